@@ -1,0 +1,35 @@
+"""The Mesa agents, their bidding strategies and their click models."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from .click_models import Markov, Separable
+from .strategies import STRATEGIES
+from .strategies.base import Report, Strategy
+from .strategies.fixed import Fixed
+from .strategies.uniform import Uniform
+
+if TYPE_CHECKING:
+    from .advertiser import Advertiser
+    from .auctioneer import Auctioneer
+    from .user import User
+
+__all__ = [
+    "STRATEGIES",
+    "Advertiser",
+    "Auctioneer",
+    "Fixed",
+    "Markov",
+    "Report",
+    "Separable",
+    "Strategy",
+    "Uniform",
+    "User",
+]
+
+
+def __getattr__(name: str) -> Any:
+    # Importing Mesa takes a second, which checking a scenario should not wait for.
+    if name in ("Advertiser", "Auctioneer", "User"):
+        return getattr(import_module(f".{name.lower()}", __name__), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -1,0 +1,103 @@
+"""One bid on all keywords, moved each night toward the budget.
+
+    bid ← bid × exp(step × (1 − demand / budget))
+
+Demand rises with the bid in jumps, so often no bid spends the budget exactly. Under a soft budget
+the bid then alternates across the jump, and the days average to the best two-bid mix. Under a
+budget that stops ads, days above the jump are cut short, so it waits on the side with more clicks.
+"""
+
+import math
+from typing import Annotated
+
+from pydantic import Field
+
+from ...mechanisms.options import Number
+from .base import Memory, Report, Strategy
+
+_LARGEST_MOVE = math.log(2)
+_LOWEST_SHARE_OF_VALUE = 1e-9  # a bid of zero could never be multiplied back
+_RESTART_SHARE_OF_VALUE = 0.01
+_LONG_RUN = 4  # days on one side of the budget before the step may grow
+_NARROW = 0.05  # two bids this close ...
+_JUMP = 0.05  # ... whose clicks differ by this much have a jump between them
+_FIRST_WAIT = 4
+
+
+class Uniform(Strategy):
+    """Raise the bid while demand is under budget, lower it while over; never bid above value."""
+
+    kind = "uniform"
+    seeks_budget = True
+
+    step: Annotated[Number, Field(gt=0, le=10)] = Field(
+        0.3, description="The first move in log bid, for a demand of zero."
+    )
+    decay: Annotated[Number, Field(ge=0, le=1)] = Field(
+        0.5, description="The step is divided by (1 + changes of direction) to this power."
+    )
+    wait: bool = Field(
+        True, description="Unless budgets are soft, wait on the better side of a jump in demand."
+    )
+
+    def next_bid(self, report: Report, memory: Memory) -> float:
+        if report.budget == 0:
+            return 0.0
+        if report.bid == 0:
+            return max(report.reserve, report.value * _RESTART_SHARE_OF_VALUE)
+        stopped = report.budget_rule != "soft"
+        gap = _gap(report, stopped)
+        if gap > 0 and report.bid >= report.value:
+            memory.clear()  # nothing left to find; a changed market starts with a full step
+            return report.bid
+        if stopped and self.wait and (held := _bid_to_hold(report, gap, memory)):
+            return held
+        move = min(max(self._step(gap, memory) * gap, -_LARGEST_MOVE), _LARGEST_MOVE)
+        memory["travelled"] += abs(move)
+        # Under the reserve it would buy nothing, which helps only to average out a soft budget.
+        floor = max(report.value * _LOWEST_SHARE_OF_VALUE, report.reserve if stopped else 0.0)
+        return max(report.bid * math.exp(move), floor)
+
+    def _step(self, gap: float, memory: Memory) -> float:
+        """Shrink the step at each change of direction, and regrow it when the target has moved."""
+        side = math.copysign(1, gap)
+        if side != memory.get("side"):
+            memory["turns"] = memory.get("turns", 0.0) + 1
+            memory["last_travelled"] = memory.get("travelled", 0.0)
+            memory.update(side=side, travelled=0.0, run=0.0)
+        memory["run"] += 1
+        if memory["run"] > _LONG_RUN and memory["travelled"] > 2 * memory["last_travelled"]:
+            memory["turns"] = max(1.0, memory["turns"] / 2)
+        return self.step / memory["turns"] ** self.decay
+
+
+def _gap(report: Report, stopped: bool) -> float:
+    """How far demand is under budget, as a share of it."""
+    if report.ran_out_at == 0 and report.spend == 0:  # the budget could not cover one bid
+        return -1.0
+    gap = 1 - report.demand / report.budget
+    return max(gap, -1.0) if stopped else gap
+
+
+def _bid_to_hold(report: Report, gap: float, memory: Memory) -> float | None:
+    """The bid on the better side of a jump, while it stays better; each wait is twice as long."""
+    crossed = gap * memory.get("gap", 0.0) < 0
+    if memory.get("wait_left", 0) > 0:
+        still_better = (gap < 0) == memory["held_over"] and report.clicks > memory["worse_clicks"]
+        memory["wait_left"] = memory["wait_left"] - 1 if still_better else 0
+        memory.update(gap=gap, bid=report.bid, clicks=report.clicks)
+        if still_better:
+            return report.bid
+        memory["wait"] = 0
+        return None
+    yesterday_bid, yesterday_clicks = memory.get("bid", 0.0), memory.get("clicks", 0.0)
+    memory.update(gap=gap, bid=report.bid, clicks=report.clicks)
+    if not crossed or abs(yesterday_bid - report.bid) > _NARROW * report.bid:
+        return None
+    fewer, more = sorted((yesterday_clicks, report.clicks))
+    if fewer >= more * (1 - _JUMP):
+        return None
+    today_is_better = report.clicks == more
+    memory["wait"] = memory["wait_left"] = max(_FIRST_WAIT, 2 * memory.get("wait", 0))
+    memory.update(worse_clicks=fewer, held_over=(gap < 0) == today_is_better)
+    return report.bid if today_is_better else yesterday_bid

@@ -1,0 +1,78 @@
+"""Numba decorators with a disk cache that notices edits to the helpers a kernel calls.
+
+Numba checks only the file that defines a kernel. Here the cache folder is named by a digest of
+that file and of every file of ours that it imports from, so stale machine code is never loaded.
+"""
+
+import hashlib
+import inspect
+import re
+import sys
+from collections.abc import Callable
+from functools import cache
+from importlib.util import resolve_name
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numba
+import platformdirs
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_RELATIVE_IMPORT = re.compile(r"^from (\.\S*) import", re.MULTILINE)
+# Without Numba's reference counting, passing a named tuple of arrays costs nothing. The price is
+# that compiled code cannot allocate: its caller hands it scratch arrays.
+_FLAGS = {"error_model": "numpy", "_nrt": False}
+
+
+def helper(function: Function) -> Function:
+    """Compile a function that only other compiled functions call."""
+    return numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_FLAGS)(function)
+
+
+def inlined(function: Function) -> Function:
+    """A helper for an inner loop, merged into its callers."""
+    flags = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True}
+    return numba.njit(**flags, **_FLAGS)(function)
+
+
+def view(function: Function) -> Function:
+    """A helper that returns part of an array, which without reference counts only a macro can."""
+    return numba.njit(inline="always", **_FLAGS)(function)
+
+
+def kernel(function: Function) -> Function:
+    """Compile, on first use, a function that Python calls."""
+    return _with_cache(numba.njit, function, no_cfunc_wrapper=True, **_FLAGS)
+
+
+def callback(function: Callable[..., Any], signature: Any, allocates: bool = False) -> Any:
+    """Compile a function that kernels take as an argument, so that one kernel serves them all."""
+    flags = {**_FLAGS, "_nrt": allocates}
+    return _with_cache(numba.cfunc, function, signature, **flags)
+
+
+def _with_cache(decorator: Any, function: Any, *signature: Any, **flags: Any) -> Any:
+    chosen_by_user = numba.config.CACHE_DIR
+    root = Path(chosen_by_user or platformdirs.user_cache_dir("slotmarket"))
+    numba.config.CACHE_DIR = str(root / _digest(function.__module__))
+    try:
+        return decorator(*signature, cache=True, **flags)(function)
+    except RuntimeError:  # no writable folder anywhere: compile in every process
+        return decorator(*signature, **flags)(function)
+    finally:
+        numba.config.CACHE_DIR = chosen_by_user
+
+
+@cache
+def _digest(module_name: str) -> str:
+    sources: dict[str, str] = {}
+    waiting = [module_name]
+    while waiting:
+        module = sys.modules[waiting.pop()]
+        sources[module.__name__] = source = Path(inspect.getfile(module)).read_text("utf-8")
+        for relative in _RELATIVE_IMPORT.findall(source):
+            imported = resolve_name(relative, module.__package__)
+            if imported not in sources and imported in sys.modules:
+                waiting.append(imported)
+    return hashlib.sha256(repr(sorted(sources.items())).encode()).hexdigest()[:16]

@@ -1,0 +1,62 @@
+"""Greedy first-price: the schedule that earns the most from the bids as declared."""
+
+import numpy as np
+
+from .compiled import helper, kernel
+from .flow import SEALED, UNSEEN, Network, collect_looks, connect, empty_network, mark, push, shift
+from .market import Floats, Integers, Market, ratio
+from .scheduler import Allocation, Scheduler
+
+
+class GreedyFirstPrice(Scheduler):
+    """In order of bid, each gets the most clicks that its budget and earlier commitments allow."""
+
+    kind = "greedy-first-price"
+
+    def allocate(self, market: Market, bid: Floats, order: Integers) -> Allocation:
+        per_look = bid * market.ctr
+        affordable = ratio(market.budget, per_look, 0.0)
+        looks, open_looks = np.zeros(len(market.bid)), np.zeros(len(bid))
+        _allocate(market, empty_network(market), order, affordable, looks, open_looks)
+        return Allocation(looks, bid, demand=per_look * open_looks)
+
+
+@kernel
+def _allocate(
+    market: Market,
+    network: Network,
+    order: Integers,
+    affordable: Floats,
+    looks: Floats,
+    open_looks: Floats,
+) -> None:
+    connect(market, network, order)
+    for place, advertiser in enumerate(order):
+        # It first takes all that is open to it, which measures its demand.
+        bidder = network.bidders[advertiser]
+        bidder.wanted = 0.0
+        for arc in network.arcs[bidder.first : bidder.end]:
+            if network.layers[arc.layer].depth != SEALED:
+                bidder.wanted += arc.spare
+        bidder.unmet = bidder.wanted
+        bidders, layers = push(network, order[place : place + 1])
+        for arc in network.arcs[bidder.first : bidder.end]:
+            open_looks[advertiser] += arc.flow
+        if open_looks[advertiser] <= affordable[advertiser]:
+            mark(network, bidders, layers, SEALED)  # full, and nobody there will ever give way
+        else:
+            mark(network, bidders, layers, UNSEEN)
+            _keep_only(network, advertiser, affordable[advertiser])
+    collect_looks(network, order, looks)
+
+
+@helper
+def _keep_only(network: Network, advertiser: int, looks: float) -> None:
+    for number in range(network.bidders[advertiser].first, network.bidders[advertiser].end):
+        arc = network.arcs[number]
+        kept = min(arc.flow, looks)
+        looks -= kept
+        if kept < arc.flow:
+            network.layers[arc.layer].room += arc.flow - kept
+            shift(network, number, kept - arc.flow)
+            arc.flow = kept

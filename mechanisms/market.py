@@ -1,0 +1,87 @@
+"""The arrays that a mechanism sees."""
+
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .compiled import view
+
+Floats = NDArray[np.float64]
+Integers = NDArray[np.signedinteger[Any]]
+Flags = NDArray[np.bool_]
+Records = NDArray[Any]
+
+# Scores this close are tied: 2 × 0.15 and 3 × 0.1 differ only by rounding.
+TIE = 1e-12
+
+
+class Matches(NamedTuple):
+    """The graph of advertisers and queries. A match is one edge; they are sorted by query."""
+
+    query: Integers  # (matches,)
+    advertiser: Integers  # (matches,) ascending within a query
+    query_start: Integers  # (queries + 1,) where each query's matches begin
+    by_advertiser: Integers  # (matches,) match numbers, sorted by advertiser
+    advertiser_start: Integers  # (advertisers + 1,) where each one begins in by_advertiser
+
+    @classmethod
+    def from_sorted_pairs(
+        cls, query: Integers, advertiser: Integers, queries: int, advertisers: int
+    ) -> Self:
+        """Index distinct pairs that are sorted by query, then by advertiser."""
+        return cls(
+            query.astype(np.int32),
+            advertiser.astype(np.int32),
+            group_starts(query, queries),
+            np.argsort(advertiser, kind="stable").astype(np.int32),
+            group_starts(advertiser, advertisers),
+        )
+
+    def total(self, per_match: NDArray[Any]) -> Floats:
+        """Sum over each advertiser's matches."""
+        advertisers = len(self.advertiser_start) - 1
+        return np.bincount(self.advertiser, per_match, advertisers).astype(float)
+
+    def extreme(self, pick: np.ufunc, per_match: Floats) -> Floats:
+        """Each advertiser's `np.fmin` or `np.fmax` over its matches; NaN if it has none."""
+        found = np.full(len(self.advertiser_start) - 1, np.nan)
+        matched = np.diff(self.advertiser_start) > 0
+        starts = self.advertiser_start[:-1][matched]
+        found[matched] = pick.reduceat(per_match[self.by_advertiser], starts)
+        return found
+
+
+class Market(NamedTuple):
+    """One day's market as the auctioneer knows it. Its view of users may be an estimate."""
+
+    matches: Matches
+    volume: Floats  # (queries,) mean searches a day
+    bid: Floats  # (matches,) a click
+    budget: Floats  # (advertisers,) inf where there is none
+    ctr: Floats  # (advertisers,)
+    continuation: Floats  # (advertisers,)
+    reserve: Floats  # (advertisers,) the least price of a click
+    visibility: Floats  # (slots,) never rising
+
+
+@view
+def matches_of(matches: Matches, advertiser: int) -> Integers:
+    starts = matches.advertiser_start
+    return matches.by_advertiser[starts[advertiser] : starts[advertiser + 1]]
+
+
+def group_starts(group: Integers, groups: int) -> Integers:
+    """Where each group begins once the items are sorted by group, and where the last one ends."""
+    return np.concatenate(([0], np.cumsum(np.bincount(group, minlength=groups)))).astype(np.int64)
+
+
+def admitted(bid: Floats, reserve: Floats) -> Flags:
+    """A bid enters when it is above zero and meets the reserve."""
+    return (bid > 0) & (bid >= reserve)
+
+
+def ratio(top: Any, bottom: Any, otherwise: float = np.nan) -> Floats:
+    """`top / bottom`, with `otherwise` where there is nothing to divide by."""
+    result = np.full(np.broadcast(top, bottom).shape, otherwise)
+    return np.divide(top, bottom, out=result, where=np.asarray(bottom) > 0)

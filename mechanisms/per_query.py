@@ -1,0 +1,75 @@
+"""Mechanisms that hold an auction for each query, in plain Python or compiled."""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from functools import cache
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .auction import ENTRANT, PLACEMENT, RULE, Auction
+from .base import Mechanism, Rules
+from .compiled import callback, kernel
+from .market import Floats, Integers, Market, Records, admitted
+from .python_rule import PythonRule, call_python
+
+
+class PerQueryMechanism(Mechanism):
+    """Write `clear` and the mechanism runs in both engines.
+
+    A page is kept until one of its bidders leaves, so `clear` must depend on nothing but its
+    argument and the mechanism's options.
+    """
+
+    @abstractmethod
+    def clear(self, auction: Auction) -> tuple[ArrayLike, ArrayLike]:
+        """The winners from the top slot down, as indices into `auction`, and a click's prices."""
+
+    def open_day(self, market: Market) -> Rules:
+        rule = PythonRule(self.kind, self.clear, market.visibility)
+        auction = compile_rule(call_python, allocates=True)
+        return Rules(_admit(market), auction, rule.options, raise_failure=rule.raise_failure)
+
+
+class CompiledMechanism(PerQueryMechanism):
+    """A per-query mechanism whose `rule` the engines call without leaving machine code."""
+
+    rule: ClassVar[Callable[[Records, Floats, Records], int]]
+    rule_allocates: ClassVar[bool] = False
+
+    def rule_options(self, visibility: Floats) -> Floats:
+        """The numbers that `rule` gets as its second argument."""
+        return np.empty(0)
+
+    def clear(self, auction: Auction) -> tuple[Integers, Floats]:
+        entering = np.flatnonzero(admitted(auction.bid, auction.reserve))
+        entrants = np.zeros(len(entering), ENTRANT)
+        for name in ("bid", "ctr", "continuation", "reserve"):
+            entrants[name] = getattr(auction, name)[entering]
+        page = np.zeros(auction.slots, PLACEMENT)
+        shown = _call(self._compiled(), entrants, self.rule_options(auction.visibility), page)
+        return entering[page["entrant"][:shown]], page["price"][:shown]
+
+    def open_day(self, market: Market) -> Rules:
+        if type(self).clear is not CompiledMechanism.clear:  # a subclass changed it in Python
+            return super().open_day(market)
+        return Rules(_admit(market), self._compiled(), self.rule_options(market.visibility))
+
+    def _compiled(self) -> Any:
+        return compile_rule(type(self).rule, self.rule_allocates)
+
+
+@cache
+def compile_rule(rule: Callable[..., int], allocates: bool = False) -> Any:
+    return callback(rule, RULE, allocates)
+
+
+def _admit(market: Market) -> Market:
+    enters = admitted(market.bid, market.reserve[market.matches.advertiser])
+    return market._replace(bid=market.bid * enters)
+
+
+@kernel
+def _call(rule: Any, entrants: Records, options: Floats, page: Records) -> int:
+    return rule(entrants, options, page)

@@ -1,0 +1,84 @@
+"""Mechanisms that plan the whole day. They sell looks: a bid for a look is bid × ctr."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from typing import Literal, NamedTuple
+
+import numpy as np
+from pydantic import Field
+
+from .base import Mechanism, Plan, Rules, Visibility
+from .market import TIE, Floats, Integers, Market, Records, admitted, ratio
+from .per_query import compile_rule
+from .timetable import build_timetable
+
+
+class Allocation(NamedTuple):
+    looks: Floats  # (matches,)
+    price: Floats  # (advertisers,) a click
+    demand: Floats | None = None  # (advertisers,) None where demand is simply what is spent
+
+
+class Scheduler(Mechanism):
+    """Write `allocate`; its looks are turned into the time intervals that serve the searches."""
+
+    visibility: Visibility | None = Field(
+        None, description="Visibility by slot to plan with, in place of the estimate."
+    )
+    merge_bids: Literal["max", "min", "mean"] | None = Field(
+        None, description="How to make one bid of an advertiser's keyword bids; mean is by volume."
+    )
+
+    @abstractmethod
+    def allocate(self, market: Market, bid: Floats, order: Integers) -> Allocation:
+        """Share out looks, given one bid an advertiser and the entrants by falling bid × ctr."""
+
+    def open_day(self, market: Market) -> Rules:
+        bid = self._one_bid_each(market)
+        bid *= admitted(bid, market.reserve)
+        market = market._replace(bid=bid[market.matches.advertiser] * (market.bid > 0))
+        looks, price, demand = self.allocate(market, bid, _by_falling_score(bid * market.ctr))
+        clicks = market.matches.total(looks) * market.ctr
+        plan = Plan(build_timetable(market, looks), price, clicks, demand)
+        return Rules(market, compile_rule(_no_auction), plan=plan)
+
+    def objection(self, market: Market, names: Sequence[str]) -> str | None:
+        low, high = _bid_range(market)
+        differing = np.flatnonzero(low < high)
+        if self.merge_bids or not len(differing):
+            return None
+        first = differing[0]
+        return (
+            f"{self.kind} takes one bid an advertiser, but the bids of {names[first]!r} differ by "
+            f"keyword ({low[first]:g} to {high[first]:g}). Set the mechanism's merge_bids to "
+            '"min", "mean" or "max".'
+        )
+
+    def assumed_visibility(self) -> tuple[float, ...] | None:
+        return self.visibility
+
+    def _one_bid_each(self, market: Market) -> Floats:
+        low, high = _bid_range(market)
+        if self.merge_bids == "mean":
+            weight = market.volume[market.matches.query] * (market.bid > 0)
+            mean = ratio(market.matches.total(market.bid * weight), market.matches.total(weight), 0)
+            return np.clip(mean, low, high)
+        return low if self.merge_bids == "min" else high
+
+
+def _bid_range(market: Market) -> tuple[Floats, Floats]:
+    """Each advertiser's lowest and highest bid, leaving out keywords that it bids nothing on."""
+    bid = np.where(market.bid > 0, market.bid, np.nan)
+    low, high = (market.matches.extreme(pick, bid) for pick in (np.fmin, np.fmax))
+    return np.nan_to_num(low), np.nan_to_num(high)
+
+
+def _by_falling_score(score: Floats) -> Integers:
+    order = np.argsort(-score, kind="stable")[: np.count_nonzero(score)]
+    ranked = score[order]
+    tie_group = np.cumsum(np.append(False, ranked[:-1] > ranked[1:] * (1 + TIE)))[: len(order)]
+    return order[np.lexsort((order, tie_group))]
+
+
+def _no_auction(entrants: Records, options: Floats, page: Records) -> int:
+    return 0

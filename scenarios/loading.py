@@ -1,0 +1,109 @@
+"""From a path, a bundled name or a dict to a checked `Scenario`."""
+
+import os
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from ..mechanisms.errors import InputError, suggest
+from ..mechanisms.options import Options
+from .overrides import with_setting
+from .problems import explain
+from .schema import FORMAT_VERSION, Files, Scenario
+from .sources import read_advertisers, read_queries
+from .text_files import read_text
+
+Source = str | os.PathLike[str] | Mapping[str, Any] | Scenario
+
+BUNDLED = Path(__file__).parent / "bundled"
+
+
+class _HowToRead(Options):
+    """The part of a scenario that must be checked before its tables can be read."""
+
+    files: Files
+
+
+def bundled_scenarios() -> dict[str, str]:
+    """The name of each bundled scenario, and the question that it answers."""
+    return {path.stem: _read_toml(path)["question"] for path in sorted(BUNDLED.glob("*.toml"))}
+
+
+def load_scenario(source: Source, overrides: Mapping[str, Any] | None = None) -> Scenario:
+    """Read and check a scenario. `overrides` maps dotted keys to new values.
+
+    >>> load_scenario("retail", {"days": 10, "mechanism.reserve": 0.2}).days
+    10
+    """
+    if isinstance(source, Scenario) and not overrides:
+        return source
+    data, label, folder = _open(source)
+    version = data.get("version", FORMAT_VERSION)
+    if isinstance(version, int) and version > FORMAT_VERSION:
+        raise InputError(
+            f"{label}: version: is {version}, and this slotmarket reads up to {FORMAT_VERSION}. "
+            "Upgrade slotmarket."
+        )
+    for key in ("advertisers", "queries", "query_log"):
+        if isinstance(data.get(key), str | os.PathLike):
+            data[key] = folder / os.path.expanduser(data[key])
+
+    # Changes to single rows wait until the tables have been read.
+    overrides = overrides or {}
+    late = [key for key in overrides if key.startswith(("advertisers.", "queries."))]
+    origins: dict[str, list[dict[str, str]]] = {}
+    try:
+        for key in overrides:
+            if key not in late:
+                data = with_setting(data, key, overrides[key])
+        _read_tables(data, origins)
+        for key in late:
+            data = with_setting(data, key, overrides[key])
+        return Scenario.model_validate(data)
+    except ValidationError as failure:
+        raise explain(failure, data, label, origins) from None
+
+
+def _open(source: Source) -> tuple[dict[str, Any], str, Path]:
+    """The scenario's keys, what messages call it, and the folder that its paths start from."""
+    if isinstance(source, Scenario):
+        return dict(source), source.name, Path()
+    if isinstance(source, Mapping):
+        return dict(source), "scenario", Path()
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"A scenario is a path, a bundled name or a dict, not {source!r:.60}.")
+    path = Path(source)
+    if (path / "scenario.toml").is_file():
+        path = path / "scenario.toml"
+    elif not path.is_file() and not path.suffix and len(path.parts) == 1:
+        bundled = sorted(entry.stem for entry in BUNDLED.glob("*.toml"))
+        if path.name not in bundled:
+            nearby = [entry.name for entry in Path().glob("*.toml")]
+            hint = suggest(path.name, bundled + nearby)
+            raise InputError(f"{path}: no such file or bundled scenario. {hint}")
+        return {"name": path.name, **_read_toml(BUNDLED / f"{path}.toml")}, path.name, BUNDLED
+    return {"name": path.stem, **_read_toml(path)}, str(path), path.parent
+
+
+def _read_toml(path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(read_text(path, fix="Save it as UTF-8."))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(
+            f"{path}: this is not valid TOML: {error}. Text goes in straight quotes, "
+            "paths use / and numbers a decimal point; `slotmarket init` writes an example."
+        ) from None
+
+
+def _read_tables(data: dict[str, Any], origins: dict[str, list[dict[str, str]]]) -> None:
+    files = _HowToRead.model_validate({"files": data.get("files", {})}).files
+    if isinstance(path := data.get("advertisers"), str | os.PathLike):
+        unmarked = data.get("match", "broad")
+        data["advertisers"], origins["advertisers"] = read_advertisers(Path(path), files, unmarked)
+    if isinstance(path := data.get("queries"), str | os.PathLike):
+        data["queries"], origins["queries"] = read_queries(Path(path), files)
+    if isinstance(path := data.get("query_log"), str | os.PathLike):
+        data["query_log"] = Path(path).absolute()

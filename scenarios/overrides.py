@@ -1,0 +1,67 @@
+"""Changes to a scenario by dotted key, as in `--set mechanism.reserve=0.1`."""
+
+import tomllib
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from pydantic import BaseModel
+
+from ..mechanisms.errors import InputError, suggest
+
+# Keys that take a bare name in place of a table, with the table's key for that name and a default.
+_NAMED = {"mechanism": ("kind", "gsp"), "strategy": ("kind", "uniform"), "users": ("model", "markov")}
+
+
+def parse_settings(settings: Iterable[str]) -> dict[str, Any]:
+    """Read `key=value` texts. A value is TOML, and plain text where it is not."""
+    overrides = {}
+    for setting in settings:
+        key, equals, text = (part.strip() for part in setting.partition("="))
+        if not equals or not key:
+            raise InputError(f"--set {setting}: write it as key=value, like --set days=30.")
+        overrides[key] = parse_value(text)
+    return overrides
+
+
+def parse_value(text: str) -> Any:
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        return text
+
+
+def with_setting(data: Mapping[str, Any], key: str, value: Any) -> dict[str, Any]:
+    """A copy of `data` with one key changed. List entries go by name, or by index from 0."""
+    return _changed(data, "", key.split("."), value, key)
+
+
+def _changed(node: Any, parent: str, path: list[str], value: Any, key: str) -> Any:
+    if not path:
+        return value
+    if isinstance(node, list | tuple):
+        index, used = _entry(node, path, key)
+        return [*node[:index], _changed(node[index], "", path[used:], value, key), *node[index + 1 :]]
+    if isinstance(node, BaseModel):
+        return type(node).model_validate(_changed(dict(node), parent, path, value, key))
+    if parent in _NAMED and not isinstance(node, Mapping):
+        name_key, default = _NAMED[parent]
+        node = {name_key: node or default}
+    if not isinstance(node, Mapping | None):
+        raise InputError(f"{key}: {parent} has no keys of its own. Set {parent} itself.")
+    table = dict(node or {})
+    table[path[0]] = _changed(table.get(path[0]), path[0], path[1:], value, key)
+    return table
+
+
+def _entry(entries: Any, path: list[str], key: str) -> tuple[int, int]:
+    """The index that the path starts with, and how many steps that took: names can hold dots."""
+    tables = [dict(entry) if isinstance(entry, Mapping | BaseModel) else {} for entry in entries]
+    names = [str(table.get("name", table.get("text", ""))) for table in tables]
+    for used in range(max(1, len(path) - 1), 0, -1):
+        if (name := ".".join(path[:used])) in names:
+            return names.index(name), used
+    if path[0].isdecimal() and int(path[0]) < len(entries):
+        return int(path[0]), 1
+    hint = suggest(path[0], names)
+    fix = hint if hint.endswith("?") else f"Use a name, or an index from 0 to {len(entries) - 1}."
+    raise InputError(f"{key}: there is no entry {path[0]!r}. {fix}")

@@ -1,0 +1,186 @@
+"""A scenario's advertisers and queries as arrays, with the matches between them."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..agents.click_models import TYPICAL_FALL
+from ..agents.strategies import Strategy
+from ..mechanisms.errors import InputError
+from ..mechanisms.market import Floats, Integers, Market, Matches
+from .generator import bidders_per_query, generate
+from .matching import QueryIndex
+from .problems import some_of, warn
+from .schema import AdvertiserSpec, Scenario
+from .sources import read_query_log
+
+MAX_MATCHES = 200_000_000
+
+
+class Entry(NamedTuple):
+    """One advertiser with every default filled in."""
+
+    name: str
+    value: float
+    budget: float
+    bid: float
+    ctr: float
+    continuation: float
+    strategy: Strategy
+    utility: str
+    values_by_keyword: bool  # its keyword bids are also what clicks are worth
+
+
+@dataclass(frozen=True)
+class Population:
+    advertisers: list[Entry]
+    queries: list[str]
+    volume: Floats  # (queries,)
+    log: Integers | None  # each search's query, when a log is replayed
+    matches: Matches
+    keyword_bid: Floats  # (matches,) the most that is bid there; inf without keyword bids
+
+    @property
+    def names(self) -> list[str]:
+        return [entry.name for entry in self.advertisers]
+
+    def column(self, key: str) -> Any:
+        return np.array([getattr(entry, key) for entry in self.advertisers])
+
+    def click_values(self) -> Floats:
+        """What a click is worth on each match."""
+        by_keyword = self.column("values_by_keyword")[self.matches.advertiser]
+        return np.where(by_keyword, self.keyword_bid, self.column("value")[self.matches.advertiser])
+
+    def match_bids(self, bid: Floats) -> Floats:
+        return np.minimum(bid[self.matches.advertiser], self.keyword_bid)
+
+
+def populate(scenario: Scenario) -> Population:
+    """Generate or read the market, and match keywords to queries."""
+    entries: list[Entry] = []
+    pairs: list[tuple[Integers, Integers, Floats]] = []  # query, advertiser, keyword bid
+    log = None
+    if spec := scenario.generate:
+        _check_size(max(spec.queries * bidders_per_query(spec), spec.advertisers), scenario)
+        made = generate(spec, scenario.seed if spec.seed is None else spec.seed)
+        queries, volume = made.queries, made.volume
+        drawn = (made.value, made.budget, made.ctr, made.continuation)
+        for name, *numbers in zip(made.names, *(part.tolist() for part in drawn), strict=True):
+            entries.append(_generated_entry(scenario, name, *numbers))
+        query = np.repeat(np.arange(len(queries)), made.bidders.shape[1])
+        pairs.append((query, made.bidders.ravel(), np.full(len(query), np.inf)))
+    elif scenario.query_log:
+        queries, log = read_query_log(scenario.query_log, scenario.files)
+        volume = np.bincount(log).astype(float)
+    else:
+        queries = [query.text for query in scenario.queries]
+        volume = np.array([query.volume for query in scenario.queries])
+
+    if scenario.advertisers:
+        taken = {entry.name for entry in entries} & {each.name for each in scenario.advertisers}
+        if taken:
+            raise InputError(
+                f"{scenario.name}: advertisers: {some_of(sorted(taken))} is a duplicate of a "
+                "generated name. Choose another."
+            )
+        pairs += _match_listed(scenario, queries, first=len(entries))
+        entries += [_listed_entry(scenario, advertiser) for advertiser in scenario.advertisers]
+    matches, keyword_bid = _highest_bid_per_pair(pairs, len(queries), len(entries))
+    return Population(entries, queries, volume, log, matches, keyword_bid)
+
+
+def opening_market(scenario: Scenario, population: Population) -> Market:
+    """The market that the auctioneer starts from, at the highest bids that can come."""
+    visibility, continuation = scenario.users.as_both_models(population.column("continuation"))
+    highest = [entry.value if entry.strategy.adjusts else entry.bid for entry in population.advertisers]
+    return Market(
+        population.matches,
+        population.volume,
+        population.match_bids(np.array(highest)),
+        population.column("budget"),
+        population.column("ctr"),
+        continuation,
+        np.full(len(highest), scenario.mechanism.reserve),
+        visibility,
+    )
+
+
+def _first(*choices: Any) -> Any:
+    return next(choice for choice in choices if choice is not None)
+
+
+def _usual_utility(budget: float) -> str:
+    return "clicks" if budget < np.inf else "profit"
+
+
+def _generated_entry(
+    scenario: Scenario, name: str, value: float, budget: float, ctr: float, continuation: float
+) -> Entry:
+    defaults = scenario.defaults
+    bid = _first(defaults.bid, value)
+    strategy = defaults.strategy or scenario.strategy
+    utility = defaults.utility or _usual_utility(budget)
+    return Entry(name, value, budget, bid, ctr, continuation, strategy, utility, False)
+
+
+def _listed_entry(scenario: Scenario, spec: AdvertiserSpec) -> Entry:
+    keywords, value, bid = (scenario.setting(spec, key) for key in ("keywords", "value", "bid"))
+    top_keyword_bid = max(keywords.values(), default=None) if isinstance(keywords, dict) else None
+    budget = _first(scenario.setting(spec, "budget"), np.inf)
+    return Entry(
+        spec.name,
+        _first(value, top_keyword_bid, bid),
+        budget,
+        _first(bid, top_keyword_bid, value),
+        _first(scenario.setting(spec, "ctr"), 1.0),
+        _first(scenario.setting(spec, "continuation"), TYPICAL_FALL),
+        scenario.setting(spec, "strategy") or scenario.strategy,
+        scenario.setting(spec, "utility") or _usual_utility(budget),
+        values_by_keyword=value is None and top_keyword_bid is not None,
+    )
+
+
+def _match_listed(
+    scenario: Scenario, queries: list[str], first: int
+) -> list[tuple[Integers, Integers, Floats]]:
+    index = QueryIndex(queries, scenario.match)
+    everything = np.arange(len(queries))
+    found, owners, bids, unmatched = [], [], [], []
+    for number, spec in enumerate(scenario.advertisers, first):
+        keywords = scenario.setting(spec, "keywords")
+        own = [index.find(keyword) for keyword in keywords] if keywords else [everything]
+        found += own
+        owners += [number] * len(own)
+        bids += keywords.values() if keywords and isinstance(keywords, dict) else [np.inf] * len(own)
+        if not any(map(len, own)):
+            unmatched.append(spec.name)
+    sizes = list(map(len, found))
+    _check_size(sum(sizes), scenario)
+    if unmatched:
+        warn(f"{some_of(unmatched)} will never be shown: no keyword matches any query.")
+    no_ctr = [spec.name for spec in scenario.advertisers if scenario.setting(spec, "ctr") is None]
+    if 0 < len(no_ctr) < first + len(scenario.advertisers):
+        warn(f"{some_of(no_ctr)} will have a ctr of 1, as none is given. Set ctr or defaults.ctr.")
+    return [(np.concatenate(found), np.repeat(owners, sizes), np.repeat(bids, sizes))]
+
+
+def _highest_bid_per_pair(
+    pairs: list[tuple[Integers, Integers, Floats]], queries: int, advertisers: int
+) -> tuple[Matches, Floats]:
+    query, advertiser, bid = (np.concatenate(part) for part in zip(*pairs, strict=True))
+    key = query * advertisers + advertiser
+    order = np.argsort(key, kind="stable")
+    starts = np.flatnonzero(np.diff(key[order], prepend=-1))
+    kept = order[starts]
+    matches = Matches.from_sorted_pairs(query[kept], advertiser[kept], queries, advertisers)
+    return matches, np.maximum.reduceat(bid[order], starts)
+
+
+def _check_size(matches: int, scenario: Scenario) -> None:
+    if matches > MAX_MATCHES:
+        raise InputError(
+            f"{scenario.name}: this market has {matches:,} matches of an advertiser to a query, "
+            f"and the limit is {MAX_MATCHES:,}. Use fewer queries or narrower keywords."
+        )

@@ -1,0 +1,202 @@
+"""The keys of a scenario, their limits and their defaults."""
+
+import math
+import unicodedata
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Discriminator,
+    Field,
+    PlainSerializer,
+    PlainValidator,
+    Tag,
+    WrapValidator,
+    model_validator,
+)
+
+from ..agents.click_models import CLICK_MODELS, ClickModel, Markov
+from ..agents.strategies import STRATEGIES, Strategy, Uniform
+from ..mechanisms import GSP, MECHANISMS, Mechanism
+from ..mechanisms.options import Amount, Number, Options, Probability, Whole, choose, key_error
+from .matching import MatchType, normalise, parse_keyword
+
+FORMAT_VERSION = 1
+MAX_DAYS = 100_000
+
+
+def _printable(text: str) -> str:
+    if not text.strip():
+        raise ValueError("is empty. Give it some text")
+    if not text.isprintable() and any(unicodedata.category(c) in ("Cc", "Cs") for c in text):
+        raise ValueError("holds a line break or control character. Remove it")
+    return text
+
+
+def _whole_number_as_text(given: Any) -> Any:
+    return str(given) if type(given) is int else given
+
+
+def _keyword(text: str) -> str:
+    parse_keyword(text, "broad")
+    return text
+
+
+def _unlimited_or(budget: Any, check_amount: Callable[[Any], float]) -> float:
+    return math.inf if budget in (math.inf, "inf") else check_amount(budget)
+
+
+def _plugin(base: type[Options], known: dict[str, Any], key: str = "kind") -> tuple[Any, Any]:
+    return (
+        PlainValidator(lambda given: choose(given, base, known, key)),
+        PlainSerializer(lambda chosen: chosen.describe()),
+    )
+
+
+Name = Annotated[str, BeforeValidator(_whole_number_as_text), AfterValidator(_printable)]
+Keyword = Annotated[str, AfterValidator(_keyword)]
+# The tags end up in error locations, where `problems` knows to leave them out.
+Keywords = Annotated[
+    Annotated[list[Keyword], Tag("<list>")] | Annotated[dict[Keyword, Amount], Tag("<table>")],
+    Discriminator(lambda given: "<table>" if isinstance(given, dict) else "<list>"),
+]
+ChosenMechanism = Annotated[Mechanism, *_plugin(Mechanism, MECHANISMS)]
+ChosenStrategy = Annotated[Strategy, *_plugin(Strategy, STRATEGIES)]
+ChosenUsers = Annotated[ClickModel, *_plugin(ClickModel, CLICK_MODELS, "model")]
+# JSON has no infinity, so "no limit" is stored as text.
+Budget = Annotated[
+    Amount,
+    WrapValidator(_unlimited_or),
+    PlainSerializer(lambda budget: "inf" if budget == math.inf else budget),
+]
+Count = Annotated[Whole, Field(ge=1)]
+Seed = Annotated[Whole, Field(ge=0, lt=2**63)]
+Spread = Annotated[Number, Field(ge=0, le=4)]
+Positive = Annotated[Amount, Field(gt=0)]
+
+
+class QuerySpec(Options):
+    text: Name
+    volume: Amount
+
+
+class AdvertiserDefaults(Options):
+    value: Amount | None = None
+    bid: Amount | None = None
+    budget: Budget | None = None
+    ctr: Probability | None = None
+    continuation: Probability | None = None
+    keywords: Keywords | None = None
+    strategy: ChosenStrategy | None = None
+    utility: Literal["clicks", "profit"] | None = None
+
+
+class AdvertiserSpec(AdvertiserDefaults):
+    name: Name
+
+
+class Generate(Options):
+    advertisers: Count = 100
+    queries: Count = 1000
+    searches: Amount = 100_000
+    bidders_per_query: Count | None = None
+    seed: Seed | None = None
+    zipf: Spread = 1.0
+    value_mu: Annotated[Number, Field(ge=-10, le=10)] = 0.35
+    value_sigma: Spread = 0.71
+    ctr_beta: tuple[Positive, Positive] = (2.71, 25.43)
+    value_ctr_correlation: Annotated[Number, Field(ge=-1, le=1)] = 0.4
+    continuation_beta: tuple[Positive, Positive] = (7.0, 3.0)
+    budgeted_share: Probability = 0.9
+    budget_scale: Amount = 1.0
+    budget_sigma: Spread = 0.8
+
+    @model_validator(mode="after")
+    def _enough_advertisers(self) -> Self:
+        if (self.bidders_per_query or 0) > self.advertisers:
+            raise key_error("bidders_per_query", f"must be at most advertisers, {self.advertisers}.")
+        return self
+
+
+class Files(Options):
+    encoding: str | None = None
+    decimal: Literal[".", ","] | None = None
+
+
+class Scenario(Options):
+    """A checked scenario, with its CSV tables read in. `load_scenario` makes one."""
+
+    version: Count = FORMAT_VERSION
+    name: Name = "scenario"
+    question: str = ""
+    days: Annotated[Count, Field(le=MAX_DAYS)] = 60
+    seed: Seed = 1
+    engine: Literal["sampled", "expected"] = "sampled"
+    budget_rule: Literal["hard", "cover-bid", "soft"] = "hard"
+    match: MatchType = "broad"
+    strategy: ChosenStrategy = Field(default_factory=Uniform)
+    mechanism: ChosenMechanism = Field(default_factory=GSP)
+    users: ChosenUsers = Field(default_factory=Markov)
+    defaults: AdvertiserDefaults = Field(default_factory=AdvertiserDefaults)
+    advertisers: list[AdvertiserSpec] = Field(default_factory=list)
+    queries: list[QuerySpec] = Field(default_factory=list)
+    query_log: Path | None = None
+    generate: Generate | None = None
+    files: Files = Field(default_factory=Files)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain data that `load_scenario` reads back to an equal scenario."""
+        return self.model_dump(mode="json", exclude_none=True)
+
+    def setting(self, advertiser: AdvertiserSpec, key: str) -> Any:
+        """An advertiser's own setting, or else the one in `defaults`."""
+        own = getattr(advertiser, key)
+        return getattr(self.defaults, key) if own is None else own
+
+    @model_validator(mode="after")
+    def _one_source_of_searches(self) -> Self:
+        given = [key for key in ("queries", "query_log", "generate") if getattr(self, key)]
+        if not given:
+            raise key_error("queries", "is missing. Give queries, query_log or [generate].")
+        if len(given) > 1:
+            raise key_error(given[1], f"cannot be combined with {given[0]}. Remove one of them.")
+        if not self.advertisers and not self.generate:
+            raise key_error("advertisers", "is missing. List at least one, or use [generate].")
+        return self
+
+    @model_validator(mode="after")
+    def _no_repeats(self) -> Self:
+        names = [advertiser.name for advertiser in self.advertisers]
+        _refuse_repeats("advertisers", "name", names, "Give each advertiser its own name.")
+        texts = [normalise(query.text) for query in self.queries]
+        _refuse_repeats("queries", "text", texts, "List it once, with the volumes added.")
+        return self
+
+    @model_validator(mode="after")
+    def _clicks_have_a_value(self) -> Self:
+        for index, spec in enumerate(self.advertisers):
+            keywords = self.setting(spec, "keywords")
+            amounts = (self.setting(spec, "value"), self.setting(spec, "bid"))
+            if amounts == (None, None) and not (keywords and isinstance(keywords, dict)):
+                problem = "is missing. Give a value, a bid, or a table of keyword bids."
+                raise key_error(("advertisers", index, "value"), problem)
+        return self
+
+    @model_validator(mode="after")
+    def _visibility_fits_the_page(self) -> Self:
+        assumed, slots = self.mechanism.assumed_visibility(), self.users.page_size
+        if assumed and len(assumed) != slots:
+            problem = f"lists {len(assumed)} slots, but the users' pages have {slots}. List {slots}."
+            raise key_error(("mechanism", "visibility"), problem)
+        return self
+
+
+def _refuse_repeats(section: str, key: str, texts: list[str], fix: str) -> None:
+    seen: set[str] = set()
+    for index, text in enumerate(texts):
+        if text in seen:
+            raise key_error((section, index, key), f"{text!r} is a duplicate. {fix}")
+        seen.add(text)

@@ -1,0 +1,122 @@
+"""The advertiser table, the query table and the query log."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..mechanisms.errors import InputError
+from ..mechanisms.market import Integers
+from .matching import normalise
+from .schema import Files
+from .tables import Layout, Row, read_table
+from .text_files import read_text
+
+# A section's entries, and for each the place of its keys in the file.
+Section = tuple[list[dict[str, Any]], list[dict[str, str]]]
+
+_QUERIES = Layout(
+    {"text": ("query", "search term", "keyword"), "volume": ("searches", "daily searches")},
+    numeric=("volume",),
+    required=("text", "volume"),
+)
+_ADVERTISERS = Layout(
+    {
+        "name": ("advertiser", "advertiser name", "bidder"),
+        "keyword": (),
+        "keywords": (),
+        "match": ("match type",),
+        "value": (),
+        "bid": ("bid value", "max cpc"),
+        "budget": ("daily budget",),
+        "ctr": ("click-through rate",),
+        "continuation": (),
+        "strategy": (),
+        "utility": (),
+    },
+    numeric=("value", "budget", "bid", "ctr", "continuation"),
+    required=("name",),
+)
+_MARKED = {"broad": "{}", "phrase": '"{}"', "exact": "[{}]"}
+
+
+def read_queries(path: Path, files: Files) -> Section:
+    rows = read_table(path, _QUERIES, files)
+    return [row.cells for row in rows], [{"": row.place} for row in rows]
+
+
+def read_advertisers(path: Path, files: Files, unmarked: str) -> Section:
+    """One row an advertiser, or one row a keyword when there is a `keyword` column."""
+    rows = read_table(path, _ADVERTISERS, files)
+    if any("keyword" in row.cells for row in rows):
+        by_name: dict[Any, list[Row]] = {}
+        for row in rows:
+            by_name.setdefault(row.cells.get("name"), []).append(row)
+        groups = list(by_name.values())
+    else:
+        groups = [[row] for row in rows]
+    merged = [_merge_rows(group, unmarked) for group in groups]
+    return [advertiser for advertiser, _ in merged], [places for _, places in merged]
+
+
+def _merge_rows(rows: list[Row], unmarked: str) -> tuple[dict[str, Any], dict[str, str]]:
+    keyword_rows = [row for row in rows if "keyword" in row.cells]
+    per_keyword = _column_by_keyword(keyword_rows)
+    advertiser: dict[str, Any] = {}
+    places = {"": rows[0].place}
+    keywords: dict[str, Any] = {}
+    for row in rows:
+        cells = dict(row.cells)
+        amount = cells.pop(per_keyword, None) if per_keyword and "keyword" in cells else None
+        for keyword in _take_keywords(cells, row.place, unmarked):
+            if per_keyword and amount is None:
+                raise InputError(f"{row.place}: {per_keyword}: is empty. Give one for each keyword.")
+            if keyword not in keywords or (amount is not None and not keywords[keyword] >= amount):
+                keywords[keyword], places[keyword] = amount, row.place
+        for key, cell in cells.items():
+            if key in advertiser and advertiser[key] != cell:
+                raise InputError(
+                    f"{row.place}: {key}: is {cell!r}, but {advertiser[key]!r} at {places[key]}. "
+                    f"An advertiser has one {key}: give it on one row, or the same on all."
+                )
+            advertiser[key] = cell
+            places.setdefault(key, row.place)
+    if keywords:
+        advertiser["keywords"] = keywords if per_keyword else list(keywords)
+    return advertiser, places
+
+
+def _column_by_keyword(keyword_rows: list[Row]) -> str | None:
+    """The column that holds keyword bids: `bid`, or else a `value` that varies."""
+    if any("bid" in row.cells for row in keyword_rows):
+        return "bid"
+    values = {row.cells["value"] for row in keyword_rows if "value" in row.cells}
+    return "value" if len(values) > 1 else None
+
+
+def _take_keywords(cells: dict[str, Any], place: str, unmarked: str) -> list[str]:
+    keywords = [part.strip() for part in re.split("[|;,]", cells.pop("keywords", ""))]
+    keywords = [keyword for keyword in (*keywords, cells.pop("keyword", "")) if keyword]
+    if "match" not in cells:
+        return keywords
+    match = normalise(cells.pop("match")).removesuffix(" match")
+    if match not in _MARKED:
+        raise InputError(f"{place}: match: must be broad, phrase or exact, not {match!r}.")
+    if match == "broad" and unmarked != "broad":
+        raise InputError(f'{place}: match: broad keywords need match = "broad" in the scenario.')
+    return [word if word[0] in '["' else _MARKED[match].format(word) for word in keywords]
+
+
+def read_query_log(path: Path, files: Files) -> tuple[list[str], Integers]:
+    """The distinct queries in order of first sight, and each search's query. Skips empty lines."""
+    lines = read_text(path, files.encoding).split("\n")
+    numbers: dict[str, int] = {}
+    by_line = {}
+    for line in dict.fromkeys(lines):
+        text = normalise(line)
+        by_line[line] = numbers.setdefault(text, len(numbers)) if text else -1
+    if not numbers:
+        raise InputError(f"{path}: has no searches. Put one on each line.")
+    searches = np.fromiter(map(by_line.__getitem__, lines), np.int32, len(lines))
+    return list(numbers), searches[searches >= 0]

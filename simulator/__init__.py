@@ -1,0 +1,47 @@
+"""Run scenarios, compare mechanisms, and open saved results."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from ..mechanisms.errors import InputError
+    from .equilibrium.verdict import Equilibrium
+    from .experiments.comparing import compare
+    from .model import MarketModel
+    from .results.comparison import Comparison
+    from .results.loading import load
+    from .results.result import Result
+    from .running import run
+
+# Each name loads on first use, so that `slotmarket --help` imports no numerical library.
+_HOMES = {
+    "Comparison": ".results.comparison",
+    "Equilibrium": ".equilibrium.verdict",
+    "InputError": "..mechanisms.errors",
+    "MarketModel": ".model",
+    "Result": ".results.result",
+    "compare": ".experiments.comparing",
+    "load": ".results.loading",
+    "run": ".running",
+}
+
+__all__ = [
+    "Comparison",
+    "Equilibrium",
+    "InputError",
+    "MarketModel",
+    "Result",
+    "compare",
+    "load",
+    "run",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        return getattr(import_module(_HOMES[name], __name__), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,1 @@
+"""The two ways to run a day: every search drawn, or exact expected rates."""

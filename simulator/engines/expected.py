@@ -1,0 +1,141 @@
+"""The engine for the large-volume limit: exact rates, advanced from one event to the next.
+
+An event is an advertiser's budget shutting it out, or a page expiring. Between events every
+advertiser spends at a constant rate, so the time of its next event is known.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...agents.click_models import odds
+from ...mechanisms.compiled import helper, inlined, kernel
+from ...mechanisms.market import Floats, Integers, Records, matches_of
+from .agenda import empty_agenda, next_event, set_time
+from .base import Engine
+from .ledger import EXACT
+from .pages import EMPTY, STALE, Day, make_page, retire_page, stop_advertiser, stop_the_penniless
+
+# A plan spends a budget exactly; rounding must not decide whether that counts as running out.
+_SPENT = 1 - 1e-11
+
+# `billed` adds up spend page by page, which is more exact than following a changing rate.
+_PACE = np.dtype([("rate", "f8"), ("since", "f8"), ("billed", "f8"), ("changed", "i8")])
+
+
+class _Flow(NamedTuple):
+    agenda: Records  # advertisers, then queries
+    paces: Records  # (advertisers,)
+    changed: Integers  # a count, then the advertisers whose next event must be worked out again
+    shown_since: Floats  # (queries,)
+
+
+class ExpectedEngine(Engine):
+    money = EXACT
+
+    def serve(self, day: Day, auction: Any, number: int) -> None:
+        accounts, queries = day.ledger.accounts, len(day.pages)
+        flow = _Flow(
+            empty_agenda(len(accounts) + queries),
+            np.zeros(len(accounts), _PACE),
+            np.zeros(len(accounts) + 1, np.int64),
+            np.zeros(queries),
+        )
+        _serve(day, auction, flow)
+        day.pages["searches_before"] = day.market.volume
+        used_up = accounts["spend"] >= accounts["limit"] * _SPENT
+        accounts["spend"] = np.where(used_up, accounts["limit"], flow.paces["billed"])
+
+
+@kernel
+def _serve(day: Day, auction: Any, flow: _Flow) -> None:
+    matches, advertisers = day.market.matches, len(flow.paces)
+    stop_the_penniless(day)
+    for query in range(len(day.pages)):
+        _renew(day, auction, flow, query, 0.0)
+    time = 0.0
+    while True:
+        _reschedule(day, flow, time)
+        event, time = next_event(flow.agenda)
+        if time >= 1:
+            break
+        if event >= advertisers:
+            _renew(day, auction, flow, event - advertisers, time)
+            continue
+        _run_out(day, flow, event, time)
+        for match in matches_of(matches, event):
+            query = np.int64(matches.query[match])
+            if day.pages[query].until == STALE:
+                _renew(day, auction, flow, query, time)
+    for query in range(len(day.pages)):
+        _take_down(day, flow, query, 1.0)
+    for advertiser in range(advertisers):
+        account = day.ledger.accounts[advertiser]
+        if account.spend >= account.alarm * _SPENT:
+            _run_out(day, flow, advertiser, 1.0)
+
+
+@helper
+def _run_out(day: Day, flow: _Flow, advertiser: int, time: float) -> None:
+    _change_pace(day, flow, advertiser, 0.0, time)
+    day.ledger.accounts[advertiser].spend = day.ledger.accounts[advertiser].alarm
+    stop_advertiser(day, advertiser, time, True)
+
+
+@helper
+def _renew(day: Day, auction: Any, flow: _Flow, query: int, time: float) -> None:
+    _take_down(day, flow, query, time)
+    expires = make_page(day, auction, query, time)
+    day.pages[query].until = expires
+    set_time(flow.agenda, len(flow.paces) + query, expires)
+    searches = day.market.volume[query]
+    for slot in range(len(day.slots)):
+        ad = day.ads[query, slot]
+        _, click, go_on = odds(day.habits, ad.advertiser, slot)
+        if ad.match != EMPTY:
+            _change_pace(day, flow, ad.advertiser, searches * click * ad.price, time)
+        searches *= go_on
+
+
+@helper
+def _take_down(day: Day, flow: _Flow, query: int, time: float) -> None:
+    """Credit the page with what it earned since it was put up."""
+    duration = time - flow.shown_since[query]
+    flow.shown_since[query] = time
+    searches = day.market.volume[query]
+    day.pages[query].searches = searches * duration
+    for slot in range(len(day.slots)):
+        ad = day.ads[query, slot]
+        read, click, go_on = odds(day.habits, ad.advertiser, slot)
+        if ad.match != EMPTY:
+            ad.clicks = searches * click * duration
+            day.slots[slot].reads += searches * read * duration
+            flow.paces[ad.advertiser].billed += ad.clicks * ad.price
+            _change_pace(day, flow, ad.advertiser, -searches * click * ad.price, time)
+        searches *= go_on
+    retire_page(day, query)
+
+
+@inlined
+def _change_pace(day: Day, flow: _Flow, advertiser: int, change: float, time: float) -> None:
+    pace = flow.paces[advertiser]
+    day.ledger.accounts[advertiser].spend += pace.rate * (time - pace.since)
+    pace.since = time
+    pace.rate += change
+    if not pace.changed:
+        pace.changed = 1
+        flow.changed[0] += 1
+        flow.changed[flow.changed[0]] = advertiser
+
+
+@inlined
+def _reschedule(day: Day, flow: _Flow, time: float) -> None:
+    for advertiser in flow.changed[1 : flow.changed[0] + 1]:
+        pace, account = flow.paces[advertiser], day.ledger.accounts[advertiser]
+        pace.changed = 0
+        if account.spend >= account.alarm * _SPENT:
+            due = time
+        else:
+            due = time + (account.alarm - account.spend) / pace.rate if pace.rate > 0 else np.inf
+        set_time(flow.agenda, advertiser, due)
+    flow.changed[0] = 0

@@ -1,0 +1,65 @@
+"""Budget rules and accounts, shared by both engines."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...mechanisms.market import Floats, Market, Records
+
+OPEN = -1.0
+
+ACCOUNT = np.dtype(
+    [
+        ("spend", "f8"),
+        ("limit", "f8"),  # the most that it can be charged
+        ("alarm", "f8"),  # the spend at which its next match closes
+        ("ran_out_at", "f8"),
+        ("impressions", "f8"),
+        ("positions", "f8"),  # summed over impressions
+        ("clicks", "f8"),
+        ("planned_clicks", "f8"),
+        ("welfare", "f8"),
+    ]
+)
+
+
+class Money(NamedTuple):
+    """How an engine counts: in whole `1 / scale` parts, or exactly when `tick` is 0.
+
+    Whole parts are held in floats, which add them exactly up to 2**53 and cannot overflow.
+    """
+
+    scale: float
+    tick: float
+
+    def at_most(self, amount: Floats) -> Floats:
+        """The most that does not exceed `amount` when it is converted back."""
+        if not self.tick:
+            return amount
+        nearest = np.rint(amount * self.scale)
+        return nearest - (nearest / self.scale > amount)
+
+
+EXACT = Money(1.0, 0.0)
+MILLIONTHS = Money(1e6, 1.0)
+
+
+class Ledger(NamedTuple):
+    money: Money
+    accounts: Records  # (advertisers,)
+    highest_price: Floats  # (matches,) the bid
+    closes_at: Floats  # (matches,) the spend at which the budget shuts this match out
+    searches_entered: Floats  # (matches,) how many it had had by then, or OPEN
+
+
+def open_ledger(market: Market, budget_rule: str, money: Money) -> Ledger:
+    accounts = np.zeros(len(market.budget), ACCOUNT)
+    limit = np.full(len(accounts), np.inf) if budget_rule == "soft" else money.at_most(market.budget)
+    bid = money.at_most(market.bid)
+    closes_at = limit[market.matches.advertiser]
+    if budget_rule == "cover-bid":
+        closes_at -= np.maximum(bid - money.tick, 0)
+    accounts["limit"] = limit
+    accounts["alarm"] = np.fmin(market.matches.extreme(np.fmin, closes_at), np.inf)
+    accounts["ran_out_at"] = np.nan
+    return Ledger(money, accounts, bid, closes_at, np.full(len(bid), OPEN))

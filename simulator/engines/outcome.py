@@ -1,0 +1,61 @@
+"""What a day came to, read from its accounts."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...mechanisms.base import Rules
+from ...mechanisms.market import Floats, Records, ratio
+from .ledger import OPEN
+from .pages import Day
+
+
+@dataclass(frozen=True)
+class Outcome:
+    searches: float
+    revenue: float
+    slots: Records  # impressions, reads and clicks in each slot
+    # By advertiser:
+    impressions: Floats
+    clicks: Floats
+    planned_clicks: Floats  # NaN where the mechanism plans none
+    spend: Floats
+    demand: Floats
+    welfare: Floats
+    mean_position: Floats
+    ran_out_at: Floats
+
+
+def close_day(day: Day, rules: Rules) -> Outcome:
+    rules.raise_failure()
+    accounts, scale, plan = day.ledger.accounts, day.ledger.money.scale, rules.plan
+    spend = accounts["spend"] / scale
+    if plan:
+        planned_clicks = plan.clicks
+        demand = spend if plan.demand is None else plan.demand
+    else:
+        planned_clicks = accounts["planned_clicks"].copy()
+        if np.isnan(planned_clicks).any():
+            planned_clicks[:] = np.nan
+        demand = ratio(spend, _share_entered(day), 0.0)
+    return Outcome(
+        searches=float(day.pages["searches_before"].sum()),
+        revenue=float(accounts["spend"].sum() / scale),
+        slots=day.slots,
+        impressions=accounts["impressions"].copy(),
+        clicks=accounts["clicks"].copy(),
+        planned_clicks=planned_clicks,
+        spend=spend,
+        demand=demand,
+        welfare=accounts["welfare"].copy(),
+        mean_position=ratio(accounts["positions"], accounts["impressions"]),
+        ran_out_at=accounts["ran_out_at"].copy(),
+    )
+
+
+def _share_entered(day: Day) -> Floats:
+    """The share of each advertiser's matching searches that its budget let it enter."""
+    matches, entered = day.market.matches, day.ledger.searches_entered
+    matching = day.pages["searches_before"][matches.query]
+    let_in = np.where(entered == OPEN, matching, entered)
+    return ratio(matches.total(let_in), matches.total(matching), 1.0)

@@ -1,0 +1,192 @@
+"""The page that each query is showing. It is kept until a bidder leaves or the timetable moves on.
+
+Both engines make, retire and account for pages here; they differ only in how searches arrive.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...agents.click_models import Habits
+from ...mechanisms.auction import ENTRANT, PLACEMENT
+from ...mechanisms.base import Rules, Timetable
+from ...mechanisms.compiled import helper, inlined
+from ...mechanisms.market import Floats, Integers, Market, Records, matches_of
+from .ledger import OPEN, Ledger
+
+EMPTY = -1
+STALE = -1.0
+
+# `until` is when the page must be remade, on the engine's own clock.
+PAGE = np.dtype([("until", "f8"), ("searches", "f8"), ("searches_before", "f8")])
+AD = np.dtype(
+    [("match", "i4"), ("advertiser", "i4"), ("price", "f8"), ("planned", "f8"), ("clicks", "f8")]
+)
+SLOT = np.dtype([("impressions", "f8"), ("reads", "f8"), ("clicks", "f8")])
+
+
+class Day(NamedTuple):
+    """Everything that compiled code reads and writes in one day."""
+
+    market: Market
+    habits: Habits
+    click_value: Floats  # (matches,)
+    ledger: Ledger
+    pages: Records  # (queries,)
+    ads: Records  # (queries, slots)
+    slots: Records  # (slots,) totals
+    # For auctions:
+    options: Floats
+    entrants: Records
+    placements: Records
+    # For a plan:
+    planned: bool
+    timetable: Timetable
+    next_interval: Integers  # (queries × slots,)
+    planned_price: Floats  # (advertisers,)
+
+
+def open_day(rules: Rules, habits: Habits, click_value: Floats, ledger: Ledger) -> Day:
+    market, plan = rules.market, rules.plan
+    queries, slots = len(market.volume), len(habits.visibility)
+    pages = np.zeros(queries, PAGE)
+    pages["until"] = STALE
+    ads = np.zeros((queries, slots), AD)
+    ads["match"] = ads["advertiser"] = EMPTY
+    whole, real = np.zeros(1, np.int64), np.zeros(0)
+    timetable = plan.timetable if plan else Timetable(whole, whole, real, real)
+    return Day(
+        market,
+        habits,
+        click_value,
+        ledger,
+        pages,
+        ads,
+        np.zeros(slots, SLOT),
+        rules.options,
+        np.zeros(np.diff(market.matches.query_start).max(), ENTRANT),
+        np.zeros(slots, PLACEMENT),
+        plan is not None,
+        timetable,
+        timetable.first[:-1].copy(),
+        plan.price if plan else real,
+    )
+
+
+@helper
+def make_page(day: Day, auction: Any, query: int, time: float) -> float:
+    """Put up the query's page for this time of day. Returns the time at which it expires."""
+    for slot in range(len(day.slots)):
+        day.ads[query, slot].match = day.ads[query, slot].advertiser = EMPTY
+    if day.planned:
+        return _follow_timetable(day, query, time)
+    _hold_auction(day, auction, query)
+    return np.inf
+
+
+@inlined
+def _hold_auction(day: Day, auction: Any, query: int) -> None:
+    market = day.market
+    count = 0
+    for match in range(market.matches.query_start[query], market.matches.query_start[query + 1]):
+        advertiser = market.matches.advertiser[match]
+        entrant = day.entrants[count]
+        entrant.match = match
+        entrant.bid = market.bid[match]
+        entrant.ctr = market.ctr[advertiser]
+        entrant.continuation = market.continuation[advertiser]
+        entrant.reserve = market.reserve[advertiser]
+        count += (market.bid[match] > 0) & (day.ledger.searches_entered[match] == OPEN)
+    shown = auction(day.entrants[:count], day.options, day.placements) if count else 0
+    for slot in range(shown):
+        placement = day.placements[slot]
+        match = day.entrants[placement.entrant].match
+        _place(day, query, slot, match, placement.price, placement.planned)
+
+
+@inlined
+def _follow_timetable(day: Day, query: int, time: float) -> float:
+    timetable = day.timetable
+    expires = np.inf
+    for slot in range(len(day.slots)):
+        place = query * len(day.slots) + slot
+        interval, end = day.next_interval[place], timetable.first[place + 1]
+        while interval < end and timetable.end[interval] <= time:
+            interval += 1
+        day.next_interval[place] = interval
+        if interval == end:
+            continue
+        if timetable.start[interval] > time:
+            expires = min(expires, timetable.start[interval])
+            continue
+        expires = min(expires, timetable.end[interval])
+        match = timetable.match[interval]
+        if day.ledger.searches_entered[match] == OPEN:
+            price = day.planned_price[day.market.matches.advertiser[match]]
+            _place(day, query, slot, match, price, np.nan)
+    return expires
+
+
+@inlined
+def _place(day: Day, query: int, slot: int, match: int, price: float, planned: float) -> None:
+    money = day.ledger.money
+    ad = day.ads[query, slot]
+    ad.match = match
+    ad.advertiser = day.market.matches.advertiser[match]
+    charged = np.rint(price * money.scale) if money.tick else price
+    ad.price = min(charged, day.ledger.highest_price[match])
+    ad.planned = planned
+
+
+@helper
+def retire_page(day: Day, query: int) -> None:
+    """Move the page's searches and clicks into the day's totals."""
+    page = day.pages[query]
+    if page.searches == 0:
+        return
+    for slot in range(len(day.slots)):
+        ad = day.ads[query, slot]
+        if ad.match == EMPTY:
+            continue
+        account = day.ledger.accounts[ad.advertiser]
+        account.impressions += page.searches
+        account.positions += page.searches * (slot + 1)
+        account.planned_clicks += page.searches * ad.planned
+        account.clicks += ad.clicks
+        account.welfare += ad.clicks * day.click_value[ad.match]
+        day.slots[slot].impressions += page.searches
+        day.slots[slot].clicks += ad.clicks
+        ad.clicks = 0.0
+    page.searches_before += page.searches
+    page.searches = 0.0
+
+
+@helper
+def stop_advertiser(day: Day, advertiser: int, time: float, at_even_rate: bool) -> None:
+    """Close the matches that the advertiser's spend shuts it out of, and mark their pages stale.
+
+    Searches so far are counted, or taken from the query's volume when they come at an even rate.
+    """
+    ledger, matches = day.ledger, day.market.matches
+    account = ledger.accounts[advertiser]
+    if np.isnan(account.ran_out_at):
+        account.ran_out_at = time
+    account.alarm = np.inf
+    for match in matches_of(matches, advertiser):
+        if ledger.searches_entered[match] != OPEN:
+            continue
+        if account.spend < ledger.closes_at[match]:
+            account.alarm = min(account.alarm, ledger.closes_at[match])
+            continue
+        query = matches.query[match]
+        page = day.pages[query]
+        page.until = STALE
+        counted = page.searches_before + page.searches
+        ledger.searches_entered[match] = day.market.volume[query] * time if at_even_rate else counted
+
+
+@helper
+def stop_the_penniless(day: Day) -> None:
+    for advertiser in range(len(day.ledger.accounts)):
+        if day.ledger.accounts[advertiser].alarm <= 0:
+            stop_advertiser(day, advertiser, 0.0, False)

@@ -1,0 +1,41 @@
+"""Counter-based random numbers: each is a function of seed, purpose, day and search alone.
+
+Two mechanisms on one seed therefore meet the same searches and the same user dice.
+"""
+
+from enum import IntEnum
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...mechanisms.compiled import inlined
+
+Keys = NDArray[np.uint64]
+
+
+class Purpose(IntEnum):
+    """The numbers are part of what a seed means: add new ones, and never change these."""
+
+    QUERY = 1
+    READING = 2
+
+
+def stream_keys(seed: int, purpose: Purpose, day: int, count: int = 1) -> Keys:
+    """The keys of `count` independent streams. Asking for more leaves the first ones as they are."""
+    return np.random.SeedSequence(seed, spawn_key=(purpose, day)).generate_state(count, np.uint64)
+
+
+@inlined
+def random_bits(key: Any, counter: int) -> Any:
+    """The 64 bits at this place in the stream: SplitMix64, which can be entered anywhere."""
+    bits = key + np.uint64(counter) * np.uint64(0x9E3779B97F4A7C15)
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return bits ^ (bits >> np.uint64(31))
+
+
+@inlined
+def random_fraction(key: Any, counter: int) -> float:
+    """Uniform on [0, 1)."""
+    return np.int64(random_bits(key, counter) >> np.uint64(11)) * 2.0**-53  # type: ignore[return-value]

@@ -1,0 +1,1 @@
+"""Whether a market has settled."""

@@ -1,0 +1,165 @@
+"""Names what the bids did in the second half of a run: converged, cycling, hovering or drifting."""
+
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from ...mechanisms.market import Flags, Floats, ratio
+
+STILL = 0.01  # bids within this share of each other count as the same
+ON_BUDGET = 0.05  # demand within this share of the budget meets it
+_SHORTEST_WINDOW = 6
+_DRIFTING_SHARE = 0.1  # of the advertisers that adjust
+_CHANCE = 1e-4  # of taking one advertiser's noise for a trend
+_LONGEST_PERIOD = 500
+_REPEAT = 0.02  # how much less bids must differ a period apart than at other distances
+_NEARBY = 0.05  # a bid this close that met the other side of the budget shows a jump in demand
+
+Verdict = Literal["converged", "cycling", "hovering", "drifting"]
+
+
+@dataclass(frozen=True)
+class Equilibrium:
+    """Where a run ended up."""
+
+    verdict: Verdict
+    reason: str
+    day: int | None = None  # when converged: the first day from which bids stand still
+    period: int | None = None  # when cycling: in days
+    band: float = 0.0  # 95% of adjusting advertisers' bids stay within ± this share
+    epsilon: float | None = None
+
+    def __str__(self) -> str:
+        detail = {
+            "converged": f" from day {self.day}",
+            "cycling": f" with period {self.period}",
+            "hovering": f" within ±{self.band:.1%}",
+            "drifting": "",
+        }
+        return self.verdict + detail[self.verdict]
+
+
+class History(NamedTuple):
+    """Arrays of days × advertisers, unless noted."""
+
+    bid: Floats  # with one more row: the bids for the day after the last
+    demand: Floats
+    budget: Floats
+    clicks: Floats
+    lowest_bid: Floats  # (advertisers,) the range in which a strategy can move
+    highest_bid: Floats  # (advertisers,)
+    adjusts: Flags  # (advertisers,)
+    seeks_budget: Flags  # (advertisers,)
+    sampled: bool
+
+
+def judge(history: History) -> Equilibrium:
+    days = len(history.demand)
+    window = min(days, max(_SHORTEST_WINDOW, days // 2))
+    adjusting = history.adjusts | (np.ptp(history.bid, axis=0) > 0)
+    if not adjusting.any():
+        return Equilibrium("converged", "All bids are fixed.", day=1)
+    bids = history.bid[-window - 1 :, adjusting]
+    top, bottom = bids.max(axis=0), bids.min(axis=0)
+    band = float(np.quantile(ratio(top - bottom, top + bottom, 0.0), 0.95, method="higher"))
+    # A bid of zero has no logarithm; a thousandth of the highest is as good as off.
+    log_bids = np.log(np.maximum(ratio(bids, top, 1.0), 1e-3))
+
+    still_from = _first_still_day(history.bid)
+    still_days = days + 1 - still_from
+    off_budget = _off_budget(history, max(1, min(still_days, window)))
+    if still_days >= min(days, max(_SHORTEST_WINDOW, days // 5)) and not off_budget.any():
+        reason = f"No bid has moved by more than {STILL:.0%} since day {still_from}."
+        return Equilibrium("converged", reason, day=still_from, band=band)
+    if days < _SHORTEST_WINDOW:
+        reason = f"Bids have not settled, and a pattern takes {_SHORTEST_WINDOW} days to show."
+        return Equilibrium("drifting", reason, band=band)
+
+    drifting = (_trending(log_bids) & ~_within_noise(history, window)[adjusting]) | _stalled(
+        history, window
+    )[adjusting]
+    if drifting.mean() >= _DRIFTING_SHARE:
+        reason = (
+            f"Over the last {window} days, {drifting.sum():,} of {len(drifting):,} adjusting "
+            "advertisers kept moving one way or stayed far from their budgets."
+        )
+        return Equilibrium("drifting", reason, band=band)
+    if period := _period(log_bids):
+        reason = f"Over the last {window} days, bids repeat every {period} days."
+        return Equilibrium("cycling", reason, period=period, band=band)
+    reason = (
+        f"Over the last {window} days, bids show no cycle and {drifting.sum():,} of "
+        f"{len(drifting):,} adjusting advertisers drift; 95% stay within ±{band:.1%}."
+    )
+    return Equilibrium("hovering", reason, band=band)
+
+
+def _first_still_day(bid: Floats) -> int:
+    top = np.maximum.accumulate(bid[::-1])
+    bottom = np.minimum.accumulate(bid[::-1])
+    return len(bid) - int((top - bottom <= STILL * top).all(axis=1).sum()) + 1
+
+
+def _gap(history: History, days: int) -> Floats:
+    """Demand's shortfall as a share of budget, or 0 where the bid can go no further that way."""
+    gap = 1 - ratio(history.demand[-days:], history.budget[-days:], 1.0)
+    bid = history.bid[-days - 1 : -1]
+    stuck = np.where(gap > 0, bid >= history.highest_bid * (1 - STILL), bid <= history.lowest_bid)
+    return np.where(stuck | ~history.seeks_budget, 0.0, gap)
+
+
+def _noise(history: History, days: int) -> Floats:
+    """The relative standard deviation of a day's demand that comes from counting clicks."""
+    clicks = history.clicks[-days:].mean(axis=0)
+    return history.sampled / np.sqrt(np.maximum(clicks, 1 / days)) * (clicks > 0)
+
+
+def _off_budget(history: History, days: int) -> Flags:
+    typical = np.sqrt((_gap(history, days) ** 2).mean(axis=0))
+    return typical > np.hypot(ON_BUDGET, 2 * _noise(history, days))
+
+
+def _within_noise(history: History, days: int) -> Flags:
+    """Budget seekers whose mean gap is under one day's noise: only chance is pushing them."""
+    return history.seeks_budget & (np.abs(_gap(history, days).mean(axis=0)) < _noise(history, days))
+
+
+def _trending(log_bids: Floats) -> Flags:
+    """Bids whose nightly moves have a mean that a random walk would not give, or never turn."""
+    moves = np.diff(log_bids, axis=0)
+    count = len(moves)
+    threshold = -special.stdtrit(count - 1, _CHANCE / 2)
+    steady = np.abs(moves.mean(axis=0)) * np.sqrt(count) > threshold * moves.std(axis=0, ddof=1)
+    one_way = np.abs(np.sign(moves).sum(axis=0)) == count
+    recently = np.abs(log_bids[-1] - log_bids[count // 2]) > STILL / 2
+    return recently & (steady | (one_way & (2.0 ** (1 - count) < _CHANCE)))
+
+
+def _stalled(history: History, days: int) -> Flags:
+    """Budget seekers that stay far to one side, and not because demand jumps just beside them."""
+    gap = _gap(history, days)
+    mean = gap.mean(axis=0)
+    one_side = (gap * mean > 0).all(axis=0)
+    far = np.abs(gap[days // 2 :].mean(axis=0)) > ON_BUDGET + _noise(history, days)
+    last = history.bid[-1]
+    nearby = np.abs(history.bid[:-1] - last) <= _NEARBY * last
+    other_side = (history.demand < history.budget) != (mean > 0)
+    return one_side & far & ~(nearby & other_side).any(axis=0)
+
+
+def _period(log_bids: Floats) -> int | None:
+    """The shortest distance in days at which bids nearly repeat, seen at least three times."""
+    moving = log_bids[:, np.ptp(log_bids, axis=0) > STILL]
+    if not moving.size:
+        return None
+    days = len(moving)
+    lags = range(1, min((days - 1) // 3, days - 10, _LONGEST_PERIOD) + 1)
+    shorter = 0.0
+    for lag in lags:
+        difference = float(((moving[lag:] - moving[:-lag]) ** 2).mean())
+        if lag > 1 and difference < _REPEAT * shorter / (lag - 1):
+            return lag
+        shorter += difference
+    return None

@@ -1,0 +1,1 @@
+"""The daily log, and results in memory and on disk."""
