@@ -86,7 +86,9 @@ class Separable(ClickModel):
     def _slots_agree(self) -> Self:
         if self.visibility and self.slots and self.slots != len(self.visibility):
             listed = len(self.visibility)
-            raise key_error("slots", f"is {self.slots}, but visibility lists {listed}. Remove slots.")
+            raise key_error(
+                "slots", f"is {self.slots}, but visibility lists {listed}. Remove slots."
+            )
         return self
 
     def habits(self, ctr: Floats, continuation: Floats) -> Habits:

@@ -74,7 +74,9 @@ def _schedule(
             if live == 0:
                 break
             place = 0
-            while place + 1 < live and lanes.supply[lanes.order[place + 1]] >= share[job] * (1 - DUST):
+            while place + 1 < live and lanes.supply[lanes.order[place + 1]] >= share[job] * (
+                1 - DUST
+            ):
                 place += 1
             rich, poor = lanes.order[place], lanes.order[place + 1]
             moment = _switch_time(lanes, rich, poor, share[job])

@@ -27,7 +27,9 @@ def parse_keyword(keyword: str, unmarked: MatchType) -> tuple[MatchType, str]:
     for marked_type, openers, closers in _MARKS:
         if words and words[0] in openers:
             if len(words) < 2 or words[-1] not in closers:
-                raise ValueError(f"opens with {words[0]} but does not end with {closers[0]}. Add it")
+                raise ValueError(
+                    f"opens with {words[0]} but does not end with {closers[0]}. Add it"
+                )
             match_type, words = marked_type, words[1:-1].strip()
             break
     if not words:

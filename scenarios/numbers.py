@@ -42,7 +42,9 @@ def parse_number(cell: str, decimal: str | None, point_is_usual: bool) -> float:
         return float(cell)
     number = _read(cell, decimal or ".")
     if number is None:
-        mark = f" with {decimal!r} as the decimal mark" if decimal and re.search("[.,]", cell) else ""
+        mark = (
+            f" with {decimal!r} as the decimal mark" if decimal and re.search("[.,]", cell) else ""
+        )
         raise ValueError(f"{cell!r} is not a number{mark}. Write it like 1234{decimal or '.'}5.")
     if decimal is None and ("," in cell or ("." in cell and not point_is_usual)):
         raise ValueError(

@@ -9,7 +9,11 @@ from pydantic import BaseModel
 from ..mechanisms.errors import InputError, suggest
 
 # Keys that take a bare name in place of a table, with the table's key for that name and a default.
-_NAMED = {"mechanism": ("kind", "gsp"), "strategy": ("kind", "uniform"), "users": ("model", "markov")}
+_NAMED = {
+    "mechanism": ("kind", "gsp"),
+    "strategy": ("kind", "uniform"),
+    "users": ("model", "markov"),
+}
 
 
 def parse_settings(settings: Iterable[str]) -> dict[str, Any]:
@@ -40,7 +44,11 @@ def _changed(node: Any, parent: str, path: list[str], value: Any, key: str) -> A
         return value
     if isinstance(node, list | tuple):
         index, used = _entry(node, path, key)
-        return [*node[:index], _changed(node[index], "", path[used:], value, key), *node[index + 1 :]]
+        return [
+            *node[:index],
+            _changed(node[index], "", path[used:], value, key),
+            *node[index + 1 :],
+        ]
     if isinstance(node, BaseModel):
         return type(node).model_validate(_changed(dict(node), parent, path, value, key))
     if parent in _NAMED and not isinstance(node, Mapping):

@@ -94,7 +94,9 @@ def populate(scenario: Scenario) -> Population:
 def opening_market(scenario: Scenario, population: Population) -> Market:
     """The market that the auctioneer starts from, at the highest bids that can come."""
     visibility, continuation = scenario.users.as_both_models(population.column("continuation"))
-    highest = [entry.value if entry.strategy.adjusts else entry.bid for entry in population.advertisers]
+    highest = [
+        entry.value if entry.strategy.adjusts else entry.bid for entry in population.advertisers
+    ]
     return Market(
         population.matches,
         population.volume,
@@ -105,6 +107,11 @@ def opening_market(scenario: Scenario, population: Population) -> Market:
         np.full(len(highest), scenario.mechanism.reserve),
         visibility,
     )
+
+
+def objection(scenario: Scenario, population: Population) -> str | None:
+    """Why the scenario's mechanism cannot run its market, if it cannot."""
+    return scenario.mechanism.objection(opening_market(scenario, population), population.names)
 
 
 def _first(*choices: Any) -> Any:
@@ -153,7 +160,9 @@ def _match_listed(
         own = [index.find(keyword) for keyword in keywords] if keywords else [everything]
         found += own
         owners += [number] * len(own)
-        bids += keywords.values() if keywords and isinstance(keywords, dict) else [np.inf] * len(own)
+        bids += (
+            keywords.values() if keywords and isinstance(keywords, dict) else [np.inf] * len(own)
+        )
         if not any(map(len, own)):
             unmatched.append(spec.name)
     sizes = list(map(len, found))

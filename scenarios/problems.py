@@ -10,7 +10,7 @@ from pydantic_core import ErrorDetails
 from ..mechanisms.errors import InputError, suggest
 
 _MOST_SHOWN = 5
-_NAME_KEY = {"advertisers": "name", "queries": "text"}
+_NAME_KEY = {"advertisers": "name", "queries": "text", "arms": "name"}
 _WORDING = {
     "missing": "is missing. Add it",
     "greater_than_equal": "must be at least {ge:g}",

@@ -49,6 +49,17 @@ def _unlimited_or(budget: Any, check_amount: Callable[[Any], float]) -> float:
     return math.inf if budget in (math.inf, "inf") else check_amount(budget)
 
 
+def _dotted(table: dict[str, Any]) -> dict[str, Any]:
+    """TOML reads `defaults.utility = "profit"` as a table in a table: make it one key again."""
+    flat = {}
+    for key, value in table.items():
+        if isinstance(value, dict) and value and not {"kind", "model"} & value.keys():
+            flat |= {f"{key}.{inner}": leaf for inner, leaf in _dotted(value).items()}
+        else:
+            flat[key] = value
+    return flat
+
+
 def _plugin(base: type[Options], known: dict[str, Any], key: str = "kind") -> tuple[Any, Any]:
     return (
         PlainValidator(lambda given: choose(given, base, known, key)),
@@ -117,13 +128,29 @@ class Generate(Options):
     @model_validator(mode="after")
     def _enough_advertisers(self) -> Self:
         if (self.bidders_per_query or 0) > self.advertisers:
-            raise key_error("bidders_per_query", f"must be at most advertisers, {self.advertisers}.")
+            raise key_error(
+                "bidders_per_query", f"must be at most advertisers, {self.advertisers}."
+            )
         return self
 
 
 class Files(Options):
     encoding: str | None = None
     decimal: Literal[".", ","] | None = None
+
+
+class ArmSpec(Options):
+    name: Name
+    mechanism: ChosenMechanism | None = None
+    strategy: ChosenStrategy | None = None
+    set: Annotated[dict[str, Any], AfterValidator(_dotted)] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _stays_paired(self) -> Self:
+        for key in ("days", "seed", "arms"):
+            if key in self.set:
+                raise key_error(("set", key), "must be the same in every arm. Set it at the top.")
+        return self
 
 
 class Scenario(Options):
@@ -146,6 +173,7 @@ class Scenario(Options):
     query_log: Path | None = None
     generate: Generate | None = None
     files: Files = Field(default_factory=Files)
+    arms: list[ArmSpec] = Field(default_factory=list)
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data that `load_scenario` reads back to an equal scenario."""
@@ -173,6 +201,7 @@ class Scenario(Options):
         _refuse_repeats("advertisers", "name", names, "Give each advertiser its own name.")
         texts = [normalise(query.text) for query in self.queries]
         _refuse_repeats("queries", "text", texts, "List it once, with the volumes added.")
+        _refuse_repeats("arms", "name", [arm.name for arm in self.arms], "Rename one.")
         return self
 
     @model_validator(mode="after")
@@ -189,7 +218,9 @@ class Scenario(Options):
     def _visibility_fits_the_page(self) -> Self:
         assumed, slots = self.mechanism.assumed_visibility(), self.users.page_size
         if assumed and len(assumed) != slots:
-            problem = f"lists {len(assumed)} slots, but the users' pages have {slots}. List {slots}."
+            problem = (
+                f"lists {len(assumed)} slots, but the users' pages have {slots}. List {slots}."
+            )
             raise key_error(("mechanism", "visibility"), problem)
         return self
 

@@ -71,7 +71,9 @@ def _merge_rows(rows: list[Row], unmarked: str) -> tuple[dict[str, Any], dict[st
         amount = cells.pop(per_keyword, None) if per_keyword and "keyword" in cells else None
         for keyword in _take_keywords(cells, row.place, unmarked):
             if per_keyword and amount is None:
-                raise InputError(f"{row.place}: {per_keyword}: is empty. Give one for each keyword.")
+                raise InputError(
+                    f"{row.place}: {per_keyword}: is empty. Give one for each keyword."
+                )
             if keyword not in keywords or (amount is not None and not keywords[keyword] >= amount):
                 keywords[keyword], places[keyword] = amount, row.place
         for key, cell in cells.items():

@@ -44,7 +44,9 @@ def _read_bytes(path: Path) -> bytes:
         fix = hint if hint.endswith("?") else "Check the path."
         raise InputError(f"{path}: no such file. {fix}") from None
     except OSError as error:
-        raise InputError(f"{path}: cannot be read ({error.strerror}). Name a readable file.") from None
+        raise InputError(
+            f"{path}: cannot be read ({error.strerror}). Name a readable file."
+        ) from None
 
 
 def _marked_encoding(content: bytes) -> str | None:

@@ -14,7 +14,7 @@ from ..mechanisms.base import Rules
 from ..mechanisms.errors import InputError
 from ..mechanisms.market import Floats
 from ..scenarios.loading import Source, load_scenario
-from ..scenarios.population import Population, opening_market, populate
+from ..scenarios.population import Population, objection, opening_market, populate
 from .engines.expected import ExpectedEngine
 from .engines.outcome import Outcome
 from .engines.sampled import SampledEngine
@@ -37,8 +37,8 @@ class MarketModel(mesa.Model):
         self._population = population = _population or populate(self.settings)
         market = opening_market(self.settings, population)
         mechanism, users = self.settings.mechanism, self.settings.users
-        if objection := mechanism.objection(market, population.names):
-            raise InputError(f"{self.settings.name}: mechanism: {objection}")
+        if reason := objection(self.settings, population):
+            raise InputError(f"{self.settings.name}: {reason}")
         self._engine = _ENGINES[self.settings.engine](self.settings, population)
         self._log = Log(population)
 
@@ -67,7 +67,9 @@ class MarketModel(mesa.Model):
         if not self.day:
             raise InputError("No day has been run yet. Call step() first.")
         history = self._log.history(self.settings)
-        return Result(self.settings.to_dict(), judge(history), **self._log.tables())
+        return Result(
+            scenario=self.settings.to_dict(), equilibrium=judge(history), **self._log.tables()
+        )
 
     def release(self) -> None:
         """Let the model be freed: Mesa 3.3 keeps every model in a registry of agent ids."""

@@ -30,7 +30,9 @@ def run(
     return simulate(settings, populate(settings), progress)
 
 
-def simulate(settings: Scenario, population: Population, progress: Progress | None = None) -> "Result":
+def simulate(
+    settings: Scenario, population: Population, progress: Progress | None = None
+) -> "Result":
     from .model import MarketModel  # only now, so that bad input does not wait for Mesa
 
     model = MarketModel(settings, _population=population)

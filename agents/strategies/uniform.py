@@ -1,6 +1,6 @@
 """One bid on all keywords, moved each night toward the budget.
 
-    bid ← bid × exp(step × (1 − demand / budget))
+    bid ← bid × exp(step × max(1 − demand / budget, −1))
 
 Demand rises with the bid in jumps, so often no bid spends the budget exactly. Under a soft budget
 the bid then alternates across the jump, and the days average to the best two-bid mix. Under a
@@ -15,7 +15,7 @@ from pydantic import Field
 from ...mechanisms.options import Number
 from .base import Memory, Report, Strategy
 
-_LARGEST_MOVE = math.log(2)
+_MOST_DEBT = 30  # budgets
 _LOWEST_SHARE_OF_VALUE = 1e-9  # a bid of zero could never be multiplied back
 _RESTART_SHARE_OF_VALUE = 0.01
 _LONG_RUN = 4  # days on one side of the budget before the step may grow
@@ -34,7 +34,7 @@ class Uniform(Strategy):
         0.3, description="The first move in log bid, for a demand of zero."
     )
     decay: Annotated[Number, Field(ge=0, le=1)] = Field(
-        0.5, description="The step is divided by (1 + changes of direction) to this power."
+        0.75, description="The step is divided by (1 + changes of direction) to this power."
     )
     wait: bool = Field(
         True, description="Unless budgets are soft, wait on the better side of a jump in demand."
@@ -46,13 +46,17 @@ class Uniform(Strategy):
         if report.bid == 0:
             return max(report.reserve, report.value * _RESTART_SHARE_OF_VALUE)
         stopped = report.budget_rule != "soft"
-        gap = _gap(report, stopped)
+        gap = _gap(report)
+        if not stopped:
+            gap = _after_debt(gap, memory)
+            if gap == 0:
+                return report.bid
+        gap = max(gap, -1.0)
         if gap > 0 and report.bid >= report.value:
-            memory.clear()  # nothing left to find; a changed market starts with a full step
             return report.bid
         if stopped and self.wait and (held := _bid_to_hold(report, gap, memory)):
             return held
-        move = min(max(self._step(gap, memory) * gap, -_LARGEST_MOVE), _LARGEST_MOVE)
+        move = self._step(gap, memory) * gap
         memory["travelled"] += abs(move)
         # Under the reserve it would buy nothing, which helps only to average out a soft budget.
         floor = max(report.value * _LOWEST_SHARE_OF_VALUE, report.reserve if stopped else 0.0)
@@ -71,12 +75,22 @@ class Uniform(Strategy):
         return self.step / memory["turns"] ** self.decay
 
 
-def _gap(report: Report, stopped: bool) -> float:
+def _gap(report: Report) -> float:
     """How far demand is under budget, as a share of it."""
     if report.ran_out_at == 0 and report.spend == 0:  # the budget could not cover one bid
         return -1.0
-    gap = 1 - report.demand / report.budget
-    return max(gap, -1.0) if stopped else gap
+    return 1 - report.demand / report.budget
+
+
+def _after_debt(gap: float, memory: Memory) -> float:
+    """Overspending beyond what one step answers is owed, and repaid before the bid rises again."""
+    debt = memory.get("debt", 0.0)
+    if gap > 0:
+        memory["debt"] = max(debt - gap, 0.0)
+        return max(gap - debt, 0.0)
+    if memory.get("turns", 0) > 1:  # the way down from the opening bid is forgiven
+        memory["debt"] = min(debt + max(-1 - gap, 0.0), _MOST_DEBT)
+    return gap
 
 
 def _bid_to_hold(report: Report, gap: float, memory: Memory) -> float | None:

@@ -54,7 +54,9 @@ class Ledger(NamedTuple):
 
 def open_ledger(market: Market, budget_rule: str, money: Money) -> Ledger:
     accounts = np.zeros(len(market.budget), ACCOUNT)
-    limit = np.full(len(accounts), np.inf) if budget_rule == "soft" else money.at_most(market.budget)
+    limit = (
+        np.full(len(accounts), np.inf) if budget_rule == "soft" else money.at_most(market.budget)
+    )
     bid = money.at_most(market.bid)
     closes_at = limit[market.matches.advertiser]
     if budget_rule == "cover-bid":

@@ -73,7 +73,7 @@ def open_day(rules: Rules, habits: Habits, click_value: Floats, ledger: Ledger) 
     )
 
 
-@helper
+@inlined
 def make_page(day: Day, auction: Any, query: int, time: float) -> float:
     """Put up the query's page for this time of day. Returns the time at which it expires."""
     for slot in range(len(day.slots)):
@@ -138,7 +138,7 @@ def _place(day: Day, query: int, slot: int, match: int, price: float, planned: f
     ad.planned = planned
 
 
-@helper
+@inlined
 def retire_page(day: Day, query: int) -> None:
     """Move the page's searches and clicks into the day's totals."""
     page = day.pages[query]
@@ -182,7 +182,9 @@ def stop_advertiser(day: Day, advertiser: int, time: float, at_even_rate: bool) 
         page = day.pages[query]
         page.until = STALE
         counted = page.searches_before + page.searches
-        ledger.searches_entered[match] = day.market.volume[query] * time if at_even_rate else counted
+        ledger.searches_entered[match] = (
+            day.market.volume[query] * time if at_even_rate else counted
+        )
 
 
 @helper

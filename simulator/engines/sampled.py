@@ -6,7 +6,7 @@ import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
 from ...agents.click_models import odds
-from ...mechanisms.compiled import helper, inlined, kernel
+from ...mechanisms.compiled import helper, kernel
 from ...mechanisms.market import Integers, Records
 from ...mechanisms.errors import InputError
 from ...scenarios.population import Population
@@ -14,15 +14,22 @@ from ...scenarios.problems import warn
 from ...scenarios.schema import Scenario
 from .base import Engine
 from .ledger import MILLIONTHS
-from .pages import Day, make_page, retire_page, stop_advertiser, stop_the_penniless
-from .streams import Keys, Purpose, random_bits, stream_keys
+from .pages import EMPTY, Day, make_page, retire_page, stop_advertiser, stop_the_penniless
+from .machine import prefetch
+from .reading import (
+    BLOCK,
+    Reading,
+    expect_query,
+    read_page,
+    reads_by_slot,
+    roll_block,
+    set_odds,
+    start_reading,
+)
 from .traffic import Traffic
 
 MAX_SEARCHES = 1e11
-
-# A chance is a threshold for 31 random bits, so that both 0 and 1 are exact in 32.
-_CERTAIN = 2**31
-_THRESHOLDS = np.dtype([("read", "u4"), ("click", "u4"), ("go_on", "u4")])
+_LOOK_AHEAD = 12  # searches: time enough for a page to arrive from main memory
 
 
 class SampledEngine(Engine):
@@ -41,73 +48,92 @@ class SampledEngine(Engine):
             warn("The volumes add up to less than one search a day, so nothing is drawn.")
 
     def serve(self, day: Day, auction: Any, number: int) -> None:
-        dice = stream_keys(self._seed, Purpose.READING, number, len(day.slots))
-        thresholds = np.empty(day.ads.shape, _THRESHOLDS)
-        reads = np.zeros(len(day.slots), np.int64)
-        searches = self._traffic.searches
+        reading = start_reading(len(day.pages), len(day.slots), self._seed, number)
         for first, queries in self._traffic.batches(number):
-            _serve(day, auction, thresholds, reads, dice, queries, first, searches)
-        day.slots["reads"] = reads
+            _serve(day, auction, reading, queries, first, self._traffic.searches)
+        day.slots["reads"] = reads_by_slot(reading, len(day.slots))
 
 
 @kernel
 def _serve(
-    day: Day,
-    auction: Any,
-    thresholds: Records,
-    reads: Integers,
-    dice: Keys,
-    queries: Integers,
-    first: int,
-    searches: int,
+    day: Day, auction: Any, reading: Reading, queries: Integers, first: int, searches: int
 ) -> None:
     if first == 0:
         stop_the_penniless(day)
-    pages = day.pages
-    for offset in range(len(queries)):
-        search, query = first + offset, np.uint32(queries[offset])
-        if search >= pages[query].until:
-            _renew(day, auction, thresholds, np.int64(query), search, searches)
-        pages[query].searches += 1
-        clicked = _read_page(thresholds[query], reads, dice, search)
-        while clicked:
-            slot = trailing_zeros(clicked)
-            clicked &= clicked - np.uint64(1)
-            ad = day.ads[query, slot]
-            ad.clicks += 1
-            account = day.ledger.accounts[np.uint32(ad.advertiser)]
-            account.spend = min(account.spend + ad.price, account.limit)
-            if account.spend >= account.alarm:
-                stop_advertiser(day, np.int64(ad.advertiser), (search + 1) / searches, False)
+    for start in range(0, len(queries), BLOCK):
+        roll_block(reading, first + start)
+        offset, end = start, min(start + BLOCK, len(queries))
+        while offset < end:
+            query = np.int64(queries[offset])
+            if first + offset >= day.pages[query].until:
+                _renew(day, auction, reading, query, first + offset, searches)
+            accounts = day.ledger.accounts
+            offset, alarmed = _search(
+                day.pages, day.ads, accounts, reading, queries, first, offset, end
+            )
+            if alarmed:
+                for ad in day.ads[queries[offset - 1]]:
+                    if (
+                        ad.match != EMPTY
+                        and accounts[ad.advertiser].spend >= accounts[ad.advertiser].alarm
+                    ):
+                        stop_advertiser(
+                            day, np.int64(ad.advertiser), (first + offset) / searches, False
+                        )
     if first + len(queries) == searches:
-        for number in range(len(pages)):
+        for number in range(len(day.pages)):
             retire_page(day, number)
 
 
-@inlined
-def _read_page(thresholds: Records, reads: Integers, dice: Keys, search: int) -> Any:
-    """One bit for each slot clicked. Reading to the end is cheaper than a mispredicted exit."""
-    clicked = np.uint64(0)
-    reached = True
-    for slot in range(len(dice)):
-        bits = random_bits(dice[slot], search)
-        attention, patience = bits >> np.uint64(33), bits & np.uint64(_CERTAIN - 1)
-        reads[slot] += reached & (attention < thresholds[slot].read)
-        clicked |= np.uint64(reached & (attention < thresholds[slot].click)) << np.uint64(slot)
-        reached &= patience < thresholds[slot].go_on
-    return clicked
+@helper
+def _search(
+    pages: Records,
+    ads: Records,
+    accounts: Records,
+    reading: Reading,
+    queries: Integers,
+    first: int,
+    offset: int,
+    end: int,
+) -> tuple[int, bool]:
+    """The inner loop: serve searches until a page must be remade or a budget sounds its alarm.
+
+    Returns the next offset, and whether it stopped for an alarm. It takes plain arrays, not the
+    whole day, so that they stay in registers.
+    """
+    alarmed = False
+    while True:
+        soon = queries[np.uint64(min(offset + _LOOK_AHEAD, len(queries) - 1))]
+        prefetch(pages, soon)
+        prefetch(ads, soon)
+        expect_query(reading, soon)
+
+        query = np.uint32(queries[np.uint64(offset)])
+        pages[query].searches += 1
+        clicked = read_page(reading, query, offset & (BLOCK - 1))
+        while clicked:
+            ad = ads[query, np.uint64(trailing_zeros(clicked))]
+            clicked &= clicked - 1
+            ad.clicks += 1
+            account = accounts[np.uint32(ad.advertiser)]
+            account.spend = min(account.spend + ad.price, account.limit)
+            alarmed |= account.spend >= account.alarm
+        offset += 1
+        if (
+            alarmed
+            or offset == end
+            or first + offset >= pages[np.uint32(queries[np.uint64(offset)])].until
+        ):
+            return offset, alarmed
 
 
 @helper
 def _renew(
-    day: Day, auction: Any, thresholds: Records, query: int, search: int, searches: int
+    day: Day, auction: Any, reading: Reading, query: int, search: int, searches: int
 ) -> None:
     """Search s of n happens at time (s + ½) / n, clear of the round times where slots change."""
     retire_page(day, query)
     expires = make_page(day, auction, query, (search + 0.5) / searches)
     day.pages[query].until = expires * searches - 0.5
     for slot in range(len(day.slots)):
-        read, click, go_on = odds(day.habits, day.ads[query, slot].advertiser, slot)
-        thresholds[query, slot].read = read * _CERTAIN + 0.5
-        thresholds[query, slot].click = click * _CERTAIN + 0.5
-        thresholds[query, slot].go_on = go_on * _CERTAIN + 0.5
+        set_odds(reading, query, slot, odds(day.habits, day.ads[query, slot].advertiser, slot))

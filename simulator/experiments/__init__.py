@@ -1,0 +1,1 @@
+"""Many runs: the runner, and comparisons with paired intervals."""

@@ -1,0 +1,1 @@
+"""Matplotlib figures of result tables, and the HTML report that holds them."""

@@ -1,0 +1,47 @@
+"""What the benchmarks share: the reference market, timing, and ratios against targets."""
+
+import sys
+import time
+from statistics import median
+
+from slotmarket.scenarios import load_scenario
+from slotmarket.simulator import MarketModel
+
+REFERENCE = {
+    "days": 1000,
+    "mechanism": "gsp",
+    "users": {"model": "markov", "slots": 4},
+    "generate": {
+        "advertisers": 1_000,
+        "queries": 10_000,
+        "searches": 10_000_000,
+        "bidders_per_query": 20,
+    },
+}
+
+
+def reference_model(**overrides):
+    """The reference market after one day, so that nothing is left to compile."""
+    model = MarketModel(load_scenario(REFERENCE, overrides))
+    model.step()
+    return model
+
+
+def seconds(action):
+    start = time.perf_counter()
+    action()
+    return time.perf_counter() - start
+
+
+def interleaved(actions, repeats):
+    """Median seconds of each action. They take turns, so a slow spell hits them all alike."""
+    rounds = [[seconds(action) for action in actions.values()] for _ in range(repeats)]
+    return dict(zip(actions, map(median, zip(*rounds, strict=True)), strict=True))
+
+
+def finish(ratios):
+    """Print (name, ratio, target) rows, and exit with 1 if a ratio is over its target."""
+    for name, ratio, target in ratios:
+        outcome = "ok" if ratio <= target else "MISSED"
+        print(f"{name:<44} {ratio:6.2f}   target {target:<4g} {outcome}")
+    sys.exit(any(ratio > target for _, ratio, target in ratios))

@@ -1,0 +1,54 @@
+"""The variants of a scenario that a comparison runs."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from ..mechanisms import Mechanism
+from ..mechanisms.errors import InputError
+from .loading import load_scenario
+from .schema import ArmSpec, Scenario
+
+MAIN_MECHANISMS = ("gsp", "price-setting", "greedy-first-price", "markov-vcg")
+
+MechanismChoice = str | Mapping[str, Any] | Mechanism
+
+
+def arm_scenarios(
+    settings: Scenario, mechanisms: Sequence[MechanismChoice] | None
+) -> dict[str, Scenario]:
+    """One arm for each of `mechanisms`; without them the scenario's arms, or the main four."""
+    arms = settings.arms
+    if mechanisms is not None or not arms:
+        chosen = MAIN_MECHANISMS if mechanisms is None else mechanisms
+        listed = [chosen] if isinstance(chosen, str) else chosen
+        arms = _named([load_scenario(settings, {"mechanism": each}).mechanism for each in listed])
+    if not arms:
+        raise InputError("There is nothing to compare. Name at least one mechanism.")
+    return {arm.name: load_scenario(settings, _changes(settings, arm)) for arm in arms}
+
+
+def _named(mechanisms: list[Mechanism]) -> list[ArmSpec]:
+    """Arms are called by their kind, and numbered where a kind comes twice."""
+    arms = []
+    for place, mechanism in enumerate(mechanisms):
+        earlier = sum(other.kind == mechanism.kind for other in mechanisms[:place])
+        name = f"{mechanism.kind} ({earlier + 1})" if earlier else mechanism.kind
+        arms.append(ArmSpec(name=name, mechanism=mechanism))
+    return arms
+
+
+def _changes(settings: Scenario, arm: ArmSpec) -> dict[str, Any]:
+    changes: dict[str, Any] = {"arms": []}
+    if arm.mechanism:
+        changes["mechanism"] = _with_shared_options(arm.mechanism, settings.mechanism)
+    if arm.strategy:
+        changes |= {"strategy": arm.strategy, "defaults.strategy": None}
+    return changes | arm.set
+
+
+def _with_shared_options(mechanism: Mechanism, base: Mechanism) -> Mechanism:
+    """An arm keeps those of the scenario's options, like the reserve, that it leaves unsaid."""
+    shared = (
+        base.model_fields_set & type(mechanism).model_fields.keys()
+    ) - mechanism.model_fields_set
+    return mechanism.model_copy(update={key: getattr(base, key) for key in shared})

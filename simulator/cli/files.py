@@ -1,0 +1,100 @@
+"""The commands that only read and write files: `plot`, `export`, `list` and `init`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from . import flags
+from .terminal import handling_errors, print_json, say, show_table
+
+
+def plot(
+    folder: flags.ResultsFolder,
+    out: Annotated[
+        Path | None, typer.Option("--out", "-o", metavar="FOLDER", help="Default: FOLDER/figures.")
+    ] = None,
+    image_format: Annotated[
+        str, typer.Option("--format", metavar="FORMAT", help="png, svg or pdf.")
+    ] = "png",
+    as_json: flags.Json = False,
+    overwrite: flags.Overwrite = False,
+) -> None:
+    """Write the figures of saved results as image files."""
+    with handling_errors():
+        from ..results.folder import FIGURES
+        from ..results.loading import load
+
+        target, replace = out or folder / FIGURES, overwrite or not out
+        files = load(folder).save_figures(target, format=image_format.lower(), overwrite=replace)
+        _list_files(files, as_json)
+
+
+def export(
+    folder: flags.ResultsFolder,
+    out: Annotated[
+        Path | None, typer.Option("--out", "-o", metavar="FOLDER", help="Default: FOLDER/csv.")
+    ] = None,
+    as_json: flags.Json = False,
+    overwrite: flags.Overwrite = False,
+) -> None:
+    """Write the tables of saved results as CSV."""
+    with handling_errors():
+        from ..results.folder import CSV
+        from ..results.loading import load
+
+        _list_files(load(folder).export(out or folder / CSV, overwrite=overwrite), as_json)
+
+
+def list_bundled(as_json: flags.Json = False) -> None:
+    """List the bundled scenarios, the mechanisms and the strategies."""
+    with handling_errors():
+        from ...agents.strategies import STRATEGIES
+        from ...mechanisms import MECHANISMS
+        from ...scenarios.loading import bundled_scenarios
+        from ..overview import Table
+
+        listing = {"scenarios": bundled_scenarios()}
+        for title, known in (("mechanisms", MECHANISMS), ("strategies", STRATEGIES)):
+            listing[title] = {name: str(c.__doc__).splitlines()[0] for name, c in known.items()}
+        if as_json:
+            print_json(listing)
+            return
+        for title, entries in listing.items():
+            rows = [list(entry) for entry in entries.items()]
+            show_table(Table(title.capitalize(), ["Name", ""], rows, text_columns=2))
+
+
+def init(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="Where to write it.")] = Path(
+        "scenario.toml"
+    ),
+    source: Annotated[
+        str, typer.Option("--from", metavar="NAME", help="The bundled scenario to copy.")
+    ] = "starter",
+    as_json: flags.Json = False,
+    overwrite: flags.Overwrite = False,
+) -> None:
+    """Write a commented scenario file to start from."""
+    with handling_errors():
+        from ...mechanisms.errors import InputError, suggest
+        from ...scenarios.loading import BUNDLED, bundled_scenarios
+
+        if source not in (known := bundled_scenarios()):
+            raise InputError(f"--from: {source!r} is unknown. {suggest(source, known)}")
+        target = file / "scenario.toml" if file.is_dir() or not file.suffix else file
+        if target.exists() and not overwrite:
+            raise InputError(f"{target} exists. Name another file, or replace it with --overwrite.")
+        target.parent.mkdir(parents=True, exist_ok=True)
+        target.write_bytes((BUNDLED / f"{source}.toml").read_bytes())
+        if as_json:
+            _list_files([target], as_json)
+        else:
+            say(f"Wrote {target}. Edit it, then: slotmarket run {target}")
+
+
+def _list_files(files: list[Path], as_json: bool) -> None:
+    if as_json:
+        print_json({"files": [str(file) for file in files]})
+    else:
+        say("\n".join(map(str, files)))

@@ -1,0 +1,120 @@
+"""What commands print: summaries on stdout; progress, warnings and errors on stderr."""
+
+import json
+import re
+import sys
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+import typer
+
+if TYPE_CHECKING:
+    from rich.console import Console
+
+    from ..overview import Overview, Table
+
+_CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
+_PIPED_WIDTH = 120
+
+
+def say(text: str, err: bool = False) -> None:
+    """Print text as it is, but for control characters, which could steer the terminal."""
+    print(_harmless(text), file=sys.stderr if err else sys.stdout)
+
+
+def print_json(data: Any) -> None:
+    print(json.dumps(data, indent=2, allow_nan=False))
+
+
+@contextmanager
+def handling_errors() -> Iterator[None]:
+    """Bad input exits with 2 and a failure of the machine with 1, each without a traceback."""
+    from ...mechanisms.errors import InputError
+
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="replace")  # an ASCII console must not lose a finished run
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: say(f"Warning: {message}", err=True)
+            yield
+    except InputError as error:
+        say(f"Error: {error}", err=True)
+        raise typer.Exit(2) from None
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        say(f"Error: {error}. Free some space or choose another folder.", err=True)
+        raise typer.Exit(1) from None
+    except MemoryError:
+        say("Error: out of memory. Use fewer advertisers, queries, days or workers.", err=True)
+        raise typer.Exit(1) from None
+
+
+@contextmanager
+def progress_bar(unit: str) -> Iterator[Callable[[int, int], None]]:
+    """A bar on a terminal, and nothing elsewhere."""
+    from rich import progress
+    from rich.console import Console
+
+    if not sys.stderr.isatty():
+        yield lambda done, total: None
+        return
+    columns = "{task.description}", progress.BarColumn(), progress.TimeElapsedColumn()
+    bar = progress.Progress(
+        *columns, console=Console(stderr=True), transient=True, redirect_stdout=False
+    )
+    with bar:
+        task = bar.add_task("Starting (the very first run compiles)", total=None)
+        yield lambda done, total: bar.update(
+            task, completed=done, total=total, description=f"{done:,} of {total:,} {unit}"
+        )
+
+
+def show_overview(overview: "Overview") -> None:
+    from rich.table import Table as Grid
+
+    console = _console()
+    console.print(_harmless(overview.title), style="bold")
+    if overview.question:
+        console.print(_harmless(overview.question))
+    facts = Grid.grid(padding=(0, 2))
+    facts.add_column(style="bold", overflow="fold")
+    facts.add_column(overflow="fold")
+    for name, text in overview.facts:
+        facts.add_row(_harmless(name), _harmless(text))
+    console.print()
+    console.print(facts)
+    for table in overview.tables:
+        show_table(table)
+
+
+def show_table(table: "Table") -> None:
+    from rich import box
+    from rich.table import Table as Grid
+    from rich.text import Text
+
+    grid = Grid(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for place, name in enumerate(table.header):
+        left = place < table.text_columns
+        grid.add_column(Text(_harmless(name)), justify="left" if left else "right", overflow="fold")
+    for row in table.rows:
+        lines = [_harmless(cell).partition("\n") for cell in row]
+        grid.add_row(*(Text.assemble(first, (end + rest, "dim")) for first, end, rest in lines))
+    console = _console()
+    console.print(f"\n{_harmless(table.title)}", style="bold")
+    console.print(grid)
+    if table.note:
+        console.print(f"\n{_harmless(table.note)}", style="dim")
+
+
+def _console() -> "Console":
+    from rich.console import Console
+
+    width = None if sys.stdout.isatty() else _PIPED_WIDTH
+    return Console(markup=False, emoji=False, highlight=False, width=width)
+
+
+def _harmless(text: str) -> str:
+    return _CONTROL.sub("?", text)

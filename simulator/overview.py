@@ -1,0 +1,143 @@
+"""A result's headline facts and tables as text, which the terminal and the report both show."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..mechanisms.market import ratio
+from . import wording
+from .equilibrium.verdict import Equilibrium
+from .wording import MEASURES, amount, count, day_range, percent
+
+_MOST_ADVERTISERS = 10
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    header: list[str]
+    rows: list[list[str]]  # a cell's second line, if any, is a remark on its first
+    note: str = ""
+    text_columns: int = 1  # how many, from the left, are not numbers
+
+
+@dataclass(frozen=True)
+class Overview:
+    title: str
+    question: str
+    facts: list[tuple[str, str]]
+    tables: list[Table]
+
+
+def mean_day(days: pd.DataFrame) -> dict[str, float]:
+    """Each measure's mean over these days; the price is weighted by clicks."""
+    means = {name: float(days[name].mean()) for name in MEASURES if name in days}
+    return means | {"price_per_click": float(ratio(means["revenue"], means["clicks"]))}
+
+
+def second_half(table: pd.DataFrame) -> pd.DataFrame:
+    return table[table["day"] > table["day"].max() // 2]
+
+
+def describe_run(
+    scenario: Mapping[str, Any], equilibrium: Equilibrium, tables: Mapping[str, pd.DataFrame]
+) -> Overview:
+    days, roster = tables["days"], tables["roster"]
+    size = f"{count(len(roster), 'advertiser')}, {days['searches'].mean():,.0f} searches a day"
+    facts = [
+        ("Mechanism", wording.mechanism(scenario["mechanism"])),
+        ("Market", f"{size}, {count(len(days), 'day')}, seed {scenario['seed']}"),
+        ("Assumes", f"{strategies(roster)} bidding, {wording.setting(scenario)}"),
+        ("Verdict", f"{equilibrium}. {equilibrium.reason}"),
+    ]
+    shown = [_market_table(days), _advertiser_table(tables["advertisers"], roster)]
+    return Overview(scenario["name"], scenario["question"], facts, shown)
+
+
+def strategies(roster: pd.DataFrame) -> str:
+    return " + ".join(roster["strategy"].value_counts().index)
+
+
+def _market_table(days: pd.DataFrame) -> Table:
+    late = second_half(days)
+    columns = {"Day 1": mean_day(days[:1])}
+    if len(days) > 1:
+        span = day_range(late["day"].min(), len(days))
+        columns[f"Mean of {span}" if len(late) > 1 else span.capitalize()] = mean_day(late)
+    rows = [
+        [measure.label, *(measure.show(means[name]) for means in columns.values())]
+        for name, measure in MEASURES.items()
+        if name in days and days[name].notna().any()
+    ]
+    return Table("The market, a day", ["", *columns], rows)
+
+
+def _advertiser_table(advertisers: pd.DataFrame, roster: pd.DataFrame) -> Table:
+    late = second_half(advertisers)
+    means = late.groupby("advertiser", sort=False).mean().assign(value=roster["value"].to_numpy())
+    top = means.sort_values("spend", ascending=False, kind="stable").head(_MOST_ADVERTISERS)
+    columns = ["value", "bid", "budget", "spend", "clicks", "mean_position"]
+    rows = [[str(name), *map(amount, row)] for name, row in top[columns].iterrows()]
+    who = "Advertisers" if len(top) == len(means) else f"Top {len(top)} advertisers by spend"
+    header = ["", "Value", "Bid", "Budget", "Spend", "Clicks", "Position"]
+    return Table(f"{who}, a day ({day_range(late['day'].min(), late['day'].max())})", header, rows)
+
+
+def describe_comparison(
+    scenario: Mapping[str, Any],
+    summary: pd.DataFrame,
+    runs: pd.DataFrame,
+    arms: Mapping[str, Mapping[str, Any]],
+    skipped: Mapping[str, str],
+    warmup: int,
+) -> Overview:
+    seeds, baseline = runs["seed"].nunique(), next(iter(arms))
+    span = day_range(warmup + 1, scenario["days"])
+    facts = [
+        ("Method", f"{count(seeds, 'seed')}; on each, every arm meets the same searches"),
+        ("Measured", f"{span}, after a warm-up of {count(warmup, 'day')}"),
+        ("Assumes", wording.setting(scenario)),
+        *(
+            (name, f"{wording.mechanism(arm['mechanism'])} with {arm['strategy']} bidding")
+            for name, arm in arms.items()
+        ),
+        *((name, f"Left out. {reason}") for name, reason in skipped.items()),
+    ]
+    rows = [
+        [MEASURES[str(name)].label, *(_compared(row, baseline) for row in group.itertuples())]
+        for name, group in summary.groupby("measure", sort=False)
+        if group["mean"].notna().any()
+    ]
+    rows.append(["Verdict", *(_verdicts(runs["verdict"][runs["arm"] == name]) for name in arms)])
+    note = f"Under each mean is its paired difference from {baseline}"
+    note += " ± the 95% interval." if seeds > 1 else "; intervals need at least 2 seeds."
+    note += " Shares differ in percentage points. Revenue depends on the bidders as much as on the"
+    note += " rule: bidders who do not shade their bids flatter any rule that charges the bid."
+    table = Table("The market, a day", ["", *arms], rows, note)
+    return Overview(scenario["name"], scenario["question"], facts, [table])
+
+
+def _compared(row: Any, baseline: str) -> str:
+    measure = MEASURES[row.measure]
+    mean = measure.show(row.mean)
+    if row.arm == baseline or np.isnan(row.difference):
+        return mean
+    base, margin = abs(row.mean - row.difference), row.difference_high - row.difference
+    if measure.is_share:
+        change, within = f"{100 * row.difference:+z.1f} pt", f"{100 * margin:.1f}"
+    elif base > 1e-9 * abs(row.mean):
+        change, within = percent(row.difference / base, signed=True), f"{100 * margin / base:.1f}"
+    else:
+        change, within = "+" * (row.difference >= 0) + amount(row.difference), amount(margin)
+    return f"{mean}\n{change}" + ("" if np.isnan(margin) else f" ±{within}")
+
+
+def _verdicts(verdicts: "pd.Series[str]") -> str:
+    tally = Counter(verdicts).most_common()
+    if len(tally) == 1:
+        return tally[0][0]
+    return "\n".join(f"{verdict} ×{times}" for verdict, times in tally)

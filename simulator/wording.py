@@ -1,0 +1,73 @@
+"""How numbers, measures and settings are put to a reader, in the terminal and in reports."""
+
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+
+class Measure(NamedTuple):
+    label: str
+    is_share: bool = False
+
+    def show(self, number: float) -> str:
+        return percent(number) if self.is_share else amount(number)
+
+
+# The daily columns that summaries and comparisons average.
+MEASURES = {
+    "revenue": Measure("Revenue"),
+    "surplus": Measure("Advertiser surplus"),
+    "welfare": Measure("Welfare"),
+    "liquid_welfare": Measure("Liquid welfare"),
+    "clicks": Measure("Clicks"),
+    "planned_clicks": Measure("Planned clicks"),
+    "price_per_click": Measure("Price per click"),
+    "read_depth": Measure("Ads read a search"),
+    "ran_out_share": Measure("Budgets run out", is_share=True),
+    "bid_movement": Measure("Nightly bid move", is_share=True),
+}
+
+NOTHING = "–"
+
+
+def amount(number: float) -> str:
+    if math.isnan(number):
+        return NOTHING
+    if math.isinf(number):
+        return "no limit"
+    size = abs(number)
+    if size >= 1e12 or 1e-9 < size < 1e-4:
+        return f"{number:.3g}"
+    steps = ((1000, 0), (1, 2), (0.1, 3), (1e-4, 4), (0, 0))
+    decimals = next(decimals for least, decimals in steps if size >= least)
+    return f"{number:z,.{decimals}f}"
+
+
+def percent(share: float, signed: bool = False) -> str:
+    return NOTHING if math.isnan(share) else f"{share:{'+' if signed else ''}z.1%}"
+
+
+def count(number: int, noun: str) -> str:
+    plural = noun[:-1] + "ies" if noun.endswith("ry") else noun + "s"
+    return f"{number:,} {noun if number == 1 else plural}"
+
+
+def day_range(first: int, last: int) -> str:
+    return f"day {last}" if first == last else f"days {first}–{last}"
+
+
+def mechanism(settings: Mapping[str, Any]) -> str:
+    """Like `gsp (reserve 0.1)`, naming only the options that do something."""
+    idle = {"reserve": 0, "squash": 1, "pacing": "none", "perturb": 0, "algorithm": "auto"}
+    options = [
+        f"{key} {value}"
+        for key, value in settings.items()
+        if key != "kind" and value != idle.get(key)
+    ]
+    return settings["kind"] + (f" ({', '.join(options)})" if options else "")
+
+
+def setting(scenario: Mapping[str, Any]) -> str:
+    """The assumptions that every mechanism in a scenario shares."""
+    users = scenario["users"]["model"].replace("markov", "Markov")
+    return f"{users} users, {scenario['budget_rule']} budgets, {scenario['engine']} engine"
