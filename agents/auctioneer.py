@@ -36,5 +36,6 @@ class Auctioneer(mesa.Agent):
         before = self._market.visibility
         seen = np.where(impressions > 0, ratio(reads, impressions), before)
         unlucky = (reads == 0) & (impressions > 0) & (impressions < _ENOUGH_IMPRESSIONS)
-        estimate = np.minimum.accumulate(np.where(unlucky, before / 2, seen))
+        half_a_read = np.fmin(before, ratio(0.5, impressions))
+        estimate = np.minimum.accumulate(np.where(unlucky, half_a_read, seen))
         self._market = self._market._replace(visibility=estimate)

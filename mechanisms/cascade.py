@@ -10,8 +10,6 @@ is the most that j slots can earn from ad i onwards.
 
 from typing import NamedTuple
 
-import numpy as np
-
 from .compiled import helper, inlined
 from .market import TIE, Floats, Integers
 

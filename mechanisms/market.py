@@ -83,5 +83,5 @@ def admitted(bid: Floats, reserve: Floats) -> Flags:
 
 def ratio(top: Any, bottom: Any, otherwise: float = np.nan) -> Floats:
     """`top / bottom`, with `otherwise` where there is nothing to divide by."""
-    result = np.full(np.broadcast(top, bottom).shape, otherwise)
+    result = np.full(np.broadcast(top, bottom).shape, otherwise, dtype=float)
     return np.divide(top, bottom, out=result, where=np.asarray(bottom) > 0)

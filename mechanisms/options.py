@@ -81,7 +81,10 @@ def choose(
     options = dict(given)
     if key not in options:
         raise key_error(key, f"is missing. Choose from: {', '.join(known)}.")
-    name = str(options.pop(key))
+    chosen = options.pop(key)
+    if isinstance(chosen, type) and issubclass(chosen, base):
+        return chosen.model_validate(options)
+    name = str(chosen)
     if name not in known:
         raise key_error((), f"{name!r} is unknown. {suggest(name, known)}")
     return known[name].model_validate(options)

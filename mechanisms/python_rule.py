@@ -69,7 +69,12 @@ def _fill(entrants: Records, options: Floats, page: Records) -> int:
     return _live_rules[int(options.view(np.uint64)[0])].fill(entrants, page)
 
 
-def call_python(entrants: Records, options: Floats, page: Records) -> int:
+@numba.njit
+def _enter_python(entrants: Records, options: Floats, page: Records) -> int:
     with numba.objmode(shown="int64"):
         shown = _fill(entrants, options, page)
     return shown
+
+
+def call_python(entrants: Records, options: Floats, page: Records) -> int:
+    return _enter_python(entrants, options, page)  # a callback cannot hold objmode itself

@@ -93,4 +93,4 @@ def _draw_bidders(spec: Generate, family: Integers, rng: np.random.Generator) ->
 
 def _query_text(family: int, modifier: int) -> str:
     model, product = divmod(family, len(_PRODUCTS))
-    return f"{_MODIFIERS[modifier]} {_PRODUCTS[product]}{model or ''}"
+    return f"{_MODIFIERS[modifier]} {_PRODUCTS[product]}" + (f" v{model + 1}" if model else "")

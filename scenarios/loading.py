@@ -29,7 +29,8 @@ class _HowToRead(Options):
 
 def bundled_scenarios() -> dict[str, str]:
     """The name of each bundled scenario, and the question that it answers."""
-    return {path.stem: _read_toml(path)["question"] for path in sorted(BUNDLED.glob("*.toml"))}
+    paths = sorted(BUNDLED.glob("*.toml"), key=lambda path: path.stem)
+    return {path.stem: _read_toml(path)["question"] for path in paths}
 
 
 def load_scenario(source: Source, overrides: Mapping[str, Any] | None = None) -> Scenario:

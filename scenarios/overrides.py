@@ -50,7 +50,8 @@ def _changed(node: Any, parent: str, path: list[str], value: Any, key: str) -> A
             *node[index + 1 :],
         ]
     if isinstance(node, BaseModel):
-        return type(node).model_validate(_changed(dict(node), parent, path, value, key))
+        chosen = {_NAMED[parent][0]: type(node)} if parent in _NAMED else {}
+        node = chosen | {name: getattr(node, name) for name in node.model_fields_set}
     if parent in _NAMED and not isinstance(node, Mapping):
         name_key, default = _NAMED[parent]
         node = {name_key: node or default}

@@ -15,7 +15,7 @@ from pydantic import Field
 from ...mechanisms.options import Number
 from .base import Memory, Report, Strategy
 
-_MOST_DEBT = 30  # budgets
+_MOST_DEBT = 100  # budgets
 _LOWEST_SHARE_OF_VALUE = 1e-9  # a bid of zero could never be multiplied back
 _RESTART_SHARE_OF_VALUE = 0.01
 _LONG_RUN = 4  # days on one side of the budget before the step may grow
@@ -76,10 +76,11 @@ class Uniform(Strategy):
 
 
 def _gap(report: Report) -> float:
-    """How far demand is under budget, as a share of it."""
-    if report.ran_out_at == 0 and report.spend == 0:  # the budget could not cover one bid
-        return -1.0
-    return 1 - report.demand / report.budget
+    """How far demand is under what the budget allows, as a share of that."""
+    if math.isnan(report.ran_out_at):
+        return 1 - report.demand / report.budget
+    # Under cover-bid it is stopped short of its budget, or before it has spent anything.
+    return 1 - report.demand / report.spend if report.spend > 0 else -1.0
 
 
 def _after_debt(gap: float, memory: Memory) -> float:

@@ -58,7 +58,7 @@ def compare(
     overwrite: flags.Overwrite = False,
     no_save: flags.NoSave = False,
 ) -> None:
-    """Run mechanisms on the same searches, and pair each with the first."""
+    """Compare mechanisms on the same searches."""
     with handling_errors():
         from ..experiments import comparing
 

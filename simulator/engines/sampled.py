@@ -7,15 +7,15 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 
 from ...agents.click_models import odds
 from ...mechanisms.compiled import helper, kernel
-from ...mechanisms.market import Integers, Records
 from ...mechanisms.errors import InputError
+from ...mechanisms.market import Integers, Records
 from ...scenarios.population import Population
 from ...scenarios.problems import warn
 from ...scenarios.schema import Scenario
 from .base import Engine
 from .ledger import MILLIONTHS
-from .pages import EMPTY, Day, make_page, retire_page, stop_advertiser, stop_the_penniless
 from .machine import prefetch
+from .pages import EMPTY, Day, make_page, retire_page, stop_advertiser, stop_the_penniless
 from .reading import (
     BLOCK,
     Reading,

@@ -91,7 +91,7 @@ def judge(history: History) -> Equilibrium:
         return Equilibrium("cycling", reason, period=period, band=band)
     reason = (
         f"Over the last {window} days, bids show no cycle and {drifting.sum():,} of "
-        f"{len(drifting):,} adjusting advertisers drift; 95% stay within ±{band:.1%}."
+        f"{len(drifting):,} adjusting advertisers drift."
     )
     return Equilibrium("hovering", reason, band=band)
 
@@ -156,10 +156,12 @@ def _period(log_bids: Floats) -> int | None:
         return None
     days = len(moving)
     lags = range(1, min((days - 1) // 3, days - 10, _LONGEST_PERIOD) + 1)
-    shorter = 0.0
+    shorter = np.zeros(2)
     for lag in lags:
-        difference = float(((moving[lag:] - moving[:-lag]) ** 2).mean())
-        if lag > 1 and difference < _REPEAT * shorter / (lag - 1):
+        by_day = ((moving[lag:] - moving[:-lag]) ** 2).mean(axis=1)
+        # The median forgives a cycle that slips a beat now and then; the mean sees rare spikes.
+        difference = np.array([by_day.mean(), np.median(by_day)])
+        if lag > 1 and (difference < _REPEAT * shorter / (lag - 1)).any():
             return lag
         shorter += difference
     return None

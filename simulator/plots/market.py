@@ -139,10 +139,10 @@ def _spread(panel: Axes, table: Floats) -> None:
     if len(table) == 1:  # give a single day some width
         day, table = np.array([0.8, 1.2]), np.repeat(table, 2, axis=0)
     low, lower, median, upper, high = np.quantile(table, [0.05, 0.25, 0.5, 0.75, 0.95], axis=1)
-    panel.fill_between(day, low, high, color=style.GREY, alpha=0.15, lw=0, label="90%")
+    panel.fill_between(day, low, high, color=style.GREY, alpha=0.15, lw=0, label="Middle 90%")
     panel.fill_between(day, lower, upper, color=style.GREY, alpha=0.35, lw=0, label="Middle half")
     panel.plot(day, median, color="black", lw=1.4, label="Median")
-    panel.legend(frameon=False, fontsize=8, ncols=3, loc="lower center")
+    panel.legend(frameon=False, fontsize=8, ncols=3, loc="upper center", borderaxespad=0)
 
 
 def _empty(reason: str) -> Figure:

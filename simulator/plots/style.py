@@ -16,6 +16,7 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#3
 GREY = "#777777"
 _WIDTH = 9.6
 _LONGEST_LABEL = 28
+_LEGEND_CHARACTERS = 120
 
 
 def colour(number: int) -> str:
@@ -60,7 +61,7 @@ def daily(panel: Axes, heading: str, is_share: bool = False) -> None:
     numbers(panel.yaxis, is_share)
     low, high = panel.dataLim.intervaly
     if low >= 0:
-        panel.set_ylim(0, high * 1.08 if high > 0 else 1)
+        panel.set_ylim(0, high * 1.12 if high > 0 else 1)
 
 
 def line(panel: Axes, x: Any, y: Any, **style: Any) -> Any:
@@ -70,7 +71,8 @@ def line(panel: Axes, x: Any, y: Any, **style: Any) -> Any:
 
 def legend(figure: Figure, handles: Sequence[Any], names: Sequence[Any]) -> None:
     labels = [label(name) for name in names]
-    columns = min(len(labels), 90 // (max(map(len, labels)) + 7))
+    fits = sum(len(text) + 7 for text in labels) <= _LEGEND_CHARACTERS
+    columns = len(labels) if fits else _LEGEND_CHARACTERS // (max(map(len, labels)) + 7)
     box = figure.legend(
         handles,
         ["-"] * len(labels),

@@ -1,0 +1,116 @@
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from typer.testing import CliRunner
+
+from slotmarket.scenarios import bundled_scenarios
+from slotmarket.simulator import load, run
+from slotmarket.simulator.cli import app
+
+
+@pytest.fixture(autouse=True)
+def _in_an_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def slotmarket(*arguments, status=0):
+    done = CliRunner().invoke(app, arguments, catch_exceptions=False)
+    assert done.exit_code == status, done.output
+    return done
+
+
+def test_from_init_to_figures_and_csv():
+    slotmarket("init")
+    assert "Verdict" in slotmarket("run", "scenario.toml", "--set", "days=4").stdout
+    assert len(load("results/scenario").days) == 4
+    slotmarket("plot", "results/scenario")
+    assert Path("results/scenario/figures/bids.png").read_bytes().startswith(b"\x89PNG")
+    files = json.loads(slotmarket("export", "results/scenario", "--out", "x", "--json").stdout)
+    assert str(Path("x/advertisers.csv")) in files["files"]
+    assert "exists" in slotmarket("init", status=2).stderr
+
+
+def test_a_second_run_gets_its_own_folder():
+    folders = [json.loads(slotmarket("run", "cycle", "--json").stdout)["out"] for _ in range(2)]
+    assert list(map(Path, folders)) == [Path("results/cycle"), Path("results/cycle-2")]
+    assert "--overwrite" in slotmarket("run", "cycle", "--out", folders[0], status=2).stderr
+
+
+def test_json_has_the_totals():
+    printed = json.loads(slotmarket("run", "cascade", "--json", "--no-save").stdout)
+    days = run("cascade").days
+    for total in ("revenue", "clicks", "welfare"):
+        assert printed[total] == pytest.approx(days[total].sum())
+    assert not list(Path().iterdir())
+
+
+def test_compare_states_its_method_and_assumptions():
+    arguments = "compare", "cascade", "-m", "gsp,first-price", "--seeds", "2", "--warmup", "5"
+    text = slotmarket(*arguments, "--out", "out").stdout
+    for part in ("warm-up of 5 days", "Markov users", "fixed bidding", "surplus", "converged", "±"):
+        assert part in text
+    assert Path("out/report.html").is_file()
+    printed = json.loads(slotmarket(*arguments, "--json", "--no-save").stdout)
+    assert printed["arms"][1]["measures"]["revenue"]["difference_low"] > 0
+
+
+def test_names_stay_text_in_the_terminal():
+    name = "[bold]<b>:smile:[/x]"
+    changes = "--set", f"advertisers.reviews.name='{name}'", "--set", r'question="\u001b[2J"'
+    text = slotmarket("run", "cascade", *changes, "--no-save").stdout
+    assert name in text
+    assert "\x1b" not in text
+
+
+@pytest.mark.parametrize(
+    ("arguments", "complaint"),
+    [
+        (["run", "retial"], "Did you mean 'retail'"),
+        (["run", "gone.toml"], "gone.toml: no such file"),
+        (["run", "cascade", "--set", "dayz=3"], "Did you mean 'days'"),
+        (["run", "cascade", "--set", "days"], "key=value"),
+        (["run", "cascade", "--set", "advertisers.reviews.budget=-1"], "reviews.budget"),
+        (["compare", "cascade", "--seeds", "0"], "seeds must be"),
+        (["plot", "nowhere"], "no such folder"),
+        (["export", "."], "manifest.json"),
+        (["init", "--from", "cycel"], "Did you mean 'cycle'"),
+    ],
+)
+def test_bad_input_exits_with_2_and_writes_nothing(arguments, complaint):
+    done = slotmarket(*arguments, status=2)
+    assert complaint in done.stderr
+    assert done.stdout == ""
+    assert not list(Path().iterdir())
+
+
+@pytest.mark.parametrize("name", bundled_scenarios())
+def test_each_bundled_scenario_is_listed_and_runs(name):
+    assert name in slotmarket("list").stdout
+    done = slotmarket("run", name, "--json", "--no-save")
+    assert json.loads(done.stdout)["revenue"] > 0
+
+
+def fresh_process(*arguments):
+    command = [sys.executable, "-X", "importtime", "-m", "slotmarket.simulator", *arguments]
+    done = subprocess.run(command, capture_output=True, text=True, check=False)
+    return done, {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+
+
+def test_help_and_errors_do_not_wait_for_heavy_imports():
+    done, imported = fresh_process("--help")
+    assert "compare" in done.stdout
+    assert "typer" in imported
+    assert not imported & {"numpy", "mesa"}
+    done, imported = fresh_process("compare", "retail", "--set", "days=0")
+    assert done.returncode == 2
+    assert "mesa" not in imported
+
+
+def test_a_warning_goes_to_stderr_and_leaves_json_clean():
+    change = "advertisers.reviews.keywords=['hats']"
+    done, _ = fresh_process("run", "cascade", "--set", change, "--json", "--no-save")
+    assert "Warning: 'reviews' will never be shown" in done.stderr
+    assert json.loads(done.stdout)["clicks"] > 0

@@ -1,0 +1,1 @@
+"""Market builders, and slow but obviously right answers to test against."""

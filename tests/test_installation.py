@@ -1,0 +1,52 @@
+"""Installs the project as a user would, away from the checkout."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+
+pytestmark = pytest.mark.slow
+
+
+def call(*command, cwd=None):
+    done = subprocess.run(command, cwd=cwd, capture_output=True, text=True, check=False)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+def find_python(version):
+    pyenv = Path(os.environ.get("PYENV_ROOT", Path.home() / ".pyenv"))
+    for python in (
+        *pyenv.glob(f"versions/{version}.*/bin/python"),
+        shutil.which(f"python{version}"),
+    ):
+        if (
+            python
+            and subprocess.run([python, "-V"], capture_output=True, check=False).returncode == 0
+        ):
+            return python
+    pytest.skip(f"Python {version} is not installed")
+
+
+@pytest.mark.parametrize("version", ["3.11", "3.12"])
+def test_from_a_wheel_and_from_a_git_url(version, tmp_path):
+    call(find_python(version), "-m", "venv", tmp_path / "env")
+    scripts = tmp_path / "env" / "bin"
+    call("git", "clone", "--quiet", ROOT, tmp_path / "clone")
+    call(sys.executable, "-m", "build", "--outdir", tmp_path / "dist", tmp_path / "clone")
+    (wheel,) = (tmp_path / "dist").glob("*.whl")
+    for number, source in enumerate((wheel, f"git+{ROOT.as_uri()}")):
+        work = tmp_path / f"work{number}"
+        work.mkdir()
+        (work / "agents.py").write_text("raise SystemExit('the wrong agents.py')")
+        call(scripts / "pip", "uninstall", "--yes", "slotmarket")
+        call(scripts / "pip", "install", source)
+        assert "markov-vcg" in call(scripts / "slotmarket", "compare", "retail", cwd=work)
+        assert "<img" in (work / "results/retail-compared/report.html").read_text("utf-8")
+        script = "from slotmarket.simulator import run; print(len(run('cascade').days))"
+        assert call(scripts / "python", "-c", script, cwd=work).strip() == "20"
