@@ -5,8 +5,12 @@ from typing import TYPE_CHECKING, Any
 
 from .click_models import Markov, Separable
 from .strategies import STRATEGIES
+from .strategies.balanced import Balanced
 from .strategies.base import Report, Strategy
+from .strategies.best_response import BestResponse
 from .strategies.fixed import Fixed
+from .strategies.outbid import Outbid
+from .strategies.paced import Paced
 from .strategies.uniform import Uniform
 
 if TYPE_CHECKING:
@@ -18,8 +22,12 @@ __all__ = [
     "STRATEGIES",
     "Advertiser",
     "Auctioneer",
+    "Balanced",
+    "BestResponse",
     "Fixed",
     "Markov",
+    "Outbid",
+    "Paced",
     "Report",
     "Separable",
     "Strategy",

@@ -3,7 +3,7 @@
 import mesa
 import numpy as np
 
-from ..mechanisms.base import Mechanism, Rules
+from ..mechanisms.base import Mechanism
 from ..mechanisms.market import Floats, Market, ratio
 
 # No reads among fewer ads than this is too little to write a slot off: a slot of visibility zero
@@ -11,8 +11,13 @@ from ..mechanisms.market import Floats, Market, ratio
 _ENOUGH_IMPRESSIONS = 100
 
 
+def admission_chance(budget: Floats, demand: Floats) -> Floats:
+    """Throttling admits an advertiser to the share of auctions that its budget would pay for."""
+    return np.where(budget > 0, np.minimum(ratio(budget, demand, 1.0), 1.0), 1.0)
+
+
 class Auctioneer(mesa.Agent):
-    """Opens each day with its mechanism, and keeps the estimate of how visible each slot is."""
+    """Opens each day with its mechanism, and keeps its estimates of visibility and throttling."""
 
     def __init__(
         self, model: mesa.Model, mechanism: Mechanism, market: Market, estimates_visibility: bool
@@ -22,14 +27,14 @@ class Auctioneer(mesa.Agent):
         self._market = market
         self._estimates_visibility = estimates_visibility
 
-    def open_day(self, bid: Floats, budget: Floats) -> Rules:
-        """Take a bid for each match and a budget for each advertiser."""
-        market = self._market._replace(bid=bid, budget=budget)
-        if assumed := self.mechanism.assumed_visibility():
-            market = market._replace(visibility=np.array(assumed))
-        return self.mechanism.open_day(market)
+    def take_bids(self, bid: Floats, budget: Floats) -> Market:
+        """Today's market, from a bid for each match and a budget for each advertiser."""
+        return self.mechanism.prepare(self._market._replace(bid=bid, budget=budget))
 
-    def close_day(self, impressions: Floats, reads: Floats) -> None:
+    def learn_demand(self, budget: Floats, demand: Floats) -> None:
+        self._market = self._market._replace(admission=admission_chance(budget, demand))
+
+    def learn_visibility(self, impressions: Floats, reads: Floats) -> None:
         """Learn from how many ads were shown, and how many read, in each slot."""
         if not self._estimates_visibility:
             return

@@ -7,10 +7,14 @@ import numba
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .market import Floats
+from .compiled import inlined, unsigned
+from .market import ANYWHERE, Floats, Integers, Market, Records
 
+BIDDER_FIELDS = ("bid", "ctr", "continuation", "reserve", "lowest_position")
+# Pacing multiplies an entrant's bid and reserve by `scale`, and divides its price by it.
 ENTRANT = np.dtype(
-    [("match", "i8"), ("bid", "f8"), ("ctr", "f8"), ("continuation", "f8"), ("reserve", "f8")]
+    [("match", "i8"), ("lowest_position", "i8")]
+    + [(name, "f8") for name in ("bid", "ctr", "continuation", "reserve", "weight", "scale")]
 )
 # `planned` is the click probability that the rule reckoned with, or NaN if it reckons with none.
 PLACEMENT = np.dtype([("entrant", "i8"), ("price", "f8"), ("planned", "f8")])
@@ -29,6 +33,7 @@ class Auction:
     ctr: Floats  # (bidders,)
     continuation: Floats  # (bidders,)
     reserve: Floats  # (bidders,)
+    lowest_position: Integers  # (bidders,) from 1; larger than any page where there is no limit
     visibility: Floats  # (slots,)
 
     @property
@@ -44,6 +49,7 @@ class Auction:
         ctr: ArrayLike = 1.0,
         continuation: ArrayLike = 1.0,
         reserve: ArrayLike = 0.0,
+        lowest_position: ArrayLike = ANYWHERE,
     ) -> Self:
         """Build an auction from lists; a single number stands for every bidder."""
         bids = np.array(bid, dtype=float)
@@ -51,4 +57,19 @@ class Auction:
         def each(given: ArrayLike) -> Floats:
             return np.full(len(bids), given, dtype=float)
 
-        return cls(bids, each(ctr), each(continuation), each(reserve), np.array(visibility, float))
+        lowest, by_slot = each(lowest_position).astype(np.int64), np.array(visibility, float)
+        return cls(bids, each(ctr), each(continuation), each(reserve), lowest, by_slot)
+
+
+@inlined
+def enter(entrants: Records, place: int, market: Market, match: int) -> None:
+    advertiser = unsigned(market.matches.advertiser[match])
+    entrant = entrants[place]
+    entrant.match = match
+    entrant.bid = market.bid[match]
+    entrant.ctr = market.ctr[advertiser]
+    entrant.continuation = market.continuation[advertiser]
+    entrant.reserve = market.reserve[advertiser]
+    entrant.lowest_position = market.lowest_position[advertiser]
+    entrant.weight = market.weight[advertiser]
+    entrant.scale = 1.0

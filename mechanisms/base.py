@@ -4,7 +4,7 @@ from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 from pydantic import AfterValidator, Field
@@ -47,6 +47,27 @@ class Plan:
     demand: Floats | None  # (advertisers,) None where demand is simply what was spent
 
 
+class Pacing(NamedTuple):
+    """What makes a query's auction differ from one search to the next."""
+
+    by_spend: bool = False
+    throttled: bool = False
+    perturb: float = 0.0
+
+
+NO_PACING = Pacing()
+
+
+@dataclass(frozen=True)
+class Guarantee:
+    """When a theorem says that truth-telling is a best response."""
+
+    utility: Literal["clicks", "profit"]
+    users: Literal["markov", "separable"]
+    slack_budgets: bool = False
+    distinct_bids: bool = False
+
+
 @dataclass(frozen=True)
 class Rules:
     """How one day's pages are made: from `plan` if there is one, else by calling `auction`."""
@@ -55,6 +76,7 @@ class Rules:
     auction: Any  # compiled; see per_query.RULE
     options: Floats = field(default_factory=lambda: np.empty(0))  # passed on to `auction`
     plan: Plan | None = None
+    pacing: Pacing = NO_PACING
     # Compiled code cannot carry an exception, so the engines ask for it after the day.
     raise_failure: Callable[[], None] = lambda: None
 
@@ -62,7 +84,32 @@ class Rules:
 class Mechanism(Plugin):
     """Who is shown and what they pay. Extend `PerQueryMechanism` or `Scheduler`."""
 
-    reserve: Amount = Field(0.0, description="The least price of a click; lower bids do not enter.")
+    guarantee: ClassVar[Guarantee | None] = None
+    # Whether an advertiser's clicks can rise only where its bid × weight passes a rival's.
+    ranks_by_score: ClassVar[bool] = False
+    charges_the_bid: ClassVar[bool] = False
+    keeps_lowest_position: ClassVar[bool] = False
+    effort: ClassVar[float] = 1.0  # the time that a day's pages take, against GSP's
+
+    reserve: Amount = Field(
+        default=0.0, description="The least price of a click; lower bids do not enter."
+    )
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **kwargs: Any) -> None:
+        super().__pydantic_init_subclass__(**kwargs)
+        # What is proved of a built-in need not hold for a subclass of it.
+        cls.guarantee = vars(cls).get("guarantee")
+        cls.ranks_by_score = vars(cls).get("ranks_by_score", False)
+
+    def prepare(self, market: Market) -> Market:
+        """Fill in what this mechanism's options decide. A reserve of NaN takes the mechanism's."""
+        return market._replace(
+            reserve=np.where(np.isnan(market.reserve), self.reserve, market.reserve),
+            weight=self.rank_weight(market.ctr),
+            admission=market.admission if self.paces.throttled else np.ones(len(market.ctr)),
+            visibility=np.array(self.assumed_visibility() or market.visibility),
+        )
 
     @abstractmethod
     def open_day(self, market: Market) -> Rules:
@@ -70,8 +117,26 @@ class Mechanism(Plugin):
 
     def objection(self, market: Market, names: Sequence[str]) -> str | None:
         """Why this mechanism cannot run a market with these highest bids, if it cannot."""
-        return None
+        choosy = np.flatnonzero(market.lowest_position < len(market.visibility))
+        if self.keeps_lowest_position or not len(choosy):
+            return None
+        return (
+            f"{self.kind} cannot keep {names[choosy[0]]!r} at or above its lowest_position: its "
+            "rule needs every ad to accept every slot. Use gsp or first-price, or remove the key."
+        )
 
     def assumed_visibility(self) -> tuple[float, ...] | None:
         """Visibility by slot to use in place of the auctioneer's estimate."""
         return None
+
+    def rank_weight(self, ctr: Floats) -> Floats:
+        return ctr
+
+    @property
+    def paces(self) -> Pacing:
+        return NO_PACING
+
+    def inheriting(self, other: "Mechanism") -> Self:
+        """A copy that takes from `other` the options, like the reserve, that it leaves unsaid."""
+        shared = (other.model_fields_set & type(self).model_fields.keys()) - self.model_fields_set
+        return self.model_copy(update={key: getattr(other, key) for key in shared})

@@ -30,7 +30,7 @@ def adjust(ecpm: float, continuation: float) -> float:
 
 @helper
 def sort_by_adjusted_ecpm(ads: Ads, order: Integers, spare: Integers) -> None:
-    """Fill `order`, best first and ties as listed: a merge sort over short insertion-sorted runs."""
+    """Fill `order`, best first and ties as listed: insertion sort on short runs, then merges."""
     count = len(order)
     for ad in range(count):
         place, run_start = ad, ad - ad % _SHORT_RUN
@@ -72,20 +72,30 @@ def prune(ads: Ads, order: Integers, leaders: Floats) -> int:
     for rank in range(len(leaders)):
         leaders[rank] = -1.0
     for ad in order:
-        ecpm = ads.ecpm[ad]
         # An ad that is only tied stays, since it may be listed before those it ties with.
-        if ecpm * (1 + TIE) < leaders[-1]:
-            continue
-        order[kept] = ad
-        kept += 1
-        for rank in range(len(leaders)):
-            leaders[rank], ecpm = max(leaders[rank], ecpm), min(leaders[rank], ecpm)
+        if ads.ecpm[ad] * (1 + TIE) >= leaders[0]:
+            order[kept] = ad
+            kept += 1
+            _replace_least(leaders, max(ads.ecpm[ad], leaders[0]))
     return kept
 
 
+@inlined
+def _replace_least(heap: Floats, number: float) -> None:
+    place = 0
+    while 2 * place + 1 < len(heap):
+        left, right = 2 * place + 1, min(2 * place + 2, len(heap) - 1)
+        child = right if heap[right] < heap[left] else left
+        if heap[child] >= number:
+            break
+        heap[place] = heap[child]
+        place = child
+    heap[place] = number
+
+
 @helper
-def solve(ads: Ads, order: Integers, best: Floats, lateness: Integers, slate: Integers) -> int:
-    """Fill best[i, j] = F(i, j) and the best `slate`, as places in `order`. Returns its length.
+def solve(ads: Ads, order: Integers, best: Floats, lateness: Integers, slate: Integers) -> None:
+    """Fill best[i, j] = F(i, j) and the best `slate`, as places in `order`.
 
     Of equal slates the fullest wins, and then the one whose ads are listed earliest: `lateness`
     is the sum of their list positions, with an empty slot counting as later than any.
@@ -109,7 +119,6 @@ def solve(ads: Ads, order: Integers, best: Floats, lateness: Integers, slate: In
         if shown < slots and _takes(ads, order[place], best, lateness, place, slots - shown):
             slate[shown] = place
             shown += 1
-    return shown
 
 
 @inlined
@@ -130,11 +139,7 @@ def value_with_lower_ecpm(
     Rows of `best` below the ad's new place still hold, so only those above are redone.
     """
     continuation = ads.continuation[order[place]]
-    below = place + 1
-    if ecpm > 0:
-        adjusted = adjust(ecpm, continuation)
-        while below < len(order) and ads.adjusted[order[below]] > adjusted:
-            below += 1
+    below = first_below(ads, order, place, ecpm)
     for left in range(len(row)):
         row[left] = best[below, left]
     if ecpm > 0:
@@ -143,6 +148,20 @@ def value_with_lower_ecpm(
         if above != place:
             _offer(row, ads.ecpm[order[above]], ads.continuation[order[above]])
     return row[-1]
+
+
+@inlined
+def first_below(ads: Ads, order: Integers, place: int, ecpm: float) -> int:
+    """The first place that the ad at `place` would still precede with this lower ecpm."""
+    adjusted = adjust(ecpm, ads.continuation[order[place]])
+    low, high = place + 1, len(order) if ecpm > 0 else place + 1
+    while low < high:
+        middle = (low + high) // 2
+        if ads.adjusted[order[middle]] > adjusted:
+            low = middle + 1
+        else:
+            high = middle
+    return low
 
 
 @inlined

@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
+import numpy as np
 import platformdirs
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -25,9 +26,20 @@ _RELATIVE_IMPORT = re.compile(r"^from (\.\S*) import", re.MULTILINE)
 _FLAGS = {"error_model": "numpy", "_nrt": False}
 
 
+# Casts for compiled code. An unsigned index spares the test for counting from the end.
+signed: Callable[[Any], int] = np.int64  # type: ignore[assignment]
+unsigned: Callable[[Any], int] = np.uint64  # type: ignore[assignment]
+
+
 def helper(function: Function) -> Function:
     """Compile a function that only other compiled functions call."""
     return numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_FLAGS)(function)
+
+
+def allocating(function: Function) -> Function:
+    """A helper that may make arrays. Only callbacks that allocate can call it."""
+    flags = {**_FLAGS, "_nrt": True}
+    return numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **flags)(function)
 
 
 def inlined(function: Function) -> Function:

@@ -1,19 +1,21 @@
 """The generalized first-price auction."""
 
 from .market import Floats, Records
-from .per_query import CompiledMechanism
-from .ranking import rank
+from .ranking import PositionAuction, rank
 
 
 def _clear(entrants: Records, options: Floats, page: Records) -> int:
-    shown, _ = rank(entrants, page)
+    shown = rank(entrants, page)
     for slot in range(shown):
         page[slot].price = entrants[page[slot].entrant].bid
     return shown
 
 
-class FirstPrice(CompiledMechanism):
+class FirstPrice(PositionAuction):
     """Rank by bid × ctr; pay the bid."""
 
     kind = "first-price"
     rule = _clear
+    ranks_by_score = True
+    charges_the_bid = True
+    keeps_lowest_position = True

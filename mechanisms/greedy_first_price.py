@@ -12,6 +12,9 @@ class GreedyFirstPrice(Scheduler):
     """In order of bid, each gets the most clicks that its budget and earlier commitments allow."""
 
     kind = "greedy-first-price"
+    ranks_by_score = True
+    charges_the_bid = True
+    effort = 8.0
 
     def allocate(self, market: Market, bid: Floats, order: Integers) -> Allocation:
         per_look = bid * market.ctr

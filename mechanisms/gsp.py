@@ -1,22 +1,20 @@
 """The generalized second-price auction."""
 
 from .market import Floats, Records
-from .per_query import CompiledMechanism
-from .ranking import rank, score
+from .ranking import PositionAuction, least_bid, rank
 
 
 def _clear(entrants: Records, options: Floats, page: Records) -> int:
-    shown, below = rank(entrants, page)
-    for slot in range(shown - 1, -1, -1):
-        winner = entrants[page[slot].entrant]
-        keeps_position = below / winner.ctr if winner.ctr > 0 else 0.0
-        page[slot].price = min(winner.bid, max(keeps_position, winner.reserve))
-        below = score(entrants, page[slot].entrant)
+    shown = rank(entrants, page)
+    for slot in range(shown):
+        page[slot].price = least_bid(entrants, page[slot].entrant, page[slot].price)
     return shown
 
 
-class GSP(CompiledMechanism):
+class GSP(PositionAuction):
     """Rank by bid × ctr; pay the least bid that keeps the position."""
 
     kind = "gsp"
     rule = _clear
+    ranks_by_score = True
+    keeps_lowest_position = True

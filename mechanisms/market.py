@@ -14,6 +14,9 @@ Records = NDArray[Any]
 
 # Scores this close are tied: 2 × 0.15 and 3 × 0.1 differ only by rounding.
 TIE = 1e-12
+NUDGE = 1e-9  # the share by which a bid is raised to pass a rival for certain
+LEAST_BID = 1e-6  # the smallest coin
+ANYWHERE = 1 << 30
 
 
 class Matches(NamedTuple):
@@ -62,6 +65,9 @@ class Market(NamedTuple):
     ctr: Floats  # (advertisers,)
     continuation: Floats  # (advertisers,)
     reserve: Floats  # (advertisers,) the least price of a click
+    lowest_position: Integers  # (advertisers,) the last position it accepts, from 1; or ANYWHERE
+    weight: Floats  # (advertisers,) ranking is by bid × weight
+    admission: Floats  # (advertisers,) the chance that throttling lets it into an auction
     visibility: Floats  # (slots,) never rising
 
 
@@ -79,6 +85,13 @@ def group_starts(group: Integers, groups: int) -> Integers:
 def admitted(bid: Floats, reserve: Floats) -> Flags:
     """A bid enters when it is above zero and meets the reserve."""
     return (bid > 0) & (bid >= reserve)
+
+
+def thinned(values: Floats, most: int) -> Floats:
+    """At most so many of the values, evenly spread and with both ends."""
+    if len(values) <= most:
+        return values
+    return values[np.linspace(0, len(values) - 1, most).round().astype(int)]
 
 
 def ratio(top: Any, bottom: Any, otherwise: float = np.nan) -> Floats:

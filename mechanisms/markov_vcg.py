@@ -4,19 +4,32 @@ For x clicks at bid b, a winner pays b·x − (W(b) − W(r)), where W(z) is the
 it bid z and r is its reserve. With r = 0 that is the value it takes from the others.
 """
 
-import numpy as np
+from collections.abc import Mapping
+from typing import ClassVar, Literal
 
+import numpy as np
+from pydantic import Field
+
+from .base import Guarantee
 from .cascade import Ads, adjust, prune, solve, sort_by_adjusted_ecpm, value_with_lower_ecpm
-from .market import Floats, Records
+from .cascade_hulls import build_hulls, grow_slate, regrow_with_lower_ecpm
+from .compiled import allocating, inlined
+from .market import Floats, Integers, Records
 from .per_query import CompiledMechanism
+
+_ALGORITHMS = ("auto", "recurrence", "hulls")
+_AUTO, _RECURRENCE, _HULLS = range(3)
 
 
 def _clear(entrants: Records, options: Floats, page: Records) -> int:
+    top_visibility, algorithm = options[0], options[1]
     count, slots = len(entrants), len(page)
-    numbers = np.empty(3 * count + slots + 1)
-    indices = np.empty(2 * count + slots, np.int64)
+    shown = min(count, slots)
+    numbers = np.empty(3 * count + 2 * shown + 1)
+    indices = np.empty(2 * count + shown, np.int64)
     ads = Ads(numbers[:count], numbers[count : 2 * count], numbers[2 * count : 3 * count])
-    row, order, slate = numbers[3 * count :], indices[:count], indices[2 * count :]
+    rest, order, slate = numbers[3 * count :], indices[:count], indices[2 * count :]
+    discount, row = rest[:shown], rest[shown:]
     for ad in range(count):
         ads.ecpm[ad] = entrants[ad].bid * entrants[ad].ctr
         ads.continuation[ad] = entrants[ad].continuation
@@ -24,22 +37,50 @@ def _clear(entrants: Records, options: Floats, page: Records) -> int:
 
     sort_by_adjusted_ecpm(ads, order, indices[count : 2 * count])
     order = order[: prune(ads, order, row)]  # at slots + 1, as one more ad may set a price
-    best = np.empty((len(order) + 1, slots + 1))
-    shown = solve(ads, order, best, np.empty(best.shape, np.int64), slate)
+    if algorithm == _HULLS or (algorithm == _AUTO and _hulls_are_quicker(len(order), shown)):
+        _by_hulls(entrants, ads, order, slate, discount)
+    else:
+        _by_recurrence(entrants, ads, order, slate, discount, row)
 
     reach = 1.0
     for slot in range(shown):
-        ad = order[slate[slot]]
-        winner = entrants[ad]
+        winner = entrants[order[slate[slot]]]
         clicks = reach * winner.ctr
-        floor = winner.reserve * winner.ctr
-        discount = best[0, slots] - value_with_lower_ecpm(ads, order, best, slate[slot], floor, row)
-        price = winner.bid - discount / clicks if clicks > 0 else 0.0
-        page[slot].entrant = ad
+        price = winner.bid - discount[slot] / clicks if clicks > 0 else 0.0
+        page[slot].entrant = order[slate[slot]]
         page[slot].price = min(winner.bid, max(price, winner.reserve))
-        page[slot].planned = clicks * options[0]
+        page[slot].planned = clicks * top_visibility
         reach *= winner.continuation
     return shown
+
+
+@inlined
+def _hulls_are_quicker(ads: int, slots: int) -> bool:
+    """Compares nanoseconds, prices included, as fitted to benchmarks/markov.py."""
+    return ads > 200 and 7 * np.log2(ads) * (ads + slots**3) < ads * slots * (4 + 0.15 * slots)
+
+
+@allocating
+def _by_recurrence(
+    entrants: Records, ads: Ads, order: Integers, slate: Integers, discount: Floats, row: Floats
+) -> None:
+    """Fill `slate`, and each winner's `discount`, which is W(b) − W(r)."""
+    best = np.empty((len(order) + 1, len(slate) + 1))
+    solve(ads, order, best, np.empty(best.shape, np.int64), slate)
+    for slot, place in enumerate(slate):
+        floor = entrants[order[place]].reserve * entrants[order[place]].ctr
+        discount[slot] = best[0, -1] - value_with_lower_ecpm(ads, order, best, place, floor, row)
+
+
+@allocating
+def _by_hulls(
+    entrants: Records, ads: Ads, order: Integers, slate: Integers, discount: Floats
+) -> None:
+    hulls = build_hulls(ads, order, len(slate))
+    value = grow_slate(hulls, slate)
+    for slot, place in enumerate(slate):
+        floor = entrants[order[place]].reserve * entrants[order[place]].ctr
+        discount[slot] = value - regrow_with_lower_ecpm(hulls, ads, order, place, floor)
 
 
 class MarkovVCG(CompiledMechanism):
@@ -48,6 +89,16 @@ class MarkovVCG(CompiledMechanism):
     kind = "markov-vcg"
     rule = _clear
     rule_allocates = True
+    guarantee = Guarantee("profit", "markov", slack_budgets=True)
+    effort = 3.0
+    refused: ClassVar[Mapping[str, str]] = {
+        "squash": "is for gsp, first-price and vcg: markov-vcg ranks by no score.",
+        "visibility": "is not used by markov-vcg, which works from each ad's continuation.",
+    }
+
+    algorithm: Literal["auto", "recurrence", "hulls"] = Field(
+        default="auto", description="The O(nk) recurrence, the near-linear hulls, or the quicker."
+    )
 
     def rule_options(self, visibility: Floats) -> Floats:
-        return visibility[:1].copy()
+        return np.array([visibility[0], _ALGORITHMS.index(self.algorithm)])

@@ -28,12 +28,17 @@ class Options(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
 
+    # Keys that a sibling takes and this class does not, with the reason.
+    refused: ClassVar[Mapping[str, str]] = {}
+
     @model_validator(mode="before")
     @classmethod
     def _check_keys(cls, given: Any) -> Any:
         if isinstance(given, Mapping):
             for key in given:
                 if key not in cls.model_fields:
+                    if key in cls.refused:
+                        raise key_error(key, f"{cls.refused[key]} Remove it.")
                     hint = suggest(str(key), cls.model_fields) if cls.model_fields else "Remove it."
                     raise key_error(str(key), f"unknown key. {hint}")
         return given

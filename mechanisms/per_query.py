@@ -3,15 +3,17 @@
 from abc import abstractmethod
 from collections.abc import Callable
 from functools import cache
-from typing import Any, ClassVar
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
+from pydantic import Field
 
-from .auction import ENTRANT, PLACEMENT, RULE, Auction
-from .base import Mechanism, Rules
+from .auction import BIDDER_FIELDS, ENTRANT, PLACEMENT, RULE, Auction
+from .base import Mechanism, Pacing, Rules
 from .compiled import callback, kernel
 from .market import Floats, Integers, Market, Records, admitted
+from .options import Number
 from .python_rule import PythonRule, call_python
 
 
@@ -22,6 +24,20 @@ class PerQueryMechanism(Mechanism):
     argument and the mechanism's options.
     """
 
+    keeps_lowest_position = True  # `clear` is told of it, and its answer is checked
+    effort = 30.0
+
+    pacing: Literal["none", "msvv", "throttle"] = Field(
+        default="none", description="How budgets are stretched over the day."
+    )
+    perturb: Annotated[Number, Field(ge=0, le=10)] = Field(
+        default=0.0, description="At each auction a bid is cut by exp(−η), η uniform up to this."
+    )
+
+    @property
+    def paces(self) -> Pacing:
+        return Pacing(self.pacing == "msvv", self.pacing == "throttle", self.perturb)
+
     @abstractmethod
     def clear(self, auction: Auction) -> tuple[ArrayLike, ArrayLike]:
         """The winners from the top slot down, as indices into `auction`, and a click's prices."""
@@ -29,7 +45,7 @@ class PerQueryMechanism(Mechanism):
     def open_day(self, market: Market) -> Rules:
         rule = PythonRule(self.kind, self.clear, market.visibility)
         auction = compile_rule(call_python, allocates=True)
-        return Rules(_admit(market), auction, rule.options, raise_failure=rule.raise_failure)
+        return Rules(_admit(market), auction, rule.options, None, self.paces, rule.raise_failure)
 
 
 class CompiledMechanism(PerQueryMechanism):
@@ -37,6 +53,8 @@ class CompiledMechanism(PerQueryMechanism):
 
     rule: ClassVar[Callable[[Records, Floats, Records], int]]
     rule_allocates: ClassVar[bool] = False
+    keeps_lowest_position = False
+    effort = 1.0
 
     def rule_options(self, visibility: Floats) -> Floats:
         """The numbers that `rule` gets as its second argument."""
@@ -45,8 +63,9 @@ class CompiledMechanism(PerQueryMechanism):
     def clear(self, auction: Auction) -> tuple[Integers, Floats]:
         entering = np.flatnonzero(admitted(auction.bid, auction.reserve))
         entrants = np.zeros(len(entering), ENTRANT)
-        for name in ("bid", "ctr", "continuation", "reserve"):
+        for name in BIDDER_FIELDS:
             entrants[name] = getattr(auction, name)[entering]
+        entrants["weight"] = self.rank_weight(entrants["ctr"])
         page = np.zeros(auction.slots, PLACEMENT)
         shown = _call(self._compiled(), entrants, self.rule_options(auction.visibility), page)
         return entering[page["entrant"][:shown]], page["price"][:shown]
@@ -54,7 +73,8 @@ class CompiledMechanism(PerQueryMechanism):
     def open_day(self, market: Market) -> Rules:
         if type(self).clear is not CompiledMechanism.clear:  # a subclass changed it in Python
             return super().open_day(market)
-        return Rules(_admit(market), self._compiled(), self.rule_options(market.visibility))
+        options = self.rule_options(market.visibility)
+        return Rules(_admit(market), self._compiled(), options, pacing=self.paces)
 
     def _compiled(self) -> Any:
         return compile_rule(type(self).rule, self.rule_allocates)

@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .base import Guarantee
 from .compiled import helper, inlined, kernel
 from .flow import (
     DUST,
@@ -43,6 +44,8 @@ class PriceSetting(Scheduler):
     """Lower the price until budgets buy the supply, block by block."""
 
     kind = "price-setting"
+    guarantee = Guarantee("clicks", "separable", distinct_bids=True)
+    effort = 3.0
 
     def allocate(self, market: Market, bid: Floats, order: Integers) -> Allocation:
         most = ratio(market.budget, market.reserve * market.ctr, np.inf)

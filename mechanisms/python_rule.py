@@ -1,5 +1,7 @@
 """Lets the compiled engines call a mechanism written in Python, and checks what it returns."""
 
+import ctypes
+import itertools
 from collections.abc import Callable
 from typing import Any
 from weakref import WeakValueDictionary
@@ -7,10 +9,11 @@ from weakref import WeakValueDictionary
 import numba
 import numpy as np
 
-from .auction import Auction
+from .auction import BIDDER_FIELDS, ENTRANT, PLACEMENT, Auction
 from .errors import InputError
 from .market import TIE, Floats, Records
 
+_numbers = itertools.count()
 _live_rules: "WeakValueDictionary[int, PythonRule]" = WeakValueDictionary()
 
 
@@ -22,18 +25,18 @@ class PythonRule:
         self._clear = clear
         self._visibility = visibility
         self._failure: BaseException | None = None
-        self.options = np.array([id(self)], dtype=np.uint64).view(np.float64)
-        _live_rules[id(self)] = self
+        number = next(_numbers)
+        self.options = np.array([number], float)
+        _live_rules[number] = self
 
     def fill(self, entrants: Records, page: Records) -> int:
         if self._failure is not None:
             return 0
         try:
             own = entrants.copy()
-            auction = Auction(
-                own["bid"], own["ctr"], own["continuation"], own["reserve"], self._visibility
-            )
-            placed = self._checked(self._clear(auction), entrants["bid"], len(page))
+            parts = {name: own[name] for name in BIDDER_FIELDS}
+            answer = self._clear(Auction(**parts, visibility=self._visibility))
+            placed = self._checked(answer, entrants, len(page))
             page[: len(placed)] = placed
         except BaseException as failure:  # Ctrl-C too: it cannot cross compiled code
             self._failure = failure
@@ -44,7 +47,9 @@ class PythonRule:
         if self._failure is not None:
             raise self._failure
 
-    def _checked(self, answer: Any, bid: Floats, slots: int) -> list[tuple[int, float, float]]:
+    def _checked(
+        self, answer: Any, entrants: Records, slots: int
+    ) -> list[tuple[int, float, float]]:
         try:
             winners, prices = (np.asarray(part).tolist() for part in answer)
             placed = [(i, float(price), np.nan) for i, price in zip(winners, prices, strict=True)]
@@ -52,11 +57,14 @@ class PythonRule:
             raise self._error("something other than winners and as many prices") from None
         if len(placed) > slots:
             raise self._error(f"{len(placed)} winners for {slots} slots")
-        for winner, price, _ in placed:
+        bid, lowest = entrants["bid"], entrants["lowest_position"]
+        for slot, (winner, price, _) in enumerate(placed):
             if type(winner) is not int or not 0 <= winner < len(bid):
                 raise self._error(f"the winner {winner!r}, which is not the index of a bidder")
             if not 0 <= price <= bid[winner] * (1 + TIE):
                 raise self._error(f"the price {price}, outside 0 to the bid of {bid[winner]}")
+            if slot >= lowest[winner]:
+                raise self._error(f"an ad below its lowest_position of {lowest[winner]}")
         if len(set(winners)) < len(winners):
             raise self._error("the same ad twice on a page")
         return placed
@@ -65,15 +73,24 @@ class PythonRule:
         return InputError(f"The mechanism {self._name!r} returned {what}. Fix its clear method.")
 
 
-def _fill(entrants: Records, options: Floats, page: Records) -> int:
-    return _live_rules[int(options.view(np.uint64)[0])].fill(entrants, page)
+def _fill(number: float, entrants: int, count: int, page: int, slots: int) -> int:
+    return _live_rules[int(number)].fill(
+        _view(entrants, count, ENTRANT), _view(page, slots, PLACEMENT)
+    )
+
+
+def _view(address: int, length: int, dtype: np.dtype[Any]) -> Records:
+    return np.frombuffer((ctypes.c_char * (length * dtype.itemsize)).from_address(address), dtype)
 
 
 @numba.njit
 def _enter_python(entrants: Records, options: Floats, page: Records) -> int:
+    # Only plain numbers cross: code loaded from the cache cannot turn records into Python arrays.
+    number, count, slots = options[0], len(entrants), len(page)
+    entrants_at, page_at = entrants.ctypes.data, page.ctypes.data
     with numba.objmode(shown="int64"):
-        shown = _fill(entrants, options, page)
-    return shown
+        shown = _fill(number, entrants_at, count, page_at, slots)
+    return shown  # noqa: RET504 (objmode allows no return inside)
 
 
 def call_python(entrants: Records, options: Floats, page: Records) -> int:

@@ -1,22 +1,51 @@
-"""Ranking by bid × ctr, shared by the position auctions."""
+"""Ranking by bid × ctr^squash, shared by the position auctions."""
+
+from collections.abc import Mapping
+from typing import Annotated, ClassVar
 
 import numpy as np
+from pydantic import Field
 
-from .compiled import inlined
-from .market import TIE, Records
+from .compiled import helper, inlined
+from .market import TIE, Floats, Records
+from .options import Number
+from .per_query import CompiledMechanism
+
+
+class PositionAuction(CompiledMechanism):
+    refused: ClassVar[Mapping[str, str]] = {
+        "visibility": "is not used by this mechanism: it ranks and prices without one.",
+        "merge_bids": "is for the schedulers: this mechanism takes a bid for each keyword.",
+    }
+
+    squash: Annotated[Number, Field(ge=0, le=10)] = Field(
+        default=1.0, description="Rank by bid × ctr to this power; 0 ranks by bid alone."
+    )
+
+    def rank_weight(self, ctr: Floats) -> Floats:
+        return ctr**self.squash
 
 
 @inlined
 def score(entrants: Records, entrant: int) -> float:
-    return entrants[entrant].bid * entrants[entrant].ctr
+    return entrants[entrant].bid * entrants[entrant].weight
 
 
 @inlined
-def rank(entrants: Records, page: Records) -> tuple[int, float]:
-    """Put the best scores on the page. Returns how many, and the best score left off it."""
+def least_bid(entrants: Records, entrant: int, to_beat: float) -> float:
+    """The least that an entrant could bid and still meet both this score and its reserve."""
+    own = entrants[entrant]
+    return min(own.bid, max(to_beat / own.weight if own.weight > 0 else 0.0, own.reserve))
+
+
+@inlined
+def rank(entrants: Records, page: Records) -> int:
+    """Fill the page, and leave in each slot's `price` the score that its winner had to beat."""
     shown = 0
     runner_up = 0.0
     for entrant in range(len(entrants)):
+        if entrants[entrant].lowest_position < len(page):
+            return _rank_from_the_top(entrants, page)
         own = score(entrants, entrant)
         slot = shown
         while slot > 0 and own > score(entrants, page[slot - 1].entrant) * (1 + TIE):
@@ -27,9 +56,31 @@ def rank(entrants: Records, page: Records) -> tuple[int, float]:
         if shown == len(page):
             runner_up = max(runner_up, score(entrants, page[shown - 1].entrant))
         else:
-            page[shown].planned = np.nan
             shown += 1
         for lower in range(shown - 1, slot, -1):
             page[lower].entrant = page[lower - 1].entrant
         page[slot].entrant = entrant
-    return shown, runner_up
+    for slot in range(shown - 1, -1, -1):
+        page[slot].price, page[slot].planned = runner_up, np.nan
+        runner_up = score(entrants, page[slot].entrant)
+    return shown
+
+
+@helper
+def _rank_from_the_top(entrants: Records, page: Records) -> int:
+    """Sell each slot in turn among those who accept it and have none yet."""
+    for slot in range(len(page)):
+        winner, best, runner_up = -1, -1.0, 0.0
+        for entrant in range(len(entrants)):
+            eligible = entrants[entrant].lowest_position > slot
+            for above in range(slot):
+                eligible &= page[above].entrant != entrant
+            if eligible:
+                own = score(entrants, entrant)
+                runner_up = max(runner_up, min(own, best))
+                if own > best * (1 + TIE):
+                    winner, best = entrant, own
+        if winner < 0:
+            return slot
+        page[slot].entrant, page[slot].price, page[slot].planned = winner, runner_up, np.nan
+    return len(page)

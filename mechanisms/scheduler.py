@@ -1,8 +1,8 @@
 """Mechanisms that plan the whole day. They sell looks: a bid for a look is bid × ctr."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
-from typing import Literal, NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import ClassVar, Literal, NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -22,11 +22,18 @@ class Allocation(NamedTuple):
 class Scheduler(Mechanism):
     """Write `allocate`; its looks are turned into the time intervals that serve the searches."""
 
+    refused: ClassVar[Mapping[str, str]] = {
+        "pacing": "is for per-query mechanisms: a scheduler's plan already fits the budgets.",
+        "perturb": "is for per-query mechanisms: a scheduler holds no auction at each search.",
+        "squash": "is for gsp, first-price and vcg: a scheduler sells looks at bid × ctr.",
+    }
+
     visibility: Visibility | None = Field(
-        None, description="Visibility by slot to plan with, in place of the estimate."
+        default=None, description="Visibility by slot to plan with, in place of the estimate."
     )
     merge_bids: Literal["max", "min", "mean"] | None = Field(
-        None, description="How to make one bid of an advertiser's keyword bids; mean is by volume."
+        default=None,
+        description="How to make one bid of an advertiser's keyword bids; mean is by volume.",
     )
 
     @abstractmethod
@@ -46,7 +53,7 @@ class Scheduler(Mechanism):
         low, high = _bid_range(market)
         differing = np.flatnonzero(low < high)
         if self.merge_bids or not len(differing):
-            return None
+            return super().objection(market, names)
         first = differing[0]
         return (
             f"{self.kind} takes one bid an advertiser, but the bids of {names[first]!r} differ by "

@@ -40,15 +40,8 @@ def _named(mechanisms: list[Mechanism]) -> list[ArmSpec]:
 def _changes(settings: Scenario, arm: ArmSpec) -> dict[str, Any]:
     changes: dict[str, Any] = {"arms": []}
     if arm.mechanism:
-        changes["mechanism"] = _with_shared_options(arm.mechanism, settings.mechanism)
+        changes["mechanism"] = arm.mechanism.inheriting(settings.mechanism)
+        changes["events"] = []  # or every arm would end as the same mechanism
     if arm.strategy:
-        changes |= {"strategy": arm.strategy, "defaults.strategy": None}
+        changes |= {"strategy": arm.strategy, "defaults.strategy": None, "mix": []}
     return changes | arm.set
-
-
-def _with_shared_options(mechanism: Mechanism, base: Mechanism) -> Mechanism:
-    """An arm keeps those of the scenario's options, like the reserve, that it leaves unsaid."""
-    shared = (
-        base.model_fields_set & type(mechanism).model_fields.keys()
-    ) - mechanism.model_fields_set
-    return mechanism.model_copy(update={key: getattr(base, key) for key in shared})

@@ -52,6 +52,8 @@ def _changed(node: Any, parent: str, path: list[str], value: Any, key: str) -> A
     if isinstance(node, BaseModel):
         chosen = {_NAMED[parent][0]: type(node)} if parent in _NAMED else {}
         node = chosen | {name: getattr(node, name) for name in node.model_fields_set}
+    if parent == "regret" and isinstance(node, str):
+        node = {"search": node}
     if parent in _NAMED and not isinstance(node, Mapping):
         name_key, default = _NAMED[parent]
         node = {name_key: node or default}

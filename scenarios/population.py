@@ -1,18 +1,20 @@
 """A scenario's advertisers and queries as arrays, with the matches between them."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..agents.click_models import TYPICAL_FALL
 from ..agents.strategies import Strategy
+from ..agents.utility import usual_utility
 from ..mechanisms.errors import InputError
-from ..mechanisms.market import Floats, Integers, Market, Matches
+from ..mechanisms.market import ANYWHERE, Floats, Integers, Market, Matches, ratio
 from .generator import bidders_per_query, generate
 from .matching import QueryIndex
 from .problems import some_of, warn
-from .schema import AdvertiserSpec, Scenario
+from .schema import EQUILIBRIUM_OF, AdvertiserSpec, Scenario
 from .sources import read_query_log
 
 MAX_MATCHES = 200_000_000
@@ -29,6 +31,8 @@ class Entry(NamedTuple):
     continuation: float
     strategy: Strategy
     utility: str
+    reserve: float  # NaN where the mechanism's applies
+    lowest_position: int
     values_by_keyword: bool  # its keyword bids are also what clicks are worth
 
 
@@ -48,13 +52,37 @@ class Population:
     def column(self, key: str) -> Any:
         return np.array([getattr(entry, key) for entry in self.advertisers])
 
+    @cached_property
     def click_values(self) -> Floats:
         """What a click is worth on each match."""
         by_keyword = self.column("values_by_keyword")[self.matches.advertiser]
         return np.where(by_keyword, self.keyword_bid, self.column("value")[self.matches.advertiser])
 
     def match_bids(self, bid: Floats) -> Floats:
-        return np.minimum(bid[self.matches.advertiser], self.keyword_bid)
+        own = bid[self.matches.advertiser]
+        if self.keyword_share is not None:
+            own = own * self.keyword_share
+        return np.minimum(own, self.keyword_bid)
+
+    @cached_property
+    def keyword_share(self) -> Floats | None:
+        """The share of its bid that an advertiser makes on each match; None if that is always 1."""
+        scales = np.array([entry.strategy.scales_keywords for entry in self.advertisers])
+        if not scales.any():
+            return None
+        share = np.minimum(
+            ratio(self.keyword_bid, self.column("value")[self.matches.advertiser], 1), 1
+        )
+        return np.where(scales[self.matches.advertiser], share, 1.0)
+
+    def only(self, query: int) -> "Population":
+        """One search of one query, among the advertisers who match it."""
+        own = slice(*self.matches.query_start[query : query + 2])
+        entries = [self.advertisers[number] for number in self.matches.advertiser[own]]
+        everyone = np.arange(len(entries))
+        matches = Matches.from_sorted_pairs(np.zeros_like(everyone), everyone, 1, len(entries))
+        texts = [self.queries[query]]
+        return Population(entries, texts, np.ones(1), None, matches, self.keyword_bid[own])
 
 
 def populate(scenario: Scenario) -> Population:
@@ -87,6 +115,7 @@ def populate(scenario: Scenario) -> Population:
             )
         pairs += _match_listed(scenario, queries, first=len(entries))
         entries += [_listed_entry(scenario, advertiser) for advertiser in scenario.advertisers]
+    _mix_strategies(scenario, entries)
     matches, keyword_bid = _highest_bid_per_pair(pairs, len(queries), len(entries))
     return Population(entries, queries, volume, log, matches, keyword_bid)
 
@@ -104,22 +133,49 @@ def opening_market(scenario: Scenario, population: Population) -> Market:
         population.column("budget"),
         population.column("ctr"),
         continuation,
-        np.full(len(highest), scenario.mechanism.reserve),
+        population.column("reserve"),
+        population.column("lowest_position"),
+        population.column("ctr"),
+        np.ones(len(highest)),
         visibility,
     )
 
 
 def objection(scenario: Scenario, population: Population) -> str | None:
-    """Why the scenario's mechanism cannot run its market, if it cannot."""
-    return scenario.mechanism.objection(opening_market(scenario, population), population.names)
+    """Why the scenario's mechanisms cannot run its market, if they cannot."""
+    market, mechanisms = opening_market(scenario, population), scenario.mechanisms()
+    wanted = EQUILIBRIUM_OF.get(scenario.opening_bids or "", mechanisms[1].kind)
+    if wanted != mechanisms[1].kind:
+        return (
+            f"opening_bids = {scenario.opening_bids!r} is an equilibrium of {wanted}, not of "
+            f"{mechanisms[1].kind}. Change the mechanism, or remove opening_bids."
+        )
+    strategies = {id(entry.strategy): entry.strategy for entry in population.advertisers}
+    for mechanism in mechanisms.values():
+        reasons = [strategy.objection(mechanism) for strategy in strategies.values()]
+        if reason := mechanism.objection(market, population.names) or next(
+            filter(None, reasons), None
+        ):
+            return reason
+    return None
 
 
 def _first(*choices: Any) -> Any:
     return next(choice for choice in choices if choice is not None)
 
 
-def _usual_utility(budget: float) -> str:
-    return "clicks" if budget < np.inf else "profit"
+def _mix_strategies(scenario: Scenario, entries: list[Entry]) -> None:
+    """Deal the strategies of `mix` among those with none of their own, the same way on any seed."""
+    generated = len(entries) - len(scenario.advertisers)
+    listed = [generated + n for n, spec in enumerate(scenario.advertisers) if not spec.strategy]
+    free: Any = (
+        np.random.default_rng(0).permutation([*range(generated), *listed]) if scenario.mix else []
+    )
+    share = 0.0
+    for part in scenario.mix:
+        first, share = round(share * len(free)), share + part.share
+        for number in free[first : round(share * len(free))]:
+            entries[number] = entries[number]._replace(strategy=part.strategy)
 
 
 def _generated_entry(
@@ -128,8 +184,12 @@ def _generated_entry(
     defaults = scenario.defaults
     bid = _first(defaults.bid, value)
     strategy = defaults.strategy or scenario.strategy
-    utility = defaults.utility or _usual_utility(budget)
-    return Entry(name, value, budget, bid, ctr, continuation, strategy, utility, False)
+    utility = defaults.utility or usual_utility(budget)
+    limits = (
+        np.nan if defaults.reserve is None else defaults.reserve,
+        defaults.lowest_position or ANYWHERE,
+    )
+    return Entry(name, value, budget, bid, ctr, continuation, strategy, utility, *limits, False)
 
 
 def _listed_entry(scenario: Scenario, spec: AdvertiserSpec) -> Entry:
@@ -144,7 +204,9 @@ def _listed_entry(scenario: Scenario, spec: AdvertiserSpec) -> Entry:
         _first(scenario.setting(spec, "ctr"), 1.0),
         _first(scenario.setting(spec, "continuation"), TYPICAL_FALL),
         scenario.setting(spec, "strategy") or scenario.strategy,
-        scenario.setting(spec, "utility") or _usual_utility(budget),
+        scenario.setting(spec, "utility") or usual_utility(budget),
+        _first(scenario.setting(spec, "reserve"), np.nan),
+        scenario.setting(spec, "lowest_position") or ANYWHERE,
         values_by_keyword=value is None and top_keyword_bid is not None,
     )
 
@@ -154,7 +216,9 @@ def _match_listed(
 ) -> list[tuple[Integers, Integers, Floats]]:
     index = QueryIndex(queries, scenario.match)
     everything = np.arange(len(queries))
-    found, owners, bids, unmatched = [], [], [], []
+    found: list[Integers] = []
+    bids: list[float] = []
+    owners, unmatched = [], []
     for number, spec in enumerate(scenario.advertisers, first):
         keywords = scenario.setting(spec, "keywords")
         own = [index.find(keyword) for keyword in keywords] if keywords else [everything]

@@ -20,12 +20,21 @@ from pydantic import (
 
 from ..agents.click_models import CLICK_MODELS, ClickModel, Markov
 from ..agents.strategies import STRATEGIES, Strategy, Uniform
+from ..agents.utility import Utility
 from ..mechanisms import GSP, MECHANISMS, Mechanism
+from ..mechanisms.base import MAX_SLOTS
 from ..mechanisms.options import Amount, Number, Options, Probability, Whole, choose, key_error
 from .matching import MatchType, normalise, parse_keyword
 
 FORMAT_VERSION = 1
 MAX_DAYS = 100_000
+
+EquilibriumKind = Literal["lowest-envy-free", "highest-envy-free", "greedy-nash"]
+EQUILIBRIUM_OF: dict[str, str] = {
+    "lowest-envy-free": "gsp",
+    "highest-envy-free": "gsp",
+    "greedy-nash": "greedy-first-price",
+}
 
 
 def _printable(text: str) -> str:
@@ -51,7 +60,7 @@ def _unlimited_or(budget: Any, check_amount: Callable[[Any], float]) -> float:
 
 def _dotted(table: dict[str, Any]) -> dict[str, Any]:
     """TOML reads `defaults.utility = "profit"` as a table in a table: make it one key again."""
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in table.items():
         if isinstance(value, dict) and value and not {"kind", "model"} & value.keys():
             flat |= {f"{key}.{inner}": leaf for inner, leaf in _dotted(value).items()}
@@ -102,7 +111,9 @@ class AdvertiserDefaults(Options):
     continuation: Probability | None = None
     keywords: Keywords | None = None
     strategy: ChosenStrategy | None = None
-    utility: Literal["clicks", "profit"] | None = None
+    utility: Utility | None = None
+    reserve: Amount | None = None
+    lowest_position: Annotated[Count, Field(le=MAX_SLOTS)] | None = None
 
 
 class AdvertiserSpec(AdvertiserDefaults):
@@ -139,6 +150,32 @@ class Files(Options):
     decimal: Literal[".", ","] | None = None
 
 
+class Share(Options):
+    strategy: ChosenStrategy
+    share: Probability
+
+
+class Event(Options):
+    day: Count
+    mechanism: ChosenMechanism
+
+
+class RegretOptions(Options):
+    search: Literal["quick", "full", "off"] = "quick"
+    every: Count | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_a_bare_name(cls, given: Any) -> Any:
+        return {"search": given} if isinstance(given, str) else given
+
+    @model_validator(mode="after")
+    def _something_to_log(self) -> Self:
+        if self.every and self.search == "off":
+            raise key_error("every", 'has nothing to log while search is "off". Remove one.')
+        return self
+
+
 class ArmSpec(Options):
     name: Name
     mechanism: ChosenMechanism | None = None
@@ -165,7 +202,12 @@ class Scenario(Options):
     budget_rule: Literal["hard", "cover-bid", "soft"] = "hard"
     match: MatchType = "broad"
     strategy: ChosenStrategy = Field(default_factory=Uniform)
+    mix: list[Share] = Field(default_factory=list)
+    updates: Literal["together", "in-turn", "random-order"] = "together"
+    opening_bids: EquilibriumKind | None = None
     mechanism: ChosenMechanism = Field(default_factory=GSP)
+    events: list[Event] = Field(default_factory=list)
+    regret: RegretOptions = Field(default_factory=RegretOptions)
     users: ChosenUsers = Field(default_factory=Markov)
     defaults: AdvertiserDefaults = Field(default_factory=AdvertiserDefaults)
     advertisers: list[AdvertiserSpec] = Field(default_factory=list)
@@ -178,6 +220,11 @@ class Scenario(Options):
     def to_dict(self) -> dict[str, Any]:
         """Plain data that `load_scenario` reads back to an equal scenario."""
         return self.model_dump(mode="json", exclude_none=True)
+
+    def mechanisms(self) -> dict[int, Mechanism]:
+        """Each mechanism, by its first day. A later one keeps the options that it leaves unsaid."""
+        later = {event.day: event.mechanism.inheriting(self.mechanism) for event in self.events}
+        return dict(sorted(({1: self.mechanism} | later).items()))
 
     def setting(self, advertiser: AdvertiserSpec, key: str) -> Any:
         """An advertiser's own setting, or else the one in `defaults`."""
@@ -215,18 +262,31 @@ class Scenario(Options):
         return self
 
     @model_validator(mode="after")
-    def _visibility_fits_the_page(self) -> Self:
-        assumed, slots = self.mechanism.assumed_visibility(), self.users.page_size
-        if assumed and len(assumed) != slots:
-            problem = (
-                f"lists {len(assumed)} slots, but the users' pages have {slots}. List {slots}."
-            )
-            raise key_error(("mechanism", "visibility"), problem)
+    def _mechanisms_fit(self) -> Self:
+        slots = self.users.page_size
+        for mechanism in self.mechanisms().values():
+            assumed = mechanism.assumed_visibility()
+            if assumed and len(assumed) != slots:
+                problem = f"lists {len(assumed)} slots, but pages have {slots}. List {slots}."
+                raise key_error(("mechanism", "visibility"), problem)
+            if self.budget_rule == "soft" and (
+                mechanism.paces.by_spend or mechanism.paces.throttled
+            ):
+                problem = 'holds ads back to save budget, which budget_rule = "soft" never does.'
+                raise key_error(("mechanism", "pacing"), f"{problem} Remove one of them.")
+        _refuse_repeats("events", "day", [event.day for event in self.events], "Keep one a day.")
+        return self
+
+    @model_validator(mode="after")
+    def _shares_fit(self) -> Self:
+        total = sum(part.share for part in self.mix)
+        if total > 1 + 1e-9:
+            raise key_error("mix", f"has shares that add up to {total:g}. Make that 1 or less.")
         return self
 
 
-def _refuse_repeats(section: str, key: str, texts: list[str], fix: str) -> None:
-    seen: set[str] = set()
+def _refuse_repeats(section: str, key: str, texts: list[Any], fix: str) -> None:
+    seen: set[Any] = set()
     for index, text in enumerate(texts):
         if text in seen:
             raise key_error((section, index, key), f"{text!r} is a duplicate. {fix}")

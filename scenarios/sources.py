@@ -34,8 +34,10 @@ _ADVERTISERS = Layout(
         "continuation": (),
         "strategy": (),
         "utility": (),
+        "reserve": (),
+        "lowest_position": (),
     },
-    numeric=("value", "budget", "bid", "ctr", "continuation"),
+    numeric=("value", "budget", "bid", "ctr", "continuation", "reserve", "lowest_position"),
     required=("name",),
 )
 _MARKED = {"broad": "{}", "phrase": '"{}"', "exact": "[{}]"}

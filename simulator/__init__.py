@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from ..mechanisms.errors import InputError
+    from .equilibrium.auditing import Audit, audit
+    from .equilibrium.direct import equilibrium_bids
     from .equilibrium.verdict import Equilibrium
     from .experiments.comparing import compare
     from .model import MarketModel
@@ -15,23 +17,29 @@ if TYPE_CHECKING:
 
 # Each name loads on first use, so that `slotmarket --help` imports no numerical library.
 _HOMES = {
+    "Audit": ".equilibrium.auditing",
     "Comparison": ".results.comparison",
     "Equilibrium": ".equilibrium.verdict",
     "InputError": "..mechanisms.errors",
     "MarketModel": ".model",
     "Result": ".results.result",
+    "audit": ".equilibrium.auditing",
     "compare": ".experiments.comparing",
+    "equilibrium_bids": ".equilibrium.direct",
     "load": ".results.loading",
     "run": ".running",
 }
 
 __all__ = [
+    "Audit",
     "Comparison",
     "Equilibrium",
     "InputError",
     "MarketModel",
     "Result",
+    "audit",
     "compare",
+    "equilibrium_bids",
     "load",
     "run",
 ]

@@ -3,16 +3,45 @@
 They decide how much effort to spend and where. No clock is read, so results stay reproducible.
 """
 
+import numpy as np
+
+from ..mechanisms.base import NO_PACING, Mechanism
+from ..mechanisms.scheduler import Scheduler
 from ..scenarios.population import Population
 from ..scenarios.schema import Scenario
+from .engines.pacing import STEPS
 
-_DAY = 4e-4
-_ADVERTISER = 6e-6
-_SEARCH = 1.5e-8
-_MATCH = 4e-7
+_DAY = 3e-4
+_ADVERTISER = 5e-6
+_SEARCH = 1.3e-8
+_PAGE = 4e-7  # under GSP
+
+
+def expected_day_seconds(mechanism: Mechanism, population: Population) -> float:
+    """One day on the expected engine, without the agents."""
+    pages = len(population.keyword_bid) * mechanism.effort
+    if mechanism.paces != NO_PACING:
+        pages += STEPS * len(population.queries) * mechanism.effort
+    return _DAY + _PAGE * pages
+
+
+def replay_seconds(mechanism: Mechanism, population: Population, trials: int) -> float:
+    """One advertiser's replay of a day at so many bids."""
+    if isinstance(mechanism, Scheduler):
+        return trials * expected_day_seconds(mechanism, population)
+    bidders = np.diff(population.matches.query_start)
+    auctions = 5 * (bidders @ bidders) / len(population.advertisers)
+    return _DAY + _PAGE * mechanism.effort * float(auctions)
 
 
 def run_seconds(settings: Scenario, population: Population) -> float:
-    searches = population.volume.sum() if settings.engine == "sampled" else 0
-    day = _DAY + _ADVERTISER * len(population.advertisers) + _SEARCH * searches
-    return settings.days * (day + _MATCH * len(population.keyword_bid))
+    mechanism = settings.mechanism
+    day = _ADVERTISER * len(population.advertisers)
+    if settings.engine == "expected":
+        day += expected_day_seconds(mechanism, population)
+    else:
+        search = _SEARCH if mechanism.paces == NO_PACING else _PAGE * mechanism.effort
+        pages = _PAGE * mechanism.effort * len(population.keyword_bid)
+        day += _DAY + pages + search * population.volume.sum()
+    replaying = sum(entry.strategy.replays for entry in population.advertisers)
+    return settings.days * (day + replaying * replay_seconds(mechanism, population, 10))

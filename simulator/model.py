@@ -1,16 +1,15 @@
 """The Mesa model: a market, one day a step."""
 
-from collections.abc import Iterator
 from itertools import repeat, starmap
 
 import mesa
 import numpy as np
+import pandas as pd
 
 from ..agents.advertiser import Advertiser
 from ..agents.auctioneer import Auctioneer
 from ..agents.strategies.base import Report
 from ..agents.user import User
-from ..mechanisms.base import Rules
 from ..mechanisms.errors import InputError
 from ..mechanisms.market import Floats
 from ..scenarios.loading import Source, load_scenario
@@ -18,9 +17,13 @@ from ..scenarios.population import Population, objection, opening_market, popula
 from .engines.expected import ExpectedEngine
 from .engines.outcome import Outcome
 from .engines.sampled import SampledEngine
+from .engines.streams import Purpose, stream_keys
+from .equilibrium import direct, observer
 from .equilibrium.verdict import judge
 from .results.log import Log
 from .results.result import Result
+from .rivals import Night, RivalsOf
+from .whatif import WhatIf
 
 _ENGINES = {"sampled": SampledEngine, "expected": ExpectedEngine}
 
@@ -31,59 +34,106 @@ class MarketModel(mesa.Model):
     An advertiser's `bid` and `budget` may be changed between steps.
     """
 
-    def __init__(self, scenario: Source = "retail", *, _population: Population | None = None):
-        self.settings = load_scenario(scenario)
-        super().__init__(rng=int(self.settings.seed))
-        self._population = population = _population or populate(self.settings)
-        market = opening_market(self.settings, population)
-        mechanism, users = self.settings.mechanism, self.settings.users
-        if reason := objection(self.settings, population):
-            raise InputError(f"{self.settings.name}: {reason}")
-        self._engine = _ENGINES[self.settings.engine](self.settings, population)
+    def __init__(
+        self, scenario: Source = "retail", *, _population: Population | None = None
+    ) -> None:
+        self.settings = settings = load_scenario(scenario)
+        super().__init__(rng=int(settings.seed))
+        self._population = population = _population or populate(settings)
+        if reason := objection(settings, population):
+            raise InputError(f"{settings.name}: {reason}")
+        self._engine = _ENGINES[settings.engine](settings, population)
+        self._mechanisms = settings.mechanisms()
         self._log = Log(population)
+        self._regret: dict[int, pd.DataFrame] = {}
 
         self.day = 0
         self.advertisers = [
-            Advertiser(self, entry.name, entry.value, entry.budget, entry.bid, entry.strategy)
-            for entry in population.advertisers
+            Advertiser(self, entry.name, entry.value, entry.budget, bid, entry.strategy)
+            for entry, bid in zip(population.advertisers, self._opening_bids(), strict=True)
         ]
-        self.auctioneer = Auctioneer(self, mechanism, market, users.visibility_varies)
+        market, users = opening_market(settings, population), settings.users
+        self.auctioneer = Auctioneer(self, settings.mechanism, market, users.visibility_varies)
         self.user = User(self, users, market.ctr, population.column("continuation"))
 
     def step(self) -> None:
         """Run one day."""
         self.day += 1
-        bid, budget = self._submitted("bid"), self._submitted("budget")
-        rules = self.auctioneer.open_day(self._population.match_bids(bid), budget)
-        outcome = self._engine.run_day(rules, self.user.habits, self.day)
-        self.auctioneer.close_day(outcome.slots["impressions"], outcome.slots["reads"])
-        for advertiser, report in zip(self.advertisers, self._reports(rules, outcome), strict=True):
-            advertiser.adjust(report)
-        self._log.record(rules, outcome, bid, self._submitted("bid"))
+        self._today = today = self._take_bids()
+        outcome = self._engine.run_day(today.rules, self.user.habits, self.day)
+        self.auctioneer.learn_visibility(outcome.slots["impressions"], outcome.slots["reads"])
+        self.auctioneer.learn_demand(today.market.budget, outcome.demand)
+        self._adjust_overnight(today, outcome)
+        self._log.record(today.rules, outcome, today.bid, self._submitted("bid"))
+        if (every := self.settings.regret.every) and self.day % every == 0:
+            self._regret[self.day] = observer.regret_on(today, self.day)
         self.running = self.day < self.settings.days
 
     def result(self) -> Result:
         """The tables and the equilibrium verdict for the days so far."""
         if not self.day:
             raise InputError("No day has been run yet. Call step() first.")
-        history = self._log.history(self.settings)
+        regret = dict(self._regret)
+        if self.day not in regret:
+            regret[self.day] = observer.regret_on(self._today, self.day)
+        changed = max(day for day in self._mechanisms if day <= self.day)
+        equilibrium = judge(self._log.history(self.settings, changed), changed)
         return Result(
-            scenario=self.settings.to_dict(), equilibrium=judge(history), **self._log.tables()
+            scenario=self.settings.to_dict(),
+            equilibrium=observer.with_epsilon(equilibrium, regret[self.day], len(self.advertisers)),
+            regret=pd.concat(regret.values(), ignore_index=True),
+            references=observer.references(self._today),
+            **self._log.tables(direct.best_welfare(self.settings, self._population)),
         )
 
     def release(self) -> None:
         """Let the model be freed: Mesa 3.3 keeps every model in a registry of agent ids."""
         getattr(mesa.Agent, "_ids", {}).pop(self, None)
 
+    def _opening_bids(self) -> list[float]:
+        entries, kind = self._population.advertisers, self.settings.opening_bids
+        if not kind:
+            return [entry.bid for entry in entries]
+        bids = direct.solve(self.settings, self._population, kind)["bid"].tolist()
+        for entry, bid in zip(entries, bids, strict=True):
+            if entry.strategy.adjusts and bid > entry.value * (1 + 1e-6):
+                raise InputError(
+                    f"{self.settings.name}: opening_bids: {kind} has {entry.name!r} bid {bid:g}, "
+                    f'above its value, which only strategy = "fixed" does. Give it that strategy.'
+                )
+        return bids
+
     def _submitted(self, what: str) -> Floats:
         return np.array([getattr(advertiser, what) for advertiser in self.advertisers], float)
 
-    def _reports(self, rules: Rules, outcome: Outcome) -> Iterator[Report]:
-        columns = (
-            self._submitted("bid"),
+    def _take_bids(self) -> WhatIf:
+        auctioneer, population, bid = self.auctioneer, self._population, self._submitted("bid")
+        auctioneer.mechanism = self._mechanisms.get(self.day, auctioneer.mechanism)
+        market = auctioneer.take_bids(population.match_bids(bid), self._submitted("budget"))
+        return WhatIf(
+            self.settings, population, auctioneer.mechanism, market, self.user.habits, bid
+        )
+
+    def _adjust_overnight(self, today: WhatIf, outcome: Outcome) -> None:
+        """Advertisers who take turns see the bids of those who went before them."""
+        night, updates = Night(today, outcome.ran_out_at), self.settings.updates
+        reports = self._reports(today, outcome, night)
+        order = np.arange(len(reports))
+        if updates == "random-order":
+            np.random.default_rng(stream_keys(self.settings.seed, Purpose.TURNS, self.day)).shuffle(
+                order
+            )
+        for number in order.tolist():
+            self.advertisers[number].adjust(reports[number])
+            if updates != "together":
+                night.announce(number, self.advertisers[number].bid)
+
+    def _reports(self, today: WhatIf, outcome: Outcome, night: Night) -> list[Report]:
+        numbers = (
+            today.bid,
             self._submitted("value"),
-            rules.market.budget,
-            rules.market.reserve,
+            today.market.budget,
+            today.market.reserve,
             outcome.impressions,
             outcome.clicks,
             outcome.spend,
@@ -91,5 +141,11 @@ class MarketModel(mesa.Model):
             outcome.mean_position,
             outcome.ran_out_at,
         )
-        shared = repeat(self.day), repeat(self.settings.budget_rule)
-        return starmap(Report, zip(*shared, *(column.tolist() for column in columns), strict=False))
+        fields = (
+            repeat(self.day),
+            repeat(self.settings.budget_rule),
+            (entry.utility for entry in self._population.advertisers),
+            (RivalsOf(night, number) for number in range(len(self.advertisers))),
+            *(column.tolist() for column in numbers),
+        )
+        return list(starmap(Report, zip(*fields, strict=False)))

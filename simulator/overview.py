@@ -49,13 +49,65 @@ def describe_run(
     days, roster = tables["days"], tables["roster"]
     size = f"{count(len(roster), 'advertiser')}, {days['searches'].mean():,.0f} searches a day"
     facts = [
-        ("Mechanism", wording.mechanism(scenario["mechanism"])),
+        ("Mechanism", wording.mechanism(scenario["mechanism"]) + _later_mechanisms(scenario)),
         ("Market", f"{size}, {count(len(days), 'day')}, seed {scenario['seed']}"),
         ("Assumes", f"{strategies(roster)} bidding, {wording.setting(scenario)}"),
         ("Verdict", f"{equilibrium}. {equilibrium.reason}"),
+        ("Regret", _regret(scenario, equilibrium, tables["regret"], len(roster))),
     ]
     shown = [_market_table(days), _advertiser_table(tables["advertisers"], roster)]
+    if roster["strategy"].nunique() > 1:
+        shown.insert(1, _strategy_table(tables["strategies"]))
     return Overview(scenario["name"], scenario["question"], facts, shown)
+
+
+def _later_mechanisms(scenario: Mapping[str, Any]) -> str:
+    events = sorted(scenario["events"], key=lambda event: event["day"])
+    return "".join(
+        f", then {event['mechanism']['kind']} from day {event['day']}" for event in events
+    )
+
+
+def _regret(
+    scenario: Mapping[str, Any], found: Equilibrium, table: pd.DataFrame, advertisers: int
+) -> str:
+    if found.epsilon is None or found.epsilon_relative is None:
+        wanted = scenario["regret"]["search"] != "off"
+        return "Not measured" + (": the run is too short to pay for a search." if wanted else ".")
+    searched = int((table["day"] == table["day"].max()).sum())
+    bound = f" A lower bound, from {searched:,} of {count(advertisers, 'advertiser')}."
+    if found.epsilon == 0:
+        return (
+            "None: nobody gains by another bid." if found.epsilon_exact else f"None found.{bound}"
+        )
+    gain = f"{amount(found.epsilon)} {found.epsilon_unit} a day"
+    share = f"{percent(found.epsilon_relative)} of its best"
+    return f"{found.epsilon_advertiser} could gain {gain}, {share}." + bound * (
+        not found.epsilon_exact
+    )
+
+
+def _strategy_table(strategies: pd.DataFrame) -> Table:
+    means = second_half(strategies).groupby("strategy", sort=False).mean()
+    rows = [
+        [str(name), f"{own['advertisers']:,.0f}"]
+        + [amount(own[key] / own["advertisers"]) for key in ("spend", "clicks", "surplus")]
+        for name, own in means.iterrows()
+    ]
+    header = ["", "Advertisers", "Spend", "Clicks", "Surplus"]
+    return Table("By strategy, the mean advertiser's day", header, rows)
+
+
+def describe_equilibrium(kind: str, bids: pd.DataFrame, welfare_share: float) -> Table:
+    top = bids.nlargest(_MOST_ADVERTISERS, "spend")
+    rows = [
+        [name, wording.exact_bid(bid), amount(clicks), amount(spend)]
+        for name, bid, clicks, spend in top[["advertiser", "bid", "clicks", "spend"]].to_numpy()
+    ]
+    revenue = amount(bids["spend"].sum())
+    title = f"{kind}: revenue {revenue}, {percent(welfare_share)} of the best welfare"
+    note = f"The largest {len(top)} of {len(bids):,}; --json has all." * (len(top) < len(bids))
+    return Table(title, ["", "Bid", "Clicks", "Spend"], rows, note)
 
 
 def strategies(roster: pd.DataFrame) -> str:
@@ -108,22 +160,29 @@ def describe_comparison(
         *((name, f"Left out. {reason}") for name, reason in skipped.items()),
     ]
     rows = [
-        [MEASURES[str(name)].label, *(_compared(row, baseline) for row in group.itertuples())]
+        [MEASURES[str(name)].label, *(_compared(row, baseline, runs) for row in group.itertuples())]
         for name, group in summary.groupby("measure", sort=False)
         if group["mean"].notna().any()
     ]
     rows.append(["Verdict", *(_verdicts(runs["verdict"][runs["arm"] == name]) for name in arms)])
     note = f"Under each mean is its paired difference from {baseline}"
     note += " ± the 95% interval." if seeds > 1 else "; intervals need at least 2 seeds."
+    note += " Regret is the last day's, and ≥ marks a lower bound."
     note += " Shares differ in percentage points. Revenue depends on the bidders as much as on the"
     note += " rule: bidders who do not shade their bids flatter any rule that charges the bid."
     table = Table("The market, a day", ["", *arms], rows, note)
     return Overview(scenario["name"], scenario["question"], facts, [table])
 
 
-def _compared(row: Any, baseline: str) -> str:
+def _compared(row: Any, baseline: str, runs: pd.DataFrame) -> str:
     measure = MEASURES[row.measure]
     mean = measure.show(row.mean)
+    if row.measure.endswith("regret"):  # its units can differ between arms
+        own = runs[runs["arm"] == row.arm]
+        if row.measure != "regret" or np.isnan(row.mean):
+            return mean
+        units = "/".join(own["regret_unit"].unique())
+        return f"{'' if own['regret_exact'].all() else '≥ '}{mean}\n{units}"
     if row.arm == baseline or np.isnan(row.difference):
         return mean
     base, margin = abs(row.mean - row.difference), row.difference_high - row.difference

@@ -13,11 +13,14 @@ class Measure(NamedTuple):
         return percent(number) if self.is_share else amount(number)
 
 
-# The daily columns that summaries and comparisons average.
+# What summaries and comparisons show: the last day's regret, and means of daily columns.
 MEASURES = {
     "revenue": Measure("Revenue"),
+    "regret": Measure("Largest regret"),
+    "relative_regret": Measure("  of its best utility", is_share=True),
     "surplus": Measure("Advertiser surplus"),
     "welfare": Measure("Welfare"),
+    "welfare_share": Measure("Welfare, of the best", is_share=True),
     "liquid_welfare": Measure("Liquid welfare"),
     "clicks": Measure("Clicks"),
     "planned_clicks": Measure("Planned clicks"),
@@ -43,12 +46,18 @@ def amount(number: float) -> str:
     return f"{number:z,.{decimals}f}"
 
 
+def exact_bid(bid: float) -> str:
+    """A bid that only just passes a round figure is shown as that figure and a plus."""
+    near = float(f"{bid:.6g}")
+    return f"{near:g}" + "+" * (0 < bid - near < 1e-8 * bid)
+
+
 def percent(share: float, signed: bool = False) -> str:
     return NOTHING if math.isnan(share) else f"{share:{'+' if signed else ''}z.1%}"
 
 
 def count(number: int, noun: str) -> str:
-    plural = noun[:-1] + "ies" if noun.endswith("ry") else noun + "s"
+    plural = noun[:-1] + "ies" if noun.endswith(("ry", "gy")) else noun + "s"
     return f"{number:,} {noun if number == 1 else plural}"
 
 

@@ -1,7 +1,13 @@
 """Bidding strategies, by the names that scenarios use."""
 
+from .balanced import Balanced
 from .base import Strategy
+from .best_response import BestResponse
 from .fixed import Fixed
+from .outbid import Outbid
+from .paced import Paced
 from .uniform import Uniform
 
-STRATEGIES: dict[str, type[Strategy]] = {strategy.kind: strategy for strategy in (Fixed, Uniform)}
+STRATEGIES: dict[str, type[Strategy]] = {
+    strategy.kind: strategy for strategy in (Fixed, Uniform, Paced, Balanced, BestResponse, Outbid)
+}

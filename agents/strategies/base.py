@@ -2,11 +2,30 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Annotated, ClassVar, Protocol
 
-from ...mechanisms.options import Plugin
+from pydantic import Field
+
+from ...mechanisms.base import Mechanism
+from ...mechanisms.market import Floats
+from ...mechanisms.options import Amount, Plugin
 
 Memory = dict[str, float]
+Increment = Annotated[Amount, Field(ge=1e-6, description="By how much a rival's bid is topped.")]
+
+
+class Rivals(Protocol):
+    """The market as one advertiser sees it tonight. Nothing is worked out until it is asked for."""
+
+    @property
+    def most_trials(self) -> int:
+        """How many bids it is reasonable to replay at once."""
+
+    def bids_to_beat(self) -> Floats:
+        """The bids, rising, at which it would draw level with a rival on one of its queries."""
+
+    def replay(self, bids: Floats) -> tuple[Floats, Floats, Floats]:
+        """The clicks, spend and welfare that each bid would have given it today."""
 
 
 @dataclass(slots=True)
@@ -15,6 +34,8 @@ class Report:
 
     day: int
     budget_rule: str
+    utility: str
+    rivals: Rivals
     bid: float
     value: float
     budget: float  # inf if there is none
@@ -34,6 +55,14 @@ class Strategy(Plugin):
     adjusts: ClassVar[bool] = True
     # Whether a bid that stands still counts as settled only once demand meets the budget.
     seeks_budget: ClassVar[bool] = False
+    # Whether keyword bids are multiplied by bid ÷ value, where otherwise they cap the bid.
+    scales_keywords: ClassVar[bool] = False
+    # Whether it calls `report.rivals.replay` each night, which takes far longer than a day.
+    replays: ClassVar[bool] = False
+
+    def objection(self, mechanism: Mechanism) -> str | None:
+        """Why this strategy makes no sense under the mechanism, if it does not."""
+        return None
 
     @abstractmethod
     def next_bid(self, report: Report, memory: Memory) -> float:

@@ -31,13 +31,14 @@ class Uniform(Strategy):
     seeks_budget = True
 
     step: Annotated[Number, Field(gt=0, le=10)] = Field(
-        0.3, description="The first move in log bid, for a demand of zero."
+        default=0.3, description="The first move in log bid, for a demand of zero."
     )
     decay: Annotated[Number, Field(ge=0, le=1)] = Field(
-        0.75, description="The step is divided by (1 + changes of direction) to this power."
+        default=0.75, description="The step is divided by (1 + changes of direction) to this power."
     )
     wait: bool = Field(
-        True, description="Unless budgets are soft, wait on the better side of a jump in demand."
+        default=True,
+        description="Unless budgets are soft, wait on the better side of a jump in demand.",
     )
 
     def next_bid(self, report: Report, memory: Memory) -> float:
@@ -46,7 +47,7 @@ class Uniform(Strategy):
         if report.bid == 0:
             return max(report.reserve, report.value * _RESTART_SHARE_OF_VALUE)
         stopped = report.budget_rule != "soft"
-        gap = _gap(report)
+        gap = self._gap(report)
         if not stopped:
             gap = _after_debt(gap, memory)
             if gap == 0:
@@ -74,13 +75,12 @@ class Uniform(Strategy):
             memory["turns"] = max(1.0, memory["turns"] / 2)
         return self.step / memory["turns"] ** self.decay
 
-
-def _gap(report: Report) -> float:
-    """How far demand is under what the budget allows, as a share of that."""
-    if math.isnan(report.ran_out_at):
-        return 1 - report.demand / report.budget
-    # Under cover-bid it is stopped short of its budget, or before it has spent anything.
-    return 1 - report.demand / report.spend if report.spend > 0 else -1.0
+    def _gap(self, report: Report) -> float:
+        """How far demand is under what the budget allows, as a share of that."""
+        if math.isnan(report.ran_out_at):
+            return 1 - report.demand / report.budget
+        # Under cover-bid it is stopped short of its budget, or before it has spent anything.
+        return 1 - report.demand / report.spend if report.spend > 0 else -1.0
 
 
 def _after_debt(gap: float, memory: Memory) -> float:

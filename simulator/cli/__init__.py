@@ -2,7 +2,7 @@
 
 import typer
 
-from . import files, simulate
+from . import files, simulate, theory
 
 app = typer.Typer(
     help="Simulate sponsored-search markets. Start with: slotmarket compare retail",
@@ -14,6 +14,9 @@ app = typer.Typer(
 )
 app.command("run")(simulate.run)
 app.command("compare")(simulate.compare)
+app.command("audit")(theory.audit)
+app.command("equilibria")(theory.equilibria)
+app.command("reproduce")(theory.reproduce)
 app.command("plot")(files.plot)
 app.command("export")(files.export)
 app.command("list")(files.list_bundled)

@@ -9,11 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...agents.click_models import odds
-from ...mechanisms.compiled import helper, inlined, kernel
+from ...mechanisms.base import Pacing
+from ...mechanisms.compiled import helper, inlined, kernel, signed
 from ...mechanisms.market import Floats, Integers, Records, matches_of
 from .agenda import empty_agenda, next_event, set_time
 from .base import Engine
 from .ledger import EXACT
+from .pacing import STEPS, Pacer, make_pacer
 from .pages import EMPTY, STALE, Day, make_page, retire_page, stop_advertiser, stop_the_penniless
 
 # A plan spends a budget exactly; rounding must not decide whether that counts as running out.
@@ -32,6 +34,9 @@ class _Flow(NamedTuple):
 
 class ExpectedEngine(Engine):
     money = EXACT
+
+    def pacer(self, rule: Pacing, number: int) -> Pacer:
+        return make_pacer(rule, STEPS, lattice=True, seed=0, day=0)
 
     def serve(self, day: Day, auction: Any, number: int) -> None:
         accounts, queries = day.ledger.accounts, len(day.pages)
@@ -64,7 +69,7 @@ def _serve(day: Day, auction: Any, flow: _Flow) -> None:
             continue
         _run_out(day, flow, event, time)
         for match in matches_of(matches, event):
-            query = np.int64(matches.query[match])
+            query = signed(matches.query[match])
             if day.pages[query].until == STALE:
                 _renew(day, auction, flow, query, time)
     for query in range(len(day.pages)):

@@ -37,7 +37,7 @@ def close_day(day: Day, rules: Rules) -> Outcome:
         planned_clicks = accounts["planned_clicks"].copy()
         if np.isnan(planned_clicks).any():
             planned_clicks[:] = np.nan
-        demand = ratio(spend, _share_entered(day), 0.0)
+        demand = ratio(spend, _share_entered(day) * day.market.admission, 0.0)
     return Outcome(
         searches=float(day.pages["searches_before"].sum()),
         revenue=float(accounts["spend"].sum() / scale),

@@ -8,11 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...agents.click_models import Habits
-from ...mechanisms.auction import ENTRANT, PLACEMENT
+from ...mechanisms.auction import ENTRANT, PLACEMENT, enter
 from ...mechanisms.base import Rules, Timetable
-from ...mechanisms.compiled import helper, inlined
+from ...mechanisms.compiled import helper, inlined, signed
 from ...mechanisms.market import Floats, Integers, Market, Records, matches_of
 from .ledger import OPEN, Ledger
+from .pacing import Pacer, pace
 
 EMPTY = -1
 STALE = -1.0
@@ -37,6 +38,7 @@ class Day(NamedTuple):
     slots: Records  # (slots,) totals
     # For auctions:
     options: Floats
+    pacer: Pacer
     entrants: Records
     placements: Records
     # For a plan:
@@ -46,7 +48,9 @@ class Day(NamedTuple):
     planned_price: Floats  # (advertisers,)
 
 
-def open_day(rules: Rules, habits: Habits, click_value: Floats, ledger: Ledger) -> Day:
+def open_day(
+    rules: Rules, habits: Habits, click_value: Floats, ledger: Ledger, pacer: Pacer
+) -> Day:
     market, plan = rules.market, rules.plan
     queries, slots = len(market.volume), len(habits.visibility)
     pages = np.zeros(queries, PAGE)
@@ -64,6 +68,7 @@ def open_day(rules: Rules, habits: Habits, click_value: Floats, ledger: Ledger) 
         ads,
         np.zeros(slots, SLOT),
         rules.options,
+        pacer,
         np.zeros(np.diff(market.matches.query_start).max(), ENTRANT),
         np.zeros(slots, PLACEMENT),
         plan is not None,
@@ -80,28 +85,26 @@ def make_page(day: Day, auction: Any, query: int, time: float) -> float:
         day.ads[query, slot].match = day.ads[query, slot].advertiser = EMPTY
     if day.planned:
         return _follow_timetable(day, query, time)
-    _hold_auction(day, auction, query)
-    return np.inf
+    ticks = day.pacer.ticks
+    tick = signed(time * ticks + 1e-9)  # a tick's start may have been rounded down
+    _hold_auction(day, auction, query, tick)
+    return (tick + 1) / ticks if ticks else np.inf
 
 
 @inlined
-def _hold_auction(day: Day, auction: Any, query: int) -> None:
+def _hold_auction(day: Day, auction: Any, query: int, tick: int) -> None:
     market = day.market
     count = 0
     for match in range(market.matches.query_start[query], market.matches.query_start[query + 1]):
-        advertiser = market.matches.advertiser[match]
-        entrant = day.entrants[count]
-        entrant.match = match
-        entrant.bid = market.bid[match]
-        entrant.ctr = market.ctr[advertiser]
-        entrant.continuation = market.continuation[advertiser]
-        entrant.reserve = market.reserve[advertiser]
+        enter(day.entrants, count, market, match)
         count += (market.bid[match] > 0) & (day.ledger.searches_entered[match] == OPEN)
+    if day.pacer.ticks:
+        count = pace(day.pacer, market, day.ledger.accounts, day.entrants[:count], tick)
     shown = auction(day.entrants[:count], day.options, day.placements) if count else 0
     for slot in range(shown):
         placement = day.placements[slot]
-        match = day.entrants[placement.entrant].match
-        _place(day, query, slot, match, placement.price, placement.planned)
+        winner = day.entrants[placement.entrant]
+        _place(day, query, slot, winner.match, placement.price / winner.scale, placement.planned)
 
 
 @inlined

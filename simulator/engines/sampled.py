@@ -6,7 +6,8 @@ import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
 from ...agents.click_models import odds
-from ...mechanisms.compiled import helper, kernel
+from ...mechanisms.base import Pacing
+from ...mechanisms.compiled import helper, kernel, signed, unsigned
 from ...mechanisms.errors import InputError
 from ...mechanisms.market import Integers, Records
 from ...scenarios.population import Population
@@ -15,6 +16,7 @@ from ...scenarios.schema import Scenario
 from .base import Engine
 from .ledger import MILLIONTHS
 from .machine import prefetch
+from .pacing import Pacer, make_pacer
 from .pages import EMPTY, Day, make_page, retire_page, stop_advertiser, stop_the_penniless
 from .reading import (
     BLOCK,
@@ -47,6 +49,9 @@ class SampledEngine(Engine):
         if not self._traffic.searches:
             warn("The volumes add up to less than one search a day, so nothing is drawn.")
 
+    def pacer(self, rule: Pacing, number: int) -> Pacer:
+        return make_pacer(rule, self._traffic.searches, False, self._seed, number)
+
     def serve(self, day: Day, auction: Any, number: int) -> None:
         reading = start_reading(len(day.pages), len(day.slots), self._seed, number)
         for first, queries in self._traffic.batches(number):
@@ -64,7 +69,7 @@ def _serve(
         roll_block(reading, first + start)
         offset, end = start, min(start + BLOCK, len(queries))
         while offset < end:
-            query = np.int64(queries[offset])
+            query = signed(queries[offset])
             if first + offset >= day.pages[query].until:
                 _renew(day, auction, reading, query, first + offset, searches)
             accounts = day.ledger.accounts
@@ -78,7 +83,7 @@ def _serve(
                         and accounts[ad.advertiser].spend >= accounts[ad.advertiser].alarm
                     ):
                         stop_advertiser(
-                            day, np.int64(ad.advertiser), (first + offset) / searches, False
+                            day, signed(ad.advertiser), (first + offset) / searches, False
                         )
     if first + len(queries) == searches:
         for number in range(len(day.pages)):
@@ -103,26 +108,26 @@ def _search(
     """
     alarmed = False
     while True:
-        soon = queries[np.uint64(min(offset + _LOOK_AHEAD, len(queries) - 1))]
+        soon = queries[unsigned(min(offset + _LOOK_AHEAD, len(queries) - 1))]
         prefetch(pages, soon)
         prefetch(ads, soon)
         expect_query(reading, soon)
 
-        query = np.uint32(queries[np.uint64(offset)])
+        query = np.uint32(queries[unsigned(offset)])
         pages[query].searches += 1
-        clicked = read_page(reading, query, offset & (BLOCK - 1))
+        clicked = read_page(reading, signed(query), offset & (BLOCK - 1))
         while clicked:
-            ad = ads[query, np.uint64(trailing_zeros(clicked))]
+            ad = ads[query, unsigned(trailing_zeros(clicked))]
             clicked &= clicked - 1
             ad.clicks += 1
-            account = accounts[np.uint32(ad.advertiser)]
+            account = accounts[unsigned(ad.advertiser)]
             account.spend = min(account.spend + ad.price, account.limit)
             alarmed |= account.spend >= account.alarm
         offset += 1
         if (
             alarmed
             or offset == end
-            or first + offset >= pages[np.uint32(queries[np.uint64(offset)])].until
+            or first + offset >= pages[np.uint32(queries[unsigned(offset)])].until
         ):
             return offset, alarmed
 

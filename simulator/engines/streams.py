@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...mechanisms.compiled import inlined
+from ...mechanisms.compiled import inlined, signed
 
 Keys = NDArray[np.uint64]
 
@@ -19,11 +19,15 @@ class Purpose(IntEnum):
 
     QUERY = 1
     READING = 2
+    THROTTLE = 3
+    PERTURB = 4
+    TURNS = 5
 
 
 def stream_keys(seed: int, purpose: Purpose, day: int, count: int = 1) -> Keys:
-    """The keys of `count` independent streams. Asking for more leaves the first ones as they are."""
-    return np.random.SeedSequence(seed, spawn_key=(purpose, day)).generate_state(count, np.uint64)
+    """The keys of `count` independent streams. Asking for more leaves the first ones alone."""
+    sequence = np.random.SeedSequence(seed, spawn_key=(purpose, day))
+    return sequence.generate_state(count, np.uint64).astype(np.uint64)
 
 
 @inlined
@@ -38,4 +42,4 @@ def random_bits(key: Any, counter: int) -> Any:
 @inlined
 def random_fraction(key: Any, counter: int) -> float:
     """Uniform on [0, 1)."""
-    return np.int64(random_bits(key, counter) >> np.uint64(11)) * 2.0**-53  # type: ignore[return-value]
+    return signed(random_bits(key, counter) >> np.uint64(11)) * 2.0**-53

@@ -29,7 +29,12 @@ class Equilibrium:
     day: int | None = None  # when converged: the first day from which bids stand still
     period: int | None = None  # when cycling: in days
     band: float = 0.0  # 95% of adjusting advertisers' bids stay within ± this share
+    # The largest regret on the last day; all None if regret was not measured.
     epsilon: float | None = None
+    epsilon_relative: float | None = None  # as a share of that advertiser's best utility
+    epsilon_unit: str | None = None  # "clicks" or "profit"
+    epsilon_advertiser: str | None = None
+    epsilon_exact: bool | None = None  # False: a lower bound
 
     def __str__(self) -> str:
         detail = {
@@ -55,12 +60,13 @@ class History(NamedTuple):
     sampled: bool
 
 
-def judge(history: History) -> Equilibrium:
+def judge(history: History, first_day: int) -> Equilibrium:
+    """`history` starts at `first_day`, when the present mechanism came in."""
     days = len(history.demand)
     window = min(days, max(_SHORTEST_WINDOW, days // 2))
     adjusting = history.adjusts | (np.ptp(history.bid, axis=0) > 0)
     if not adjusting.any():
-        return Equilibrium("converged", "All bids are fixed.", day=1)
+        return Equilibrium("converged", "All bids are fixed.", day=first_day)
     bids = history.bid[-window - 1 :, adjusting]
     top, bottom = bids.max(axis=0), bids.min(axis=0)
     band = float(np.quantile(ratio(top - bottom, top + bottom, 0.0), 0.95, method="higher"))
@@ -71,8 +77,9 @@ def judge(history: History) -> Equilibrium:
     still_days = days + 1 - still_from
     off_budget = _off_budget(history, max(1, min(still_days, window)))
     if still_days >= min(days, max(_SHORTEST_WINDOW, days // 5)) and not off_budget.any():
-        reason = f"No bid has moved by more than {STILL:.0%} since day {still_from}."
-        return Equilibrium("converged", reason, day=still_from, band=band)
+        since = first_day + still_from - 1
+        reason = f"No bid has moved by more than {STILL:.0%} since day {since}."
+        return Equilibrium("converged", reason, day=since, band=band)
     if days < _SHORTEST_WINDOW:
         reason = f"Bids have not settled, and a pattern takes {_SHORTEST_WINDOW} days to show."
         return Equilibrium("drifting", reason, band=band)

@@ -1,5 +1,6 @@
 """Compare mechanisms on the same searches."""
 
+import math
 import warnings
 from collections.abc import Mapping, Sequence
 from itertools import product
@@ -14,6 +15,7 @@ from ...scenarios.population import objection, populate
 from ...scenarios.problems import ScenarioWarning
 from ...scenarios.schema import Scenario
 from ..cost import run_seconds
+from ..equilibrium.verdict import Equilibrium
 from ..overview import mean_day
 from ..results.comparison import Comparison
 from ..running import Progress
@@ -65,8 +67,8 @@ def compare(
     for (arm, seed), done in zip(
         plan, run_all(jobs, seconds * seeds, workers, progress), strict=True
     ):
-        who = {"arm": arm, "mechanism": arms[arm].mechanism.kind, "seed": seed}
-        runs.append({**who, **mean_day(done.days[warmup:]), "verdict": done.equilibrium.verdict})
+        who: dict[str, Any] = {"arm": arm, "mechanism": arms[arm].mechanism.kind, "seed": seed}
+        runs.append({**who, **mean_day(done.days[warmup:]), **_ending(done.equilibrium)})
         days.append(done.days.assign(**who)[[*who, *done.days]])
         if done.whole:
             examples[arm] = done.whole
@@ -80,6 +82,17 @@ def compare(
         examples=examples,
         skipped=skipped,
     )
+
+
+def _ending(equilibrium: Equilibrium) -> dict[str, Any]:
+    measured = equilibrium.epsilon is not None
+    return {
+        "verdict": equilibrium.verdict,
+        "regret": equilibrium.epsilon if measured else math.nan,
+        "relative_regret": equilibrium.epsilon_relative if measured else math.nan,
+        "regret_unit": equilibrium.epsilon_unit or "",
+        "regret_exact": bool(equilibrium.epsilon_exact),
+    }
 
 
 def _survey(arms: Mapping[str, Scenario]) -> tuple[dict[str, str], float]:

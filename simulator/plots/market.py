@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import NullFormatter
 
 from ...mechanisms.market import Floats, ratio
@@ -15,9 +16,10 @@ from . import style
 
 _MOST_LINES = len(style.COLOURS)
 _LARGEST = 6
+_REFERENCE_LINES = {"lowest-envy-free": "--", "highest-envy-free": ":", "greedy-nash": "--"}
 
 
-def revenue(days: pd.DataFrame) -> Figure:
+def revenue(days: pd.DataFrame, references: pd.DataFrame, changes: list[int]) -> Figure:
     figure, (money, clicks) = style.panels(2)
     day = days["day"]
     shown = {
@@ -29,13 +31,19 @@ def revenue(days: pd.DataFrame) -> Figure:
     if days["planned_clicks"].notna().any():
         planned = days["planned_clicks"]
         shown["Planned clicks"] = style.line(clicks, day, planned, color=style.GREY, ls="--")
+    for kind, spent in references.groupby("equilibrium")["spend"].sum().items():
+        look: Any = {"color": style.colour(1), "lw": 1, "ls": _REFERENCE_LINES[str(kind)]}
+        shown[f"{kind} revenue"] = money.plot([0.5, len(day) + 0.5], [spent] * 2, **look)[0]
+    shown |= _mark_changes(figure, changes)
     style.daily(money, "Revenue and welfare")
     style.daily(clicks, "Clicks")
     style.legend(figure, list(shown.values()), list(shown))
     return figure
 
 
-def bids(advertisers: pd.DataFrame, roster: pd.DataFrame) -> Figure:
+def bids(
+    advertisers: pd.DataFrame, roster: pd.DataFrame, references: pd.DataFrame, changes: list[int]
+) -> Figure:
     figure, (absolute, relative) = style.panels(2)
     bid, names = _by_day(advertisers, "bid"), roster["advertiser"].to_numpy()
     share = ratio(bid, roster["value"].to_numpy())
@@ -45,7 +53,13 @@ def bids(advertisers: pd.DataFrame, roster: pd.DataFrame) -> Figure:
     else:
         shown = np.argsort(-_by_day(advertisers, "spend").sum(axis=0), kind="stable")[:_LARGEST]
         _spread(relative, share)
-    style.legend(figure, _lines(absolute, bid[:, shown]), list(names[shown]))
+    handles, marks = _lines(absolute, bid[:, shown]), _mark_changes(figure, changes)
+    for kind, rows in references.groupby("equilibrium"):
+        look: Any = {"lw": 0.8, "ls": _REFERENCE_LINES[str(kind)]}
+        for number, level in enumerate(rows["bid"].to_numpy()[shown]):
+            absolute.plot([0.5, len(bid) + 0.5], [level] * 2, color=style.colour(number), **look)
+        marks[str(kind)] = Line2D([], [], color=style.GREY, **look)
+    style.legend(figure, [*handles, *marks.values()], [*names[shown], *marks])
     everyone = len(shown) == len(names)
     style.daily(absolute, "Bids" if everyone else f"Bids of the {len(shown)} largest spenders")
     style.daily(
@@ -66,7 +80,7 @@ def spend(advertisers: pd.DataFrame) -> Figure:
     if limited.sum() <= _MOST_LINES:
         names = advertisers["advertiser"].to_numpy()[: len(limited)][limited]
         # With few advertisers in all, each keeps the colour that it has in the other figures.
-        numbers = np.flatnonzero(limited) if len(limited) <= _MOST_LINES else range(len(names))
+        numbers: Any = np.flatnonzero(limited) if len(limited) <= _MOST_LINES else range(len(names))
         colours = [style.colour(number) for number in numbers]
         style.legend(figure, _lines(by_day, share, colours), list(names))
         each.scatter(x, y / x, c=colours, zorder=3)
@@ -117,6 +131,13 @@ def run_out(advertisers: pd.DataFrame) -> Figure:
     for panel in (within_day, by_day):
         panel.set_ylim(0, min(1.15, 1.25 * shares.max()))
     return figure
+
+
+def _mark_changes(figure: Figure, days: list[int]) -> dict[str, Any]:
+    """Draw a line where the mechanism changes, and return its legend entry."""
+    look: Any = {"color": "black", "lw": 0.8, "ls": "-."}
+    lines = [panel.axvline(day - 0.5, **look) for day in days for panel in figure.axes]
+    return {"New mechanism": lines[0]} if lines else {}
 
 
 def _by_day(advertisers: pd.DataFrame, column: str) -> Floats:

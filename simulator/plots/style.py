@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Sequence
 from io import BytesIO
 from pathlib import Path
-from typing import Any
+from typing import Any, SupportsInt
 
 import matplotlib
 from matplotlib.axes import Axes
@@ -19,8 +19,8 @@ _LONGEST_LABEL = 28
 _LEGEND_CHARACTERS = 120
 
 
-def colour(number: int) -> str:
-    return COLOURS[number % len(COLOURS)]
+def colour(number: SupportsInt) -> str:
+    return COLOURS[int(number) % len(COLOURS)]
 
 
 def label(text: Any) -> str:

@@ -70,16 +70,13 @@ class Comparison(Results):
         return {"warmup": self.warmup, "skipped": self.skipped, "examples": examples}
 
     @classmethod
-    def _restore(cls, manifest: Mapping[str, Any], tables: Mapping[str, pd.DataFrame]) -> Self:
+    def _restore(cls, manifest: Mapping[str, Any], tables: Mapping[str, Any]) -> Self:
         examples = {}
         for number, (name, details) in enumerate(manifest["examples"].items(), 1):
             own = {key.removeprefix(f"arm{number}_"): table for key, table in tables.items()}
             examples[name] = Result._restore({**manifest, **details}, own)
-        return cls(
-            examples=examples,
-            **{key: manifest[key] for key in ("scenario", "warmup", "skipped", "versions")},
-            **{name: tables[name] for name in _TABLES},
-        )
+        parts = {key: manifest[key] for key in ("scenario", "warmup", "skipped", "versions")}
+        return cls(examples=examples, **parts, **{name: tables[name] for name in _TABLES})
 
     def _arms(self) -> dict[str, dict[str, Any]]:
         return {

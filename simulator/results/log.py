@@ -63,13 +63,16 @@ class Log:
             }
         )
 
-    def history(self, settings: Scenario) -> History:
+    def history(self, settings: Scenario, first_day: int) -> History:
+        def by_day(name: str) -> Floats:
+            return np.array([day[name] for day in self._advertisers[first_day - 1 :]])
+
         strategies = [entry.strategy for entry in self._population.advertisers]
         return History(
-            np.vstack((self._by_day("bid"), self._next_bid)),
-            self._by_day("demand"),
-            self._by_day("budget"),
-            self._by_day("clicks"),
+            np.vstack((by_day("bid"), self._next_bid)),
+            by_day("demand"),
+            by_day("budget"),
+            by_day("clicks"),
             self._rules.market.reserve * (settings.budget_rule != "soft"),
             self._population.column("value"),
             np.array([strategy.adjusts for strategy in strategies]),
@@ -77,18 +80,30 @@ class Log:
             sampled=settings.engine == "sampled",
         )
 
-    def tables(self) -> dict[str, pd.DataFrame]:
+    def tables(self, best_welfare: float) -> dict[str, Any]:
+        days = pd.DataFrame(self._days)
+        days["welfare_share"] = ratio(days["welfare"].to_numpy(), best_welfare)
         slots = np.arange(1, len(self._rules.market.visibility) + 1)
         return {
-            "days": pd.DataFrame(self._days),
+            "days": days,
             "advertisers": _long(self._advertisers, "advertiser", pd.Index(self._population.names)),
             "slots": _long(self._slots, "slot", pd.Index(slots)),
+            "strategies": self._by_strategy(),
             "roster": self._roster(),
             "schedule": self._schedule(),
         }
 
-    def _by_day(self, name: str) -> Floats:
-        return np.array([day[name] for day in self._advertisers])
+    def _by_strategy(self) -> pd.DataFrame:
+        group, kinds = pd.factorize(
+            pd.Index([entry.strategy.kind for entry in self._population.advertisers])
+        )
+        days = [
+            {"advertisers": np.bincount(group)}
+            | {name: np.bincount(group, day[name]) for name in ("clicks", "spend", "welfare")}
+            for day in self._advertisers
+        ]
+        table = _long(days, "strategy", kinds)
+        return table.assign(surplus=table["welfare"] - table["spend"])
 
     def _roster(self) -> pd.DataFrame:
         population, matches = self._population, self._population.matches
@@ -118,12 +133,12 @@ class Log:
                     who = population.queries[query], slot + 1, population.advertisers[number].name
                     when = table.start[interval], table.end[interval]
                     rows.append((len(self._days), *who, *when, plan.price[number]))
-        columns = {"day": int, "query": "str", "slot": int, "advertiser": "str"}
+        columns: dict[str, Any] = {"day": int, "query": "str", "slot": int, "advertiser": "str"}
         columns |= {"start": float, "end": float, "price": float}
         return pd.DataFrame(rows, columns=list(columns)).astype(columns)
 
 
-def _long(days: list[dict[str, Floats]], key: str, labels: "pd.Index[Any]") -> pd.DataFrame:
+def _long(days: list[dict[str, Any]], key: str, labels: "pd.Index[Any]") -> pd.DataFrame:
     """One row for each day and label."""
     return pd.DataFrame(
         {

@@ -12,7 +12,16 @@ from ..overview import Overview, describe_run
 from .base import Chart, Results, without_nan
 from .folder import package_versions
 
-TABLES = ("days", "advertisers", "slots", "roster", "schedule")
+TABLES = (
+    "days",
+    "advertisers",
+    "slots",
+    "strategies",
+    "roster",
+    "schedule",
+    "regret",
+    "references",
+)
 _TOTALS = ("searches", "impressions", "clicks", "revenue", "surplus", "welfare", "liquid_welfare")
 
 
@@ -27,8 +36,11 @@ class Result(Results):
     days: pd.DataFrame  # a row a day
     advertisers: pd.DataFrame  # a row for each advertiser, every day
     slots: pd.DataFrame  # a row for each slot, every day
+    strategies: pd.DataFrame  # a row for each strategy, every day
     roster: pd.DataFrame  # a row an advertiser: what does not change
     schedule: pd.DataFrame  # a scheduler's intervals on the last day
+    regret: pd.DataFrame  # a row for each advertiser searched, on each day measured
+    references: pd.DataFrame  # the mechanism's known equilibria, where their assumptions hold
     versions: dict[str, str] = field(default_factory=package_versions)
 
     @property
@@ -70,19 +82,20 @@ class Result(Results):
         return describe_run(self.scenario, self.equilibrium, self.tables)
 
     def _charts(self) -> dict[str, Chart]:
-        from ..plots import market, schedule
+        from ..plots import equilibrium, market, schedule
 
+        changes = [e["day"] for e in self.scenario["events"] if 1 < e["day"] <= len(self.days)]
         charts = {
             "revenue": Chart(
                 "Revenue and welfare",
                 "Welfare is what the clicks are worth to advertisers; what they do not pay as "
                 "revenue is their surplus. Liquid welfare counts each only up to its budget.",
-                partial(market.revenue, self.days),
+                partial(market.revenue, self.days, self.references, changes),
             ),
             "bids": Chart(
                 "Bids",
                 f"Verdict: {self.equilibrium}. {self.equilibrium.reason}",
-                partial(market.bids, self.advertisers, self.roster),
+                partial(market.bids, self.advertisers, self.roster, self.references, changes),
             ),
             "spend": Chart(
                 "Spend against budget",
@@ -96,6 +109,19 @@ class Result(Results):
                 partial(market.run_out, self.advertisers),
             ),
         }
+        if len(self.regret):
+            charts["regret"] = Chart(
+                "Regret",
+                "What an advertiser could gain in a day by changing its bid while the others "
+                "stand still. ≥ marks a lower bound.",
+                partial(equilibrium.regret, self.regret),
+            )
+        if self.strategies["strategy"].nunique() > 1:
+            charts["strategies"] = Chart(
+                "By strategy",
+                "The groups hold different advertisers, so they differ in more than strategy.",
+                partial(equilibrium.strategies, self.strategies),
+            )
         if len(self.schedule):
             charts["schedule"] = Chart(
                 "The schedule",

@@ -42,7 +42,7 @@ class RootDay(Strategy):
 
 
 def fifty_advertisers(strategy, budget_rule):
-    """Days 101 to 200 of eight markets: who met its budget or bid its value, and its dearest day."""
+    """Days 101–200 of eight markets: who met its budget or bid its value, and its dearest day."""
     met, dearest = [], []
     for seed in range(8):
         generate = {"advertisers": 50, "queries": 500, "bidders_per_query": 10, "budgeted_share": 1}

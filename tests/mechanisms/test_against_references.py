@@ -37,12 +37,13 @@ def test_position_auctions_against_a_sort(kind):
         assert table.spend.tolist() == approx(spend), seed
 
 
-def test_markov_vcg_against_every_slate():
+@pytest.mark.parametrize("algorithm", ["recurrence", "hulls"])
+def test_markov_vcg_against_every_slate(algorithm):
     for seed in SEEDS:
         scenario, bid, reserve, entering = auction_of(seed, "markov-vcg", "markov")
         ads = {key: column(scenario, key) for key in ("ctr", "continuation")}
         market = partial(reference.cascade_clicks, **ads), scenario["users"]["slots"], entering
-        table = run(scenario).advertisers
+        table = run(scenario, {"mechanism.algorithm": algorithm}).advertisers
         assert table.welfare.sum() == approx(reference.best_value(bid, *market)), seed
         assert table.planned_clicks.tolist() == approx(table.clicks.tolist())
         for ad in entering:
@@ -50,8 +51,42 @@ def test_markov_vcg_against_every_slate():
             assert table.spend[ad] == approx(payment, abs=1e-9), seed
 
 
+def test_vcg_against_every_slate():
+    for seed in SEEDS:
+        scenario, bid, reserve, entering = auction_of(seed, "vcg", "separable")
+        ctr, visibility = column(scenario, "ctr"), scenario["users"]["visibility"]
+        market = (
+            partial(reference.separable_clicks, ctr=ctr, visibility=visibility),
+            len(visibility),
+            entering,
+        )
+        table = run(scenario).advertisers
+        assert table.welfare.sum() == approx(reference.best_value(bid, *market)), seed
+        for ad in entering:
+            payment = reference.vcg_payment(ad, table.clicks[ad], bid, reserve, *market)
+            assert table.spend[ad] == approx(payment, abs=1e-9), seed
+
+
+def test_both_markov_algorithms_leave_everyone_the_same_profit():
+    rng = np.random.default_rng(0)
+    for trial in range(1500):
+        ads, slots = rng.choice([1, 2, 17, 33, 70, 300]), rng.choice([1, 2, 3, 12])
+        continuation = rng.choice([0, 0.5, 0.75, 1], ads) if trial % 3 == 0 else rng.random(ads)
+        bid = np.sqrt(1 - continuation) if trial % 3 == 1 else rng.integers(1, 5, ads)
+        auction = Auction.of(
+            bid, np.ones(slots), continuation=continuation, reserve=rng.choice([0, 0.1, 1], ads)
+        )
+        profits = np.zeros((2, ads + 1))
+        for profit, algorithm in zip(profits, ("recurrence", "hulls"), strict=True):
+            winners, prices = MarkovVCG(algorithm=algorithm).clear(auction)
+            clicks = reference.cascade_clicks(winners, np.ones(ads), continuation)
+            profit[winners], profit[-1] = clicks[winners] * (bid[winners] - prices), clicks @ bid
+        assert profits[0] == approx(profits[1], abs=1e-9), trial
+
+
+@pytest.mark.parametrize("algorithm", ["recurrence", "hulls", "auto"])
 @pytest.mark.parametrize("ads", [25, 49, 500])
-def test_markov_vcg_on_long_lists_against_the_plain_recurrence(ads):
+def test_markov_vcg_on_long_lists_against_the_plain_recurrence(ads, algorithm):
     def value(ecpm, continuation, slots):
         best = np.zeros(slots + 1)
         for ad in np.argsort(ecpm / (1 - continuation)):
@@ -63,7 +98,7 @@ def test_markov_vcg_on_long_lists_against_the_plain_recurrence(ads):
         continuation = rng.uniform(0, 0.99, ads)
         bid = np.sqrt(1 - continuation) * rng.uniform(1, 1.05, ads)  # few ads dominate others
         auction = Auction.of(bid, np.ones(slots), continuation=continuation)
-        winners, prices = MarkovVCG().clear(auction)
+        winners, prices = MarkovVCG(algorithm=algorithm).clear(auction)
         clicks = reference.cascade_clicks(winners, np.ones(ads), continuation)
         assert clicks @ bid == approx(value(bid, continuation, slots))
         for ad, price in zip(winners, prices, strict=True):

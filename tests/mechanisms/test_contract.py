@@ -10,6 +10,8 @@ from support.markets import column, outcome, random_market, separable
 
 pytestmark = pytest.mark.parametrize("kind", MECHANISMS)
 
+OPTIONS = [{}, {}, {"pacing": "msvv"}, {"pacing": "throttle"}, {"perturb": 0.3, "squash": 0.5}]
+
 
 @pytest.mark.parametrize("engine", ["expected", "sampled"])
 @pytest.mark.parametrize("model", ["markov", "separable"])
@@ -17,6 +19,9 @@ def test_accounts_and_pages_are_sound(kind, engine, model):
     for seed in range(36):
         rule = ("hard", "cover-bid", "soft")[seed % 3]
         scenario = random_market(seed, kind, model) | {"engine": engine, "budget_rule": rule}
+        for key, value in OPTIONS[seed % 5].items():
+            if key in MECHANISMS[kind].model_fields and (key, rule) != ("pacing", "soft"):
+                scenario["mechanism"][key] = value
         result = run(scenario | {"days": 2})
         table, reserve = result.advertisers, scenario["mechanism"]["reserve"]
 

@@ -1,5 +1,8 @@
 """Mechanisms written in plain Python."""
 
+import subprocess
+import sys
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -65,3 +68,22 @@ def test_a_plugins_own_exception_comes_through():
 
     with pytest.raises(KeyError, match="mine"):
         outcome(Broken(), separable(1), bid=[1])
+
+
+def test_a_scripts_plugin_runs_from_cached_code_on_worker_processes(tmp_path):
+    outcome(PlainGSP(), separable(1), bid=[1])  # so that the script finds the code cached
+    (tmp_path / "script.py").write_text("""
+from slotmarket.mechanisms import PerQueryMechanism
+from slotmarket.simulator import compare
+
+class FirstListed(PerQueryMechanism):
+    def clear(self, auction):
+        return [0], [1]
+
+exact = {"engine": "expected"}
+print(compare("cascade", [FirstListed()], seeds=2, workers=2, overrides=exact).runs.revenue.tolist())
+""")
+    done = subprocess.run(
+        [sys.executable, "script.py"], cwd=tmp_path, capture_output=True, check=True
+    )
+    assert done.stdout.strip() == b"[10000.0, 10000.0]"

@@ -46,7 +46,7 @@ from support.markets import one_query, separable
         ("users", separable(0.5, 1), "users.visibility: must not rise"),
         ("users", separable(1) | {"slots": 2}, "users.slots: is 2"),
         ("users.slots", 65, "users.slots: must be at most 64"),
-        ("mechanism", {"kind": "price-setting", "visibility": [1]}, "pages have 2"),
+        ("mechanism", {"kind": "price-setting", "visibility": [1]}, "but pages have 2"),
         ("days", 2.5, "days: must be a whole number"),
         ("days.x", 1, "days has no keys"),
         ("files.decimal", ";", "files.decimal: must be"),

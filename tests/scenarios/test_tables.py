@@ -94,7 +94,10 @@ def test_bad_tables_name_the_row(read, content, complaint):
 
 
 def test_a_row_for_each_keyword_bid(read):
-    rows = "Advertiser,Keyword,Match type,Bid Value,Budget\n0,red shoes,Exact,3,\n1,x,,1,\n0,red,,1,90\n"
+    rows = (
+        "Advertiser,Keyword,Match type,Bid Value,Budget\n"
+        + "0,red shoes,Exact,3,\n1,x,,1,\n0,red,,1,90\n"
+    )
     first, _ = read(rows).advertisers
     assert (first.keywords, first.budget) == ({"[red shoes]": 3, "red": 1}, 90)
 

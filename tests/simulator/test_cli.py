@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 from typer.testing import CliRunner
 
+from slotmarket.mechanisms import GreedyFirstPrice
 from slotmarket.scenarios import bundled_scenarios
 from slotmarket.simulator import load, run
 from slotmarket.simulator.cli import app
@@ -91,6 +92,23 @@ def test_each_bundled_scenario_is_listed_and_runs(name):
     assert name in slotmarket("list").stdout
     done = slotmarket("run", name, "--json", "--no-save")
     assert json.loads(done.stdout)["revenue"] > 0
+
+
+def test_audit_and_equilibria():
+    close = "--set", "users.visibility=[1, 0.995]"
+    assert "392.00" in slotmarket("audit", "positions", *close).stdout
+    (lie,) = json.loads(slotmarket("audit", "positions", *close, "--json").stdout)["lies"]
+    assert (lie["advertiser"], lie["best_bid"]) == ("high", pytest.approx(3))
+    assert "revenue 1,800" in slotmarket("equilibria", "positions").stdout
+    printed = json.loads(slotmarket("equilibria", "positions", "--json").stdout)
+    assert printed["equilibria"]["lowest-envy-free"]["revenue"] == pytest.approx(800)
+    assert "separable users" in slotmarket("equilibria", "cascade", status=2).stderr
+
+
+def test_reproduce_exits_with_1_when_a_case_fails(monkeypatch):
+    assert "2 of 2 cases pass" in slotmarket("reproduce", "--only", "threshold").stdout
+    monkeypatch.setattr("slotmarket.mechanisms.PriceSetting.allocate", GreedyFirstPrice.allocate)
+    assert "FAIL" in slotmarket("reproduce", "--only", "threshold", status=1).stdout
 
 
 def fresh_process(*arguments):

@@ -71,6 +71,17 @@ def test_one_kind_can_come_twice_with_different_options():
     assert runs.set_index("arm").revenue.to_dict() == {"gsp": 0, "gsp (2)": 1}
 
 
+def test_named_arms_set_the_mechanism_the_strategy_and_any_other_key():
+    comparison = compare("bidders", seeds=1, overrides={"days": 2, "generate.searches": 2000})
+    throttled, shading = (
+        comparison.examples[name] for name in ("throttled gsp", "first-price, profit")
+    )
+    assert throttled.scenario["mechanism"].items() >= {"pacing": "throttle", "reserve": 0.1}.items()
+    assert {*shading.roster.strategy, *shading.roster.utility} == {"best-response", "profit"}
+    regret = comparison.summary.set_index(["arm", "measure"]).loc["first-price, profit", "regret"]
+    assert regret["mean"] == shading.equilibrium.epsilon > 0
+
+
 @pytest.mark.parametrize(
     ("arguments", "complaint"),
     [

@@ -167,3 +167,5 @@ def test_the_adwords_data_earns_its_known_revenue(tmp_path):
         query_log = '{SHARED}/adwords/queries.txt'
     """)
     assert run(tmp_path / "adwords.toml").days.revenue[0] == 16_734.60
+    paced = {"mechanism": {"kind": "first-price", "pacing": "msvv"}}
+    assert run(tmp_path / "adwords.toml", paced).days.revenue[0] == 17_671.40

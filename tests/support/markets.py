@@ -5,38 +5,22 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from slotmarket.simulator import run
+from slotmarket.simulator.theory.markets import (
+    ONE_DAY,
+    column,
+    markov,
+    one_query,
+    outcome,
+    separable,
+    table_one,
+)
+
+__all__ = ["column", "markov", "one_query", "outcome", "separable", "table_one"]
 
 SHARED = Path(__file__).parents[3] / "shared" / "data"
 needs_shared_data = pytest.mark.skipif(
     not SHARED.is_dir(), reason="the public data sets are not beside this checkout"
 )
-
-ONE_DAY = {"days": 1, "engine": "expected", "strategy": "fixed"}
-
-
-def separable(*visibility):
-    return {"model": "separable", "visibility": list(visibility)}
-
-
-def one_query(mechanism, users, volume=1, settings=(), **columns):
-    """One day of one query; each keyword argument lists that key for every advertiser."""
-    rows = zip(*columns.values(), strict=True)
-    return {
-        **ONE_DAY,
-        "mechanism": mechanism,
-        "users": users,
-        "queries": [{"text": "q", "volume": volume}],
-        "advertisers": [
-            {"name": str(number), **dict(zip(columns, row, strict=True))}
-            for number, row in enumerate(rows, 1)
-        ],
-        **dict(settings),
-    }
-
-
-def outcome(*arguments, **keywords):
-    return run(one_query(*arguments, **keywords)).advertisers
 
 
 def random_market(seed, mechanism, model, most_queries=3, most_advertisers=6, ties=True):
@@ -73,20 +57,8 @@ def random_market(seed, mechanism, model, most_queries=3, most_advertisers=6, ti
     }
 
 
-def column(scenario, key):
-    return np.array([advertiser[key] for advertiser in scenario["advertisers"]])
-
-
 def with_each(scenario, key, values):
     """The scenario with this key set for each advertiser in turn."""
     values = np.broadcast_to(values, len(scenario["advertisers"])).tolist()
     pairs = zip(scenario["advertisers"], values, strict=True)
     return {**scenario, "advertisers": [{**entry, key: value} for entry, value in pairs]}
-
-
-def table_one(budget_rule, strategy, days, budget=1, **own):
-    """An advertiser who faces the survey's Table 1 landscape."""
-    rivals = [{"name": f"rival {bid}", "bid": bid} for bid in (2.6, 2.0, 1.6, 0.5)]
-    me = {"name": "me", "value": 10, "budget": budget, "strategy": strategy, **own}
-    scenario = one_query("gsp", separable(0.5, 0.45, 0.25, 0.2))
-    return scenario | {"days": days, "budget_rule": budget_rule, "advertisers": [me, *rivals]}

@@ -105,6 +105,12 @@ def cascade_clicks(slate, ctr, continuation):
     return clicks
 
 
+def separable_clicks(slate, ctr, visibility):
+    clicks = np.zeros(len(ctr))
+    clicks[list(slate)] = ctr[list(slate)] * visibility[: len(slate)]
+    return clicks
+
+
 def best_value(bid, clicks_of, slots, candidates):
     """The most that any ordered slate of the candidates is worth."""
     slates = permutations(candidates, min(slots, len(candidates)))

@@ -1,0 +1,229 @@
+"""Regret: the most that an advertiser could gain by acting otherwise while the others stand still.
+
+Every figure is the result of a day really run on the expected engine, so it is never too high. It
+is exact where clicks can rise only at known bids and all of those were tried; else a lower bound.
+"""
+
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ...agents.utility import worth
+from ...mechanisms.base import NO_PACING
+from ...mechanisms.market import LEAST_BID, NUDGE, Floats, Integers, ratio, thinned
+from ...mechanisms.scheduler import Scheduler
+from ..cost import expected_day_seconds, replay_seconds
+from ..engines.outcome import Outcome
+from ..rivals import Night, RivalsOf
+from ..whatif import WhatIf
+
+_SHARES_OF_VALUE = np.array([0.02, 0.05, *np.linspace(0.1, 1, 10), 1.01, 1.1, 1.5, 3])
+_SHARES_OF_BUDGET = (0.5, 0.9, 1.1, 2.0)
+_REFINEMENTS = 4
+_SCREENED = 3  # days run for each advertiser when there is no time to try every bid
+_NEGLIGIBLE = 1e-8  # of the advertiser's stake: rounding, or what a nudge itself gains
+
+
+class Regret(NamedTuple):
+    advertiser: int
+    achieved: float
+    best: float
+    best_bid: float
+    best_budget: float
+    exact: bool
+    budgets_bind: bool  # as it stands, or at its best deviation
+
+
+class _Search:
+    """One advertiser's trials, and the best so far."""
+
+    def __init__(self, day: WhatIf, standing: Outcome, advertiser: int) -> None:
+        self._day, self._own = day, advertiser
+        self.best_bid, self.best_budget = day.bid[advertiser], day.market.budget[advertiser]
+        if day.mechanism.paces.throttled:  # compare like with like: after its throttle adapts
+            standing = day.outcome_if(advertiser, self.best_bid, self.best_budget)
+        self.achieved = self.best = self._worth(standing)
+        self._standing = self._at_best = standing
+        self._tried = {(self.best_bid, self.best_budget)}
+        self.rival_stopped = self._stops_a_rival(standing)
+
+    def attempt(
+        self, bids: Iterable[float], budget: float | None = None, or_equal: bool = False
+    ) -> None:
+        budget = self._day.market.budget[self._own] if budget is None else budget
+        for bid in bids:
+            if (bid, budget) in self._tried:
+                continue
+            self._tried.add((bid, budget))
+            outcome = self._day.outcome_if(self._own, bid, budget)
+            self.rival_stopped |= self._stops_a_rival(outcome)
+            gained = self._worth(outcome)
+            by_clicks = self._day.population.advertisers[self._own].utility == "clicks"
+            margin = _NEGLIGIBLE * (outcome.clicks if by_clicks else outcome.welfare)[self._own]
+            if gained > self.best + margin or (or_equal and gained >= self.best > self.achieved):
+                self.best, self.best_bid, self.best_budget = gained, bid, budget
+                self._at_best = outcome
+
+    def neighbours(self) -> list[float]:
+        """The bids halfway from the best to those tried on either side of it."""
+        tried = np.array([bid for bid, _ in self._tried])
+        below = tried[tried < self.best_bid].max(initial=0)
+        above = tried[tried > self.best_bid].min(initial=2 * self.best_bid)
+        return [(below + self.best_bid) / 2, (self.best_bid + above) / 2]
+
+    def result(self, exact: bool) -> Regret:
+        budget = self._day.market.budget
+        days = self._standing, self._at_best
+        binds = any(((o.ran_out_at < 1) | (o.spend > budget))[budget > 0].any() for o in days)
+        binds |= bool((self._day.market.admission < 1).any())
+        best = self.best, float(self.best_bid), float(self.best_budget)
+        return Regret(self._own, self.achieved, *best, exact, binds)
+
+    def _worth(self, outcome: Outcome) -> float:
+        own, utility = self._own, self._day.population.advertisers[self._own].utility
+        totals = outcome.clicks[own], outcome.spend[own], outcome.welfare[own]
+        return float(worth(utility, *totals, self._day.market.budget[own]))
+
+    def _stops_a_rival(self, outcome: Outcome) -> bool:
+        stopped = (outcome.ran_out_at < 1) & (self._day.market.budget > 0)
+        return bool(stopped.sum() > stopped[self._own])
+
+
+def measure_regret(
+    day: WhatIf,
+    seconds: float = np.inf,
+    progress: Callable[[int, int], None] | None = None,
+) -> list[Regret]:
+    """Search as far as about `seconds` of work allow, starting with the largest advertisers."""
+    each = expected_day_seconds(day.mechanism, day.population)
+    each *= 1 + day.mechanism.paces.throttled
+    order = by_stake(day)
+    thorough = _all_bids(day, order, seconds / each)
+    if thorough is None:
+        replays = 0 if isinstance(day.mechanism, Scheduler) else 1
+        screening = replays * replay_seconds(day.mechanism, day.population, 1) + _SCREENED * each
+        order = order[: max(0, int((seconds - each) / screening))]
+    if not len(order):
+        return []
+    standing = day.outcome()
+    night = Night(day, standing.ran_out_at)
+    found = []
+    for own in order.tolist():
+        search = _Search(day, standing, own)
+        if thorough is None:
+            search.attempt(_promising_bids(day, night, own))
+        found.append(
+            search.result(thorough is not None and _exhaust(day, search, own, thorough[own]))
+        )
+        if progress:
+            progress(len(found), len(order))
+    return sorted(found)
+
+
+def regret_table(day: WhatIf, found: list[Regret]) -> pd.DataFrame:
+    entries = [day.population.advertisers[regret.advertiser] for regret in found]
+    _, achieved, best, bid, budget, exact, _ = np.array(found, float).reshape(-1, 7).T
+    return pd.DataFrame(
+        {
+            "advertiser": pd.Series([entry.name for entry in entries], dtype="str"),
+            "utility": pd.Series([entry.utility for entry in entries], dtype="str"),
+            "bid": day.bid[[regret.advertiser for regret in found]],
+            "achieved": achieved,
+            "best": best,
+            "regret": best - achieved,
+            "relative": ratio(best - achieved, np.maximum(best, best - achieved), 0.0),
+            "best_bid": bid,
+            "best_budget": budget,
+            "exact": exact.astype(bool),
+        }
+    )
+
+
+def by_stake(day: WhatIf) -> Integers:
+    """Advertisers by what they could spend. It ignores bids, so every arm samples the same ones."""
+    market = day.market
+    looks = market.matches.total(market.volume[market.matches.query])
+    stake = np.minimum(looks * market.ctr * day.population.column("value"), market.budget)
+    return np.argsort(-stake, kind="stable")
+
+
+def step_starts(day: WhatIf, own: int) -> Floats:
+    """The lowest bid of each range in which the advertiser's ranks stay the same, and zero."""
+    level, rival = day.contests(own)
+    matches = day.own_matches(own)
+    entry = day.bid_needed(matches, np.full(len(matches), max(day.market.reserve[own], LEAST_BID)))
+    if day.population.keyword_share is not None:
+        entry = entry * (1 + NUDGE)  # scaling back must not round it to just under the reserve
+    # Drawing level is enough against a rival listed later.
+    starts = np.concatenate((entry, level * (1 + NUDGE * (rival < own))))
+    return np.append(0.0, np.unique(starts[starts >= entry.min(initial=np.inf)]))
+
+
+def _all_bids(day: WhatIf, order: Integers, days_allowed: float) -> dict[int, Floats] | None:
+    """Everyone's step starts, or None if searching them all would take too long."""
+    further = (
+        len(_SHARES_OF_VALUE) + 2 * _REFINEMENTS if not _may_be_exact(day) or _coupled(day) else 1
+    )
+    further += 3 * len(_SHARES_OF_BUDGET) * isinstance(day.mechanism, Scheduler)
+    if len(order) * (further + 2) > days_allowed:
+        return None
+    starts = {}
+    for own in order.tolist():
+        starts[own] = step_starts(day, own)
+        days_allowed -= len(starts[own]) * (1 + _coupled(day)) + further
+        if days_allowed < 0:
+            return None
+    return starts
+
+
+def _may_be_exact(day: WhatIf) -> bool:
+    mechanism = day.mechanism
+    if isinstance(mechanism, Scheduler):
+        true_plan = not day.settings.users.visibility_varies and not mechanism.visibility
+        plain = day.settings.budget_rule != "cover-bid" and not mechanism.merge_bids
+        return mechanism.ranks_by_score and true_plan and plain
+    return mechanism.ranks_by_score and mechanism.paces == NO_PACING
+
+
+def _coupled(day: WhatIf) -> bool:
+    """Whether a bid can move the time at which a rival runs out, without changing any rank."""
+    stops = day.settings.budget_rule != "soft" and bool(np.isfinite(day.market.budget).any())
+    return stops and not isinstance(day.mechanism, Scheduler)
+
+
+def _exhaust(day: WhatIf, search: _Search, own: int, starts: Floats) -> bool:
+    """Try everything that there is to try. Returns whether the best found is the best there is."""
+    value, budget = day.population.advertisers[own].value, day.market.budget[own]
+    search.attempt(starts)
+    if _coupled(day):  # rivals pay most at the top of a range
+        search.attempt(starts[2:] * (1 - 2 * NUDGE))
+    exact = _may_be_exact(day) and not (_coupled(day) and search.rival_stopped)
+    if not exact:
+        search.attempt(value * _SHARES_OF_VALUE)
+        for _ in range(_REFINEMENTS):
+            search.attempt(search.neighbours())
+    if isinstance(day.mechanism, Scheduler):
+        spent = budget if budget < np.inf else day.outcome_if(own, value, budget).spend[own]
+        for share in _SHARES_OF_BUDGET:
+            search.attempt((search.best_bid, day.bid[own], value), spent * share)
+    # Where a whole range is as good, name its middle and not a bid that sits on a tie.
+    later = starts[starts > search.best_bid * (1 + 2 * NUDGE)]
+    middle = (search.best_bid + later[0]) / 2 if len(later) else max(value, search.best_bid * 1.01)
+    if search.best > search.achieved:
+        search.attempt([middle], search.best_budget, or_equal=True)
+    return exact
+
+
+def _promising_bids(day: WhatIf, night: Night, own: int) -> Floats:
+    entry, bid = day.population.advertisers[own], day.bid[own]
+    if isinstance(day.mechanism, Scheduler):
+        return np.array([bid * 0.6, bid * 0.9, entry.value if bid < entry.value else bid * 1.1])
+    rivals = RivalsOf(night, own)
+    bids = np.append(
+        thinned(step_starts(day, own), rivals.most_trials), entry.value * _SHARES_OF_VALUE
+    )
+    gain = worth(entry.utility, *rivals.replay(bids), day.market.budget[own])
+    _, first_of_each = np.unique(-gain, return_index=True)
+    return bids[first_of_each[:_SCREENED]]

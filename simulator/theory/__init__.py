@@ -1,0 +1,1 @@
+"""Known results of the theory, each run through the ordinary simulator."""
