@@ -39,8 +39,8 @@ def mean_day(days: pd.DataFrame) -> dict[str, float]:
     return means | {"price_per_click": float(ratio(means["revenue"], means["clicks"]))}
 
 
-def second_half(table: pd.DataFrame) -> pd.DataFrame:
-    return table[table["day"] > table["day"].max() // 2]
+def second_half(table: pd.DataFrame, since: int = 1) -> pd.DataFrame:
+    return table[table["day"] > (since - 1 + table["day"].max()) // 2]
 
 
 def describe_run(
@@ -55,9 +55,13 @@ def describe_run(
         ("Verdict", f"{equilibrium}. {equilibrium.reason}"),
         ("Regret", _regret(scenario, equilibrium, tables["regret"], len(roster))),
     ]
-    shown = [_market_table(days), _advertiser_table(tables["advertisers"], roster)]
+    since = max([1, *(event["day"] for event in scenario["events"] if event["day"] <= len(days))])
+    late = {
+        name: second_half(tables[name], since) for name in ("days", "advertisers", "strategies")
+    }
+    shown = [_market_table(days, late["days"]), _advertiser_table(late["advertisers"], roster)]
     if roster["strategy"].nunique() > 1:
-        shown.insert(1, _strategy_table(tables["strategies"]))
+        shown.insert(1, _strategy_table(late["strategies"]))
     return Overview(scenario["name"], scenario["question"], facts, shown)
 
 
@@ -72,8 +76,8 @@ def _regret(
     scenario: Mapping[str, Any], found: Equilibrium, table: pd.DataFrame, advertisers: int
 ) -> str:
     if found.epsilon is None or found.epsilon_relative is None:
-        wanted = scenario["regret"]["search"] != "off"
-        return "Not measured" + (": the run is too short to pay for a search." if wanted else ".")
+        quick = scenario["regret"]["search"] == "quick"
+        return "Not measured." + " A quick search needs a longer run." * quick
     searched = int((table["day"] == table["day"].max()).sum())
     bound = f" A lower bound, from {searched:,} of {count(advertisers, 'advertiser')}."
     if found.epsilon == 0:
@@ -87,8 +91,8 @@ def _regret(
     )
 
 
-def _strategy_table(strategies: pd.DataFrame) -> Table:
-    means = second_half(strategies).groupby("strategy", sort=False).mean()
+def _strategy_table(late: pd.DataFrame) -> Table:
+    means = late.groupby("strategy", sort=False).mean()
     rows = [
         [str(name), f"{own['advertisers']:,.0f}"]
         + [amount(own[key] / own["advertisers"]) for key in ("spend", "clicks", "surplus")]
@@ -114,8 +118,7 @@ def strategies(roster: pd.DataFrame) -> str:
     return " + ".join(roster["strategy"].value_counts().index)
 
 
-def _market_table(days: pd.DataFrame) -> Table:
-    late = second_half(days)
+def _market_table(days: pd.DataFrame, late: pd.DataFrame) -> Table:
     columns = {"Day 1": mean_day(days[:1])}
     if len(days) > 1:
         span = day_range(late["day"].min(), len(days))
@@ -128,8 +131,7 @@ def _market_table(days: pd.DataFrame) -> Table:
     return Table("The market, a day", ["", *columns], rows)
 
 
-def _advertiser_table(advertisers: pd.DataFrame, roster: pd.DataFrame) -> Table:
-    late = second_half(advertisers)
+def _advertiser_table(late: pd.DataFrame, roster: pd.DataFrame) -> Table:
     means = late.groupby("advertiser", sort=False).mean().assign(value=roster["value"].to_numpy())
     top = means.sort_values("spend", ascending=False, kind="stable").head(_MOST_ADVERTISERS)
     columns = ["value", "bid", "budget", "spend", "clicks", "mean_position"]

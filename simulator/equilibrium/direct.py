@@ -10,7 +10,7 @@ import pandas as pd
 from ...mechanisms import GSP, MECHANISMS, MarkovVCG, PriceSetting
 from ...mechanisms.base import NO_PACING
 from ...mechanisms.errors import InputError, suggest
-from ...mechanisms.market import LEAST_BID, NUDGE, Floats, Integers, admitted
+from ...mechanisms.market import NUDGE, Floats, Integers, admitted
 from ...scenarios.loading import Source, load_scenario
 from ...scenarios.population import Population, populate
 from ...scenarios.schema import EQUILIBRIUM_OF, Scenario
@@ -110,7 +110,8 @@ def _envy_free(day: WhatIf, kind: str) -> tuple[Floats, Outcome]:
             indifferent = value[slot - (kind == "highest-envy-free")]
             step = visibility[slot] / visibility[slot - 1]
             score = indifferent * (1 - step) + score * step
-            bid[ranked[slot]] = max(score / weight[slot], market.reserve[ranked[slot]], LEAST_BID)
+            own = ranked[slot]  # a bid of zero would not enter
+            bid[own] = max(score / weight[slot], market.reserve[own], NUDGE * day.bid[own])
         _keep_order(bid, ranked, weight)
     outcome = day.with_bids(bid).without_budgets().outcome()
     _require(outcome.spend <= market.budget, "budgets that do not bind, and one here would")

@@ -6,6 +6,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from ...mechanisms.errors import InputError
+from ...scenarios.problems import warn
 from ...scenarios.schema import EQUILIBRIUM_OF
 from ..cost import run_seconds
 from ..whatif import WhatIf
@@ -22,7 +24,12 @@ _ALWAYS_AFFORDABLE = 0.1  # seconds
 def regret_on(day: WhatIf, number: int) -> pd.DataFrame:
     search = day.settings.regret.search
     quick = max(_QUICK_SHARE * run_seconds(day.settings, day.population), _ALWAYS_AFFORDABLE)
-    found = [] if search == "off" else measure_regret(day, quick if search == "quick" else np.inf)
+    found = []
+    try:
+        if search != "off":
+            found = measure_regret(day, quick if search == "quick" else np.inf)
+    except InputError as error:  # a plug-in that fails on a trial bid must not cost the whole run
+        warn(f"Regret was not measured, because a trial bid failed. {error}")
     table = regret_table(day, found)
     table.insert(0, "day", np.full(len(table), number))
     return table

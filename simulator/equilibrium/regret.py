@@ -22,7 +22,7 @@ from ..whatif import WhatIf
 _SHARES_OF_VALUE = np.array([0.02, 0.05, *np.linspace(0.1, 1, 10), 1.01, 1.1, 1.5, 3])
 _SHARES_OF_BUDGET = (0.5, 0.9, 1.1, 2.0)
 _REFINEMENTS = 4
-_SCREENED = 3  # days run for each advertiser when there is no time to try every bid
+_GUESSES = 3  # bids tried under a scheduler when there is no time to try them all
 _NEGLIGIBLE = 1e-8  # of the advertiser's stake: rounding, or what a nudge itself gains
 
 
@@ -102,8 +102,9 @@ def measure_regret(
     order = by_stake(day)
     thorough = _all_bids(day, order, seconds / each)
     if thorough is None:
-        replays = 0 if isinstance(day.mechanism, Scheduler) else 1
-        screening = replays * replay_seconds(day.mechanism, day.population, 1) + _SCREENED * each
+        screening = replay_seconds(day.mechanism, day.population, _GUESSES)
+        if not isinstance(day.mechanism, Scheduler):
+            screening += each * (1 + day.mechanism.paces.throttled)
         order = order[: max(0, int((seconds - each) / screening))]
     if not len(order):
         return []
@@ -217,6 +218,7 @@ def _exhaust(day: WhatIf, search: _Search, own: int, starts: Floats) -> bool:
 
 
 def _promising_bids(day: WhatIf, night: Night, own: int) -> Floats:
+    """The bid that does best in a replay, which is quick; or guesses where a replay is not."""
     entry, bid = day.population.advertisers[own], day.bid[own]
     if isinstance(day.mechanism, Scheduler):
         return np.array([bid * 0.6, bid * 0.9, entry.value if bid < entry.value else bid * 1.1])
@@ -225,5 +227,4 @@ def _promising_bids(day: WhatIf, night: Night, own: int) -> Floats:
         thinned(step_starts(day, own), rivals.most_trials), entry.value * _SHARES_OF_VALUE
     )
     gain = worth(entry.utility, *rivals.replay(bids), day.market.budget[own])
-    _, first_of_each = np.unique(-gain, return_index=True)
-    return bids[first_of_each[:_SCREENED]]
+    return bids[[gain.argmax()]]

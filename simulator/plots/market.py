@@ -24,7 +24,9 @@ def revenue(days: pd.DataFrame, references: pd.DataFrame, changes: list[int]) ->
     day = days["day"]
     shown = {
         "Welfare": style.line(money, day, days["welfare"], color=style.colour(2)),
-        "Liquid welfare": style.line(money, day, days["liquid_welfare"], color=style.colour(5)),
+        "Liquid welfare": style.line(
+            money, day, days["liquid_welfare"], color=style.colour(5), ls=(0, (4, 3)), zorder=3
+        ),
         "Revenue": style.line(money, day, days["revenue"], color=style.colour(1)),
         "Clicks": style.line(clicks, day, days["clicks"], color=style.colour(0)),
     }
@@ -119,7 +121,7 @@ def run_out(advertisers: pd.DataFrame) -> Figure:
     style.title(within_day, "Budgets run out, through the day")
     style.time_of_day(within_day)
     style.numbers(within_day.yaxis, is_share=True)
-    within_day.legend(frameon=False, fontsize=9)
+    within_day.legend(frameon=False, fontsize=9, loc="upper left")
 
     marks = {"By midday": 0.5, "By 90% of the day": 0.9, "By its end": 1.0}
     shares = np.array([share_by(day, list(marks.values())) for day in range(len(when))])

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 from slotmarket.mechanisms import GSP, PerQueryMechanism
+from slotmarket.scenarios import ScenarioWarning
 from slotmarket.simulator import InputError, run
 from support.markets import outcome, separable
 
@@ -70,6 +71,15 @@ def test_a_plugins_own_exception_comes_through():
         outcome(Broken(), separable(1), bid=[1])
 
 
+def test_a_plugin_that_fails_only_on_trial_bids_keeps_its_run():
+    class FlatFee(PerQueryMechanism):
+        def clear(self, auction):
+            return [0], [1]
+
+    with pytest.warns(ScenarioWarning, match="Regret was not measured.*'FlatFee'"):
+        assert outcome(FlatFee(), separable(1), 1, {"regret": "quick"}, bid=[2]).spend[0] == 1
+
+
 def test_a_scripts_plugin_runs_from_cached_code_on_worker_processes(tmp_path):
     outcome(PlainGSP(), separable(1), bid=[1])  # so that the script finds the code cached
     (tmp_path / "script.py").write_text("""
@@ -78,10 +88,11 @@ from slotmarket.simulator import compare
 
 class FirstListed(PerQueryMechanism):
     def clear(self, auction):
-        return [0], [1]
+        return [0], auction.bid[:1] / 2
 
 exact = {"engine": "expected"}
-print(compare("cascade", [FirstListed()], seeds=2, workers=2, overrides=exact).runs.revenue.tolist())
+runs = compare("cascade", [FirstListed()], seeds=2, workers=2, overrides=exact).runs
+print(runs.revenue.tolist())
 """)
     done = subprocess.run(
         [sys.executable, "script.py"], cwd=tmp_path, capture_output=True, check=True
