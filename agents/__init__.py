@@ -4,13 +4,15 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from .click_models import Markov, Separable
+from .landscape import Landscape
 from .strategies import STRATEGIES
 from .strategies.balanced import Balanced
-from .strategies.base import Report, Strategy
+from .strategies.base import Report, Strategy, TwoBids
 from .strategies.best_response import BestResponse
 from .strategies.fixed import Fixed
 from .strategies.outbid import Outbid
 from .strategies.paced import Paced
+from .strategies.planned import SingleBid, TwoBid
 from .strategies.uniform import Uniform
 
 if TYPE_CHECKING:
@@ -25,12 +27,16 @@ __all__ = [
     "Balanced",
     "BestResponse",
     "Fixed",
+    "Landscape",
     "Markov",
     "Outbid",
     "Paced",
     "Report",
     "Separable",
+    "SingleBid",
     "Strategy",
+    "TwoBid",
+    "TwoBids",
     "Uniform",
     "User",
 ]

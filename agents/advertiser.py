@@ -5,7 +5,7 @@ import math
 import mesa
 
 from ..mechanisms.errors import InputError
-from .strategies.base import Memory, Report, Strategy
+from .strategies.base import Memory, Report, Strategy, TwoBids
 
 
 class Advertiser(mesa.Agent):
@@ -27,20 +27,25 @@ class Advertiser(mesa.Agent):
         self.strategy = strategy
         self.memory: Memory = {}
         self.bid = self._allowed(bid)
+        self.second_bid = self.second_share = 0.0
 
     def adjust(self, report: Report) -> None:
         """Choose tomorrow's bid from today's report."""
-        bid = self.strategy.next_bid(report, self.memory)
+        answer = self.strategy.next_bid(report, self.memory)
+        bid, second_bid, share = answer if isinstance(answer, TwoBids) else (answer, 0.0, 0.0)
         try:
-            usable = 0 <= bid < math.inf
-        except TypeError:
+            usable = 0 <= bid < math.inf and 0 <= second_bid < math.inf and 0 <= share <= 1
+        except (TypeError, ValueError):
             usable = False
         if not usable:
             raise InputError(
-                f"The strategy {self.strategy.kind!r} returned the bid {bid!r} for {self.name!r} "
-                f"after day {report.day}. Make its next_bid return a finite number, 0 or more."
+                f"The strategy {self.strategy.kind!r} returned the bid {answer!r} for "
+                f"{self.name!r} after day {report.day}. Make it a finite number, 0 or more."
             )
-        self.bid = self._allowed(float(bid))
+        if share == 1:
+            bid, share = second_bid, 0.0
+        self.bid, self.second_share = self._allowed(float(bid)), share
+        self.second_bid = self._allowed(float(second_bid)) if share else 0.0
 
     def _allowed(self, bid: float) -> float:
         return min(bid, self.value) if self.strategy.adjusts else bid

@@ -4,7 +4,7 @@ import mesa
 import numpy as np
 
 from ..mechanisms.base import Mechanism
-from ..mechanisms.market import Floats, Market, ratio
+from ..mechanisms.market import Floats, Market, Splits, ratio
 
 # No reads among fewer ads than this is too little to write a slot off: a slot of visibility zero
 # is never sold again, so the estimate could not recover.
@@ -27,9 +27,9 @@ class Auctioneer(mesa.Agent):
         self._market = market
         self._estimates_visibility = estimates_visibility
 
-    def take_bids(self, bid: Floats, budget: Floats) -> Market:
-        """Today's market, from a bid for each match and a budget for each advertiser."""
-        return self.mechanism.prepare(self._market._replace(bid=bid, budget=budget))
+    def take_bids(self, bid: Floats, budget: Floats, splits: Splits) -> Market:
+        """Today's market, from the bids on each match and a budget for each advertiser."""
+        return self.mechanism.prepare(self._market._replace(bid=bid, budget=budget, splits=splits))
 
     def learn_demand(self, budget: Floats, demand: Floats) -> None:
         self._market = self._market._replace(admission=admission_chance(budget, demand))

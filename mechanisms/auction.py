@@ -62,11 +62,11 @@ class Auction:
 
 
 @inlined
-def enter(entrants: Records, place: int, market: Market, match: int) -> None:
+def enter(entrants: Records, place: int, market: Market, match: int, bid: float) -> None:
     advertiser = unsigned(market.matches.advertiser[match])
     entrant = entrants[place]
     entrant.match = match
-    entrant.bid = market.bid[match]
+    entrant.bid = bid
     entrant.ctr = market.ctr[advertiser]
     entrant.continuation = market.continuation[advertiser]
     entrant.reserve = market.reserve[advertiser]

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from .compiled import view
+from .compiled import inlined, view
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.signedinteger[Any]]
@@ -55,6 +55,17 @@ class Matches(NamedTuple):
         return found
 
 
+class Splits(NamedTuple):
+    """Second bids, each made in place of the first for a window of the day. Empty if none is."""
+
+    bid: Floats  # (matches,)
+    begins: Floats  # (advertisers,) inf for one with no second bid
+    ends: Floats  # (advertisers,) before `begins` if the window runs over midnight
+
+
+NO_SPLITS = Splits(np.empty(0), np.empty(0), np.empty(0))
+
+
 class Market(NamedTuple):
     """One day's market as the auctioneer knows it. Its view of users may be an estimate."""
 
@@ -69,6 +80,19 @@ class Market(NamedTuple):
     weight: Floats  # (advertisers,) ranking is by bid × weight
     admission: Floats  # (advertisers,) the chance that throttling lets it into an auction
     visibility: Floats  # (slots,) never rising
+    splits: Splits = NO_SPLITS
+
+
+@inlined
+def bid_at(market: Market, match: int, time: float) -> tuple[float, float]:
+    """The match's bid at this time of day, and when it next changes."""
+    if len(market.splits.bid) == 0:
+        return market.bid[match], np.inf
+    advertiser = market.matches.advertiser[match]
+    begins, ends = market.splits.begins[advertiser], market.splits.ends[advertiser]
+    inside = (time >= begins) ^ (time >= ends) ^ (ends < begins)
+    changes = min(begins if begins > time else np.inf, ends if ends > time else np.inf)
+    return market.splits.bid[match] if inside else market.bid[match], changes
 
 
 @view
@@ -87,7 +111,7 @@ def admitted(bid: Floats, reserve: Floats) -> Flags:
     return (bid > 0) & (bid >= reserve)
 
 
-def thinned(values: Floats, most: int) -> Floats:
+def thinned(values: NDArray[Any], most: int) -> NDArray[Any]:
     """At most so many of the values, evenly spread and with both ends."""
     if len(values) <= most:
         return values

@@ -86,8 +86,10 @@ def compile_rule(rule: Callable[..., int], allocates: bool = False) -> Any:
 
 
 def _admit(market: Market) -> Market:
-    enters = admitted(market.bid, market.reserve[market.matches.advertiser])
-    return market._replace(bid=market.bid * enters)
+    reserve, splits = market.reserve[market.matches.advertiser], market.splits
+    if len(splits.bid):
+        splits = splits._replace(bid=splits.bid * admitted(splits.bid, reserve))
+    return market._replace(bid=market.bid * admitted(market.bid, reserve), splits=splits)
 
 
 @kernel

@@ -12,9 +12,8 @@ from ..mechanisms.errors import InputError, suggest
 from ..mechanisms.options import Options
 from .overrides import with_setting
 from .problems import explain
+from .reading.text_files import read_text
 from .schema import FORMAT_VERSION, Files, Scenario
-from .sources import read_advertisers, read_queries
-from .text_files import read_text
 
 Source = str | os.PathLike[str] | Mapping[str, Any] | Scenario
 
@@ -25,6 +24,14 @@ class _HowToRead(Options):
     """The part of a scenario that must be checked before its tables can be read."""
 
     files: Files
+
+
+def file_options(given: Mapping[str, Any] | None) -> Files:
+    """Check `encoding`, `decimal` and `sheet`, for tables that are read without a scenario."""
+    try:
+        return Files.model_validate(given or {})
+    except ValidationError as failure:
+        raise explain(failure, {}, "files", {}) from None
 
 
 def bundled_scenarios() -> dict[str, str]:
@@ -91,7 +98,7 @@ def _open(source: Source) -> tuple[dict[str, Any], str, Path]:
 
 def _read_toml(path: Path) -> dict[str, Any]:
     try:
-        return tomllib.loads(read_text(path, fix="Save it as UTF-8."))
+        return tomllib.loads(read_text(path))
     except tomllib.TOMLDecodeError as error:
         raise InputError(
             f"{path}: this is not valid TOML: {error}. Text goes in straight quotes, "
@@ -100,11 +107,33 @@ def _read_toml(path: Path) -> dict[str, Any]:
 
 
 def _read_tables(data: dict[str, Any], origins: dict[str, list[dict[str, str]]]) -> None:
+    log = data.get("query_log")
+    if isinstance(log, str | os.PathLike):
+        data["query_log"] = Path(log).absolute()  # it can be huge, so it is read when it is run
+    elif hasattr(log, "tolist"):
+        data["query_log"] = log.tolist()  # type: ignore[union-attr]
+    tables = {
+        key: data[key]
+        for key in ("advertisers", "queries", "query_log")
+        if _is_table(data.get(key))
+    }
+    if isinstance(data.get("query_log"), Path):
+        del tables["query_log"]
+    if not tables:
+        return
+    from . import sources  # only now, since it brings in pandas and Arrow
+
     files = _HowToRead.model_validate({"files": data.get("files", {})}).files
-    if isinstance(path := data.get("advertisers"), str | os.PathLike):
-        unmarked = data.get("match", "broad")
-        data["advertisers"], origins["advertisers"] = read_advertisers(Path(path), files, unmarked)
-    if isinstance(path := data.get("queries"), str | os.PathLike):
-        data["queries"], origins["queries"] = read_queries(Path(path), files)
-    if isinstance(path := data.get("query_log"), str | os.PathLike):
-        data["query_log"] = Path(path).absolute()
+    for key, table in tables.items():
+        if key == "advertisers":
+            data[key], origins[key] = sources.read_advertisers(
+                table, files, data.get("match", "broad")
+            )
+        elif key == "queries":
+            data[key], origins[key] = sources.read_queries(table, files)
+        else:
+            data[key] = sources.logged_searches(table, files)
+
+
+def _is_table(given: Any) -> bool:
+    return isinstance(given, str | os.PathLike) or hasattr(given, "columns")

@@ -9,8 +9,8 @@ import numpy as np
 from ..agents.click_models import TYPICAL_FALL
 from ..agents.strategies import Strategy
 from ..agents.utility import usual_utility
-from ..mechanisms.errors import InputError
-from ..mechanisms.market import ANYWHERE, Floats, Integers, Market, Matches, ratio
+from ..mechanisms.errors import InputError, suggest
+from ..mechanisms.market import ANYWHERE, Flags, Floats, Integers, Market, Matches, ratio
 from .generator import bidders_per_query, generate
 from .matching import QueryIndex
 from .problems import some_of, warn
@@ -62,18 +62,26 @@ class Population:
         own = bid[self.matches.advertiser]
         if self.keyword_share is not None:
             own = own * self.keyword_share
-        return np.minimum(own, self.keyword_bid)
+        return np.minimum(own, self.bid_cap)
 
     @cached_property
     def keyword_share(self) -> Floats | None:
         """The share of its bid that an advertiser makes on each match; None if that is always 1."""
-        scales = np.array([entry.strategy.scales_keywords for entry in self.advertisers])
-        if not scales.any():
+        if not self._scales.any():
             return None
-        share = np.minimum(
-            ratio(self.keyword_bid, self.column("value")[self.matches.advertiser], 1), 1
-        )
-        return np.where(scales[self.matches.advertiser], share, 1.0)
+        share = ratio(self.keyword_bid, self.column("value")[self.matches.advertiser], 1)
+        return np.where(self._scales[self.matches.advertiser], np.minimum(share, 1), 1.0)
+
+    @cached_property
+    def bid_cap(self) -> Floats:
+        """Keyword bids cap a bid, except where the strategy scales them with it."""
+        if not self._scales.any():
+            return self.keyword_bid
+        return np.where(self._scales[self.matches.advertiser], np.inf, self.keyword_bid)
+
+    @cached_property
+    def _scales(self) -> Flags:
+        return np.array([entry.strategy.scales_keywords for entry in self.advertisers])
 
     def only(self, query: int) -> "Population":
         """One search of one query, among the advertisers who match it."""
@@ -152,12 +160,20 @@ def objection(scenario: Scenario, population: Population) -> str | None:
         )
     strategies = {id(entry.strategy): entry.strategy for entry in population.advertisers}
     for mechanism in mechanisms.values():
-        reasons = [strategy.objection(mechanism) for strategy in strategies.values()]
+        reasons = [
+            strategy.objection(mechanism, scenario.budget_rule) for strategy in strategies.values()
+        ]
         if reason := mechanism.objection(market, population.names) or next(
             filter(None, reasons), None
         ):
             return reason
     return None
+
+
+def unknown_advertiser(scenario: str, name: str, names: list[str]) -> InputError:
+    hint = suggest(name, names)
+    fix = hint if hint.endswith("?") else f"It has {some_of(names)}."
+    return InputError(f"{scenario}: there is no advertiser {name!r}. {fix}")
 
 
 def _first(*choices: Any) -> Any:

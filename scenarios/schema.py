@@ -83,6 +83,10 @@ Keywords = Annotated[
     Annotated[list[Keyword], Tag("<list>")] | Annotated[dict[Keyword, Amount], Tag("<table>")],
     Discriminator(lambda given: "<table>" if isinstance(given, dict) else "<list>"),
 ]
+QueryLog = Annotated[
+    Annotated[list[str], Tag("<list>")] | Annotated[Path, Tag("<table>")],
+    Discriminator(lambda given: "<list>" if isinstance(given, list | tuple) else "<table>"),
+]
 ChosenMechanism = Annotated[Mechanism, *_plugin(Mechanism, MECHANISMS)]
 ChosenStrategy = Annotated[Strategy, *_plugin(Strategy, STRATEGIES)]
 ChosenUsers = Annotated[ClickModel, *_plugin(ClickModel, CLICK_MODELS, "model")]
@@ -148,6 +152,7 @@ class Generate(Options):
 class Files(Options):
     encoding: str | None = None
     decimal: Literal[".", ","] | None = None
+    sheet: str | None = None
 
 
 class Share(Options):
@@ -212,7 +217,7 @@ class Scenario(Options):
     defaults: AdvertiserDefaults = Field(default_factory=AdvertiserDefaults)
     advertisers: list[AdvertiserSpec] = Field(default_factory=list)
     queries: list[QuerySpec] = Field(default_factory=list)
-    query_log: Path | None = None
+    query_log: QueryLog | None = None
     generate: Generate | None = None
     files: Files = Field(default_factory=Files)
     arms: list[ArmSpec] = Field(default_factory=list)

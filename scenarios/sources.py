@@ -1,56 +1,59 @@
 """The advertiser table, the query table and the query log."""
 
+import csv
 import re
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..mechanisms.errors import InputError
 from ..mechanisms.market import Integers
 from .matching import normalise
+from .reading.layout import Column, Layout
+from .reading.tables import TableSource, read_table
+from .reading.text_files import read_bytes, read_text
 from .schema import Files
-from .tables import Layout, Row, read_table
-from .text_files import read_text
 
 # A section's entries, and for each the place of its keys in the file.
 Section = tuple[list[dict[str, Any]], list[dict[str, str]]]
 
+
+class Row(NamedTuple):
+    place: str
+    cells: dict[str, Any]
+
+
+_QUERY = Column(
+    "text", ("query", "queries", "search term", "search query", "keyword"), required=True
+)
+_LOG = Layout({"text": _QUERY}, foreign=True)
 _QUERIES = Layout(
-    {"text": ("query", "search term", "keyword"), "volume": ("searches", "daily searches")},
-    numeric=("volume",),
-    required=("text", "volume"),
+    {"text": _QUERY, "volume": Column("amount", ("searches", "daily searches"), required=True)}
 )
 _ADVERTISERS = Layout(
     {
-        "name": ("advertiser", "advertiser name", "bidder"),
-        "keyword": (),
-        "keywords": (),
-        "match": ("match type",),
-        "value": (),
-        "bid": ("bid value", "max cpc"),
-        "budget": ("daily budget",),
-        "ctr": ("click-through rate",),
-        "continuation": (),
-        "strategy": (),
-        "utility": (),
-        "reserve": (),
-        "lowest_position": (),
-    },
-    numeric=("value", "budget", "bid", "ctr", "continuation", "reserve", "lowest_position"),
-    required=("name",),
+        "name": Column("text", ("advertiser", "advertiser name", "bidder"), required=True),
+        "match": Column("text", ("match type",)),
+        "bid": Column("amount", ("bid value", "max cpc")),
+        "budget": Column("amount", ("daily budget",)),
+        "ctr": Column("share", ("click-through rate",)),
+        "continuation": Column("share"),
+        **dict.fromkeys(("keyword", "keywords", "strategy", "utility"), Column("text")),
+        **dict.fromkeys(("value", "reserve", "lowest_position"), Column("amount")),
+    }
 )
 _MARKED = {"broad": "{}", "phrase": '"{}"', "exact": "[{}]"}
 
 
-def read_queries(path: Path, files: Files) -> Section:
-    rows = read_table(path, _QUERIES, files)
+def read_queries(source: TableSource, files: Files) -> Section:
+    rows = [Row(*row) for row in read_table(source, _QUERIES, files, "queries").records()]
     return [row.cells for row in rows], [{"": row.place} for row in rows]
 
 
-def read_advertisers(path: Path, files: Files, unmarked: str) -> Section:
+def read_advertisers(source: TableSource, files: Files, unmarked: str) -> Section:
     """One row an advertiser, or one row a keyword when there is a `keyword` column."""
-    rows = read_table(path, _ADVERTISERS, files)
+    rows = [Row(*row) for row in read_table(source, _ADVERTISERS, files, "advertisers").records()]
     if any("keyword" in row.cells for row in rows):
         by_name: dict[Any, list[Row]] = {}
         for row in rows:
@@ -112,15 +115,27 @@ def _take_keywords(cells: dict[str, Any], place: str, unmarked: str) -> list[str
     return [word if word[0] in '["' else _MARKED[match].format(word) for word in keywords]
 
 
-def read_query_log(path: Path, files: Files) -> tuple[list[str], Integers]:
+def logged_searches(source: TableSource, files: Files) -> list[str]:
+    """The lines of a text file, or the `query` column of a table."""
+    if isinstance(source, Path) and not read_bytes(source).startswith(b"PK\x03\x04"):
+        lines = read_text(source, files.encoding).split("\n")
+        if source.suffix.lower() not in (".csv", ".tsv"):
+            return lines
+        if not any(_LOG.score(re.split('[,;\t|"]', line)) for line in lines[:5]):
+            return [",".join(cells) for line in lines for cells in csv.reader([line[:10_000]])]
+    return read_table(source, _LOG, files, "query_log").text["text"].to_pylist()
+
+
+def read_query_log(log: Path | list[str], files: Files) -> tuple[list[str], Integers]:
     """The distinct queries in order of first sight, and each search's query. Skips empty lines."""
-    lines = read_text(path, files.encoding).split("\n")
+    lines = log if isinstance(log, list) else logged_searches(log, files)
     numbers: dict[str, int] = {}
     by_line = {}
     for line in dict.fromkeys(lines):
         text = normalise(line)
         by_line[line] = numbers.setdefault(text, len(numbers)) if text else -1
     if not numbers:
-        raise InputError(f"{path}: has no searches. Put one on each line.")
+        label = log if isinstance(log, Path) else "query_log"
+        raise InputError(f"{label}: has no searches. Put one on each line.")
     searches = np.fromiter(map(by_line.__getitem__, lines), np.int32, len(lines))
     return list(numbers), searches[searches >= 0]

@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from ..mechanisms.errors import InputError
+    from .analyst.importing import PlannerImport, import_planner
+    from .analyst.optimizing import landscape, optimize
     from .equilibrium.auditing import Audit, audit
     from .equilibrium.direct import equilibrium_bids
     from .equilibrium.verdict import Equilibrium
@@ -12,6 +14,7 @@ if TYPE_CHECKING:
     from .model import MarketModel
     from .results.comparison import Comparison
     from .results.loading import load
+    from .results.optimization import Optimization
     from .results.result import Result
     from .running import run
 
@@ -22,11 +25,16 @@ _HOMES = {
     "Equilibrium": ".equilibrium.verdict",
     "InputError": "..mechanisms.errors",
     "MarketModel": ".model",
+    "Optimization": ".results.optimization",
+    "PlannerImport": ".analyst.importing",
     "Result": ".results.result",
     "audit": ".equilibrium.auditing",
     "compare": ".experiments.comparing",
     "equilibrium_bids": ".equilibrium.direct",
+    "import_planner": ".analyst.importing",
+    "landscape": ".analyst.optimizing",
     "load": ".results.loading",
+    "optimize": ".analyst.optimizing",
     "run": ".running",
 }
 
@@ -36,11 +44,16 @@ __all__ = [
     "Equilibrium",
     "InputError",
     "MarketModel",
+    "Optimization",
+    "PlannerImport",
     "Result",
     "audit",
     "compare",
     "equilibrium_bids",
+    "import_planner",
+    "landscape",
     "load",
+    "optimize",
     "run",
 ]
 

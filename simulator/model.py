@@ -8,12 +8,20 @@ import pandas as pd
 
 from ..agents.advertiser import Advertiser
 from ..agents.auctioneer import Auctioneer
+from ..agents.landscape import Landscape
 from ..agents.strategies.base import Report
+from ..agents.strategies.planned import cannot_split
 from ..agents.user import User
 from ..mechanisms.errors import InputError
 from ..mechanisms.market import Floats
 from ..scenarios.loading import Source, load_scenario
-from ..scenarios.population import Population, objection, opening_market, populate
+from ..scenarios.population import (
+    Population,
+    objection,
+    opening_market,
+    populate,
+    unknown_advertiser,
+)
 from .engines.expected import ExpectedEngine
 from .engines.outcome import Outcome
 from .engines.sampled import SampledEngine
@@ -23,7 +31,7 @@ from .equilibrium.verdict import judge
 from .results.log import Log
 from .results.result import Result
 from .rivals import Night, RivalsOf
-from .whatif import WhatIf
+from .whatif import WhatIf, split_days
 
 _ENGINES = {"sampled": SampledEngine, "expected": ExpectedEngine}
 
@@ -63,8 +71,9 @@ class MarketModel(mesa.Model):
         outcome = self._engine.run_day(today.rules, self.user.habits, self.day)
         self.auctioneer.learn_visibility(outcome.slots["impressions"], outcome.slots["reads"])
         self.auctioneer.learn_demand(today.market.budget, outcome.demand)
+        bids = {name: self._submitted(name) for name in ("bid", "second_bid", "second_share")}
         self._adjust_overnight(today, outcome)
-        self._log.record(today.rules, outcome, today.bid, self._submitted("bid"))
+        self._log.record(today.rules, outcome, bids, self._submitted("bid"))
         if (every := self.settings.regret.every) and self.day % every == 0:
             self._regret[self.day] = observer.regret_on(today, self.day)
         self.running = self.day < self.settings.days
@@ -85,6 +94,16 @@ class MarketModel(mesa.Model):
             references=observer.references(self._today),
             **self._log.tables(direct.best_welfare(self.settings, self._population)),
         )
+
+    def landscape(self, advertiser: str) -> Landscape:
+        """What this advertiser would have got at every bid on the last day run."""
+        names = self._population.names
+        if advertiser not in names:
+            raise unknown_advertiser(self.settings.name, advertiser, names)
+        if not self.day:
+            raise InputError("No day has been run yet. Call step() first.")
+        night = Night(self._today, self._today.outcome().ran_out_at)
+        return RivalsOf(night, names.index(advertiser)).landscape()
 
     def release(self) -> None:
         """Let the model be freed: Mesa 3.3 keeps every model in a registry of agent ids."""
@@ -109,7 +128,14 @@ class MarketModel(mesa.Model):
     def _take_bids(self) -> WhatIf:
         auctioneer, population, bid = self.auctioneer, self._population, self._submitted("bid")
         auctioneer.mechanism = self._mechanisms.get(self.day, auctioneer.mechanism)
-        market = auctioneer.take_bids(population.match_bids(bid), self._submitted("budget"))
+        second_bid, share = self._submitted("second_bid"), self._submitted("second_share")
+        reason = cannot_split(
+            auctioneer.mechanism, self.settings.budget_rule, bool(second_bid.any())
+        )
+        if reason and share.any():
+            raise InputError(f"{self.settings.name}: a strategy returned TwoBids, but {reason}")
+        splits = split_days(population, second_bid, share)
+        market = auctioneer.take_bids(population.match_bids(bid), self._submitted("budget"), splits)
         return WhatIf(
             self.settings, population, auctioneer.mechanism, market, self.user.habits, bid
         )

@@ -4,9 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..mechanisms.market import Floats, ratio
+from ..agents.landscape import Landscape
+from ..mechanisms.errors import InputError
+from ..mechanisms.market import Floats, Records, ratio
 from ..mechanisms.scheduler import Scheduler
-from .engines.replay import replay
+from .engines.replay import replay, totals_at
 from .whatif import WhatIf
 
 _TRIALS = 500
@@ -55,11 +57,27 @@ class RivalsOf:
             days = [day.outcome_if(own, bid, budget) for bid in rising]
             table = np.array([(d.clicks[own], d.spend[own], d.welfare[own]) for d in days]).T
         else:
-            population = day.population
-            amounts = population.click_values, population.keyword_bid, self._night.leaves_at
-            trials = replay(day.rules, day.habits, *amounts, own, rising)
-            table = np.array([trials["clicks"], trials["spend"], trials["welfare"]])
+            steps = self._steps(rising)
+            table = totals_at(steps, rising, day.population.click_values)
             if day.settings.budget_rule != "soft":
-                table *= np.minimum(ratio(budget, trials["spend"], float(budget > 0)), 1)
+                table *= np.minimum(ratio(budget, table[1], float(budget > 0)), 1)
         clicks, spend, welfare = table[:, back]
         return clicks, spend, welfare
+
+    def landscape(self) -> Landscape:
+        day = self._night.day
+        if isinstance(day.mechanism, Scheduler):
+            raise InputError(
+                f"{day.mechanism.kind} plans the day as a whole, so its queries have no "
+                "landscapes. Use a per-query mechanism, such as gsp."
+            )
+        steps, own = self._steps(None), day.own_matches(self._advertiser)
+        names = [day.population.queries[query] for query in day.market.matches.query[own]]
+        changes = (steps[name] for name in ("bid", "clicks", "fixed_cost", "slope"))
+        return Landscape.from_changes(names, np.searchsorted(own, steps["match"]), *changes)
+
+    def _steps(self, bids: Floats | None) -> Records:
+        day = self._night.day
+        cap, share = day.population.bid_cap, day.population.keyword_share
+        limits = cap, np.empty(0) if share is None else share, self._night.leaves_at
+        return replay(day.rules, day.habits, *limits, self._advertiser, bids)

@@ -1,6 +1,7 @@
 """Run one scenario from start to end."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 from ..scenarios.loading import Source, load_scenario
@@ -8,6 +9,7 @@ from ..scenarios.population import Population, populate
 from ..scenarios.schema import Scenario
 
 if TYPE_CHECKING:
+    from .model import MarketModel
     from .results.result import Result
 
 Progress = Callable[[int, int], None]  # called with how many are done, and of how many
@@ -27,12 +29,14 @@ def run(
     3
     """
     settings = load_scenario(scenario, overrides)
-    return simulate(settings, populate(settings), progress)
+    with finished_model(settings, populate(settings), progress) as model:
+        return model.result()
 
 
-def simulate(
-    settings: Scenario, population: Population, progress: Progress | None = None
-) -> "Result":
+@contextmanager
+def finished_model(
+    settings: Scenario, population: Population, progress: Progress | None
+) -> Iterator["MarketModel"]:
     from .model import MarketModel  # only now, so that bad input does not wait for Mesa
 
     model = MarketModel(settings, _population=population)
@@ -41,6 +45,6 @@ def simulate(
             model.step()
             if progress:
                 progress(model.day, settings.days)
-        return model.result()
+        yield model
     finally:
         model.release()

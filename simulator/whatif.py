@@ -9,11 +9,25 @@ import numpy as np
 from ..agents.auctioneer import admission_chance
 from ..agents.click_models import Habits
 from ..mechanisms.base import Mechanism, Rules
-from ..mechanisms.market import Floats, Integers, Market, admitted, ratio
+from ..mechanisms.market import NO_SPLITS, Floats, Integers, Market, Splits, admitted, ratio
 from ..scenarios.population import Population, opening_market
 from ..scenarios.schema import Scenario
 from .engines.expected import ExpectedEngine
 from .engines.outcome import Outcome
+
+# Windows start this far apart round the clock, so that advertisers do not all crowd the morning.
+_GOLDEN = (5**0.5 - 1) / 2
+
+
+def split_days(population: Population, second_bid: Floats, share: Floats) -> Splits:
+    """Each advertiser's window for its second bid. The first listed has it at the day's end."""
+    if not share.any():
+        return NO_SPLITS
+    ends = 1 - np.arange(len(share)) * _GOLDEN % 1
+    begins = (ends - share) % 1
+    unsplit = (share == 0) | (begins == ends)
+    begins[unsplit] = ends[unsplit] = np.inf
+    return Splits(population.match_bids(second_bid), begins, ends)
 
 
 @dataclass(frozen=True)
@@ -54,6 +68,10 @@ class WhatIf:
         bids, budgets = self.bid.copy(), self.market.budget.copy()
         bids[advertiser], budgets[advertiser] = bid, budget
         market = self.market._replace(bid=self.population.match_bids(bids), budget=budgets)
+        if self.is_split(advertiser):
+            begins, ends = market.splits.begins.copy(), market.splits.ends.copy()
+            begins[advertiser] = ends[advertiser] = np.inf
+            market = market._replace(splits=Splits(market.splits.bid, begins, ends))
         outcome = self._engine.run_day(self.mechanism.open_day(market), self.habits, 1)
         if not self.mechanism.paces.throttled:
             return outcome
@@ -62,6 +80,10 @@ class WhatIf:
         admission[advertiser] = admission_chance(budgets, outcome.demand)[advertiser]
         rules = self.mechanism.open_day(market._replace(admission=admission))
         return self._engine.run_day(rules, self.habits, 1)
+
+    def is_split(self, advertiser: int) -> bool:
+        begins = self.market.splits.begins
+        return bool(len(begins) and begins[advertiser] < np.inf)
 
     def own_matches(self, advertiser: int) -> Integers:
         matches = self.market.matches
@@ -75,9 +97,16 @@ class WhatIf:
         size = end - first
         theirs = np.repeat(end - np.cumsum(size), size) + np.arange(size.sum())
         own, rival = np.repeat(own, size), matches.advertiser[theirs]
-        level = ratio(market.bid[theirs] * market.weight[rival], market.weight[advertiser])
-        real = (rival != advertiser) & admitted(market.bid[theirs], market.reserve[rival])
-        real &= (level > 0) & (level <= self.population.keyword_bid[own] * (1 + 1e-9))
+        bid = market.bid[theirs]
+        if len(market.splits.bid):
+            own, rival, bid = (
+                np.tile(own, 2),
+                np.tile(rival, 2),
+                np.append(bid, market.splits.bid[theirs]),
+            )
+        level = ratio(bid * market.weight[rival], market.weight[advertiser])
+        real = (rival != advertiser) & admitted(bid, market.reserve[rival])
+        real &= (level > 0) & (level <= self.population.bid_cap[own] * (1 + 1e-9))
         return self.bid_needed(own[real], level[real]), rival[real]
 
     def bid_needed(self, matches: Integers, bid_there: Floats) -> Floats:

@@ -30,6 +30,16 @@ MEASURES = {
     "bid_movement": Measure("Nightly bid move", is_share=True),
 }
 
+PLANS = {
+    "deterministic": "One bid all day",
+    "single_bid": "Single-bid",
+    "two_bid": "Two-bid",
+    "query_bound": "Bound, by query",
+    "given_bids": "Your keyword bids",
+    "keyword_bids": "Best keyword bids",
+    "keyword_mix": "Best keyword mix",
+}
+
 NOTHING = "–"
 
 
@@ -47,9 +57,9 @@ def amount(number: float) -> str:
 
 
 def exact_bid(bid: float) -> str:
-    """A bid that only just passes a round figure is shown as that figure and a plus."""
-    near = float(f"{bid:.6g}")
-    return f"{near:g}" + "+" * (0 < bid - near < 1e-8 * bid)
+    """Five digits, and a plus where the bid must be a little more than those."""
+    near = float(f"{bid:.5g}")
+    return f"{near:,.10g}" + "+" * (bid > near * (1 + 1e-13))
 
 
 def percent(share: float, signed: bool = False) -> str:

@@ -6,8 +6,10 @@ from .best_response import BestResponse
 from .fixed import Fixed
 from .outbid import Outbid
 from .paced import Paced
+from .planned import SingleBid, TwoBid
 from .uniform import Uniform
 
 STRATEGIES: dict[str, type[Strategy]] = {
-    strategy.kind: strategy for strategy in (Fixed, Uniform, Paced, Balanced, BestResponse, Outbid)
+    strategy.kind: strategy
+    for strategy in (Fixed, Uniform, Paced, Balanced, SingleBid, TwoBid, BestResponse, Outbid)
 }

@@ -23,7 +23,7 @@ class Balanced(Strategy):
 
     restricted: bool = Field(default=False, description="Never aim above the present slot.")
 
-    def objection(self, mechanism: Mechanism) -> str | None:
+    def objection(self, mechanism: Mechanism, budget_rule: str) -> str | None:
         if mechanism.charges_the_bid or isinstance(mechanism, Scheduler):
             return (
                 f"balanced bidding needs slot prices that rivals set, which {mechanism.kind} does "

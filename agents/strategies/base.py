@@ -2,13 +2,14 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass
-from typing import Annotated, ClassVar, Protocol
+from typing import Annotated, ClassVar, NamedTuple, Protocol
 
 from pydantic import Field
 
 from ...mechanisms.base import Mechanism
 from ...mechanisms.market import Floats
 from ...mechanisms.options import Amount, Plugin
+from ..landscape import Landscape
 
 Memory = dict[str, float]
 Increment = Annotated[Amount, Field(ge=1e-6, description="By how much a rival's bid is topped.")]
@@ -26,6 +27,9 @@ class Rivals(Protocol):
 
     def replay(self, bids: Floats) -> tuple[Floats, Floats, Floats]:
         """The clicks, spend and welfare that each bid would have given it today."""
+
+    def landscape(self) -> Landscape:
+        """Today's clicks and cost at every bid, without its own budget."""
 
 
 @dataclass(slots=True)
@@ -48,6 +52,14 @@ class Report:
     ran_out_at: float  # the time of day in [0, 1]; NaN if its budget lasted
 
 
+class TwoBids(NamedTuple):
+    """A day split between two bids. The second may be 0, to sit part of the day out."""
+
+    bid: float
+    second_bid: float
+    second_share: float  # of the day
+
+
 class Strategy(Plugin):
     """A rule for the next day's bid. Its fields are options; what it learns goes in `memory`."""
 
@@ -60,10 +72,10 @@ class Strategy(Plugin):
     # Whether it calls `report.rivals.replay` each night, which takes far longer than a day.
     replays: ClassVar[bool] = False
 
-    def objection(self, mechanism: Mechanism) -> str | None:
+    def objection(self, mechanism: Mechanism, budget_rule: str) -> str | None:
         """Why this strategy makes no sense under the mechanism, if it does not."""
         return None
 
     @abstractmethod
-    def next_bid(self, report: Report, memory: Memory) -> float:
+    def next_bid(self, report: Report, memory: Memory) -> float | TwoBids:
         """Tomorrow's bid. `memory` belongs to this advertiser alone, and starts empty."""

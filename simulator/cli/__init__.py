@@ -2,7 +2,7 @@
 
 import typer
 
-from . import files, simulate, theory
+from . import analyst, files, simulate, theory
 
 app = typer.Typer(
     help="Simulate sponsored-search markets. Start with: slotmarket compare retail",
@@ -14,6 +14,8 @@ app = typer.Typer(
 )
 app.command("run")(simulate.run)
 app.command("compare")(simulate.compare)
+app.command("optimize")(analyst.optimize)
+app.command("import-planner")(analyst.import_planner)
 app.command("audit")(theory.audit)
 app.command("equilibria")(theory.equilibria)
 app.command("reproduce")(theory.reproduce)

@@ -28,10 +28,10 @@ def run(
         from .. import running
 
         chosen = load_with_settings(scenario, settings)
-        _check_out(out, overwrite, no_save)
+        check_out(out, overwrite, no_save)
         with progress_bar("days") as progress:
             result = running.run(chosen, progress=progress)
-        _deliver(result, None if no_save else out or _new_folder(chosen.name), overwrite, as_json)
+        deliver(result, None if no_save else out or new_folder(chosen.name), overwrite, as_json)
 
 
 def compare(
@@ -63,14 +63,14 @@ def compare(
         from ..experiments import comparing
 
         chosen = load_with_settings(scenario, settings)
-        _check_out(out, overwrite, no_save)
+        check_out(out, overwrite, no_save)
         names = re.findall(r"[^,\s]+", ",".join(mechanisms)) if mechanisms else None
         with progress_bar("runs") as progress:
             comparison = comparing.compare(
                 chosen, names, seeds=seeds, warmup=warmup, workers=workers, progress=progress
             )
-        folder = None if no_save else out or _new_folder(f"{chosen.name}-compared")
-        _deliver(comparison, folder, overwrite, as_json)
+        folder = None if no_save else out or new_folder(f"{chosen.name}-compared")
+        deliver(comparison, folder, overwrite, as_json)
 
 
 def load_with_settings(scenario: str, settings: list[str] | None) -> "Scenario":
@@ -80,7 +80,7 @@ def load_with_settings(scenario: str, settings: list[str] | None) -> "Scenario":
     return load_scenario(scenario, parse_settings(settings or []))
 
 
-def _check_out(out: Path | None, overwrite: bool, no_save: bool) -> None:
+def check_out(out: Path | None, overwrite: bool, no_save: bool) -> None:
     """Before the run, so that no finished work has nowhere to go."""
     from ...mechanisms.errors import InputError
     from ..results.folder import check_destination
@@ -91,13 +91,13 @@ def _check_out(out: Path | None, overwrite: bool, no_save: bool) -> None:
         check_destination(out or "results", overwrite or not out)
 
 
-def _new_folder(name: str) -> Path:
+def new_folder(name: str) -> Path:
     stem = re.sub(r"[^\w-]+", "-", name).strip("-")[:60] or "scenario"
     folders = (Path("results", f"{stem}-{number}" if number > 1 else stem) for number in count(1))
     return next(folder for folder in folders if not folder.exists())
 
 
-def _deliver(results: "Results", folder: Path | None, overwrite: bool, as_json: bool) -> None:
+def deliver(results: "Results", folder: Path | None, overwrite: bool, as_json: bool) -> None:
     # Saving comes first: a closed pipe must not cost the results.
     report = results.save(folder, overwrite=overwrite) if folder else None
     if as_json:

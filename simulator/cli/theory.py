@@ -50,7 +50,7 @@ def equilibria(
         from ...scenarios.schema import EQUILIBRIUM_OF
         from ..equilibrium import direct
         from ..overview import describe_equilibrium
-        from ..results.base import without_nan
+        from ..results.files import without_nan
 
         found, refused = {}, {}
         for name in [kind] if kind else EQUILIBRIUM_OF:

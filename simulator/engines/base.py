@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from typing import Any, ClassVar
 
 from ...agents.click_models import Habits
-from ...mechanisms.base import Pacing, Rules
+from ...mechanisms.base import Rules
 from ...scenarios.population import Population
 from ...scenarios.schema import Scenario
 from .ledger import Money, open_ledger
@@ -23,12 +23,12 @@ class Engine(ABC):
     def run_day(self, rules: Rules, habits: Habits, number: int) -> Outcome:
         """Users search, read and click; advertisers are charged, and stopped when they run out."""
         ledger = open_ledger(rules.market, self._budget_rule, self.money)
-        day = open_day(rules, habits, self._click_value, ledger, self.pacer(rules.pacing, number))
+        day = open_day(rules, habits, self._click_value, ledger, self.pacer(rules, number))
         self.serve(day, rules.auction, number)
         return close_day(day, rules)
 
     @abstractmethod
-    def pacer(self, rule: Pacing, number: int) -> Pacer: ...
+    def pacer(self, rules: Rules, number: int) -> Pacer: ...
 
     @abstractmethod
     def serve(self, day: Day, auction: Any, number: int) -> None:

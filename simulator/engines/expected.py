@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...agents.click_models import odds
-from ...mechanisms.base import Pacing
+from ...mechanisms.base import Rules
 from ...mechanisms.compiled import helper, inlined, kernel, signed
 from ...mechanisms.market import Floats, Integers, Records, matches_of
 from .agenda import empty_agenda, next_event, set_time
@@ -20,6 +20,7 @@ from .pages import EMPTY, STALE, Day, make_page, retire_page, stop_advertiser, s
 
 # A plan spends a budget exactly; rounding must not decide whether that counts as running out.
 _SPENT = 1 - 1e-11
+_SHORTEST_PAGE = 1e-14  # so that time always moves on
 
 # `billed` adds up spend page by page, which is more exact than following a changing rate.
 _PACE = np.dtype([("rate", "f8"), ("since", "f8"), ("billed", "f8"), ("changed", "i8")])
@@ -35,8 +36,8 @@ class _Flow(NamedTuple):
 class ExpectedEngine(Engine):
     money = EXACT
 
-    def pacer(self, rule: Pacing, number: int) -> Pacer:
-        return make_pacer(rule, STEPS, lattice=True, seed=0, day=0)
+    def pacer(self, rules: Rules, number: int) -> Pacer:
+        return make_pacer(rules, STEPS, lattice=True, seed=0, day=0)
 
     def serve(self, day: Day, auction: Any, number: int) -> None:
         accounts, queries = day.ledger.accounts, len(day.pages)
@@ -91,15 +92,19 @@ def _run_out(day: Day, flow: _Flow, advertiser: int, time: float) -> None:
 def _renew(day: Day, auction: Any, flow: _Flow, query: int, time: float) -> None:
     _take_down(day, flow, query, time)
     expires = make_page(day, auction, query, time)
-    day.pages[query].until = expires
-    set_time(flow.agenda, len(flow.paces) + query, expires)
     searches = day.market.volume[query]
     for slot in range(len(day.slots)):
         ad = day.ads[query, slot]
         _, click, go_on = odds(day.habits, ad.advertiser, slot)
         if ad.match != EMPTY:
             _change_pace(day, flow, ad.advertiser, searches * click * ad.price, time)
+            rate = flow.paces[ad.advertiser].rate
+            if day.pacer.rule.by_spend and rate > 0:
+                step = day.ledger.accounts[ad.advertiser].limit / STEPS
+                expires = min(expires, time + max(step / rate, _SHORTEST_PAGE))
         searches *= go_on
+    day.pages[query].until = expires
+    set_time(flow.agenda, len(flow.paces) + query, expires)
 
 
 @helper

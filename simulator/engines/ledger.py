@@ -14,6 +14,7 @@ ACCOUNT = np.dtype(
         ("limit", "f8"),  # the most that it can be charged
         ("alarm", "f8"),  # the spend at which its next match closes
         ("ran_out_at", "f8"),
+        ("throttled", "f8"),  # searches that throttling kept it out of
         ("impressions", "f8"),
         ("positions", "f8"),  # summed over impressions
         ("clicks", "f8"),
@@ -57,10 +58,14 @@ def open_ledger(market: Market, budget_rule: str, money: Money) -> Ledger:
     limit = (
         np.full(len(accounts), np.inf) if budget_rule == "soft" else money.at_most(market.budget)
     )
-    bid = money.at_most(market.bid)
+    bid = money.at_most(
+        np.maximum(market.bid, market.splits.bid) if len(market.splits.bid) else market.bid
+    )
     closes_at = limit[market.matches.advertiser]
     if budget_rule == "cover-bid":
         closes_at -= np.maximum(bid - money.tick, 0)
+        if not money.tick:  # what is left may equal the bid, so only spending closes the match
+            closes_at[(closes_at == 0) & (bid > 0)] = np.finfo(float).tiny
     accounts["limit"] = limit
     accounts["alarm"] = np.fmin(market.matches.extreme(np.fmin, closes_at), np.inf)
     accounts["ran_out_at"] = np.nan

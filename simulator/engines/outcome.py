@@ -37,7 +37,7 @@ def close_day(day: Day, rules: Rules) -> Outcome:
         planned_clicks = accounts["planned_clicks"].copy()
         if np.isnan(planned_clicks).any():
             planned_clicks[:] = np.nan
-        demand = ratio(spend, _share_entered(day) * day.market.admission, 0.0)
+        demand = ratio(spend, _share_entered(day), 0.0)
     return Outcome(
         searches=float(day.pages["searches_before"].sum()),
         revenue=float(accounts["spend"].sum() / scale),
@@ -58,4 +58,5 @@ def _share_entered(day: Day) -> Floats:
     matches, entered = day.market.matches, day.ledger.searches_entered
     matching = day.pages["searches_before"][matches.query]
     let_in = np.where(entered == OPEN, matching, entered)
-    return ratio(matches.total(let_in), matches.total(matching), 1.0)
+    throttled = day.ledger.accounts["throttled"]
+    return ratio(matches.total(let_in) - throttled, matches.total(matching), 1.0)

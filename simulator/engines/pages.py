@@ -11,7 +11,7 @@ from ...agents.click_models import Habits
 from ...mechanisms.auction import ENTRANT, PLACEMENT, enter
 from ...mechanisms.base import Rules, Timetable
 from ...mechanisms.compiled import helper, inlined, signed
-from ...mechanisms.market import Floats, Integers, Market, Records, matches_of
+from ...mechanisms.market import Floats, Integers, Market, Records, bid_at, matches_of
 from .ledger import OPEN, Ledger
 from .pacing import Pacer, pace
 
@@ -86,18 +86,21 @@ def make_page(day: Day, auction: Any, query: int, time: float) -> float:
     if day.planned:
         return _follow_timetable(day, query, time)
     ticks = day.pacer.ticks
-    tick = signed(time * ticks + 1e-9)  # a tick's start may have been rounded down
-    _hold_auction(day, auction, query, tick)
-    return (tick + 1) / ticks if ticks else np.inf
+    tick = signed(time * ticks + 1e-12)  # a tick's start may have been rounded down
+    bids_change = _hold_auction(day, auction, query, time, tick)
+    return min(bids_change, (tick + 1) / ticks if ticks else np.inf)
 
 
 @inlined
-def _hold_auction(day: Day, auction: Any, query: int, tick: int) -> None:
+def _hold_auction(day: Day, auction: Any, query: int, time: float, tick: int) -> float:
+    """Returns the time at which one of the bidders moves to its other bid."""
     market = day.market
-    count = 0
+    count, expires = 0, np.inf
     for match in range(market.matches.query_start[query], market.matches.query_start[query + 1]):
-        enter(day.entrants, count, market, match)
-        count += (market.bid[match] > 0) & (day.ledger.searches_entered[match] == OPEN)
+        bid, changes = bid_at(market, match, time)
+        expires = min(expires, changes)
+        enter(day.entrants, count, market, match, bid)
+        count += (bid > 0) & (day.ledger.searches_entered[match] == OPEN)
     if day.pacer.ticks:
         count = pace(day.pacer, market, day.ledger.accounts, day.entrants[:count], tick)
     shown = auction(day.entrants[:count], day.options, day.placements) if count else 0
@@ -105,6 +108,7 @@ def _hold_auction(day: Day, auction: Any, query: int, tick: int) -> None:
         placement = day.placements[slot]
         winner = day.entrants[placement.entrant]
         _place(day, query, slot, winner.match, placement.price / winner.scale, placement.planned)
+    return expires
 
 
 @inlined
@@ -145,6 +149,11 @@ def _place(day: Day, query: int, slot: int, match: int, price: float, planned: f
 def retire_page(day: Day, query: int) -> None:
     """Move the page's searches and clicks into the day's totals."""
     page = day.pages[query]
+    if day.pacer.rule.throttled:
+        matches = day.market.matches
+        for match in range(matches.query_start[query], matches.query_start[query + 1]):
+            held_back, day.pacer.held_back[match] = day.pacer.held_back[match], False
+            day.ledger.accounts[matches.advertiser[match]].throttled += page.searches * held_back
     if page.searches == 0:
         return
     for slot in range(len(day.slots)):

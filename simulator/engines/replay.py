@@ -1,8 +1,8 @@
 """What one advertiser would have got at other bids, with its rivals exactly as they were.
 
 Rivals keep their bids and leave when they did, so only the advertiser's own queries are redone.
-Clicks and position are taken not to fall as the bid rises, which lets a bisection skip the bids
-that change nothing.
+Clicks and position are taken not to fall as the bid rises, which lets a bisection find the bids
+at which they change. Between those, the price is taken to be linear in the bid.
 """
 
 from typing import Any, NamedTuple
@@ -13,111 +13,176 @@ from ...agents.click_models import Habits, odds
 from ...mechanisms.auction import ENTRANT, PLACEMENT, enter
 from ...mechanisms.base import Rules
 from ...mechanisms.compiled import helper, inlined, kernel, signed
-from ...mechanisms.market import Floats, Market, Records, matches_of
+from ...mechanisms.market import TIE, Floats, Market, Records, bid_at, matches_of
 
-TRIAL = np.dtype([("clicks", "f8"), ("spend", "f8"), ("welfare", "f8")])
+# From `bid` upward, a match has this many more clicks, and costs fixed_cost + slope × bid more.
+STEP = np.dtype(
+    [("match", "i8"), ("bid", "f8"), ("clicks", "f8"), ("fixed_cost", "f8"), ("slope", "f8")]
+)
+
+_MILLION = 1e6
+_BEYOND_EVERY_RIVAL = 1e4  # times the best rival's score
+_HIGHEST_BID = 1e12
 
 
 class Stage(NamedTuple):
     market: Market
     habits: Habits
-    click_value: Floats  # (matches,)
-    keyword_bid: Floats  # (matches,)
+    bid_cap: Floats  # (matches,)
+    bid_share: Floats  # (matches,) of its bid that it makes there; empty if always 1
     leaves_at: Floats  # (advertisers,) 1 for those who stay all day
+    ladder: Floats  # the bids to try, rising; empty for every whole number of millionths
     options: Floats
     entrants: Records
     page: Records
 
 
+class _Auction(NamedTuple):
+    bidders: int
+    own: int  # its place among them
+    searches: float
+    rungs: int  # on the ladder, up to its keyword bid
+
+
 def replay(
     rules: Rules,
     habits: Habits,
-    click_value: Floats,
-    keyword_bid: Floats,
+    bid_cap: Floats,
+    bid_share: Floats,
     leaves_at: Floats,
     advertiser: int,
-    bids: Floats,
+    bids: Floats | None,
 ) -> Records:
-    """A day's clicks, spend and welfare at each of these rising bids, had it no budget."""
-    crowd = np.diff(rules.market.matches.query_start).max()
-    scratch = np.empty(crowd, ENTRANT), np.empty(len(habits.visibility), PLACEMENT)
-    stage = Stage(
-        rules.market, habits, click_value, keyword_bid, leaves_at, rules.options, *scratch
+    """The steps of a day without its own budget: at these rising bids, or else at any bid."""
+    market, slots = rules.market, len(habits.visibility)
+    scratch = (
+        np.empty(np.diff(market.matches.query_start).max(), ENTRANT),
+        np.empty(slots, PLACEMENT),
     )
-    trials = np.zeros(len(bids), TRIAL)
-    _replay(stage, rules.auction, advertiser, bids, trials)
-    rules.raise_failure()
-    return trials
+    ladder = np.empty(0) if bids is None else bids
+    stage = Stage(market, habits, bid_cap, bid_share, leaves_at, ladder, rules.options, *scratch)
+    room = 8 * (slots + 1) * int(np.diff(market.matches.advertiser_start[advertiser:][:2])[0])
+    while True:
+        steps = np.empty(room + 1, STEP)
+        count = _replay(stage, rules.auction, advertiser, steps)
+        rules.raise_failure()
+        if count <= room:
+            return steps[:count]
+        room = count
+
+
+def totals_at(steps: Records, bids: Floats, click_value: Floats) -> Floats:
+    """Rows of clicks, spend and welfare at the rising bids that were replayed."""
+    rung = np.searchsorted(bids, steps["bid"])
+    welfare = steps["clicks"] * click_value[steps["match"]]
+    clicks, fixed_cost, slope, welfare = (
+        np.cumsum(np.bincount(rung, change, len(bids)), dtype=float)
+        for change in (steps["clicks"], steps["fixed_cost"], steps["slope"], welfare)
+    )
+    return np.array([clicks, fixed_cost + slope * bids, welfare])
 
 
 @kernel
-def _replay(stage: Stage, auction: Any, advertiser: int, bids: Floats, trials: Records) -> None:
-    matches = stage.market.matches
+def _replay(stage: Stage, rule: Any, advertiser: int, steps: Records) -> int:
+    """Returns how many steps there are, which may be more than `steps` has room for."""
+    market, matches, count = stage.market, stage.market.matches, signed(0)
     for own in matches_of(matches, advertiser):
         query, time = matches.query[own], 0.0
         while time < 1:
-            count, place, until = 0, 0, 1.0
+            bidders, place, until, best = signed(0), signed(0), 1.0, 0.0
             for match in range(matches.query_start[query], matches.query_start[query + 1]):
-                leaves_at = stage.leaves_at[matches.advertiser[match]]
+                rival = matches.advertiser[match]
+                bid, changes = bid_at(market, match, time)
                 if match == own:
-                    place = count
-                elif stage.market.bid[match] > 0 and leaves_at > time:
-                    until = min(until, leaves_at)
-                else:
-                    continue
-                enter(stage.entrants, count, stage.market, match)
-                count += 1
-            searches = stage.market.volume[query] * (until - time)
-            _try_bids(stage, auction, count, place, bids, searches, trials)
+                    place = bidders
+                elif stage.leaves_at[rival] > time:
+                    until = min(until, stage.leaves_at[rival], changes)
+                    best = max(best, bid * max(market.ctr[rival], market.weight[rival]))
+                if match == own or (bid > 0 and stage.leaves_at[rival] > time):
+                    enter(stage.entrants, bidders, market, match, bid)
+                    bidders += 1
+            rungs = len(stage.ladder)
+            if not rungs:
+                reach = (
+                    _BEYOND_EVERY_RIVAL
+                    * best
+                    / max(min(market.ctr[advertiser], market.weight[advertiser]), TIE)
+                )
+                top = min(
+                    max(reach, market.reserve[advertiser]) / max(_share(stage, own), TIE) + 1,
+                    stage.bid_cap[own],
+                    _HIGHEST_BID,
+                )
+                rungs = signed(top * _MILLION) + 3
+            auction = _Auction(bidders, place, market.volume[query] * (until - time), rungs)
+            count = _climb(stage, rule, auction, steps, count)
             time = until
+    return count
 
 
 @inlined
-def _try_bids(
-    stage: Stage,
-    auction: Any,
-    count: int,
-    place: int,
-    bids: Floats,
-    searches: float,
-    trials: Records,
-) -> None:
-    match = stage.entrants[place].match
-    cap, first = stage.keyword_bid[match], signed(0)
-    while first < len(bids):
-        slot, chance, first_price = _result(stage, auction, count, place, min(bids[first], cap))
-        last, last_price, limit = first, first_price, len(bids) - 1
+def _share(stage: Stage, match: int) -> float:
+    return stage.bid_share[match] if len(stage.bid_share) else 1.0
+
+
+@inlined
+def _rung(stage: Stage, rung: int) -> float:
+    return stage.ladder[rung] if len(stage.ladder) else rung / _MILLION
+
+
+@inlined
+def _climb(stage: Stage, rule: Any, auction: _Auction, steps: Records, count: int) -> int:
+    """Add a step for each run of rungs that give the same slot, clicks and side of the cap."""
+    match = stage.entrants[auction.own].match
+    cap, first = stage.bid_cap[match], signed(0)
+    share = _share(stage, match)
+    before = 0.0, 0.0, 0.0
+    while first < auction.rungs:
+        low = _rung(stage, first)
+        slot, chance, first_price = _result(stage, rule, auction, min(low * share, cap))
+        last, last_price, limit = first, first_price, auction.rungs - 1
         while last < limit:
-            middle = (last + limit + 1) // 2
-            other_slot, other, price = _result(stage, auction, count, place, min(bids[middle], cap))
-            if other_slot == slot and other == chance:
+            middle = _between(stage, last, limit)
+            bid = _rung(stage, middle)
+            other_slot, other, price = _result(stage, rule, auction, min(bid * share, cap))
+            if other_slot == slot and other == chance and (bid <= cap or low > cap):
                 last, last_price = middle, price
             else:
                 limit = middle - 1
-        low, high = min(bids[first], cap), min(bids[last], cap)
-        slope = (last_price - first_price) / (high - low) if high > low else 0.0
-        for trial in range(first, last + 1 if chance > 0 else first):
-            clicks = searches * chance
-            trials[trial].clicks += clicks
-            trials[trial].spend += clicks * (first_price + slope * (min(bids[trial], cap) - low))
-            trials[trial].welfare += clicks * stage.click_value[match]
-        first = last + 1
+        slope = (last_price - first_price) / (_rung(stage, last) - low) if last > first else 0.0
+        if abs(slope) < 1e-7:  # rounding in a price that does not depend on the bid
+            slope = 0.0
+        clicks = auction.searches * chance
+        now = clicks, clicks * (first_price - slope * low), clicks * slope
+        if now != before:
+            step = steps[min(count, len(steps) - 1)]
+            step.match, step.bid, step.clicks = match, low, now[0] - before[0]
+            step.fixed_cost, step.slope = now[1] - before[1], now[2] - before[2]
+            count += 1
+        before, first = now, last + 1
+    return count
+
+
+@inlined
+def _between(stage: Stage, low: int, high: int) -> int:
+    """A rung above `low`. Among millionths, the order of magnitude is found first."""
+    if len(stage.ladder) == 0 and high > 4 * low + 4:
+        return signed(np.sqrt((low + 1.0) * high))
+    return (low + high + 1) // 2
 
 
 @helper
-def _result(
-    stage: Stage, auction: Any, count: int, place: int, bid: float
-) -> tuple[int, float, float]:
+def _result(stage: Stage, rule: Any, auction: _Auction, bid: float) -> tuple[int, float, float]:
     """The slot, the chance of a click and the price that this bid gets; slot -1 is off the page."""
-    if bid <= 0 or bid < stage.entrants[place].reserve:
+    if bid <= 0 or bid < stage.entrants[auction.own].reserve:
         return -1, 0.0, 0.0
-    stage.entrants[place].bid = bid
+    stage.entrants[auction.own].bid = bid
     reach = 1.0
-    for slot in range(auction(stage.entrants[:count], stage.options, stage.page)):
+    for slot in range(rule(stage.entrants[: auction.bidders], stage.options, stage.page)):
         placed = stage.page[slot]
         advertiser = stage.market.matches.advertiser[stage.entrants[placed.entrant].match]
         _, click, go_on = odds(stage.habits, advertiser, slot)
-        if placed.entrant == place:
+        if placed.entrant == auction.own:
             return slot, reach * click, placed.price
         reach *= go_on
     return -1, 0.0, 0.0

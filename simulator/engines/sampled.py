@@ -6,7 +6,7 @@ import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
 from ...agents.click_models import odds
-from ...mechanisms.base import Pacing
+from ...mechanisms.base import Rules
 from ...mechanisms.compiled import helper, kernel, signed, unsigned
 from ...mechanisms.errors import InputError
 from ...mechanisms.market import Integers, Records
@@ -49,8 +49,8 @@ class SampledEngine(Engine):
         if not self._traffic.searches:
             warn("The volumes add up to less than one search a day, so nothing is drawn.")
 
-    def pacer(self, rule: Pacing, number: int) -> Pacer:
-        return make_pacer(rule, self._traffic.searches, False, self._seed, number)
+    def pacer(self, rules: Rules, number: int) -> Pacer:
+        return make_pacer(rules, self._traffic.searches, False, self._seed, number)
 
     def serve(self, day: Day, auction: Any, number: int) -> None:
         reading = start_reading(len(day.pages), len(day.slots), self._seed, number)

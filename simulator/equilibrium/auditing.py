@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...agents import Paced
 from ...mechanisms.base import NO_PACING, Guarantee
 from ...mechanisms.errors import InputError
 from ...mechanisms.market import NUDGE, TIE, thinned
@@ -15,7 +16,7 @@ from ...scenarios.population import Population, opening_market, populate
 from ...scenarios.schema import Scenario
 from .. import wording
 from ..overview import Overview, Table
-from ..results.base import without_nan
+from ..results.files import without_nan
 from ..running import Progress
 from ..whatif import WhatIf
 from ..wording import amount, count, percent
@@ -132,6 +133,14 @@ def audit(
             f"{settings.name} is too large for a quick audit. Use a smaller market, or ask for "
             "a full search (--full), which may take days."
         )
+    # One whose values differ by keyword could also lie on one keyword alone, which is not tried.
+    low, high = (
+        population.matches.extreme(pick, population.click_values) for pick in (np.fmin, np.fmax)
+    )
+    found = [
+        each._replace(exact=each.exact and not low[each.advertiser] < high[each.advertiser])
+        for each in found
+    ]
     guarantee = settings.mechanism.guarantee
     falls, sweeps = _falls(settings, population)
     return Audit(
@@ -145,9 +154,15 @@ def audit(
 
 
 def _truthful(population: Population) -> Population:
-    """Keyword bids stay only where they are the values, and every opening bid is the value."""
+    """Keyword bids stay only where they are the values, and a lie scales them all alike."""
+    scaling = Paced()
     by_keyword = population.column("values_by_keyword")[population.matches.advertiser]
-    entries = [entry._replace(bid=entry.value) for entry in population.advertisers]
+    entries = [
+        entry._replace(
+            bid=entry.value, strategy=scaling if entry.values_by_keyword else entry.strategy
+        )
+        for entry in population.advertisers
+    ]
     keyword_bid = np.where(by_keyword, population.keyword_bid, np.inf)
     return replace(population, advertisers=entries, keyword_bid=keyword_bid)
 

@@ -42,11 +42,12 @@ class _Search:
     def __init__(self, day: WhatIf, standing: Outcome, advertiser: int) -> None:
         self._day, self._own = day, advertiser
         self.best_bid, self.best_budget = day.bid[advertiser], day.market.budget[advertiser]
-        if day.mechanism.paces.throttled:  # compare like with like: after its throttle adapts
+        # Compare like with like: after its throttle has adapted.
+        if day.mechanism.paces.throttled and not day.is_split(advertiser):
             standing = day.outcome_if(advertiser, self.best_bid, self.best_budget)
         self.achieved = self.best = self._worth(standing)
         self._standing = self._at_best = standing
-        self._tried = {(self.best_bid, self.best_budget)}
+        self._tried = set() if day.is_split(advertiser) else {(self.best_bid, self.best_budget)}
         self.rival_stopped = self._stops_a_rival(standing)
 
     def attempt(
@@ -76,7 +77,7 @@ class _Search:
     def result(self, exact: bool) -> Regret:
         budget = self._day.market.budget
         days = self._standing, self._at_best
-        binds = any(((o.ran_out_at < 1) | (o.spend > budget))[budget > 0].any() for o in days)
+        binds = any((((o.ran_out_at < 1) & (budget > 0)) | (o.spend > budget)).any() for o in days)
         binds |= bool((self._day.market.admission < 1).any())
         best = self.best, float(self.best_bid), float(self.best_budget)
         return Regret(self._own, self.achieved, *best, exact, binds)
@@ -199,7 +200,8 @@ def _exhaust(day: WhatIf, search: _Search, own: int, starts: Floats) -> bool:
     value, budget = day.population.advertisers[own].value, day.market.budget[own]
     search.attempt(starts)
     if _coupled(day):  # rivals pay most at the top of a range
-        search.attempt(starts[2:] * (1 - 2 * NUDGE))
+        caps = day.population.bid_cap[day.own_matches(own)]
+        search.attempt([*starts[2:] * (1 - 2 * NUDGE), caps[caps < np.inf].max(initial=0)])
     exact = _may_be_exact(day) and not (_coupled(day) and search.rival_stopped)
     if not exact:
         search.attempt(value * _SHARES_OF_VALUE)

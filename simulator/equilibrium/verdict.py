@@ -11,6 +11,7 @@ from ...mechanisms.market import Flags, Floats, ratio
 STILL = 0.01  # bids within this share of each other count as the same
 ON_BUDGET = 0.05  # demand within this share of the budget meets it
 _SHORTEST_WINDOW = 6
+_ROUNDING = 1e-7
 _DRIFTING_SHARE = 0.1  # of the advertisers that adjust
 _CHANCE = 1e-4  # of taking one advertiser's noise for a trend
 _LONGEST_PERIOD = 500
@@ -75,18 +76,19 @@ def judge(history: History, first_day: int) -> Equilibrium:
 
     still_from = _first_still_day(history.bid)
     still_days = days + 1 - still_from
-    off_budget = _off_budget(history, max(1, min(still_days, window)))
-    if still_days >= min(days, max(_SHORTEST_WINDOW, days // 5)) and not off_budget.any():
+    settled = still_days >= min(days, max(_SHORTEST_WINDOW, days // 5))
+    settled = settled and not _off_budget(history, max(1, min(still_days, window))).any()
+    drifting = np.zeros(adjusting.sum(), bool)
+    if days >= _SHORTEST_WINDOW:
+        drifting = _trending(log_bids) & ~_within_noise(history, window)[adjusting]
+        drifting |= _stalled(history, window)[adjusting]
+    if settled and not drifting.any():
         since = first_day + still_from - 1
         reason = f"No bid has moved by more than {STILL:.0%} since day {since}."
         return Equilibrium("converged", reason, day=since, band=band)
     if days < _SHORTEST_WINDOW:
         reason = f"Bids have not settled, and a pattern takes {_SHORTEST_WINDOW} days to show."
         return Equilibrium("drifting", reason, band=band)
-
-    drifting = (_trending(log_bids) & ~_within_noise(history, window)[adjusting]) | _stalled(
-        history, window
-    )[adjusting]
     if drifting.mean() >= _DRIFTING_SHARE:
         reason = (
             f"Over the last {window} days, {drifting.sum():,} of {len(drifting):,} adjusting "
@@ -118,14 +120,17 @@ def _gap(history: History, days: int) -> Floats:
 
 
 def _noise(history: History, days: int) -> Floats:
-    """The relative standard deviation of a day's demand that comes from counting clicks."""
+    """The standard deviation of a day's gap that comes from counting clicks."""
     clicks = history.clicks[-days:].mean(axis=0)
-    return history.sampled / np.sqrt(np.maximum(clicks, 1 / days)) * (clicks > 0)
+    used = np.minimum(ratio(history.demand[-days:], history.budget[-days:], 0.0).mean(axis=0), 1)
+    return history.sampled * ratio(used, np.sqrt(clicks), 0.0)
 
 
 def _off_budget(history: History, days: int) -> Flags:
-    typical = np.sqrt((_gap(history, days) ** 2).mean(axis=0))
-    return typical > np.hypot(ON_BUDGET, 2 * _noise(history, days))
+    """Advertisers whose demand swings more than noise explains, or is to one side on average."""
+    gap, noise = _gap(history, days), _noise(history, days)
+    swings = np.sqrt((gap**2).mean(axis=0)) > np.hypot(ON_BUDGET, 2 * noise)
+    return swings | (np.abs(gap.mean(axis=0)) > ON_BUDGET + 3 * noise / np.sqrt(days))
 
 
 def _within_noise(history: History, days: int) -> Flags:
@@ -140,8 +145,10 @@ def _trending(log_bids: Floats) -> Flags:
     threshold = -special.stdtrit(count - 1, _CHANCE / 2)
     steady = np.abs(moves.mean(axis=0)) * np.sqrt(count) > threshold * moves.std(axis=0, ddof=1)
     one_way = np.abs(np.sign(moves).sum(axis=0)) == count
-    recently = np.abs(log_bids[-1] - log_bids[count // 2]) > STILL / 2
-    return recently & (steady | (one_way & (2.0 ** (1 - count) < _CHANCE)))
+    earlier, later = np.abs(np.diff(log_bids[[0, count // 2, 2 * (count // 2)]], axis=0))
+    # A small move still counts if it is not dying away.
+    ongoing = (later > STILL / 2) | ((later > 0.8 * earlier) & (later > _ROUNDING))
+    return ongoing & (steady | (one_way & (2.0 ** (1 - count) < _CHANCE)))
 
 
 def _stalled(history: History, days: int) -> Flags:
@@ -162,13 +169,19 @@ def _period(log_bids: Floats) -> int | None:
     if not moving.size:
         return None
     days = len(moving)
-    lags = range(1, min((days - 1) // 3, days - 10, _LONGEST_PERIOD) + 1)
-    shorter = np.zeros(2)
-    for lag in lags:
+    longest = min((days - 1) // 3, days - 10, _LONGEST_PERIOD)
+
+    def difference(lag: int) -> Floats:
         by_day = ((moving[lag:] - moving[:-lag]) ** 2).mean(axis=1)
-        # The median forgives a cycle that slips a beat now and then; the mean sees rare spikes.
-        difference = np.array([by_day.mean(), np.median(by_day)])
-        if lag > 1 and (difference < _REPEAT * shorter / (lag - 1)).any():
+        # The quantile forgives a cycle that slips a beat now and then; the mean sees rare spikes.
+        return np.array([by_day.mean(), np.quantile(by_day, 0.8)])
+
+    shorter = np.zeros(2)
+    for lag in range(1, longest + 1):
+        if lag > 1 and (difference(lag) < _REPEAT * shorter / (lag - 1)).any():
+            # A long, smooth cycle nearly repeats a little before its period.
+            while lag < longest and difference(lag + 1)[0] < difference(lag)[0]:
+                lag += 1
             return lag
-        shorter += difference
+        shorter += difference(lag)
     return None

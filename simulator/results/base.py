@@ -10,13 +10,13 @@ import pandas as pd
 
 from ...mechanisms.errors import InputError, suggest
 from ..overview import Overview
-from .folder import REPORT, Folder, check_destination, staging, write_folder
+from .files import write_csv, write_files
+from .folder import REPORT, Folder, check_destination, write_folder
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _IMAGE_FORMATS = ("png", "svg", "pdf")
-_STARTS_A_FORMULA = r"^(?=\s*[=+\-@])"
 
 
 class Chart(NamedTuple):
@@ -28,7 +28,6 @@ class Chart(NamedTuple):
 
 class Results(ABC):
     kind: ClassVar[str]
-    scenario: dict[str, Any]
     versions: dict[str, str]
 
     @property
@@ -42,7 +41,7 @@ class Results(ABC):
 
     @abstractmethod
     def _details(self) -> dict[str, Any]:
-        """What the manifest needs, beside the scenario, to bring this object back."""
+        """What the manifest needs to bring this object back."""
 
     @abstractmethod
     def _overview(self) -> Overview: ...
@@ -66,16 +65,15 @@ class Results(ABC):
         from ..plots.report import render_report
 
         check_destination(folder, overwrite)
-        details = {"kind": self.kind, "seed": self.scenario["seed"], "versions": self.versions}
-        details |= {**self._details(), "scenario": self.scenario}
+        details = {"kind": self.kind, "versions": self.versions, **self._details()}
         report = render_report(self._overview(), self._charts().values(), self.versions)
         write_folder(folder, details, self.tables, report)
         return Path(folder) / REPORT
 
     def export(self, folder: Folder, *, overwrite: bool = False) -> list[Path]:
         """Write each table as CSV. Text that a spreadsheet would run gets a leading apostrophe."""
-        writers = {f"{name}.csv": partial(_write_csv, table) for name, table in self.tables.items()}
-        return _write_files(Path(folder), writers, overwrite)
+        writers = {f"{name}.csv": partial(write_csv, table) for name, table in self.tables.items()}
+        return write_files(Path(folder), writers, overwrite)
 
     def save_figures(
         self, folder: Folder, *, format: str = "png", overwrite: bool = False
@@ -90,44 +88,9 @@ class Results(ABC):
             save_figure(chart.draw(), path, format)
 
         writers = {f"{name}.{format}": partial(write, c) for name, c in self._charts().items()}
-        return _write_files(Path(folder), writers, overwrite)
+        return write_files(Path(folder), writers, overwrite)
 
     def _repr_html_(self) -> str:
         from ..plots.report import render_overview
 
         return render_overview(self._overview())
-
-
-def _write_files(
-    folder: Path, writers: Mapping[str, Callable[[Path], None]], overwrite: bool
-) -> list[Path]:
-    check_destination(folder, overwrite=True)
-    for name in writers:
-        if (folder / name).exists() and not overwrite:
-            raise InputError(
-                f"{folder / name} exists. Choose another folder, or replace it with --overwrite "
-                "(overwrite=True in Python)."
-            )
-    with staging(folder) as stage:
-        for name, write in writers.items():
-            write(stage / name)
-        return [(stage / name).replace(folder / name) for name in writers]
-
-
-def _write_csv(table: pd.DataFrame, path: Path) -> None:
-    texts = [name for name in table if not pd.api.types.is_numeric_dtype(table[name])]
-    safe = table.copy(deep=False)
-    for name in texts:
-        safe[name] = table[name].astype(object).str.replace(_STARTS_A_FORMULA, "'", regex=True)
-    # Without a byte-order mark, Excel misreads anything beyond ASCII.
-    plain = all(str(text).isascii() for name in texts for text in table[name].unique())
-    safe.to_csv(path, index=False, encoding="utf-8" if plain else "utf-8-sig")
-
-
-def without_nan(data: Any) -> Any:
-    """JSON has no NaN or infinity, so they become null."""
-    if isinstance(data, dict):
-        return {key: without_nan(value) for key, value in data.items()}
-    if isinstance(data, list):
-        return [without_nan(value) for value in data]
-    return None if isinstance(data, float) and not abs(data) < float("inf") else data

@@ -9,7 +9,8 @@ from typing import Any, Self
 import pandas as pd
 
 from ..overview import Overview, describe_comparison, strategies
-from .base import Chart, Results, without_nan
+from .base import Chart, Results
+from .files import without_nan
 from .folder import package_versions
 from .result import Result
 
@@ -63,11 +64,9 @@ class Comparison(Results):
         return f"<Comparison of {', '.join(self.examples)} on {self.scenario['name']!r}>"
 
     def _details(self) -> dict[str, Any]:
-        examples = {
-            name: {"scenario": example.scenario, **example._details()}
-            for name, example in self.examples.items()
-        }
-        return {"warmup": self.warmup, "skipped": self.skipped, "examples": examples}
+        examples = {name: example._details() for name, example in self.examples.items()}
+        own = {"warmup": self.warmup, "skipped": self.skipped, "seed": self.scenario["seed"]}
+        return own | {"scenario": self.scenario, "examples": examples}
 
     @classmethod
     def _restore(cls, manifest: Mapping[str, Any], tables: Mapping[str, Any]) -> Self:

@@ -4,13 +4,18 @@ from pathlib import Path
 
 from .comparison import Comparison
 from .folder import MANIFEST, Folder, damaged, read_folder
+from .optimization import Optimization
 from .result import Result
 
-_KINDS: dict[str, type[Result | Comparison]] = {"run": Result, "comparison": Comparison}
+_KINDS: dict[str, type[Result | Comparison | Optimization]] = {
+    "run": Result,
+    "comparison": Comparison,
+    "optimization": Optimization,
+}
 
 
-def load(folder: Folder) -> Result | Comparison:
-    """The run or comparison that was saved in this folder, by this release or an earlier one."""
+def load(folder: Folder) -> Result | Comparison | Optimization:
+    """What was saved in this folder, by this release or an earlier one."""
     manifest, tables = read_folder(folder)
     try:
         return _KINDS[manifest["kind"]]._restore(manifest, tables)

@@ -33,11 +33,13 @@ class Log:
         self._advertisers: list[dict[str, Floats]] = []
         self._slots: list[dict[str, Floats]] = []
 
-    def record(self, rules: Rules, outcome: Outcome, bid: Floats, next_bid: Floats) -> None:
-        budget = rules.market.budget
+    def record(
+        self, rules: Rules, outcome: Outcome, bids: dict[str, Floats], next_bid: Floats
+    ) -> None:
+        bid, budget = bids["bid"], rules.market.budget
         self._rules, self._next_bid = rules, next_bid
         own = {name: getattr(outcome, name) for name in _FROM_OUTCOME}
-        self._advertisers.append({"bid": bid, "budget": budget, **own})
+        self._advertisers.append({"bid": bid, "budget": budget} | own | bids)
         planned = rules.market.visibility if rules.plan else np.full(len(outcome.slots), np.nan)
         by_slot = {name: outcome.slots[name] for name in ("impressions", "reads", "clicks")}
         self._slots.append({**by_slot, "planned_visibility": planned})

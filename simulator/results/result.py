@@ -9,7 +9,8 @@ import pandas as pd
 
 from ..equilibrium.verdict import Equilibrium
 from ..overview import Overview, describe_run
-from .base import Chart, Results, without_nan
+from .base import Chart, Results
+from .files import without_nan
 from .folder import package_versions
 
 TABLES = (
@@ -67,7 +68,8 @@ class Result(Results):
         return f"<Result of {name!r} under {kind}: {len(self.days)} days, {self.equilibrium}>"
 
     def _details(self) -> dict[str, Any]:
-        return {"equilibrium": asdict(self.equilibrium)}
+        verdict = asdict(self.equilibrium)
+        return {"equilibrium": verdict, "seed": self.scenario["seed"], "scenario": self.scenario}
 
     @classmethod
     def _restore(cls, manifest: Mapping[str, Any], tables: Mapping[str, pd.DataFrame]) -> Self:

@@ -4,11 +4,12 @@ import pandas as pd
 
 from ...mechanisms.errors import InputError
 from ..running import Progress
-from . import cascades, dynamics, positions, scheduling
+from . import budgets, cascades, dynamics, positions, scheduling
 from .case import describe
 
 TOPICS = {
     "GSP and VCG": positions.cases,
+    "Landscapes": budgets.cases,
     "Scheduling": scheduling.cases,
     "Markov users": cascades.cases,
     "Dynamics": dynamics.cases,

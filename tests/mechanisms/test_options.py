@@ -58,6 +58,21 @@ def test_msvv_keeps_equal_bidders_level_and_charges_the_bid(engine):
 
 
 @each_engine
+def test_pacing_follows_budgets_that_are_tiny_beside_the_traffic(engine):
+    mechanism, ads = {"kind": "gsp", "pacing": "msvv"}, {"bid": [1, 1], "budget": [3000, 3000]}
+    assert outcome(mechanism, separable(1), 1e6, {"engine": engine}, **ads).spend.sum() == approx(
+        6000, rel=2 / 251
+    )
+    mechanism, settings = (
+        {"kind": "first-price", "pacing": "throttle"},
+        {"engine": engine, "days": 6},
+    )
+    own = outcome(mechanism, separable(1), 1e6, settings, bid=[1], budget=[1000])
+    assert own.demand.tolist() == approx([1e6] * 6)
+    assert own.spend.tolist() == approx([1000] * 6, abs=5 * np.sqrt(1000))
+
+
+@each_engine
 def test_perturbed_bids_share_a_tie(engine):
     queries = [{"text": f"q{number}", "volume": 1000} for number in range(100)]
     settings = {"engine": engine, "queries": queries}

@@ -1,3 +1,8 @@
+import datetime
+import io
+
+import openpyxl
+import pandas as pd
 import pytest
 
 from slotmarket.scenarios import InputError, ScenarioWarning, load_scenario
@@ -40,16 +45,101 @@ def numbers(scenario):
         "Budget report\n\n" + CLEAN + ",,,\n\n",
         CLEAN.replace("1200", '"$1,200.00"'),
         EUROPEAN,
+        "name,Value (USD),budget,CTR (%)\nNA,1.5,1 200,8\n007,.25,,0.7%\nCafe\u0301,2e0,30,10\n",
     ],
 )
 def test_tables_as_people_save_them(read, content):
     assert numbers(read(content)) == EXPECTED
 
 
-def test_a_code_page_must_be_named(read):
-    with pytest.raises(InputError, match=r"ads\.csv, line 4.*encoding"):
-        read(CLEAN.encode("cp1252"))
-    assert numbers(read(CLEAN.encode("cp1252"), 'files.encoding = "cp1252"')) == EXPECTED
+def test_a_likely_code_page_is_used_with_a_warning(read):
+    with pytest.warns(ScenarioWarning, match="line 4: .* read as cp1252, which gives 'Café'"):
+        assert numbers(read(CLEAN.encode("cp1252"))) == EXPECTED
+
+
+@pytest.mark.parametrize(
+    ("name", "page"), [("Магазин", "cp1251"), ("鞋店", "gbk"), ("くつ屋", "cp932")]
+)
+def test_an_unclear_code_page_must_be_named(read, name, page):
+    content = CLEAN.replace("Café", name).encode(page)
+    with pytest.raises(InputError, match=rf"ads\.csv, line 4.*'{name}' in {page}.*encoding"):
+        read(content)
+    assert read(content, f'files.encoding = "{page}"').advertisers[2].name == name
+
+
+def test_enough_text_shows_its_code_page(read):
+    text = "купить красные туфли недорого быстрая доставка отзывы цена магазин рядом"
+    words = text.split()
+    names = [f"{first} {second}" for first in words for second in words]
+    with pytest.warns(ScenarioWarning, match="read as cp1251"):
+        scenario = read(
+            "\n".join(["name,value", *(f"{name},1" for name in names)]).encode("cp1251")
+        )
+    assert [advertiser.name for advertiser in scenario.advertisers] == names
+
+
+def workbook(rows, **more_sheets):
+    book, content = openpyxl.Workbook(), io.BytesIO()
+    for name, own in {"Ads": rows, **more_sheets}.items():
+        sheet = book.create_sheet(name)
+        for row in own:
+            sheet.append(row)
+    book.save(content)
+    return content.getvalue()
+
+
+def test_a_workbook(read):
+    rows = [
+        ["Report"],
+        [],
+        ["Name", "Value", "Budget", "CTR"],
+        *EXPECTED[:2],
+        ["Café", "2,00 €", 30, "10%"],
+    ]
+    assert numbers(read(workbook(rows, Notes=[["a name", "is here"]]))) == EXPECTED
+    twice = workbook(rows, Old=[["name", "value"], [7, 1.234]])
+    with pytest.raises(InputError, match="'Ads' and 'Old' could each be the table"):
+        read(twice)
+    assert numbers(read(twice, 'files = { sheet = "Old", decimal = "," }')) == [
+        ("7", 1.234, None, None)
+    ]
+
+
+@pytest.mark.parametrize(
+    ("cell", "complaint"),
+    [
+        ("=1+1", "no saved result"),
+        (datetime.date(2020, 1, 5), "has become the date"),
+        ("#N/A", "not a number"),
+    ],
+)
+def test_a_workbook_cell_that_has_lost_its_number(read, cell, complaint):
+    with pytest.raises(InputError, match=f"sheet 'Ads', row 2: budget: .*{complaint}"):
+        read(workbook([["name", "value", "budget"], ["a", 1, cell]]))
+
+
+def test_dataframes_in_place_of_files():
+    ads = pd.DataFrame(EXPECTED, columns=["Name", "value", "budget", "ctr"]).set_index("Name")
+    scenario = {"days": 1, "advertisers": ads.assign(keywords=[["[a]", "c"], ["b"], None])}
+    loaded = load_scenario(scenario | {"queries": pd.DataFrame({"query": ["a"], "volume": [5]})})
+    assert numbers(loaded) == EXPECTED
+    assert [ad.keywords for ad in loaded.advertisers] == [["[a]", "c"], ["b"], None]
+    for log in (
+        ["a", "b", "A"],
+        pd.Series(["a", "b", "A"]),
+        pd.DataFrame({"query": ["a", "b", "A"]}),
+    ):
+        assert run(scenario | {"query_log": log}).roster.volume.tolist() == [2, 1, 3]
+    with pytest.raises(InputError, match=r"advertisers DataFrame, row 1: advertisers\.007\.ctr"):
+        load_scenario({"advertisers": ads.assign(ctr=[1, 2, 1]), "query_log": ["a"]})
+
+
+@pytest.mark.parametrize("content", ['day,Search term\n1,"a, b"\n2,c\n', '"a, b"\nc\n'])
+def test_a_query_log_as_a_table(tmp_path, content):
+    (tmp_path / "log.csv").write_text(content)
+    advertiser = {"name": "x", "bid": 1, "keywords": ["[a, b]"]}
+    result = run({"days": 1, "query_log": tmp_path / "log.csv", "advertisers": [advertiser]})
+    assert (result.days.searches[0], result.advertisers.impressions[0]) == (2, 1)
 
 
 def test_an_ambiguous_number_must_be_settled(read):
@@ -73,7 +163,7 @@ def test_totals_and_unknown_columns_are_left_out_with_a_warning(read):
         ("value,ctr\n1,1\n", "column 'name' is missing"),
         ("name,value,budgt\na,1,2\n", "Did you mean 'budget'"),
         ("name,value,Value\na,1,2\n", "two columns"),
-        ("name,value\na,1\nb,NaN\n", "row 3: advertisers.b.value: must be a finite number"),
+        ("name,value\na,1\nb,NaN\n", "row 3: value: 'NaN' is not a number"),
         ("name,value\na,lots\n", "row 2: value: 'lots' is not a number"),
         ("name,value\na,1,5\n", "row 2: has more cells"),
         ('name,value\n"a,1\nb,2\n', "row 2: a quotation mark is never closed"),
@@ -83,7 +173,13 @@ def test_totals_and_unknown_columns_are_left_out_with_a_warning(read):
         ("name,keyword,bid\na,x,1\na,y,-1\n", "row 3: advertisers.a.keywords.y"),
         ("name,keyword,bid,budget\na,x,1,5\na,y,1,6\n", "row 3: budget: is 6.0, but 5.0"),
         ("name,keyword,bid\na,x,1\na,y,\n", "row 3: bid: is empty"),
-        (b"PK\x03\x04", "Save the table as CSV"),
+        (b"PK\x03\x04", "not a readable xlsx workbook"),
+        ("name,value\na,$1\nb,2 €\n", "row 3: value: mixes $ and €"),
+        ("name,value\na,5%\n", "row 2: value: '5%' is not a number"),
+        ("name;value\na;1,5\nb;2.5\n", "row 3: value: '2.5' is not a number with ','"),
+        ("name,value,budget\na,1,-\n", "row 2: budget: '-' is not a number"),
+        ("name,value\na,1\nb,2\nTotal,4\n", "row 4: looks like a row of totals"),
+        ("name,value\né,1\n".encode() + b"\xe9t,2\n", "line 3: mixes UTF-8"),
     ],
 )
 def test_bad_tables_name_the_row(read, content, complaint):

@@ -88,3 +88,24 @@ def test_a_subclass_does_not_inherit_a_theorem():
 
     found = audit(one_query(Discounted(), separable(1), value=[5, 4]))
     assert (found.truthful, found.failed_assumptions) == (False, None)
+
+
+def test_keyword_values_do_not_cap_a_lie():
+    ads = {"budget": [200, None], "bid": [3, None], "keywords": [None, {"q": 1.9}]}
+    by_keyword = audit(one_query("gsp", separable(1), 100, **ads))
+    plain = audit(one_query("gsp", separable(1), 100, budget=[200, None], value=[3, 1.9]))
+    assert by_keyword.regret.regret.tolist() == approx(plain.regret.regret.tolist())
+    assert not by_keyword.truthful
+
+
+def test_values_that_differ_by_keyword_leave_the_audit_inexact():
+    queries = {"queries": [{"text": text, "volume": 1} for text in "xy"]}
+    keywords = [{"x": 10, "y": 10}, {"x": 4, "y": 9}]
+    found = audit(one_query("vcg", separable(1, 0.9), 1, queries, keywords=keywords))
+    assert (found.truthful, found.regret.exact.tolist()) == (True, [True, False])
+
+
+def test_overspending_a_budget_of_zero_counts_as_binding():
+    ads = {"value": [2, 1], "budget": [0, None], "utility": ["profit"] * 2}
+    found = audit(one_query("vcg", separable(1, 0.5), 100, {"budget_rule": "soft"}, **ads))
+    assert "no budget binds" in found.failed_assumptions[0]

@@ -105,6 +105,28 @@ def test_audit_and_equilibria():
     assert "separable users" in slotmarket("equilibria", "cascade", status=2).stderr
 
 
+def test_from_an_export_to_a_bid():
+    Path("export.csv").write_text("Keyword,Avg. monthly searches,Suggested bid\ntents,9000,1.5\n")
+    made = json.loads(slotmarket("import-planner", "export.csv", "--out", "m", "--json").stdout)
+    assert (made["keywords"], made["monthly_searches"]) == (1, 9000)
+    assert "What more budget buys" in slotmarket("optimize", "m", "--budget", "5").stdout
+    assert "budgets.svg" in slotmarket("plot", "results/m-optimized", "--format", "svg").stdout
+    assert (
+        "fitted" in slotmarket("import-planner", "export.csv", "--out", "m", "--overwrite").stdout
+    )
+
+
+def test_optimize_a_landscape_file():
+    Path("l.csv").write_text("query,bid,clicks,cost\nq,2.6,.5,1.3\nq,2,.45,.9\nq,.5,.2,.1\n")
+    Path("bids.csv").write_text("keyword,bid\nq,1\n")
+    arguments = "optimize", "l.csv", "--budget", "1", "--no-save", "--bids", "bids.csv", "--exact"
+    printed = json.loads(slotmarket(*arguments, "--json").stdout)
+    expected = {"single_bid": 0.45, "two_bid": 0.4625, "query_bound": 0.4625, "given_bids": 0.2}
+    assert {plan: printed[plan]["clicks"] for plan in expected} == pytest.approx(expected)
+    assert printed["two_bid"]["spend"] == pytest.approx(1)
+    assert "2.6 for 25.0% of the day, else 2" in slotmarket(*arguments).stdout
+
+
 def test_reproduce_exits_with_1_when_a_case_fails(monkeypatch):
     assert "2 of 2 cases pass" in slotmarket("reproduce", "--only", "threshold").stdout
     monkeypatch.setattr("slotmarket.mechanisms.PriceSetting.allocate", GreedyFirstPrice.allocate)

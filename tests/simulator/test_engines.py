@@ -132,6 +132,12 @@ def test_budget_rules(engine, rule, clicks, spend, ran_out_at, demand):
     assert table.clicks[1] == approx(10 - clicks)
 
 
+@pytest.mark.parametrize("engine", ["expected", "sampled"])
+def test_a_budget_equal_to_the_bid_covers_it(engine):
+    settings = {"engine": engine, "budget_rule": "cover-bid"}
+    assert outcome("gsp", separable(1), 100, settings, bid=[2], budget=[2]).clicks[0] == 100
+
+
 def test_cover_bid_closes_dear_keywords_first_and_counts_money_exactly(tmp_path):
     (tmp_path / "log.txt").write_text("dear\ndear\ncheap\ndear\ncheap\ncheap\ncheap\n")
     scenario = one_query(

@@ -96,3 +96,9 @@ def test_welfare_is_a_share_of_the_best_page():
     ads = {"value": [1, 3], "bid": [5, 1], "lowest_position": [None, 1]}
     assert run(one_query("gsp", markov(1), **ads)).days.welfare_share[0] == approx(1 / 3)
     assert np.isnan(run(one_query("gsp", markov(2), **ads)).days.welfare_share[0])
+
+
+def test_bidding_up_to_a_keyword_cap_to_exhaust_a_rival_is_found():
+    ads = {"bid": [2, 0.5], "budget": [100, None], "keywords": [None, {"q": 1.9}]}
+    row = run(one_query("gsp", separable(1), 100, FULL, **ads)).regret.iloc[1]
+    assert (row.regret, row.exact) == (approx(90), False)

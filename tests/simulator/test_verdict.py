@@ -75,3 +75,36 @@ def test_a_run_too_short_to_settle_says_so():
 def test_the_bundled_cycle_cycles(engine):
     equilibrium = run("cycle", {"engine": engine}).equilibrium
     assert (equilibrium.verdict, equilibrium.period) == ("cycling", 2)
+
+
+def bidding_war(days, values, opening):
+    settings = {"days": days, "strategy": "outbid"}
+    mechanism = {"kind": "first-price", "reserve": 0.05}
+    return run(one_query(mechanism, separable(1), 100, settings, value=values, bid=[opening] * 2))
+
+
+def test_a_slow_climb_that_never_eases_is_drift():
+    assert bidding_war(60, [60, 80], 30).equilibrium.verdict == "drifting"
+
+
+@pytest.mark.parametrize("days", [400, 1000])
+def test_a_long_sawtooth_gets_its_exact_period(days):
+    result = bidding_war(days, [0.6, 0.8], 0.05)
+    bids = result.advertisers.bid.to_numpy().reshape(days, 2)[days // 2 :]
+    period = next(lag for lag in range(1, days) if (bids[lag:] == bids[:-lag]).all())
+    assert result.equilibrium.period == period > 50
+
+
+def test_a_few_clicks_a_day_do_not_excuse_a_demand_far_under_budget():
+    settings = {"days": 60, "engine": "sampled", "strategy": {"kind": "uniform", "step": 1e-4}}
+    ads = {"value": [10], "bid": [1], "budget": [100], "ctr": [0.03]}
+    result = run(one_query("first-price", separable(1), 100, settings, **ads))
+    assert result.equilibrium.verdict == "drifting"
+
+
+def test_a_bid_that_mostly_waits_is_no_cycle():
+    ads = {"value": [5], "bid": [1], "budget": [50], "ctr": [0.05]}
+    for seed in range(40):
+        settings = {"days": 60, "engine": "sampled", "strategy": "uniform", "seed": seed}
+        result = run(one_query("first-price", separable(1), 1000, settings, **ads))
+        assert result.equilibrium.verdict in ("hovering", "converged"), seed

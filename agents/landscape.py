@@ -1,0 +1,174 @@
+"""Bid landscapes: the clicks and cost that each bid gives, by query and in total."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
+
+import numpy as np
+
+from ..mechanisms.compiled import kernel
+from ..mechanisms.errors import InputError, suggest
+from ..mechanisms.market import Flags, Floats, Integers, group_starts
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Points(NamedTuple):
+    bid: Floats
+    clicks: Floats
+    cost: Floats
+    weighted: Floats  # clicks × their query's weight
+
+    def take(self, chosen: Any) -> "Points":
+        return Points(*(column[chosen] for column in self))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Landscape:
+    """Points sorted by query, then by bid. Each holds from its bid up to the query's next.
+
+    Below its first point a query gives nothing. Where a mechanism charges the bid, cost keeps
+    rising between points, by `slope` for each unit of bid.
+    """
+
+    queries: Sequence[str]
+    query: Integers
+    bid: Floats
+    clicks: Floats
+    cost: Floats
+    slope: Floats
+    weight: Floats  # (queries,) what a click counts for
+
+    @classmethod
+    def from_changes(
+        cls,
+        queries: Sequence[str],
+        query: Integers,
+        bid: Floats,
+        clicks: Floats,
+        fixed_cost: Floats,
+        slope: Floats,
+    ) -> Self:
+        """Add up changes that each apply from their bid upward, in any order."""
+        order = np.lexsort((bid, query))
+        query, bid = query[order], bid[order]
+        starts = group_starts(query, len(queries))
+        sums = np.array([clicks[order], fixed_cost[order], slope[order]])
+        _accumulate(sums, starts)
+        last = _last_of_equals(bid) | _last_of_equals(query)
+        clicks, fixed_cost, slope = sums[:, last]
+        cost = np.maximum(fixed_cost + slope * bid[last], 0)
+        return cls(queries, query[last], bid[last], clicks, cost, slope, np.ones(len(queries)))
+
+    def __repr__(self) -> str:
+        return f"<Landscape of {len(self.queries):,} queries with {len(self.bid):,} points>"
+
+    def up_to(self, highest_bid: float) -> Self:
+        """Without the points that need a higher bid."""
+        kept = self.bid <= highest_bid
+        columns = ("query", "bid", "clicks", "cost", "slope")
+        return replace(self, **{name: getattr(self, name)[kept] for name in columns})
+
+    @cached_property
+    def starts(self) -> Integers:
+        return group_starts(self.query, len(self.queries))
+
+    @cached_property
+    def points(self) -> Points:
+        return Points(self.bid, self.clicks, self.cost, self.clicks * self.weight[self.query])
+
+    @cached_property
+    def total(self) -> Points:
+        """The sum over queries at each bid where it changes, starting from not bidding at all."""
+        order = np.argsort(self.bid)
+        bid = self.bid[order]
+        last = _last_of_equals(bid)
+
+        def summed(column: Floats) -> Floats:
+            change = np.diff(column, prepend=0.0)
+            first = self.starts[:-1][np.diff(self.starts) > 0]
+            change[first] = column[first]
+            return np.append(0.0, np.cumsum(change[order])[last])
+
+        bid, clicks = np.append(0.0, bid[last]), summed(self.clicks)
+        cost = summed(self.cost - self.slope * self.bid)
+        if self.slope.any():
+            cost += summed(self.slope) * bid
+        weighted = clicks if (self.weight == 1).all() else summed(self.points.weighted)
+        return Points(bid, clicks, np.maximum(cost, 0), weighted)
+
+    def at(self, bid: float | Floats) -> Points:
+        """Each query's clicks and cost at one bid, or at a bid for each query."""
+        bids = np.broadcast_to(np.asarray(bid, float), len(self.queries))
+        reached = np.bincount(self.query, self.bid <= bids[self.query], len(self.queries))
+        return self.beyond(
+            np.where(reached > 0, self.starts[:-1] + reached.astype(int) - 1, -1), bids
+        )
+
+    def beyond(self, point: Integers, bid: Floats) -> Points:
+        """What these bids give, each on the step that starts at its point; -1 is no point."""
+        found = np.flatnonzero(point >= 0)
+        clicks, cost, weighted = np.zeros((3, len(point)))
+        own = self.points.take(point[found])
+        clicks[found], weighted[found] = own.clicks, own.weighted
+        cost[found] = own.cost + self.slope[point[found]] * (bid[found] - own.bid)
+        return Points(bid, clicks, cost, weighted)
+
+    def table(self, query: str | None = None) -> "pd.DataFrame":
+        """One query's landscape, or the sum of all, with the points of its hull marked."""
+        import pandas as pd
+
+        points = self.total
+        if query is not None:
+            if query not in self.queries:
+                raise InputError(
+                    f"There is no query {query!r}. {suggest(query, self.queries[:20])}"
+                )
+            own = self.points.take(self.query == self.queries.index(query))
+            points = Points(*(np.append(0.0, column) for column in own))
+        table = pd.DataFrame(points._asdict()).rename(columns={"weighted": "weighted_clicks"})
+        return table.assign(on_hull=table.index.isin([0, *hull(points)]))
+
+
+def hull(points: Points, starts: Integers | None = None) -> Integers:
+    """The points of each group's rising upper hull, by cost. Every hull starts from (0, 0)."""
+    starts = np.array([0, len(points.cost)]) if starts is None else starts
+    order = np.arange(len(points.cost))
+    if not np.isin(np.flatnonzero(np.diff(points.cost) < 0) + 1, starts).all():
+        order = np.lexsort((points.cost, np.repeat(np.arange(len(starts) - 1), np.diff(starts))))
+    return order[: _keep_hulls(points.cost, points.weighted, starts, order)].copy()
+
+
+def _last_of_equals(values: Any) -> Flags:
+    return np.append(values[1:] != values[:-1], True)[: len(values)]
+
+
+@kernel
+def _accumulate(table: Floats, starts: Integers) -> None:
+    """Running sums within each group, so that a large query's rounding spares a small one."""
+    for row in table:
+        for group in range(len(starts) - 1):
+            for point in range(starts[group] + 1, starts[group + 1]):
+                row[point] += row[point - 1]
+
+
+@kernel
+def _keep_hulls(cost: Floats, worth: Floats, starts: Integers, order: Integers) -> int:
+    kept = 0
+    for group in range(len(starts) - 1):
+        first = kept
+        for place in range(starts[group], starts[group + 1]):
+            new = order[place]
+            if worth[new] <= (worth[order[kept - 1]] if kept > first else 0.0) * (1 + 1e-12):
+                continue
+            while kept > first:
+                last, before = order[kept - 1], order[max(kept - 2, first)]
+                x, y = (cost[before], worth[before]) if kept > first + 1 else (0.0, 0.0)
+                if (worth[last] - y) * (cost[new] - x) > (worth[new] - y) * (cost[last] - x):
+                    break
+                kept -= 1
+            order[kept] = new
+            kept += 1
+    return kept

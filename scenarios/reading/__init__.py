@@ -1,0 +1,1 @@
+"""The one reader behind every file and DataFrame that users bring."""

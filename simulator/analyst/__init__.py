@@ -1,0 +1,1 @@
+"""The advertiser's side: importing a keyword export, and optimising a budget."""

@@ -1,0 +1,189 @@
+"""From a keyword planner's export to a scenario that can be edited and run."""
+
+import json
+from dataclasses import asdict, dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...mechanisms import GSP, Auction
+from ...mechanisms.errors import InputError
+from ...mechanisms.market import Floats
+from ...scenarios.loading import file_options
+from ...scenarios.planner import Export, read_export
+from ...scenarios.reading.tables import TableSource
+from ..overview import Overview
+from ..results.files import without_nan, write_csv, write_files
+from ..results.folder import Folder
+from ..wording import count
+from .fitting import DAYS_A_MONTH, VISIBILITY, Rivals, fit_rivals, significant
+
+YOU = "you"
+USUAL_CTR = 0.05
+_BUDGET_SHARE = 0.1  # of what the top slot on every search would cost at a typical high bid
+
+_SCENARIO = """\
+# Made by `slotmarket import-planner`. The rivals are fitted to the export's bid ranges and
+# competition; they were not observed. Edit anything here or in the tables. Assumed:
+{assumptions}
+version = 1
+name = {name}
+question = "What should I bid on these keywords, and what does more budget buy?"
+days = 30
+match = "exact"
+mechanism = {{ kind = "gsp", reserve = {reserve!r} }}
+users = {{ model = "separable", visibility = {visibility} }}
+defaults = {{ ctr = {ctr!r} }}
+files = {{ decimal = "." }}
+queries = "queries.csv"          # volume is searches a day
+advertisers = "advertisers.csv"  # "{you}" bids on every query; set its value and budget there
+"""
+
+
+@dataclass(frozen=True)
+class PlannerImport:
+    """What was read, skipped and assumed, and how close the simulated prices came."""
+
+    scenario: str  # the path of the file written
+    rows: int
+    keywords: int  # distinct, with a volume above zero
+    monthly_searches: float
+    currency: str | None
+    skipped: dict[str, int]
+    prices_assumed: bool  # the export has no bids at all
+    assumptions: list[str]
+    keywords_with_range: int
+    share_in_range: float  # of those, where the top slot's price is inside it; NaN if none
+    price_to_export: float  # the median of that price ÷ the range's middle or the suggested bid
+
+    def to_dict(self) -> dict[str, Any]:
+        return without_nan(asdict(self))
+
+    def _overview(self) -> Overview:
+        read = (
+            f"{count(self.keywords, 'keyword')} with {self.monthly_searches:,.0f} searches a month"
+        )
+        skipped = [f"{count(rows, 'row')} with {reason}" for reason, rows in self.skipped.items()]
+        fit = f"The top slot's price is a median {self.price_to_export:.2f} times the export's"
+        if self.keywords_with_range:
+            ranged = count(self.keywords_with_range, "keyword")
+            fit += f" middle, and inside its range on {self.share_in_range:.1%} of {ranged}"
+        facts = [
+            (
+                "Read",
+                f"{read}, from {count(self.rows, 'row')}; currency {self.currency or 'not given'}",
+            ),
+            ("Skipped", ", ".join(skipped) or "Nothing"),
+            ("Assumed", "\n".join(self.assumptions)),
+            ("Prices", "All prices are assumed." if self.prices_assumed else f"{fit}."),
+        ]
+        return Overview(
+            f"Wrote {self.scenario}",
+            "The rivals are fitted, not observed, and have no budgets.",
+            facts,
+            [],
+        )
+
+
+def import_planner(
+    source: TableSource,
+    out: Folder,
+    *,
+    budget: float | None = None,
+    value: float | None = None,
+    ctr: float = USUAL_CTR,
+    files: dict[str, Any] | None = None,
+    overwrite: bool = False,
+) -> PlannerImport:
+    """Write `scenario.toml` and its tables into `out`, from an export or a DataFrame of one.
+
+    `budget` (a day) and `value` (a click) are those of the advertiser "you"; `ctr` is every ad's.
+    `files` takes `encoding`, `decimal` and `sheet`, for a file that does not show them.
+    """
+    for what, number, most in (("budget", budget, 1e15), ("value", value, 1e15), ("ctr", ctr, 1)):
+        if number is not None and not 0 < number <= most:
+            raise InputError(f"{what} must be above 0 and at most {most:g}, not {number}.")
+    export = read_export(source, file_options(files))
+    rivals = fit_rivals(export)
+    volume = export.monthly_searches / DAYS_A_MONTH
+    you = {
+        "value": value or rivals.typical_high,
+        "budget": budget
+        or significant(_BUDGET_SHARE * volume.sum() * ctr * rivals.typical_high, 2),
+    }
+    guessed = [
+        f"{key} is {you[key]:g}"
+        for key, given in (("value", value), ("budget", budget))
+        if not given
+    ]
+    assumptions = [
+        *rivals.assumptions,
+        *[f"{count(export.volume_ranges, 'volume')} given as a range: its geometric mean."]
+        * bool(export.volume_ranges),
+        f"Every ad has a ctr of {ctr:g} in the top slot of {len(VISIBILITY)}.",
+        *[f"Your {' and your '.join(guessed)}."] * bool(guessed),
+    ]
+    name = "".join(filter(str.isprintable, Path(out).absolute().name)).strip() or "planner"
+    text = _SCENARIO.format(
+        assumptions="\n".join(f"# - {assumption}" for assumption in assumptions),
+        name=json.dumps(name, ensure_ascii=False),
+        reserve=rivals.reserve,
+        visibility=list(VISIBILITY),
+        ctr=float(ctr),
+        you=YOU,
+    )
+    queries = pd.DataFrame({"text": export.keywords, "volume": volume.round(6)})
+    writers: dict[str, Any] = {
+        "queries.csv": partial(write_csv, queries),
+        "advertisers.csv": partial(write_csv, _advertisers(export, rivals, you)),
+        "scenario.toml": lambda path: path.write_text(text, "utf-8"),
+    }
+    *_, scenario = write_files(Path(out), writers, overwrite)
+
+    price, ranged = _top_prices(rivals), ~np.isnan(export.low + export.high)
+    inside = ((export.low <= price) & (price <= export.high))[ranged]
+    target = np.where(
+        ranged,
+        np.sqrt(export.low * export.high),
+        np.fmax(export.suggested, np.fmax(export.low, export.high)),
+    )
+    return PlannerImport(
+        str(scenario),
+        export.rows,
+        len(export.keywords),
+        float(export.monthly_searches.sum()),
+        export.currency,
+        export.skipped,
+        not rivals.priced.any(),
+        assumptions,
+        len(inside),
+        float(inside.mean()) if len(inside) else np.nan,
+        float(np.nanmedian(price / target)) if rivals.priced.any() else np.nan,
+    )
+
+
+def _advertisers(export: Export, rivals: Rivals, you: dict[str, float]) -> pd.DataFrame:
+    rank, keyword = np.nonzero(~np.isnan(rivals.bids.T))
+    rows = pd.DataFrame(
+        {
+            "name": [f"rival-{number + 1}" for number in rank],
+            "keyword": [f"[{export.keywords[number]}]" for number in keyword],
+            "bid": rivals.bids[keyword, rank],
+            "strategy": "fixed",
+        }
+    )
+    own = pd.DataFrame([{"name": YOU, **you, "strategy": "uniform", "keyword": ""}])
+    return pd.concat([own, rows] if len(rows) else [own], ignore_index=True)
+
+
+def _top_prices(rivals: Rivals) -> Floats:
+    """Each keyword's auction among the rivals alone; NaN where nobody is shown."""
+    auctions = (
+        Auction.of(bids[~np.isnan(bids)], VISIBILITY, reserve=rivals.reserve)
+        for bids in rivals.bids
+    )
+    mechanism = GSP()
+    return np.array([next(iter(mechanism.clear(auction)[1]), np.nan) for auction in auctions])

@@ -1,0 +1,107 @@
+"""The advertiser's commands: `import-planner` and `optimize`."""
+
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from . import flags
+from .simulate import check_out, deliver, new_folder
+from .terminal import handling_errors, print_json, progress_bar, say, show_overview
+
+Encoding = Annotated[str | None, typer.Option(metavar="NAME", help="Of a table, like cp1251.")]
+Decimal = Annotated[str | None, typer.Option(metavar="MARK", help="A table's decimal mark.")]
+Sheet = Annotated[str | None, typer.Option(metavar="NAME", help="A workbook's sheet.")]
+
+
+def import_planner(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="The export: CSV, TSV or xlsx.")],
+    out: Annotated[Path, typer.Option("--out", "-o", metavar="FOLDER", help="For the scenario.")],
+    budget: Annotated[float | None, typer.Option(metavar="B", help="Yours, a day.")] = None,
+    value: Annotated[
+        float | None, typer.Option(metavar="V", help="What a click is worth to you.")
+    ] = None,
+    ctr: Annotated[float, typer.Option(metavar="P", help="Every ad's, in the top slot.")] = 0.05,
+    encoding: Encoding = None,
+    decimal: Decimal = None,
+    sheet: Sheet = None,
+    as_json: flags.Json = False,
+    overwrite: flags.Overwrite = False,
+) -> None:
+    """Make a scenario from a Keyword Planner export."""
+    with handling_errors():
+        from ..analyst import importing
+
+        files = {"encoding": encoding, "decimal": decimal, "sheet": sheet}
+        made = importing.import_planner(
+            file, out, budget=budget, value=value, ctr=ctr, files=files, overwrite=overwrite
+        )
+        if as_json:
+            print_json(made.to_dict())
+        else:
+            show_overview(made._overview())
+            say(f"\nNext: slotmarket optimize {shlex.quote(str(out))} --budget B")
+
+
+def optimize(
+    source: Annotated[
+        str,
+        typer.Argument(
+            metavar="SOURCE", help="A table of query, bid, clicks, cost; or a scenario."
+        ),
+    ],
+    budget: Annotated[
+        float | None, typer.Option(metavar="B", help="A day. Default: the advertiser's own.")
+    ] = None,
+    advertiser: Annotated[
+        str | None, typer.Option(metavar="NAME", help='In a scenario. Default: "you".')
+    ] = None,
+    max_bid: Annotated[float | None, typer.Option(metavar="V", help="Never bid more.")] = None,
+    weights: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A table of query, weight.")
+    ] = None,
+    bids: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A table of keyword, bid to evaluate.")
+    ] = None,
+    exact: Annotated[
+        bool, typer.Option("--exact", help="Find the best bids by keyword, on a small graph.")
+    ] = False,
+    keywords: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A table of keyword and, optionally, query.")
+    ] = None,
+    encoding: Encoding = None,
+    decimal: Decimal = None,
+    sheet: Sheet = None,
+    out: flags.Out = None,
+    settings: flags.Settings = None,
+    as_json: flags.Json = False,
+    overwrite: flags.Overwrite = False,
+    no_save: flags.NoSave = False,
+) -> None:
+    """Find what to bid, and what more budget buys."""
+    with handling_errors():
+        from ...scenarios.overrides import parse_settings
+        from ..analyst import optimizing
+
+        check_out(out, overwrite, no_save)
+        with progress_bar("days") as progress:
+            best = optimizing.optimize(
+                source,
+                budget,
+                advertiser,
+                weights=weights,
+                max_bid=max_bid,
+                bids=bids,
+                keywords=keywords,
+                exact=exact,
+                overrides=parse_settings(settings or []),
+                files={"encoding": encoding, "decimal": decimal, "sheet": sheet},
+                progress=progress,
+            )
+        deliver(
+            best,
+            None if no_save else out or new_folder(f"{best.name}-optimized"),
+            overwrite,
+            as_json,
+        )

@@ -1,0 +1,182 @@
+"""The result of optimising a budget."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+from functools import partial
+from typing import Any, Self
+
+import pandas as pd
+
+from ...agents.budgeting import BidPlan
+from ...mechanisms.market import ratio
+from .. import wording
+from ..overview import Overview, Table
+from ..wording import PLANS, amount, count, percent
+from .base import Chart, Results
+from .folder import package_versions
+
+_FACTS = ("name", "scenario", "advertiser", "budget", "queries", "weighted")
+_MOST_KEYWORDS = 15
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Optimization(Results):
+    """The best ways to spend one day's budget on a landscape."""
+
+    kind = "optimization"
+
+    name: str
+    scenario: dict[str, Any] | None  # None for a landscape from a table
+    advertiser: str | None
+    budget: float
+    queries: int
+    weighted: bool  # whether clicks count differently by query
+    plans: dict[str, BidPlan]  # the four below; and given_bids, keyword_bids, keyword_mix if asked
+    other_budgets: dict[float, BidPlan]  # the best two bids for less and for more
+    landscape: pd.DataFrame  # summed over queries
+    curves: pd.DataFrame  # each plan's weighted clicks by budget
+    versions: dict[str, str] = field(default_factory=package_versions)
+
+    @property
+    def deterministic(self) -> BidPlan:
+        return self.plans["deterministic"]
+
+    @property
+    def single_bid(self) -> BidPlan:
+        return self.plans["single_bid"]
+
+    @property
+    def two_bid(self) -> BidPlan:
+        return self.plans["two_bid"]
+
+    @property
+    def query_bound(self) -> BidPlan:
+        return self.plans["query_bound"]
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return {"landscape": self.landscape, "curves": self.curves}
+
+    def to_dict(self) -> dict[str, Any]:
+        """Each plan's clicks, spend, bids and their shares of the day."""
+        facts = {key: getattr(self, key) for key in _FACTS if key != "scenario"}
+        others = [{"budget": budget, **asdict(plan)} for budget, plan in self.other_budgets.items()]
+        return (
+            facts
+            | {kind: asdict(plan) for kind, plan in self.plans.items()}
+            | {"other_budgets": others}
+        )
+
+    def __repr__(self) -> str:
+        return (
+            f"<Optimization of {self.name!r}: {self.two_bid.clicks:g} clicks for {self.budget:g}>"
+        )
+
+    def _details(self) -> dict[str, Any]:
+        return {**self.to_dict(), "plans": list(self.plans), "scenario": self.scenario}
+
+    @classmethod
+    def _restore(cls, manifest: Mapping[str, Any], tables: Mapping[str, Any]) -> Self:
+        def plan(stored: Mapping[str, Any]) -> BidPlan:
+            totals = (stored[key] for key in ("clicks", "spend", "weighted_clicks"))
+            return BidPlan(
+                next(totals),
+                next(totals),
+                next(totals),
+                tuple(stored["bids"]),
+                tuple(stored["shares"]),
+            )
+
+        return cls(
+            plans={kind: plan(manifest[kind]) for kind in manifest["plans"]},
+            other_budgets={stored["budget"]: plan(stored) for stored in manifest["other_budgets"]},
+            **{key: manifest[key] for key in (*_FACTS, "versions")},
+            **{name: tables[name] for name in ("landscape", "curves")},
+        )
+
+    def _overview(self) -> Overview:
+        best = self.two_bid
+        gets = f"{amount(best.clicks)} clicks for {amount(best.spend)}"
+        facts = [("Budget", f"{amount(self.budget)} a day, on {count(self.queries, 'query')}")]
+        if self.scenario:
+            mechanism = wording.mechanism(self.scenario["mechanism"])
+            facts.append(
+                (
+                    "Market",
+                    f"{self.advertiser} under {mechanism}, on day {self.scenario['days']}",
+                )
+            )
+        facts.append(
+            ("Best", f"Bid {_bids(best)}: {gets}." if best.clicks else "No bid gets a click.")
+        )
+        tables = [self._plans_table(), *self._keyword_tables(), self._budgets_table()]
+        return Overview(self.name, "What do I bid, and what does more budget buy?", facts, tables)
+
+    def _plans_table(self) -> Table:
+        bound = self.query_bound.weighted_clicks
+        rows = [
+            [
+                PLANS[kind],
+                _bids(plan) if kind in ("deterministic", "single_bid", "two_bid") else "",
+                *map(amount, [plan.clicks, *[plan.weighted_clicks] * self.weighted, plan.spend]),
+                percent(float(ratio(plan.weighted_clicks, bound))),
+            ]
+            for kind, plan in self.plans.items()
+        ]
+        header = ["", "Bid", "Clicks", *["Weighted"] * self.weighted, "Spend", "Of bound"]
+        note = "The bound has a separate bid on every query, which keywords may not allow."
+        return Table("A day", header, rows, note, text_columns=2)
+
+    def _keyword_tables(self) -> list[Table]:
+        if "keyword_bids" not in self.plans:
+            return []
+        mixed = self.plans["keyword_mix"]
+        columns = [*self.plans["keyword_bids"].bids, *mixed.bids]
+        rows = [
+            [keyword, *(wording.exact_bid(bids[keyword]) for bids in columns)]
+            for keyword in columns[0]
+        ]
+        header = ["", "All day", *(f"Mix: {percent(share)}" for share in mixed.shares)]
+        note = f"The first {_MOST_KEYWORDS} of {len(rows):,}; --json has all." * (
+            len(rows) > _MOST_KEYWORDS
+        )
+        return [Table("The best bids by keyword", header, rows[:_MOST_KEYWORDS], note)]
+
+    def _budgets_table(self) -> Table:
+        rows, before = [], BidPlan(0, 0, 0)
+        for budget, plan in self.other_budgets.items():
+            extra = float(ratio(plan.spend - before.spend, plan.clicks - before.clicks))
+            rows.append(
+                [amount(budget), _bids(plan), *map(amount, (plan.clicks, plan.spend, extra))]
+            )
+            before = plan
+        header = ["Budget", "Bid", "Clicks", "Spend", "An extra click"]
+        return Table("What more budget buys, with two bids", header, rows, text_columns=2)
+
+    def _charts(self) -> dict[str, Chart]:
+        from ..plots import budgets
+
+        what = "Weighted clicks" if self.weighted else "Clicks"
+        guarantee = (
+            "With weights, two bids can fall below" if self.weighted else "Two bids always reach"
+        )
+        return {
+            "landscape": Chart(
+                "The landscape",
+                "Each point is one bid on all queries. Splitting the day between two bids reaches "
+                "any point on the hull.",
+                partial(budgets.landscape, self.landscape, self.budget, self.two_bid, what),
+            ),
+            "budgets": Chart(
+                f"{what} against budget",
+                f"{guarantee} 1 − 1/e of the bound, the dotted line.",
+                partial(budgets.curves, self.curves, self.budget, what),
+            ),
+        }
+
+
+def _bids(plan: BidPlan) -> str:
+    first, *second = map(wording.exact_bid, plan.bids)
+    if not second:
+        return first
+    return f"{first} for {percent(plan.shares[0])} of the day, else {second[0]}"
