@@ -11,8 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from ..mechanisms.market import Floats, ratio
-from .landscape import Landscape, Points, hull
+from ..mechanisms.compiled import kernel
+from ..mechanisms.market import TIE, Floats, Integers, ratio, sorted_order
+from .landscape import Landscape, Points, by_cost, hull
 
 _ROUNDING = 1e-11  # of sums of costs, which must not put a point out of a budget that just meets it
 
@@ -52,15 +53,13 @@ class Optimizer:
 
     def deterministic(self, budget: float) -> BidPlan:
         """One bid all day."""
-        affordable = self._total.cost <= budget * (1 + _ROUNDING)
-        return mix(self._total.take([_first_best(self._total.weighted * affordable)]), [1])
+        return mix(self._total.take(self._best_bids(np.array([budget]))[0]), [1])
 
     def single_bid(self, budget: float) -> BidPlan:
         """One bid, until the budget is gone."""
-        share = np.minimum(ratio(budget * (1 + _ROUNDING), self._total.cost, 1.0), 1)
-        best = _first_best(self._total.weighted * share)
-        bidding = 1.0 if share[best] == 1 else budget / self._total.cost[best]
-        return mix(self._total.take([best, 0]), [bidding, 1 - bidding])
+        points = self._total.take([self._best_bids(np.array([budget]))[1][0], 0])
+        share = float(_share_of_day(points.cost[0], budget))
+        return mix(points, [share, 1 - share])
 
     def two_bid(self, budget: float) -> BidPlan:
         """The two neighbours on the hull whose mix spends the budget."""
@@ -73,24 +72,22 @@ class Optimizer:
 
     def query_bound(self, budget: float) -> BidPlan:
         """What a separate bid on every query could get."""
-        pieces = self._pieces
-        spend = min(budget, pieces.cost[-1])
-        free = int(np.searchsorted(pieces.cost, 0, "right")) - 1
+        all_clicks, cost, all_weighted = self._pieces
+        spend = min(budget, cost[-1])
+        last = int(np.searchsorted(cost, spend, "right")) - 1
+        piece = slice(last, last + 2)
         clicks, weighted = (
-            float(np.interp(spend, pieces.cost[free:], column[free:]))
-            for column in (pieces.clicks, pieces.weighted)
+            float(np.interp(spend, cost[piece], column[piece]))
+            for column in (all_clicks, all_weighted)
         )
         return BidPlan(clicks, float(spend), weighted)
 
     def curves(self, budgets: Floats) -> dict[str, Floats]:
         """Each kind of plan's weighted clicks at many budgets."""
-        points = self._total.take(np.argsort(self._total.cost, kind="stable"))
-        within = np.searchsorted(points.cost, budgets * (1 + _ROUNDING), "right")
-        all_day = np.maximum.accumulate(points.weighted)[within - 1]
-        best_rate = np.maximum.accumulate(ratio(points.weighted, points.cost, 0.0)[::-1])[::-1]
+        all_day, part = map(self._total.take, self._best_bids(budgets))
         return {
-            "deterministic": all_day,
-            "single_bid": np.maximum(all_day, budgets * np.append(best_rate, 0)[within]),
+            "deterministic": all_day.weighted,
+            "single_bid": part.weighted * _share_of_day(part.cost, budgets),
             "two_bid": np.array([self.two_bid(budget).weighted_clicks for budget in budgets]),
             "query_bound": np.array(
                 [self.query_bound(budget).weighted_clicks for budget in budgets]
@@ -102,23 +99,69 @@ class Optimizer:
         """The budget beyond which two bids get no more."""
         return float(self._corners.cost[-1])
 
+    def _best_bids(self, budgets: Floats) -> tuple[Integers, Integers]:
+        """For rising budgets, the best point to hold all day, and the best for part of it."""
+        total = self._total
+        all_day, too_dear = np.zeros((2, len(budgets)), np.int64)
+        _scan(
+            total.cost, total.weighted, self._by_cost, budgets * (1 + _ROUNDING), all_day, too_dear
+        )
+        in_part = total.weighted[too_dear] * _share_of_day(total.cost[too_dear], budgets)
+        return all_day, np.where(in_part > total.weighted[all_day] * (1 + TIE), too_dear, all_day)
+
+    @cached_property
+    def _by_cost(self) -> Integers:
+        return by_cost(self._total.cost, np.array([0, len(self._total.cost)]))
+
     @cached_property
     def _corners(self) -> Points:
         return self._total.take(np.append(0, hull(self._total)))
 
     @cached_property
-    def _pieces(self) -> Points:
-        """Running totals over the pieces of all queries' hulls, the cheapest clicks first."""
+    def _pieces(self) -> tuple[Floats, Floats, Floats]:
+        """Running clicks, cost and weighted clicks over all hulls' pieces, the cheapest first."""
         landscape = self._landscape
         corners = hull(landscape.points, landscape.starts)
         follows = np.diff(landscape.query[corners], prepend=-1) == 0
-        pieces = Points(
-            *(own - np.roll(own, 1) * follows for own in landscape.points.take(corners))
-        )
-        pieces = pieces.take(np.argsort(pieces.cost / pieces.weighted))
-        return Points(*(np.append(0.0, np.cumsum(column)) for column in pieces))
+        points = landscape.points
+
+        def pieces(column: Floats) -> Floats:
+            own = column[corners]
+            own[1:] -= own[:-1] * follows[1:]
+            return own
+
+        cost, weighted = pieces(points.cost), pieces(points.weighted)
+        order = sorted_order(cost / weighted)
+        cost, weighted = (np.append(0.0, np.cumsum(own[order])) for own in (cost, weighted))
+        if points.weighted is points.clicks:
+            return weighted, cost, weighted
+        return np.append(0.0, np.cumsum(pieces(points.clicks)[order])), cost, weighted
 
 
-def _first_best(worth: Floats) -> int:
-    """The lowest bid of those that are as good as any."""
-    return int(np.argmax(worth >= worth.max() * (1 - 1e-12)))
+def _share_of_day(cost: Any, budget: Any) -> Floats:
+    return np.where(cost <= budget * (1 + _ROUNDING), 1.0, ratio(budget, cost))
+
+
+@kernel
+def _scan(
+    cost: Floats,
+    worth: Floats,
+    order: Integers,
+    budgets: Floats,
+    all_day: Integers,
+    too_dear: Integers,
+) -> None:
+    """For each budget: the point within it that is worth most, and the best buy beyond it."""
+    place, best = 0, 0
+    for number, budget in enumerate(budgets):
+        while place < len(order) and cost[order[place]] <= budget:
+            best = order[place] if worth[order[place]] > worth[best] * (1 + TIE) else best
+            place += 1
+        all_day[number] = best
+    place, best, best_rate = len(order) - 1, 0, 0.0
+    for number in range(len(budgets) - 1, -1, -1):
+        while place >= 0 and cost[order[place]] > budgets[number]:
+            if worth[order[place]] >= best_rate * cost[order[place]]:
+                best, best_rate = order[place], worth[order[place]] / cost[order[place]]
+            place -= 1
+        too_dear[number] = best

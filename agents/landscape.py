@@ -9,7 +9,7 @@ import numpy as np
 
 from ..mechanisms.compiled import kernel
 from ..mechanisms.errors import InputError, suggest
-from ..mechanisms.market import Flags, Floats, Integers, group_starts
+from ..mechanisms.market import Flags, Floats, Integers, group_starts, sorted_order
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -77,27 +77,34 @@ class Landscape:
 
     @cached_property
     def points(self) -> Points:
-        return Points(self.bid, self.clicks, self.cost, self.clicks * self.weight[self.query])
+        alike = (self.weight == 1).all()
+        weighted = self.clicks if alike else self.clicks * self.weight[self.query]
+        return Points(self.bid, self.clicks, self.cost, weighted)
 
     @cached_property
     def total(self) -> Points:
         """The sum over queries at each bid where it changes, starting from not bidding at all."""
-        order = np.argsort(self.bid)
-        bid = self.bid[order]
+        order = sorted_order(self.bid)
+        bid = np.append(0.0, self.bid[order])
         last = _last_of_equals(bid)
 
-        def summed(column: Floats) -> Floats:
-            change = np.diff(column, prepend=0.0)
-            first = self.starts[:-1][np.diff(self.starts) > 0]
-            change[first] = column[first]
-            return np.append(0.0, np.cumsum(change[order])[last])
+        firsts = self.starts[:-1][np.diff(self.starts) > 0]
 
-        bid, clicks = np.append(0.0, bid[last]), summed(self.clicks)
-        cost = summed(self.cost - self.slope * self.bid)
+        def summed(column: Floats) -> Floats:
+            change = np.empty(len(column))
+            np.subtract(column[1:], column[:-1], out=change[1:])
+            change[firsts] = column[firsts]
+            sums = np.zeros(len(column) + 1)
+            np.cumsum(change[order], out=sums[1:])
+            return sums[last]
+
+        bid, clicks = bid[last], summed(self.clicks)
         if self.slope.any():
-            cost += summed(self.slope) * bid
-        weighted = clicks if (self.weight == 1).all() else summed(self.points.weighted)
-        return Points(bid, clicks, np.maximum(cost, 0), weighted)
+            cost = summed(self.cost - self.slope * self.bid) + summed(self.slope) * bid
+        else:
+            cost = summed(self.cost)
+        weighted = clicks if self.points.weighted is self.clicks else summed(self.points.weighted)
+        return Points(bid, clicks, np.maximum(cost, 0, out=cost), weighted)
 
     def at(self, bid: float | Floats) -> Points:
         """Each query's clicks and cost at one bid, or at a bid for each query."""
@@ -128,17 +135,28 @@ class Landscape:
                 )
             own = self.points.take(self.query == self.queries.index(query))
             points = Points(*(np.append(0.0, column) for column in own))
-        table = pd.DataFrame(points._asdict()).rename(columns={"weighted": "weighted_clicks"})
-        return table.assign(on_hull=table.index.isin([0, *hull(points)]))
+        table = dict(
+            zip(("bid", "clicks", "cost", "weighted_clicks"), map(np.copy, points), strict=True)
+        )
+        on_hull = np.zeros(len(points.bid), bool)
+        on_hull[0] = on_hull[hull(points)] = True
+        return pd.DataFrame({**table, "on_hull": on_hull}, copy=False)
 
 
 def hull(points: Points, starts: Integers | None = None) -> Integers:
     """The points of each group's rising upper hull, by cost. Every hull starts from (0, 0)."""
     starts = np.array([0, len(points.cost)]) if starts is None else starts
-    order = np.arange(len(points.cost))
-    if not np.isin(np.flatnonzero(np.diff(points.cost) < 0) + 1, starts).all():
-        order = np.lexsort((points.cost, np.repeat(np.arange(len(starts) - 1), np.diff(starts))))
+    order = by_cost(points.cost, starts)
     return order[: _keep_hulls(points.cost, points.weighted, starts, order)].copy()
+
+
+def by_cost(cost: Floats, starts: Integers) -> Integers:
+    """The order of rising cost within each group, which is nearly always the order of bids."""
+    if np.isin(np.flatnonzero(cost[1:] < cost[:-1]) + 1, starts).all():
+        return np.arange(len(cost), dtype=np.int32)
+    return np.lexsort((cost, np.repeat(np.arange(len(starts) - 1), np.diff(starts)))).astype(
+        np.int32
+    )
 
 
 def _last_of_equals(values: Any) -> Flags:

@@ -111,6 +111,23 @@ def admitted(bid: Floats, reserve: Floats) -> Flags:
     return (bid > 0) & (bid >= reserve)
 
 
+def sorted_order(values: NDArray[Any]) -> Integers:
+    """A stable argsort of numbers that are 0 or more, several times quicker on millions of them.
+
+    Each index rides in the low bits of its value through NumPy's SIMD sort. Values that differed
+    only in those bits are then put right by a sort that is linear on nearly sorted input.
+    """
+    index_bits = np.uint64((1 << len(values).bit_length()) - 1)
+    keys = np.abs(values, dtype=float).view(np.uint64)
+    keys &= ~index_bits
+    keys |= np.arange(len(values), dtype=np.uint64)
+    keys.sort()
+    keys &= index_bits
+    order = keys.view(np.int64)
+    nearly = values[order]
+    return order[np.argsort(nearly, kind="stable")] if (nearly[1:] < nearly[:-1]).any() else order
+
+
 def thinned(values: NDArray[Any], most: int) -> NDArray[Any]:
     """At most so many of the values, evenly spread and with both ends."""
     if len(values) <= most:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..agents.landscape import Landscape
 from ..mechanisms.errors import InputError, suggest
-from ..mechanisms.market import LEAST_BID, Floats, Integers
+from ..mechanisms.market import LEAST_BID, Floats, Integers, sorted_order
 from .matching import MatchType, QueryIndex, normalise
 from .problems import some_of, warn
 from .reading.layout import Column, Layout
@@ -22,7 +22,7 @@ Keywords = TableSource | Mapping[str, Sequence[str]] | Sequence[str]
 _WEIGHT_HEADERS = ("click weight", "conversion rate", "conv rate")
 _LANDSCAPE = Layout(
     {
-        "query": Column("text", ("search term", "keyword")),
+        "query": Column("text", ("search term", "keyword"), required=True),
         "bid": Column("amount", ("max cpc",), required=True),
         "clicks": Column("amount", required=True),
         "cost": Column("amount", ("spend",), required=True),
@@ -44,12 +44,11 @@ def read_landscape(source: TableSource, files: Files) -> Landscape:
     """A row says what a query gives from that bid up to its next row's."""
     table = read_table(source, _LANDSCAPE, files, "landscape")
     bid, clicks, cost = map(table.amounts, ("bid", "clicks", "cost"))
-    queries, query = (
-        _distinct(table, "query") if "query" in table.text else (["all"], np.zeros(len(table), int))
-    )
+    queries, query = _distinct(table, "query")
     order: Any = np.arange(len(table))
     if ((np.diff(query) < 0) | ((np.diff(query) == 0) & (np.diff(bid) < 0))).any():
-        order = _by_query_then_bid(query, bid)
+        order = sorted_order(bid)
+        order = order[sorted_order(query[order])]
     weight = _weights_in_rows(table, queries, query)
     query, bid, clicks, cost = (column[order] for column in (query, bid, clicks, cost))
 
@@ -81,13 +80,6 @@ def read_landscape(source: TableSource, files: Files) -> Landscape:
     return Landscape(
         queries, query[kept], bid, clicks[kept], cost[kept], np.zeros(len(bid)), weight
     )
-
-
-def _by_query_then_bid(query: Integers, bid: Floats) -> Integers:
-    """Ranks make one integer key of the two, which sorts far quicker than two passes."""
-    rank = np.empty(len(bid), np.int64)
-    rank[np.argsort(bid)] = np.arange(len(bid))
-    return np.argsort(query * len(bid) + rank)
 
 
 def _distinct(table: Table, column: str) -> tuple[list[str], Integers]:

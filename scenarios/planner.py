@@ -132,7 +132,7 @@ def _level(label: str) -> float:
 
 def _currency(table: Table) -> str | None:
     codes = table.text["Currency"].to_pylist() if "Currency" in table.text else []
-    named = sorted({code.upper() for code in codes if code.isalpha()})
+    named = sorted({normalise(code).upper() for code in codes if code.isalpha()})
     if len(named) > 1:
         raise InputError(
             f"{table.label}: Currency: mixes {' and '.join(named)}. Import one at a time."

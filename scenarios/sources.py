@@ -59,10 +59,23 @@ def read_advertisers(source: TableSource, files: Files, unmarked: str) -> Sectio
         for row in rows:
             by_name.setdefault(row.cells.get("name"), []).append(row)
         groups = list(by_name.values())
+        _refuse_near_twins([group[0] for group in groups])
     else:
         groups = [[row] for row in rows]
     merged = [_merge_rows(group, unmarked) for group in groups]
     return [advertiser for advertiser, _ in merged], [places for _, places in merged]
+
+
+def _refuse_near_twins(first_rows: list[Row]) -> None:
+    """A slip in one row's name would quietly make a second advertiser, without a budget."""
+    seen: dict[str, str] = {}
+    for row in first_rows:
+        name = row.cells.get("name", "")
+        if (twin := seen.setdefault(normalise(name).rstrip("."), name)) != name:
+            raise InputError(
+                f"{row.place}: name: {name!r} is nearly {twin!r}. Spell one advertiser alike on "
+                "all of its rows, or tell two apart more clearly."
+            )
 
 
 def _merge_rows(rows: list[Row], unmarked: str) -> tuple[dict[str, Any], dict[str, str]]:

@@ -51,7 +51,7 @@ def amount(number: float) -> str:
     size = abs(number)
     if size >= 1e12 or 1e-9 < size < 1e-4:
         return f"{number:.3g}"
-    steps = ((1000, 0), (1, 2), (0.1, 3), (1e-4, 4), (0, 0))
+    steps = ((1000, 0), (1, 2), (1e-4, 4), (0, 0))
     decimals = next(decimals for least, decimals in steps if size >= least)
     return f"{number:z,.{decimals}f}"
 

@@ -7,6 +7,7 @@ import re
 import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import islice
 from numbers import Real
 from pathlib import Path
@@ -15,13 +16,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.csv
 
 from ...mechanisms.errors import InputError, suggest
 from ...mechanisms.market import Floats, Integers
 from ..schema import Files
 from .layout import MOST_TITLE_ROWS, Layout
-from .text_files import decode, read_bytes
+from .text_files import as_utf8, read_bytes
 
 _DELIMITERS = ",;\t|"
 _BATCH = 20_000
@@ -47,44 +49,58 @@ def read_grid(source: Path | pd.DataFrame, label: str, layout: Layout, files: Fi
         return _from_workbook(source, content, layout, files.sheet)
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{source}: is an old or protected workbook. Save it as xlsx or CSV.")
-    return _from_text(source, decode(source, content, files.encoding), layout)
+    return _from_text(source, as_utf8(source, content, files.encoding), layout, files.decimal)
 
 
-def _from_text(path: Path, text: str, layout: Layout) -> Grid:
+def _from_text(path: Path, content: bytes, layout: Layout, decimal: str | None) -> Grid:
     """The header is the row, with the delimiter, that gives the most known columns."""
-    *top, _ = (text[:1_000_000] + "\n").split("\n", MOST_TITLE_ROWS)
+    *top, _ = (content[:1_000_000] + b"\n").split(b"\n", MOST_TITLE_ROWS)
     readings = [
         (layout.score(cells), -line, delimiter, cells)
         for line, record in enumerate(top, 1)
         for delimiter in _DELIMITERS
-        for cells in csv.reader([record[:20_000]], delimiter=delimiter, skipinitialspace=True)
+        for cells in csv.reader(
+            [record[:20_000].decode(errors="ignore")], delimiter=delimiter, skipinitialspace=True
+        )
     ]
     known, line, delimiter, headers = max(readings, key=lambda r: r[:2], default=(0, 0, "", []))
     if not known:
         raise layout.no_header(str(path))
     line, headers = -line, [header.strip() for header in headers]
-    body = text[sum(len(record) + 1 for record in top[:line]) :]
-    columns = None if '"' in body else _split_plain(body, delimiter, len(headers))
-    if columns:
-        rows: Integers = np.arange(len(columns[0])) + line + 1
-    else:
-        rows, columns = _split_any(path, body, delimiter, len(headers), line)
-    return Grid(str(path), f"{path}, row {line}", headers, rows, columns, {}, delimiter != ";")
+    start = sum(len(record) + 1 for record in top[:line])
+    body = memoryview(content)[start:]
+    grid = partial(Grid, str(path), f"{path}, row {line}", headers, point_is_usual=delimiter != ";")
+    if content.find(b'"', start) < 0:
+        kinds = [name and layout.columns[name].kind for name in map(layout.recognise, headers)]
+        as_written = delimiter != ";" and decimal != ","
+        numeric = [
+            at for at, kind in enumerate(kinds) if kind in ("amount", "share") and as_written
+        ]
+        # Numbers are converted at once if all are plain, and otherwise left as text.
+        for converted in (numeric, []):
+            if columns := _split_plain(body, delimiter, len(headers), converted):
+                text = [None if at in converted else cells for at, cells in enumerate(columns)]
+                numbers = {at: columns[at].to_numpy() for at in converted}
+                return grid(np.arange(line + 1, line + 1 + len(columns[0])), text, numbers)
+    return grid(*_split_any(path, str(body, "utf-8"), delimiter, len(headers), line))
 
 
-def _split_plain(body: str, delimiter: str, width: int) -> list[Any] | None:
-    """Arrow's quick parser, for text with no quotes. None if its rows differ in length."""
-    names = [str(number) for number in range(width)]
+def _split_plain(
+    body: memoryview, delimiter: str, width: int, numeric: list[int]
+) -> list[Any] | None:
+    """Arrow's quick parser, for text with no quotes. None if a row or a number does not suit it."""
+    types = {str(at): pa.float64() if at in numeric else pa.string() for at in range(width)}
     try:
         table = pyarrow.csv.read_csv(
-            pa.py_buffer(body.encode()),
-            pyarrow.csv.ReadOptions(column_names=names, use_threads=False),
+            pa.py_buffer(body),
+            pyarrow.csv.ReadOptions(column_names=list(types), use_threads=False),
             pyarrow.csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False),
-            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
+            pyarrow.csv.ConvertOptions(column_types=types, null_values=[""]),
         )
     except pa.ArrowInvalid:
         return None
-    return table.columns
+    # A written NaN must not pass for an empty cell.
+    return None if any(pc.any(pc.is_nan(table[at])).as_py() for at in numeric) else table.columns
 
 
 def _split_any(

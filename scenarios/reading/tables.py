@@ -107,7 +107,7 @@ def _raw_table(grid: Grid, places: dict[str, int], layout: Layout) -> Table:
     for column, index in places.items():
         cells, is_text = grid.text[index], layout.columns[column].kind == "text"
         if not is_text:
-            stored[column] = np.array(grid.numbers.get(index, np.full(len(grid.rows), np.nan)))
+            stored[column] = grid.numbers.get(index, np.broadcast_to(np.nan, len(grid.rows)))
         if cells is None and not is_text:
             empty &= np.isnan(stored[column])
             repeats[:] = False
@@ -151,7 +151,8 @@ def _parse(
     table: Table, column: str, kind: Kind, decimal: str | None, point_is_usual: bool
 ) -> None:
     """Plain numbers are converted in bulk, and each distinct other cell in Python."""
-    cells, values = table.text[column], table.numbers[column]
+    cells = table.text[column]
+    values = table.numbers[column] = table.numbers[column].copy()
     mark = "" if kind == "count" else decimal or "." * point_is_usual
     fraction = rf"([{mark}]\d+)?" if mark else ""
     plain = _flags(pc.match_substring_regex(cells, rf"^-?\d+{fraction}([eE][+-]?\d+)?$"))

@@ -46,6 +46,13 @@ def read_text(path: Path, encoding: str | None = None) -> str:
     return decode(path, read_bytes(path), encoding)
 
 
+def as_utf8(path: Path, content: bytes, encoding: str | None) -> bytes:
+    """What `decode` gives, as bytes. A large plain file is not copied."""
+    if not encoding and content.isascii() and not any(map(content.__contains__, b"\0\r\x1a")):
+        return content
+    return decode(path, content, encoding).encode()
+
+
 def decode(path: Path, content: bytes, encoding: str | None) -> str:
     """Text with \\n line ends. `encoding` applies only where the file marks none."""
     named = _marked_encoding(content) or encoding

@@ -31,7 +31,7 @@ _SCENARIO = """\
 {assumptions}
 version = 1
 name = {name}
-question = "What should I bid on these keywords, and what does more budget buy?"
+question = "What should I bid against rivals that are {basis}?"
 days = 30
 match = "exact"
 mechanism = {{ kind = "gsp", reserve = {reserve!r} }}
@@ -130,6 +130,7 @@ def import_planner(
     text = _SCENARIO.format(
         assumptions="\n".join(f"# - {assumption}" for assumption in assumptions),
         name=json.dumps(name, ensure_ascii=False),
+        basis="fitted to a keyword export" if rivals.priced.any() else "made up, prices and all",
         reserve=rivals.reserve,
         visibility=list(VISIBILITY),
         ctr=float(ctr),

@@ -110,7 +110,9 @@ class Optimization(Results):
             ("Best", f"Bid {_bids(best)}: {gets}." if best.clicks else "No bid gets a click.")
         )
         tables = [self._plans_table(), *self._keyword_tables(), self._budgets_table()]
-        return Overview(self.name, "What do I bid, and what does more budget buy?", facts, tables)
+        return Overview(
+            self.name, self.scenario["question"] if self.scenario else "", facts, tables
+        )
 
     def _plans_table(self) -> Table:
         bound = self.query_bound.weighted_clicks

@@ -175,6 +175,7 @@ def test_totals_and_unknown_columns_are_left_out_with_a_warning(read):
         ("name,keyword,bid\na,x,1\na,y,\n", "row 3: bid: is empty"),
         (b"PK\x03\x04", "not a readable xlsx workbook"),
         ("name,value\na,$1\nb,2 €\n", "row 3: value: mixes $ and €"),
+        ("name,keyword,bid\nAcme,x,1\nacme.,y,1\n", "row 3: name: 'acme.' is nearly 'Acme'"),
         ("name,value\na,5%\n", "row 2: value: '5%' is not a number"),
         ("name;value\na;1,5\nb;2.5\n", "row 3: value: '2.5' is not a number with ','"),
         ("name,value,budget\na,1,-\n", "row 2: budget: '-' is not a number"),
