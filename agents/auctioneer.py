@@ -1,5 +1,7 @@
 """The auctioneer agent."""
 
+from typing import Any
+
 import mesa
 import numpy as np
 
@@ -30,6 +32,16 @@ class Auctioneer(mesa.Agent):
     def take_bids(self, bid: Floats, budget: Floats, splits: Splits) -> Market:
         """Today's market, from the bids on each match and a budget for each advertiser."""
         return self.mechanism.prepare(self._market._replace(bid=bid, budget=budget, splits=splits))
+
+    @property
+    def estimates(self) -> dict[str, list[float]]:
+        """All that it has learnt, as plain numbers."""
+        return {name: getattr(self._market, name).tolist() for name in ("visibility", "admission")}
+
+    @estimates.setter
+    def estimates(self, learnt: dict[str, Any]) -> None:
+        visibility, admission = np.array(learnt["visibility"]), np.array(learnt["admission"])
+        self._market = self._market._replace(visibility=visibility, admission=admission)
 
     def learn_demand(self, budget: Floats, demand: Floats) -> None:
         self._market = self._market._replace(admission=admission_chance(budget, demand))

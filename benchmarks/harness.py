@@ -27,6 +27,14 @@ def reference_model(**overrides):
     return model
 
 
+def times_larger(factor):
+    """Overrides for so many times the reference market's advertisers, queries and searches."""
+    sizes = REFERENCE["generate"]
+    return {
+        f"generate.{key}": sizes[key] * factor for key in ("advertisers", "queries", "searches")
+    }
+
+
 def seconds(action):
     start = time.perf_counter()
     action()

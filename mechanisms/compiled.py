@@ -8,6 +8,7 @@ import hashlib
 import inspect
 import re
 import sys
+import threading
 from collections.abc import Callable
 from functools import cache
 from importlib.util import resolve_name
@@ -21,6 +22,7 @@ import platformdirs
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _RELATIVE_IMPORT = re.compile(r"^from (\.\S*) import", re.MULTILINE)
+_choosing_the_cache = threading.RLock()  # the folder is a global of Numba's
 # Without Numba's reference counting, passing a named tuple of arrays costs nothing. The price is
 # that compiled code cannot allocate: its caller hands it scratch arrays.
 _FLAGS = {"error_model": "numpy", "_nrt": False}
@@ -65,6 +67,11 @@ def callback(function: Callable[..., Any], signature: Any, allocates: bool = Fal
 
 
 def _with_cache(decorator: Any, function: Any, *signature: Any, **flags: Any) -> Any:
+    with _choosing_the_cache:
+        return _decorate(decorator, function, *signature, **flags)
+
+
+def _decorate(decorator: Any, function: Any, *signature: Any, **flags: Any) -> Any:
     chosen_by_user = numba.config.CACHE_DIR
     root = Path(chosen_by_user or platformdirs.user_cache_dir("slotmarket"))
     numba.config.CACHE_DIR = str(root / _digest(function.__module__))

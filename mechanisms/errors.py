@@ -1,4 +1,4 @@
-"""The one exception for input that cannot be used, and its spelling hints."""
+"""The project's exceptions, and spelling hints for their messages."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
@@ -6,6 +6,10 @@ from difflib import get_close_matches
 
 class InputError(ValueError):
     """A scenario, option, file or plug-in cannot be used. The message names the place and fix."""
+
+
+class RunError(RuntimeError):
+    """A run of an experiment failed, and not because of its input."""
 
 
 def suggest(given: str, known: Iterable[str], cutoff: float = 0.6) -> str:

@@ -7,6 +7,7 @@ from typing import Any
 from pydantic import BaseModel
 
 from ..mechanisms.errors import InputError, suggest
+from .limits import MAX_RUNS
 
 # Keys that take a bare name in place of a table, with the table's key for that name and a default.
 _NAMED = {
@@ -25,6 +26,31 @@ def parse_settings(settings: Iterable[str]) -> dict[str, Any]:
             raise InputError(f"--set {setting}: write it as key=value, like --set days=30.")
         overrides[key] = parse_value(text)
     return overrides
+
+
+def parse_axes(axes: Iterable[str]) -> dict[str, list[Any]]:
+    """Read `key=a,b,c`, `key=[a, b, c]` or `key=from:to:step` texts."""
+    parsed: dict[str, list[Any]] = {}
+    for axis in axes:
+        key, _, text = (part.strip() for part in axis.partition("="))
+        if not key or not text or key in parsed:
+            raise InputError(f"--vary {axis}: write each key once, like --vary days=30,60.")
+        whole, ends = parse_value(f"[{text}]"), [parse_value(end) for end in text.split(":")]
+        if len(ends) == 3 and all(type(end) in (int, float) for end in ends):
+            parsed[key] = _steps(axis, *ends)
+        elif isinstance(whole, list):
+            parsed[key] = whole[0] if len(whole) == 1 and isinstance(whole[0], list) else whole
+        else:
+            parsed[key] = [parse_value(part.strip()) for part in text.strip("[]").split(",")]
+    return parsed
+
+
+def _steps(axis: str, first: float, last: float, step: float) -> list[float]:
+    if not (step > 0 and 0 <= (last - first) / step < MAX_RUNS):
+        raise InputError(
+            f"--vary {axis}: a range rises from FROM to TO in under {MAX_RUNS:,} steps."
+        )
+    return [round(first + n * step, 12) for n in range(int((last - first) / step + 1e-9) + 1)]
 
 
 def parse_value(text: str) -> Any:

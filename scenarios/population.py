@@ -12,12 +12,13 @@ from ..agents.utility import usual_utility
 from ..mechanisms.errors import InputError, suggest
 from ..mechanisms.market import ANYWHERE, Flags, Floats, Integers, Market, Matches, ratio
 from .generator import bidders_per_query, generate
+from .limits import check_market, check_searches
 from .matching import QueryIndex
 from .problems import some_of, warn
 from .schema import EQUILIBRIUM_OF, AdvertiserSpec, Scenario
 from .sources import read_query_log
 
-MAX_MATCHES = 200_000_000
+QueryLog = tuple[list[str], Integers]  # the distinct queries, and each search's
 
 
 class Entry(NamedTuple):
@@ -93,13 +94,13 @@ class Population:
         return Population(entries, texts, np.ones(1), None, matches, self.keyword_bid[own])
 
 
-def populate(scenario: Scenario) -> Population:
+def populate(scenario: Scenario, already_read: QueryLog | None = None) -> Population:
     """Generate or read the market, and match keywords to queries."""
     entries: list[Entry] = []
     pairs: list[tuple[Integers, Integers, Floats]] = []  # query, advertiser, keyword bid
     log = None
     if spec := scenario.generate:
-        _check_size(max(spec.queries * bidders_per_query(spec), spec.advertisers), scenario)
+        check_generated(scenario)
         made = generate(spec, scenario.seed if spec.seed is None else spec.seed)
         queries, volume = made.queries, made.volume
         drawn = (made.value, made.budget, made.ctr, made.continuation)
@@ -108,12 +109,13 @@ def populate(scenario: Scenario) -> Population:
         query = np.repeat(np.arange(len(queries)), made.bidders.shape[1])
         pairs.append((query, made.bidders.ravel(), np.full(len(query), np.inf)))
     elif scenario.query_log:
-        queries, log = read_query_log(scenario.query_log, scenario.files)
+        queries, log = already_read or read_query_log(scenario.query_log, scenario.files)
         volume = np.bincount(log).astype(float)
     else:
         queries = [query.text for query in scenario.queries]
         volume = np.array([query.volume for query in scenario.queries])
 
+    check_searches(scenario, volume.sum())
     if scenario.advertisers:
         taken = {entry.name for entry in entries} & {each.name for each in scenario.advertisers}
         if taken:
@@ -246,11 +248,12 @@ def _match_listed(
         if not any(map(len, own)):
             unmatched.append(spec.name)
     sizes = list(map(len, found))
-    _check_size(sum(sizes), scenario)
+    advertisers = first + len(scenario.advertisers)
+    check_market(scenario, advertisers, len(queries), sum(sizes) + check_generated(scenario))
     if unmatched:
         warn(f"{some_of(unmatched)} will never be shown: no keyword matches any query.")
     no_ctr = [spec.name for spec in scenario.advertisers if scenario.setting(spec, "ctr") is None]
-    if 0 < len(no_ctr) < first + len(scenario.advertisers):
+    if 0 < len(no_ctr) < advertisers:
         warn(f"{some_of(no_ctr)} will have a ctr of 1, as none is given. Set ctr or defaults.ctr.")
     return [(np.concatenate(found), np.repeat(owners, sizes), np.repeat(bids, sizes))]
 
@@ -267,9 +270,11 @@ def _highest_bid_per_pair(
     return matches, np.maximum.reduceat(bid[order], starts)
 
 
-def _check_size(matches: int, scenario: Scenario) -> None:
-    if matches > MAX_MATCHES:
-        raise InputError(
-            f"{scenario.name}: this market has {matches:,} matches of an advertiser to a query, "
-            f"and the limit is {MAX_MATCHES:,}. Use fewer queries or narrower keywords."
-        )
+def check_generated(scenario: Scenario) -> int:
+    """Refuse a generated market that is too large, before making it. Returns its matches."""
+    if not (spec := scenario.generate):
+        return 0
+    matches = spec.queries * bidders_per_query(spec)
+    check_market(scenario, spec.advertisers, spec.queries, matches)
+    check_searches(scenario, spec.searches)
+    return matches

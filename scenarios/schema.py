@@ -23,7 +23,16 @@ from ..agents.strategies import STRATEGIES, Strategy, Uniform
 from ..agents.utility import Utility
 from ..mechanisms import GSP, MECHANISMS, Mechanism
 from ..mechanisms.base import MAX_SLOTS
-from ..mechanisms.options import Amount, Number, Options, Probability, Whole, choose, key_error
+from ..mechanisms.options import (
+    Amount,
+    Number,
+    Options,
+    Plugin,
+    Probability,
+    Whole,
+    choose,
+    key_error,
+)
 from .matching import MatchType, normalise, parse_keyword
 
 FORMAT_VERSION = 1
@@ -195,6 +204,35 @@ class ArmSpec(Options):
         return self
 
 
+def _as_data(value: Any) -> Any:
+    """A swept value as JSON can hold it."""
+    if isinstance(value, Plugin):
+        return value.describe()
+    return "inf" if isinstance(value, float) and value == math.inf else value
+
+
+class Axis(Options):
+    key: Name
+    values: Annotated[list[Annotated[Any, PlainSerializer(_as_data)]], Field(min_length=1)]
+    labels: list[Name] | None = None
+
+    @model_validator(mode="after")
+    def _usable(self) -> Self:
+        if self.key.split(".")[0] in ("seed", "sweep", "arms", "regret"):
+            raise key_error("key", f"{self.key!r} cannot be varied. For seeds, use --seeds.")
+        if self.labels and len(self.labels) != len(self.values):
+            raise key_error("labels", f"must be as many as the values, {len(self.values)}.")
+        named = self.labels or [repr(float(v) if type(v) is int else v) for v in self.values]
+        if len(set(named)) < len(named):
+            raise key_error("values", f"of {self.key} has a duplicate. List each once.")
+        return self
+
+
+class SweepSpec(Options):
+    vary: list[Axis] = Field(default_factory=list)
+    advertiser: Name | None = None
+
+
 class Scenario(Options):
     """A checked scenario, with its CSV tables read in. `load_scenario` makes one."""
 
@@ -221,6 +259,7 @@ class Scenario(Options):
     generate: Generate | None = None
     files: Files = Field(default_factory=Files)
     arms: list[ArmSpec] = Field(default_factory=list)
+    sweep: SweepSpec = Field(default_factory=SweepSpec)
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data that `load_scenario` reads back to an equal scenario."""
@@ -254,6 +293,8 @@ class Scenario(Options):
         texts = [normalise(query.text) for query in self.queries]
         _refuse_repeats("queries", "text", texts, "List it once, with the volumes added.")
         _refuse_repeats("arms", "name", [arm.name for arm in self.arms], "Rename one.")
+        keys = [axis.key for axis in self.sweep.vary]
+        _refuse_repeats("sweep", "key", keys, "Vary each key once.")
         return self
 
     @model_validator(mode="after")

@@ -4,18 +4,20 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from ..mechanisms.errors import InputError
+    from ..mechanisms.errors import InputError, RunError
     from .analyst.importing import PlannerImport, import_planner
     from .analyst.optimizing import landscape, optimize
     from .equilibrium.auditing import Audit, audit
     from .equilibrium.direct import equilibrium_bids
     from .equilibrium.verdict import Equilibrium
     from .experiments.comparing import compare
+    from .experiments.sweeping import sweep
     from .model import MarketModel
     from .results.comparison import Comparison
     from .results.loading import load
     from .results.optimization import Optimization
     from .results.result import Result
+    from .results.sweep import Sweep
     from .running import run
 
 # Each name loads on first use, so that `slotmarket --help` imports no numerical library.
@@ -28,6 +30,8 @@ _HOMES = {
     "Optimization": ".results.optimization",
     "PlannerImport": ".analyst.importing",
     "Result": ".results.result",
+    "RunError": "..mechanisms.errors",
+    "Sweep": ".results.sweep",
     "audit": ".equilibrium.auditing",
     "compare": ".experiments.comparing",
     "equilibrium_bids": ".equilibrium.direct",
@@ -36,6 +40,7 @@ _HOMES = {
     "load": ".results.loading",
     "optimize": ".analyst.optimizing",
     "run": ".running",
+    "sweep": ".experiments.sweeping",
 }
 
 __all__ = [
@@ -47,6 +52,8 @@ __all__ = [
     "Optimization",
     "PlannerImport",
     "Result",
+    "RunError",
+    "Sweep",
     "audit",
     "compare",
     "equilibrium_bids",
@@ -55,6 +62,7 @@ __all__ = [
     "load",
     "optimize",
     "run",
+    "sweep",
 ]
 
 

@@ -1,6 +1,8 @@
 """The Mesa model: a market, one day a step."""
 
+from collections.abc import Mapping
 from itertools import repeat, starmap
+from typing import Any
 
 import mesa
 import numpy as np
@@ -28,11 +30,13 @@ from .engines.sampled import SampledEngine
 from .engines.streams import Purpose, stream_keys
 from .equilibrium import direct, observer
 from .equilibrium.verdict import judge
+from .results.folder import StoredTable
 from .results.log import Log
 from .results.result import Result
 from .rivals import Night, RivalsOf
 from .whatif import WhatIf, split_days
 
+_BIDS = ("bid", "second_bid", "second_share")
 _ENGINES = {"sampled": SampledEngine, "expected": ExpectedEngine}
 
 
@@ -52,7 +56,7 @@ class MarketModel(mesa.Model):
             raise InputError(f"{settings.name}: {reason}")
         self._engine = _ENGINES[settings.engine](settings, population)
         self._mechanisms = settings.mechanisms()
-        self._log = Log(population)
+        self._log = Log(settings, population)
         self._regret: dict[int, pd.DataFrame] = {}
 
         self.day = 0
@@ -71,7 +75,7 @@ class MarketModel(mesa.Model):
         outcome = self._engine.run_day(today.rules, self.user.habits, self.day)
         self.auctioneer.learn_visibility(outcome.slots["impressions"], outcome.slots["reads"])
         self.auctioneer.learn_demand(today.market.budget, outcome.demand)
-        bids = {name: self._submitted(name) for name in ("bid", "second_bid", "second_share")}
+        bids = {name: self._submitted(name) for name in _BIDS}
         self._adjust_overnight(today, outcome)
         self._log.record(today.rules, outcome, bids, self._submitted("bid"))
         if (every := self.settings.regret.every) and self.day % every == 0:
@@ -80,34 +84,68 @@ class MarketModel(mesa.Model):
 
     def result(self) -> Result:
         """The tables and the equilibrium verdict for the days so far."""
-        if not self.day:
-            raise InputError("No day has been run yet. Call step() first.")
-        regret = dict(self._regret)
-        if self.day not in regret:
-            regret[self.day] = observer.regret_on(self._today, self.day)
-        changed = max(day for day in self._mechanisms if day <= self.day)
-        equilibrium = judge(self._log.history(self.settings, changed), changed)
-        return Result(
-            scenario=self.settings.to_dict(),
-            equilibrium=observer.with_epsilon(equilibrium, regret[self.day], len(self.advertisers)),
-            regret=pd.concat(regret.values(), ignore_index=True),
-            references=observer.references(self._today),
-            **self._log.tables(direct.best_welfare(self.settings, self._population)),
-        )
+        self._require_a_day()
+        return self._result(self._log.table("advertisers"))
 
     def landscape(self, advertiser: str) -> Landscape:
         """What this advertiser would have got at every bid on the last day run."""
         names = self._population.names
         if advertiser not in names:
             raise unknown_advertiser(self.settings.name, advertiser, names)
-        if not self.day:
-            raise InputError("No day has been run yet. Call step() first.")
+        self._require_a_day()
         night = Night(self._today, self._today.outcome().ran_out_at)
         return RivalsOf(night, names.index(advertiser)).landscape()
 
     def release(self) -> None:
         """Let the model be freed: Mesa 3.3 keeps every model in a registry of agent ids."""
         getattr(mesa.Agent, "_ids", {}).pop(self, None)
+
+    def _require_a_day(self) -> None:
+        if not self.day:
+            raise InputError("No day has been run yet. Call step() first.")
+
+    def _result(self, advertisers: pd.DataFrame | StoredTable) -> Result:
+        regret = dict(self._regret)
+        if self.day not in regret:
+            regret[self.day] = observer.regret_on(self._today, self.day)
+        changed = self._mechanism_since()
+        equilibrium = judge(self._log.histories(changed), changed)
+        return Result(
+            scenario=self.settings.to_dict(),
+            equilibrium=observer.with_epsilon(equilibrium, regret[self.day], len(self.advertisers)),
+            _advertisers=advertisers,
+            regret=pd.concat(regret.values(), ignore_index=True),
+            references=observer.references(self._today),
+            **self._log.small_tables(direct.best_welfare(self.settings, self._population)),
+        )
+
+    def _mechanism_since(self) -> int:
+        return max(day for day in self._mechanisms if day <= self.day)
+
+    def _state(self) -> dict[str, Any] | None:
+        """All that tomorrow depends on, as plain data; None if a strategy's memory is not plain."""
+        memories = [advertiser.memory for advertiser in self.advertisers]
+        if not all(
+            type(key) is str and isinstance(kept, float | int | str)
+            for memory in memories
+            for key, kept in memory.items()
+        ):
+            return None
+        return {
+            "day": self.day,
+            "regret_days": list(self._regret),
+            "estimates": self.auctioneer.estimates,
+            "advertisers": {name: self._submitted(name).tolist() for name in _BIDS}
+            | {"memory": memories},
+        }
+
+    def _restore(self, state: Mapping[str, Any], regret: dict[int, pd.DataFrame]) -> None:
+        self.day, self._regret = state["day"], regret
+        self.auctioneer.estimates = state["estimates"]
+        self.auctioneer.mechanism = self._mechanisms[self._mechanism_since()]
+        for name, column in state["advertisers"].items():
+            for advertiser, own in zip(self.advertisers, column, strict=True):
+                setattr(advertiser, name, own)
 
     def _opening_bids(self) -> list[float]:
         entries, kind = self._population.advertisers, self.settings.opening_bids
@@ -146,9 +184,8 @@ class MarketModel(mesa.Model):
         reports = self._reports(today, outcome, night)
         order = np.arange(len(reports))
         if updates == "random-order":
-            np.random.default_rng(stream_keys(self.settings.seed, Purpose.TURNS, self.day)).shuffle(
-                order
-            )
+            key = stream_keys(self.settings.seed, Purpose.TURNS, self.day)
+            np.random.default_rng(key).shuffle(order)
         for number in order.tolist():
             self.advertisers[number].adjust(reports[number])
             if updates != "together":

@@ -10,6 +10,7 @@ import pandas as pd
 
 from ..mechanisms.market import ratio
 from . import wording
+from .digest import Digest
 from .equilibrium.verdict import Equilibrium
 from .wording import MEASURES, amount, count, day_range, percent
 
@@ -39,12 +40,8 @@ def mean_day(days: pd.DataFrame) -> dict[str, float]:
     return means | {"price_per_click": float(ratio(means["revenue"], means["clicks"]))}
 
 
-def second_half(table: pd.DataFrame, since: int = 1) -> pd.DataFrame:
-    return table[table["day"] > (since - 1 + table["day"].max()) // 2]
-
-
 def describe_run(
-    scenario: Mapping[str, Any], equilibrium: Equilibrium, tables: Mapping[str, pd.DataFrame]
+    scenario: Mapping[str, Any], equilibrium: Equilibrium, tables: Mapping[str, Any], digest: Digest
 ) -> Overview:
     days, roster = tables["days"], tables["roster"]
     size = f"{count(len(roster), 'advertiser')}, {days['searches'].mean():,.0f} searches a day"
@@ -55,11 +52,11 @@ def describe_run(
         ("Verdict", f"{equilibrium}. {equilibrium.reason}"),
         ("Regret", _regret(scenario, equilibrium, tables["regret"], len(roster))),
     ]
-    since = max([1, *(event["day"] for event in scenario["events"] if event["day"] <= len(days))])
     late = {
-        name: second_half(tables[name], since) for name in ("days", "advertisers", "strategies")
+        name: tables[name][tables[name]["day"] >= digest.late_days[0]]
+        for name in ("days", "strategies")
     }
-    shown = [_market_table(days, late["days"]), _advertiser_table(late["advertisers"], roster)]
+    shown = [_market_table(days, late["days"]), _advertiser_table(digest)]
     if roster["strategy"].nunique() > 1:
         shown.insert(1, _strategy_table(late["strategies"]))
     return Overview(scenario["name"], scenario["question"], facts, shown)
@@ -131,14 +128,14 @@ def _market_table(days: pd.DataFrame, late: pd.DataFrame) -> Table:
     return Table("The market, a day", ["", *columns], rows)
 
 
-def _advertiser_table(late: pd.DataFrame, roster: pd.DataFrame) -> Table:
-    means = late.groupby("advertiser", sort=False).mean().assign(value=roster["value"].to_numpy())
+def _advertiser_table(digest: Digest) -> Table:
+    means = digest.late
     top = means.sort_values("spend", ascending=False, kind="stable").head(_MOST_ADVERTISERS)
     columns = ["value", "bid", "budget", "spend", "clicks", "mean_position"]
     rows = [[str(name), *map(amount, row)] for name, row in top[columns].iterrows()]
     who = "Advertisers" if len(top) == len(means) else f"Top {len(top)} advertisers by spend"
     header = ["", "Value", "Bid", "Budget", "Spend", "Clicks", "Position"]
-    return Table(f"{who}, a day ({day_range(late['day'].min(), late['day'].max())})", header, rows)
+    return Table(f"{who}, a day ({day_range(*digest.late_days)})", header, rows)
 
 
 def describe_comparison(
@@ -166,7 +163,7 @@ def describe_comparison(
         for name, group in summary.groupby("measure", sort=False)
         if group["mean"].notna().any()
     ]
-    rows.append(["Verdict", *(_verdicts(runs["verdict"][runs["arm"] == name]) for name in arms)])
+    rows.append(["Verdict", *(verdicts(runs["verdict"][runs["arm"] == name]) for name in arms)])
     note = f"Under each mean is its paired difference from {baseline}"
     note += " ± the 95% interval." if seeds > 1 else "; intervals need at least 2 seeds."
     note += " Regret is the last day's, and ≥ marks a lower bound."
@@ -197,8 +194,8 @@ def _compared(row: Any, baseline: str, runs: pd.DataFrame) -> str:
     return f"{mean}\n{change}" + ("" if np.isnan(margin) else f" ±{within}")
 
 
-def _verdicts(verdicts: "pd.Series[str]") -> str:
-    tally = Counter(verdicts).most_common()
+def verdicts(endings: "pd.Series[str]") -> str:
+    tally = Counter(endings).most_common()
     if len(tally) == 1:
         return tally[0][0]
     return "\n".join(f"{verdict} ×{times}" for verdict, times in tally)

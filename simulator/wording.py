@@ -30,6 +30,13 @@ MEASURES = {
     "bid_movement": Measure("Nightly bid move", is_share=True),
 }
 
+OWN_MEASURES = {
+    "own_clicks": Measure("Clicks"),
+    "own_spend": Measure("Spend"),
+    "own_surplus": Measure("Surplus"),
+    "own_bid": Measure("Bid"),
+}
+
 PLANS = {
     "deterministic": "One bid all day",
     "single_bid": "Single-bid",
@@ -60,6 +67,15 @@ def exact_bid(bid: float) -> str:
     """Five digits, and a plus where the bid must be a little more than those."""
     near = float(f"{bid:.5g}")
     return f"{near:,.10g}" + "+" * (bid > near * (1 + 1e-13))
+
+
+def label(value: Any) -> str:
+    """A swept value."""
+    return f"{value:,.10g}" if isinstance(value, float | int) else str(value)
+
+
+def margin(size: float) -> str:
+    return "" if math.isnan(size) else f" ±{size:,.0f}" if size >= 10 else f" ±{round(size, 9):.2g}"
 
 
 def percent(share: float, signed: bool = False) -> str:

@@ -5,7 +5,9 @@ import datetime
 import io
 import re
 import warnings
+import zipfile
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import islice
@@ -21,6 +23,7 @@ import pyarrow.csv
 
 from ...mechanisms.errors import InputError, suggest
 from ...mechanisms.market import Floats, Integers
+from ..limits import MAX_WORKBOOK_BYTES, check_file
 from ..schema import Files
 from .layout import MOST_TITLE_ROWS, Layout
 from .text_files import as_utf8, read_bytes
@@ -231,6 +234,8 @@ def _refuse_lost_cells(label: str, first_row: int, title: str, cells: list[Any])
 def _read_sheets(path: Path, content: bytes) -> dict[str, list[list[Any]]]:
     import openpyxl
 
+    with suppress(zipfile.BadZipFile), zipfile.ZipFile(io.BytesIO(content)) as archive:
+        check_file(path, sum(part.file_size for part in archive.infolist()), MAX_WORKBOOK_BYTES)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which are not read

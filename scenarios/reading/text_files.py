@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 
 from ...mechanisms.errors import InputError, suggest
+from ..limits import check_file
 from ..problems import warn
 
 # UTF-32 comes first because its little-endian mark begins with UTF-16's.
@@ -30,6 +31,7 @@ _ENOUGH_TO_JUDGE = 200  # bytes beyond ASCII
 
 def read_bytes(path: Path) -> bytes:
     try:
+        check_file(path, path.stat().st_size)
         return path.read_bytes()
     except FileNotFoundError:
         nearby = [entry.name for entry in path.parent.glob("*") if entry.suffix == path.suffix]

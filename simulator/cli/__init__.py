@@ -14,6 +14,7 @@ app = typer.Typer(
 )
 app.command("run")(simulate.run)
 app.command("compare")(simulate.compare)
+app.command("sweep")(simulate.sweep)
 app.command("optimize")(analyst.optimize)
 app.command("import-planner")(analyst.import_planner)
 app.command("audit")(theory.audit)

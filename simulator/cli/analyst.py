@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from . import flags
-from .simulate import check_out, deliver, new_folder
+from .output import deliver, destination
 from .terminal import handling_errors, print_json, progress_bar, say, show_overview
 
 Encoding = Annotated[str | None, typer.Option(metavar="NAME", help="Of a table, like cp1251.")]
@@ -83,8 +83,10 @@ def optimize(
     with handling_errors():
         from ...scenarios.overrides import parse_settings
         from ..analyst import optimizing
+        from ..results.folder import check_destination
 
-        check_out(out, overwrite, no_save)
+        if early := destination("", out, no_save):
+            check_destination(early, overwrite)
         with progress_bar("days") as progress:
             best = optimizing.optimize(
                 source,
@@ -99,9 +101,7 @@ def optimize(
                 files={"encoding": encoding, "decimal": decimal, "sheet": sheet},
                 progress=progress,
             )
-        deliver(
-            best,
-            None if no_save else out or new_folder(f"{best.name}-optimized"),
-            overwrite,
-            as_json,
-        )
+        folder = destination(f"{best.name}-optimized", out, no_save)
+        if folder:
+            best.save(folder, overwrite=overwrite)
+        deliver(best, folder, as_json)

@@ -22,3 +22,12 @@ Settings = Annotated[
 Json = Annotated[bool, typer.Option("--json", help="Print only JSON on stdout.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace earlier output.")]
 NoSave = Annotated[bool, typer.Option("--no-save", help="Print the summary and write nothing.")]
+Resume = Annotated[bool, typer.Option("--resume", help="Go on after an interruption.")]
+Seeds = Annotated[int, typer.Option(metavar="N", help="Runs of each variant.")]
+Warmup = Annotated[
+    int | None, typer.Option(metavar="DAYS", help="Days left out. Default: the first half.")
+]
+Workers = Annotated[
+    int | None, typer.Option(metavar="N", help="Processes. Default: one for each core.")
+]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")]

@@ -1,18 +1,13 @@
-"""The commands that simulate: `run` and `compare`."""
+"""The commands that simulate: `run`, `compare` and `sweep`."""
 
 import re
-from itertools import count
-from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated, Any
 
 import typer
 
 from . import flags
-from .terminal import handling_errors, print_json, progress_bar, say, show_overview
-
-if TYPE_CHECKING:
-    from ...scenarios.schema import Scenario
-    from ..results.base import Results
+from .output import deliver, destination, load_with_settings
+from .terminal import handling_errors, progress_bar
 
 
 def run(
@@ -20,18 +15,21 @@ def run(
     out: flags.Out = None,
     settings: flags.Settings = None,
     as_json: flags.Json = False,
+    resume: flags.Resume = False,
     overwrite: flags.Overwrite = False,
     no_save: flags.NoSave = False,
 ) -> None:
     """Simulate a scenario, and write its tables and report."""
-    with handling_errors():
+    with handling_errors(resumable=not no_save):
+        chosen = load_with_settings(scenario, settings)
         from .. import running
 
-        chosen = load_with_settings(scenario, settings)
-        check_out(out, overwrite, no_save)
+        folder = destination(chosen.name, out, no_save, resume)
         with progress_bar("days") as progress:
-            result = running.run(chosen, progress=progress)
-        deliver(result, None if no_save else out or new_folder(chosen.name), overwrite, as_json)
+            result = running.run(
+                chosen, out=folder, resume=resume, overwrite=overwrite, progress=progress
+            )
+        deliver(result, folder, as_json)
 
 
 def compare(
@@ -45,64 +43,87 @@ def compare(
             help="The first is the baseline. Default: the scenario's arms, or the main four.",
         ),
     ] = None,
-    seeds: Annotated[int, typer.Option(metavar="N", help="Runs of each mechanism.")] = 5,
-    warmup: Annotated[
-        int | None, typer.Option(metavar="DAYS", help="Days left out. Default: the first half.")
-    ] = None,
-    workers: Annotated[
-        int | None, typer.Option(metavar="N", help="Processes. Default: one for each core.")
-    ] = None,
+    seeds: flags.Seeds = 5,
+    warmup: flags.Warmup = None,
+    workers: flags.Workers = None,
+    scheduler: flags.Scheduler = None,
     out: flags.Out = None,
     settings: flags.Settings = None,
     as_json: flags.Json = False,
+    resume: flags.Resume = False,
     overwrite: flags.Overwrite = False,
     no_save: flags.NoSave = False,
 ) -> None:
     """Compare mechanisms on the same searches."""
-    with handling_errors():
+    with handling_errors(resumable=not no_save):
+        chosen = load_with_settings(scenario, settings)
         from ..experiments import comparing
 
-        chosen = load_with_settings(scenario, settings)
-        check_out(out, overwrite, no_save)
+        folder = destination(f"{chosen.name}-compared", out, no_save, resume)
         names = re.findall(r"[^,\s]+", ",".join(mechanisms)) if mechanisms else None
+        how: dict[str, Any] = {
+            "out": folder,
+            "resume": resume,
+            "overwrite": overwrite,
+            "workers": workers,
+            "scheduler": scheduler,
+        }
         with progress_bar("runs") as progress:
             comparison = comparing.compare(
-                chosen, names, seeds=seeds, warmup=warmup, workers=workers, progress=progress
+                chosen, names, seeds=seeds, warmup=warmup, progress=progress, **how
             )
-        folder = None if no_save else out or new_folder(f"{chosen.name}-compared")
-        deliver(comparison, folder, overwrite, as_json)
+        deliver(comparison, folder, as_json)
 
 
-def load_with_settings(scenario: str, settings: list[str] | None) -> "Scenario":
-    from ...scenarios.loading import load_scenario
-    from ...scenarios.overrides import parse_settings
+def sweep(
+    scenario: flags.ScenarioName,
+    vary: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="KEY=A,B,...",
+            help="Repeat it for a grid. FROM:TO:STEP is a range. Default: the scenario's.",
+        ),
+    ] = None,
+    advertiser: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Show this advertiser's own results.")
+    ] = None,
+    seeds: flags.Seeds = 5,
+    warmup: flags.Warmup = None,
+    workers: flags.Workers = None,
+    scheduler: flags.Scheduler = None,
+    out: flags.Out = None,
+    settings: flags.Settings = None,
+    as_json: flags.Json = False,
+    resume: flags.Resume = False,
+    overwrite: flags.Overwrite = False,
+    no_save: flags.NoSave = False,
+) -> None:
+    """Run a scenario over a grid of settings."""
+    with handling_errors(resumable=not no_save):
+        chosen = load_with_settings(scenario, settings)
+        from ...scenarios.overrides import parse_axes
+        from ..experiments import sweeping
 
-    return load_scenario(scenario, parse_settings(settings or []))
-
-
-def check_out(out: Path | None, overwrite: bool, no_save: bool) -> None:
-    """Before the run, so that no finished work has nowhere to go."""
-    from ...mechanisms.errors import InputError
-    from ..results.folder import check_destination
-
-    if no_save and out:
-        raise InputError("--no-save and --out contradict each other. Remove one.")
-    if not no_save:
-        check_destination(out or "results", overwrite or not out)
-
-
-def new_folder(name: str) -> Path:
-    stem = re.sub(r"[^\w-]+", "-", name).strip("-")[:60] or "scenario"
-    folders = (Path("results", f"{stem}-{number}" if number > 1 else stem) for number in count(1))
-    return next(folder for folder in folders if not folder.exists())
-
-
-def deliver(results: "Results", folder: Path | None, overwrite: bool, as_json: bool) -> None:
-    # Saving comes first: a closed pipe must not cost the results.
-    report = results.save(folder, overwrite=overwrite) if folder else None
-    if as_json:
-        print_json({**results.to_dict(), "out": folder and str(folder)})
-        return
-    show_overview(results._overview())
-    if report:
-        say(f"\nReport: {report}")
+        axes, folder = (
+            parse_axes(vary or []),
+            destination(f"{chosen.name}-swept", out, no_save, resume),
+        )
+        how: dict[str, Any] = {
+            "workers": workers,
+            "scheduler": scheduler,
+            "out": folder,
+            "resume": resume,
+            "overwrite": overwrite,
+        }
+        with progress_bar("runs") as progress:
+            grid = sweeping.sweep(
+                chosen,
+                axes,
+                seeds=seeds,
+                warmup=warmup,
+                advertiser=advertiser,
+                progress=progress,
+                **how,
+            )
+        deliver(grid, folder, as_json)
+    raise typer.Exit(1 if len(grid.failures) else 0)

@@ -29,9 +29,11 @@ def print_json(data: Any) -> None:
 
 
 @contextmanager
-def handling_errors() -> Iterator[None]:
+def handling_errors(resumable: bool = False) -> Iterator[None]:
     """Bad input exits with 2 and a failure of the machine with 1, each without a traceback."""
-    from ...mechanisms.errors import InputError
+    from ...mechanisms.errors import InputError, RunError
+
+    go_on = " The same command with --resume goes on from what was stored." * resumable
 
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="replace")  # an ASCII console must not lose a finished run
@@ -44,8 +46,14 @@ def handling_errors() -> Iterator[None]:
         raise typer.Exit(2) from None
     except BrokenPipeError:
         raise
+    except KeyboardInterrupt:
+        say(f"Interrupted.{go_on}", err=True)
+        raise typer.Exit(130) from None
+    except (RunError, ConnectionError) as error:
+        say(f"Error: {str(error).rstrip('.')}.{go_on}", err=True)
+        raise typer.Exit(1) from None
     except OSError as error:
-        say(f"Error: {error}. Free some space or choose another folder.", err=True)
+        say(f"Error: {error}. Free some space or choose another folder.{go_on}", err=True)
         raise typer.Exit(1) from None
     except MemoryError:
         say("Error: out of memory. Use fewer advertisers, queries, days or workers.", err=True)

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 import typer
 
 from . import flags
-from .simulate import load_with_settings
+from .output import load_with_settings
 from .terminal import handling_errors, print_json, progress_bar, say, show_overview, show_table
 
 

@@ -8,7 +8,6 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 from ...agents.click_models import odds
 from ...mechanisms.base import Rules
 from ...mechanisms.compiled import helper, kernel, signed, unsigned
-from ...mechanisms.errors import InputError
 from ...mechanisms.market import Integers, Records
 from ...scenarios.population import Population
 from ...scenarios.problems import warn
@@ -30,7 +29,6 @@ from .reading import (
 )
 from .traffic import Traffic
 
-MAX_SEARCHES = 1e11
 _LOOK_AHEAD = 12  # searches: time enough for a page to arrive from main memory
 
 
@@ -39,11 +37,6 @@ class SampledEngine(Engine):
 
     def __init__(self, scenario: Scenario, population: Population) -> None:
         super().__init__(scenario, population)
-        if population.volume.sum() > MAX_SEARCHES:
-            raise InputError(
-                f"{scenario.name}: {population.volume.sum():.3g} searches a day is too many to "
-                f'draw; the limit is {MAX_SEARCHES:.3g}. Use engine = "expected".'
-            )
         self._traffic = Traffic(population.volume, population.log, scenario.seed)
         self._seed = scenario.seed
         if not self._traffic.searches:

@@ -1,5 +1,6 @@
 """Names what the bids did in the second half of a run: converged, cycling, hovering or drifting."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
@@ -15,6 +16,7 @@ _ROUNDING = 1e-7
 _DRIFTING_SHARE = 0.1  # of the advertisers that adjust
 _CHANCE = 1e-4  # of taking one advertiser's noise for a trend
 _LONGEST_PERIOD = 500
+_TRACED = 500  # moving advertisers whose bids are searched for a cycle
 _REPEAT = 0.02  # how much less bids must differ a period apart than at other distances
 _NEARBY = 0.05  # a bid this close that met the other side of the budget shows a jump in demand
 
@@ -61,27 +63,32 @@ class History(NamedTuple):
     sampled: bool
 
 
-def judge(history: History, first_day: int) -> Equilibrium:
-    """`history` starts at `first_day`, when the present mechanism came in."""
-    days = len(history.demand)
-    window = min(days, max(_SHORTEST_WINDOW, days // 2))
-    adjusting = history.adjusts | (np.ptp(history.bid, axis=0) > 0)
-    if not adjusting.any():
-        return Equilibrium("converged", "All bids are fixed.", day=first_day)
-    bids = history.bid[-window - 1 :, adjusting]
-    top, bottom = bids.max(axis=0), bids.min(axis=0)
-    band = float(np.quantile(ratio(top - bottom, top + bottom, 0.0), 0.95, method="higher"))
-    # A bid of zero has no logarithm; a thousandth of the highest is as good as off.
-    log_bids = np.log(np.maximum(ratio(bids, top, 1.0), 1e-3))
+class _Signs(NamedTuple):
+    """What some advertisers' histories show. The arrays have those that adjust."""
 
-    still_from = _first_still_day(history.bid)
-    still_days = days + 1 - still_from
-    settled = still_days >= min(days, max(_SHORTEST_WINDOW, days // 5))
-    settled = settled and not _off_budget(history, max(1, min(still_days, window))).any()
-    drifting = np.zeros(adjusting.sum(), bool)
-    if days >= _SHORTEST_WINDOW:
-        drifting = _trending(log_bids) & ~_within_noise(history, window)[adjusting]
-        drifting |= _stalled(history, window)[adjusting]
+    still_from: int
+    off_budget: bool
+    band: Floats
+    drifting: Flags
+
+
+def judge(histories: Iterable[History], first_day: int) -> Equilibrium:
+    """Each history has some of the advertisers, from `first_day`, when the mechanism came in."""
+    signs: list[_Signs] = []
+    moving: list[Floats] = []
+    for history in histories:
+        days = len(history.demand)
+        window = min(days, max(_SHORTEST_WINDOW, days // 2))
+        still_for = min(days, max(_SHORTEST_WINDOW, days // 5))
+        own, log_bids = _read(history, window, still_for)
+        signs.append(own)
+        moving += [*log_bids.T[np.ptp(log_bids, axis=0) > STILL][: _TRACED - len(moving)].copy()]
+    drifting = np.concatenate([own.drifting for own in signs])
+    if not len(drifting):
+        return Equilibrium("converged", "All bids are fixed.", day=first_day)
+    band = float(np.quantile(np.concatenate([own.band for own in signs]), 0.95, method="higher"))
+    still_from = max(own.still_from for own in signs)
+    settled = days + 1 - still_from >= still_for and not any(own.off_budget for own in signs)
     if settled and not drifting.any():
         since = first_day + still_from - 1
         reason = f"No bid has moved by more than {STILL:.0%} since day {since}."
@@ -95,7 +102,7 @@ def judge(history: History, first_day: int) -> Equilibrium:
             "advertisers kept moving one way or stayed far from their budgets."
         )
         return Equilibrium("drifting", reason, band=band)
-    if period := _period(log_bids):
+    if period := _period(np.array(moving).T):
         reason = f"Over the last {window} days, bids repeat every {period} days."
         return Equilibrium("cycling", reason, period=period, band=band)
     reason = (
@@ -103,6 +110,21 @@ def judge(history: History, first_day: int) -> Equilibrium:
         f"{len(drifting):,} adjusting advertisers drift."
     )
     return Equilibrium("hovering", reason, band=band)
+
+
+def _read(history: History, window: int, still_for: int) -> tuple[_Signs, Floats]:
+    """The signs, and the adjusting advertisers' log bids in the window."""
+    adjusting = history.adjusts | (np.ptp(history.bid, axis=0) > 0)
+    bids = history.bid[-window - 1 :, adjusting]
+    top, bottom = bids.max(axis=0), bids.min(axis=0)
+    # A bid of zero has no logarithm; a thousandth of the highest is as good as off.
+    log_bids = np.log(np.maximum(ratio(bids, top, 1.0), 1e-3))
+    drifting = np.zeros(len(top), bool)
+    if window >= _SHORTEST_WINDOW:
+        drifting = _trending(log_bids) & ~_within_noise(history, window)[adjusting]
+        drifting |= _stalled(history, window)[adjusting]
+    band, off_budget = ratio(top - bottom, top + bottom, 0.0), _off_budget(history, still_for).any()
+    return _Signs(_first_still_day(history.bid), bool(off_budget), band, drifting), log_bids
 
 
 def _first_still_day(bid: Floats) -> int:
@@ -163,9 +185,8 @@ def _stalled(history: History, days: int) -> Flags:
     return one_side & far & ~(nearby & other_side).any(axis=0)
 
 
-def _period(log_bids: Floats) -> int | None:
+def _period(moving: Floats) -> int | None:
     """The shortest distance in days at which bids nearly repeat, seen at least three times."""
-    moving = log_bids[:, np.ptp(log_bids, axis=0) > STILL]
     if not moving.size:
         return None
     days = len(moving)

@@ -1,6 +1,5 @@
 """Compare mechanisms on the same searches."""
 
-import math
 import warnings
 from collections.abc import Mapping, Sequence
 from itertools import product
@@ -10,20 +9,18 @@ import pandas as pd
 
 from ...mechanisms.errors import InputError
 from ...scenarios.arms import MechanismChoice, arm_scenarios
+from ...scenarios.limits import check_history, check_runs
 from ...scenarios.loading import Source, load_scenario
 from ...scenarios.population import objection, populate
 from ...scenarios.problems import ScenarioWarning
-from ...scenarios.schema import Scenario
-from ..cost import run_seconds
-from ..equilibrium.verdict import Equilibrium
-from ..overview import mean_day
 from ..results.comparison import Comparison
+from ..results.folder import Folder
+from ..results.workspace import fingerprint
 from ..running import Progress
 from ..wording import MEASURES
 from .intervals import paired_summary
-from .runner import Job, run_all
-
-MAX_SEEDS = 10_000
+from .jobs import Failed, Finished, Job
+from .runner import Runner, check_request, failure, log_reader, size_of
 
 
 def compare(
@@ -33,78 +30,86 @@ def compare(
     seeds: int = 5,
     warmup: int | None = None,
     overrides: Mapping[str, Any] | None = None,
+    out: Folder | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
     workers: int | None = None,
+    scheduler: str | None = None,
     progress: Progress | None = None,
 ) -> Comparison:
     """Run each mechanism on the same `seeds` seeds, and pair it with the first.
 
     `mechanisms` are names, tables or objects. Without them the scenario's `arms` run, or else the
-    four main mechanisms. Means leave out `warmup` days, by default the first half. `workers`
-    processes share the runs, by default one for each core.
+    four main mechanisms. Means leave out `warmup` days, by default the first half. Runs go to
+    `workers` processes, by default one a core, or to the Dask cluster at `scheduler`. With `out`
+    each is stored as it finishes, and `resume` does only those that are missing.
 
     >>> compare("cascade", ["gsp", "markov-vcg"], seeds=2).runs.arm.tolist()
     ['gsp', 'gsp', 'markov-vcg', 'markov-vcg']
     """
     settings = load_scenario(scenario, overrides)
-    warmup = settings.days // 2 if warmup is None else warmup
-    if not 0 <= warmup < settings.days:
-        raise InputError(f"warmup must be from 0 to {settings.days - 1} days, not {warmup}.")
-    if not 1 <= seeds <= MAX_SEEDS:
-        raise InputError(f"seeds must be from 1 to {MAX_SEEDS:,}, not {seeds}.")
-    arms = arm_scenarios(settings, mechanisms)
-    skipped, seconds = _survey(arms)
-    if len(skipped) == len(arms):
-        raise InputError(f"{settings.name}: {next(iter(skipped.values()))}")
+    warmup = check_request(settings, seeds, warmup)
+    runner = Runner(out, resume, overwrite, workers, scheduler, progress)
+    arms, log_of = arm_scenarios(settings, mechanisms), log_reader()
+    check_runs(len(arms) * seeds)
 
-    plan = list(
-        product([a for a in arms if a not in skipped], range(settings.seed, settings.seed + seeds))
-    )
-    jobs = [
-        Job(arms[arm].model_copy(update={"seed": seed}), keep_whole=seed == settings.seed)
-        for arm, seed in plan
-    ]
-    runs, days, examples = [], [], {}
-    for (arm, seed), done in zip(
-        plan, run_all(jobs, seconds * seeds, workers, progress), strict=True
-    ):
-        who: dict[str, Any] = {"arm": arm, "mechanism": arms[arm].mechanism.kind, "seed": seed}
-        runs.append({**who, **mean_day(done.days[warmup:]), **_ending(done.equilibrium)})
-        days.append(done.days.assign(**who)[[*who, *done.days]])
-        if done.whole:
-            examples[arm] = done.whole
-    table = pd.DataFrame(runs)
-    return Comparison(
-        scenario=settings.to_dict(),
-        warmup=warmup,
-        summary=paired_summary(table, MEASURES),
-        runs=table,
-        days=pd.concat(days, ignore_index=True),
-        examples=examples,
-        skipped=skipped,
-    )
-
-
-def _ending(equilibrium: Equilibrium) -> dict[str, Any]:
-    measured = equilibrium.epsilon is not None
-    return {
-        "verdict": equilibrium.verdict,
-        "regret": equilibrium.epsilon if measured else math.nan,
-        "relative_regret": equilibrium.epsilon_relative if measured else math.nan,
-        "regret_unit": equilibrium.epsilon_unit or "",
-        "regret_exact": bool(equilibrium.epsilon_exact),
-    }
-
-
-def _survey(arms: Mapping[str, Scenario]) -> tuple[dict[str, str], float]:
-    """The arms that cannot run, with reasons, and the seconds that one seed of the rest takes."""
-    skipped, seconds = {}, 0.0
-    for place, (name, settings) in enumerate(arms.items()):
+    skipped, sizes = {}, []
+    for place, (name, arm) in enumerate(arms.items()):
         with warnings.catch_warnings():
             if place:
                 warnings.simplefilter("ignore", ScenarioWarning)
-            population = populate(settings)
-        if reason := objection(settings, population):
+            population = populate(arm, log_of(arm))
+        check_history(arm, len(population.advertisers))
+        if reason := objection(arm, population):
             skipped[name] = reason
         else:
-            seconds += run_seconds(settings, population)
-    return skipped, seconds
+            sizes.append(size_of(arm, population))
+    if not sizes:
+        raise InputError(f"{settings.name}: {next(iter(skipped.values()))}")
+
+    plan = list(
+        product(
+            [name for name in arms if name not in skipped],
+            range(settings.seed, settings.seed + seeds),
+        )
+    )
+    jobs = [
+        Job(
+            arms[name].model_copy(update={"seed": seed}),
+            warmup,
+            log_of(arms[name]),
+            "whole" if seed == settings.seed else "days",
+        )
+        for name, seed in plan
+    ]
+
+    def gather(outcomes: list[Finished | Failed]) -> Comparison:
+        runs, days, examples = [], [], {}
+        for (name, seed), done in zip(plan, outcomes, strict=True):
+            if isinstance(done, Failed):  # the pairs would no longer match
+                raise failure(f"{name} on seed {seed}", done)
+            assert done.days is not None
+            who: dict[str, Any] = {
+                "arm": name,
+                "mechanism": arms[name].mechanism.kind,
+                "seed": seed,
+            }
+            runs.append(who | done.row)
+            days.append(done.days.assign(**who)[[*who, *done.days]])
+            if done.whole:
+                examples[name] = done.whole
+        table = pd.DataFrame(runs)
+        return Comparison(
+            scenario=settings.to_dict(),
+            warmup=warmup,
+            summary=paired_summary(table, MEASURES),
+            runs=table,
+            days=pd.concat(days, ignore_index=True),
+            examples=examples,
+            skipped=skipped,
+        )
+
+    request = {"the arms": {name: fingerprint(arm) for name, arm in arms.items()}}
+    return runner.complete(
+        jobs, sizes, fingerprint(settings, seeds=seeds, warmup=warmup, **request), gather
+    )

@@ -1,53 +1,140 @@
-"""Runs many scenarios, here or on worker processes, with the same results either way."""
+"""The runner that comparisons and sweeps share. Results are the same wherever they are run."""
 
-import warnings
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack, closing
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any, NamedTuple, TypeVar
 
-import joblib
-import pandas as pd
+from ...mechanisms.errors import InputError, RunError
+from ...scenarios import limits
+from ...scenarios.population import Population, QueryLog
+from ...scenarios.schema import Files, Scenario
+from ...scenarios.sources import read_query_log
+from ..cost import run_seconds
+from ..results.base import Results
+from ..results.folder import Folder
+from ..results.loading import load
+from ..results.workspace import Fingerprint, check_resume, is_finished, workspace
+from ..running import Progress
+from . import pools
+from .jobs import Failed, Finished, Job, recall, store
 
-from ...mechanisms.errors import InputError
-from ...scenarios.problems import ScenarioWarning
-from ...scenarios.schema import Scenario
-from ..equilibrium.verdict import Equilibrium
-from ..results.result import Result
-from ..running import Progress, run
+Gathered = TypeVar("Gathered", bound=Results)
 
 _WORTH_STARTING_WORKERS = 4.0  # seconds of work
+_WORKER_BYTES = 4e8
 
 
-class Job(NamedTuple):
-    settings: Scenario
-    keep_whole: bool
+class Size(NamedTuple):
+    """Rough needs of one run."""
+
+    seconds: float
+    memory: float
 
 
-class Finished(NamedTuple):
-    days: pd.DataFrame
-    equilibrium: Equilibrium
-    whole: Result | None
+def check_request(settings: Scenario, seeds: int, warmup: int | None) -> int:
+    """Returns the days of warm-up."""
+    warmup = settings.days // 2 if warmup is None else warmup
+    if not 0 <= warmup < settings.days:
+        raise InputError(f"warmup must be from 0 to {settings.days - 1} days, not {warmup}.")
+    if seeds < 1:
+        raise InputError(f"seeds must be at least 1, not {seeds}.")
+    return warmup
 
 
-def run_all(
-    jobs: Sequence[Job], seconds: float, workers: int | None, progress: Progress | None
-) -> list[Finished]:
-    """`seconds` estimates the work: by default, all cores are used unless it is trifling."""
-    if workers is None:
-        workers = joblib.cpu_count() if seconds > _WORTH_STARTING_WORKERS else 1
-    if workers < 1:
-        raise InputError(f"workers must be at least 1, not {workers}.")
-    # Unlike multiprocessing, joblib needs no `__main__` guard and can send a script's plug-ins.
-    pool = joblib.Parallel(min(workers, len(jobs)), return_as="generator", batch_size=1)
-    finished = []
-    for outcome in pool(map(joblib.delayed(_run_one), jobs)):
-        finished.append(outcome)
-        if progress:
-            progress(len(finished), len(jobs))
-    return finished
+def log_reader() -> Callable[[Scenario], QueryLog | None]:
+    """Reads each query log once, however many runs replay it."""
+
+    @cache
+    def read(path: Path, files: Files) -> QueryLog:
+        return read_query_log(path, files)
+
+    return lambda each: (
+        read(each.query_log, each.files) if isinstance(each.query_log, Path) else None
+    )
 
 
-def _run_one(job: Job) -> Finished:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ScenarioWarning)  # the caller has given them once
-        result = run(job.settings)
-    return Finished(result.days, result.equilibrium, result if job.keep_whole else None)
+@dataclass(frozen=True)
+class Runner:
+    out: Folder | None
+    resume: bool
+    overwrite: bool
+    workers: int | None
+    scheduler: str | None
+    progress: Progress | None
+
+    def __post_init__(self) -> None:
+        if self.workers is not None and self.workers < 1:
+            raise InputError(f"workers must be at least 1, not {self.workers}.")
+        if self.workers and self.scheduler:
+            raise InputError("A cluster has its own workers. Remove --workers or --scheduler.")
+        check_resume(self.out, self.resume, self.overwrite)
+
+    def complete(
+        self,
+        jobs: Sequence[Job],
+        sizes: Sequence[Size],
+        wanted: Fingerprint,
+        gather: Callable[[list[Finished | Failed]], Gathered],
+    ) -> Gathered:
+        """Run what is missing, and save what `gather` makes of it."""
+        if self.out and self.resume and not self.overwrite and is_finished(self.out, wanted):
+            return load(self.out)  # type: ignore[return-value]
+        workers = self.workers or _sensible_workers(len(jobs), sizes)
+        with ExitStack() as stack:
+            client = (
+                stack.enter_context(pools.connected(self.scheduler)) if self.scheduler else None
+            )
+            if self.out is None:
+                return gather(self._outcomes(jobs, None, workers, client))
+            space = stack.enter_context(workspace(self.out, wanted, self.resume))
+            outcomes = self._outcomes(jobs, space.path, workers, client)
+            results = gather(outcomes)
+            results._write(self.out, wanted)
+            space.keep = any(isinstance(outcome, Failed) for outcome in outcomes)
+            return results
+
+    def _outcomes(
+        self, jobs: Sequence[Job], folder: Path | None, workers: int, client: Any
+    ) -> list[Finished | Failed]:
+        known: dict[int, Finished | Failed] = {}
+        for number in range(len(jobs) if folder and self.resume else 0):
+            if folder and (earlier := recall(folder / f"run-{number}")):
+                known[number] = earlier
+        missing = [(number, job) for number, job in enumerate(jobs) if number not in known]
+        if client:
+            arriving = pools.on_cluster(missing, client)
+        elif workers > 1:
+            arriving = pools.on_processes(missing, max(1, min(workers, len(missing))))
+        else:
+            arriving = pools.here(missing)
+        with closing(arriving):
+            for number, outcome in arriving:
+                if folder and isinstance(outcome, Finished):
+                    store(folder / f"run-{number}", outcome)
+                known[number] = outcome
+                if self.progress:
+                    self.progress(len(known), len(jobs))
+        return [known[number] for number in range(len(jobs))]
+
+
+def failure(which: str, failed: Failed) -> Exception:
+    return (InputError if failed.bad_input else RunError)(f"{which} failed: {failed.error}")
+
+
+def size_of(settings: Scenario, population: Population) -> Size:
+    counts = len(population.advertisers), len(population.queries), len(population.keyword_bid)
+    memory = limits.market_bytes(settings, *counts) + limits.history_bytes(settings, counts[0])
+    return Size(run_seconds(settings, population), memory)
+
+
+def _sensible_workers(runs: int, sizes: Sequence[Size]) -> int:
+    """One for each core, unless the work is trifling or memory is short."""
+    from loky import cpu_count
+
+    if runs * max(size.seconds for size in sizes) < _WORTH_STARTING_WORKERS:
+        return 1
+    each = _WORKER_BYTES + max(size.memory for size in sizes)
+    return int(max(1, min(cpu_count(), runs, limits.free_memory() // each)))

@@ -9,13 +9,11 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import NullFormatter
 
-from ...mechanisms.market import Floats, ratio
-from ..overview import second_half
+from ...mechanisms.market import Floats
+from ..digest import FEW, RUN_OUT_MARKS, TIMES, Digest
 from ..wording import day_range
 from . import style
 
-_MOST_LINES = len(style.COLOURS)
-_LARGEST = 6
 _REFERENCE_LINES = {"lowest-envy-free": "--", "highest-envy-free": ":", "greedy-nash": "--"}
 
 
@@ -43,19 +41,11 @@ def revenue(days: pd.DataFrame, references: pd.DataFrame, changes: list[int]) ->
     return figure
 
 
-def bids(
-    advertisers: pd.DataFrame, roster: pd.DataFrame, references: pd.DataFrame, changes: list[int]
-) -> Figure:
+def bids(digest: Digest, references: pd.DataFrame, changes: list[int]) -> Figure:
     figure, (absolute, relative) = style.panels(2)
-    bid, names = _by_day(advertisers, "bid"), roster["advertiser"].to_numpy()
-    share = ratio(bid, roster["value"].to_numpy())
-    if len(names) <= _MOST_LINES:
-        shown = np.arange(len(names))
-        _lines(relative, share)
-    else:
-        shown = np.argsort(-_by_day(advertisers, "spend").sum(axis=0), kind="stable")[:_LARGEST]
-        _spread(relative, share)
-    handles, marks = _lines(absolute, bid[:, shown]), _mark_changes(figure, changes)
+    bid, shown, names = digest.bids, digest.shown, digest.late.index
+    (_lines if len(names) <= FEW else _spread)(relative, digest.bid_share)
+    handles, marks = _lines(absolute, bid), _mark_changes(figure, changes)
     for kind, rows in references.groupby("equilibrium"):
         look: Any = {"lw": 0.8, "ls": _REFERENCE_LINES[str(kind)]}
         for number, level in enumerate(rows["bid"].to_numpy()[shown]):
@@ -70,30 +60,26 @@ def bids(
     return figure
 
 
-def spend(advertisers: pd.DataFrame) -> Figure:
-    budget = _by_day(advertisers, "budget")
-    limited = (np.isfinite(budget) & (budget > 0)).all(axis=0)
-    if not limited.any():
+def spend(digest: Digest) -> Figure:
+    if not len(digest.budgeted):
         return _empty("No advertiser has a budget to spend.")
     figure, (by_day, each) = style.panels(2)
-    share = _by_day(advertisers, "spend")[:, limited] / budget[:, limited]
-    late = second_half(advertisers)
-    x, y = (_by_day(late, name)[:, limited].mean(axis=0) for name in ("budget", "spend"))
-    if limited.sum() <= _MOST_LINES:
-        names = advertisers["advertiser"].to_numpy()[: len(limited)][limited]
+    late = digest.late.iloc[digest.budgeted]
+    x, y = late["budget"].to_numpy(), late["spend"].to_numpy()
+    if len(late) <= FEW:
         # With few advertisers in all, each keeps the colour that it has in the other figures.
-        numbers: Any = np.flatnonzero(limited) if len(limited) <= _MOST_LINES else range(len(names))
+        numbers: Any = digest.budgeted if len(digest.late) <= FEW else range(len(late))
         colours = [style.colour(number) for number in numbers]
-        style.legend(figure, _lines(by_day, share, colours), list(names))
+        style.legend(figure, _lines(by_day, digest.spend_share, colours), list(late.index))
         each.scatter(x, y / x, c=colours, zorder=3)
     else:
-        _spread(by_day, share)
+        _spread(by_day, digest.spend_share)
         size, alpha = (14, 0.6) if len(x) < 1000 else (4, 0.2)
         each.scatter(x, y / x, size, style.colour(0), alpha=alpha, lw=0, rasterized=len(x) > 500)
     for panel in (by_day, each):
         panel.axhline(1, color=style.GREY, lw=0.8, ls=":")
     style.daily(by_day, "Spend as a share of budget", is_share=True)
-    style.title(each, f"Each advertiser, {day_range(late['day'].min(), late['day'].max())}")
+    style.title(each, f"Each advertiser, {day_range(*digest.late_days)}")
     each.set_xlabel("Budget")
     if x.max() > 20 * x.min():
         each.set_xscale("log")
@@ -104,31 +90,28 @@ def spend(advertisers: pd.DataFrame) -> Figure:
     return figure
 
 
-def run_out(advertisers: pd.DataFrame) -> Figure:
-    when, budgets = _by_day(advertisers, "ran_out_at"), np.isfinite(_by_day(advertisers, "budget"))
-    if np.isnan(when).all():
+def run_out(digest: Digest) -> Figure:
+    shares = digest.run_out_by_day
+    if not shares.any():
         return _empty("No budget stopped an advertiser on any day.")
     figure, (within_day, by_day) = style.panels(2)
-    times = np.linspace(0, 1, 201)
-
-    def share_by(day: int, time: Any) -> Floats:
-        return ratio(np.searchsorted(np.sort(when[day]), time, "right"), budgets[day].sum(), 0.0)
-
-    days = sorted({0, (len(when) - 1) // 2, len(when) - 1})
-    for number, day in enumerate(days):
-        look: Any = {"color": style.colour(number), "label": f"Day {day + 1}"}
-        within_day.step(times, share_by(day, times), where="post", **look)
+    for number, (day, curve) in enumerate(digest.run_out_curves.items()):
+        within_day.step(TIMES, curve, where="post", color=style.colour(number), label=f"Day {day}")
     style.title(within_day, "Budgets run out, through the day")
     style.time_of_day(within_day)
     style.numbers(within_day.yaxis, is_share=True)
     within_day.legend(frameon=False, fontsize=9, loc="upper left")
 
-    marks = {"By midday": 0.5, "By 90% of the day": 0.9, "By its end": 1.0}
-    shares = np.array([share_by(day, list(marks.values())) for day in range(len(when))])
     lines = _lines(by_day, shares, ["#333333", "#888888", "#c0c0c0"])
     style.daily(by_day, "Budgets run out, day by day", is_share=True)
     by_day.legend(
-        lines, list(marks), frameon=False, fontsize=8, ncols=3, loc="upper center", columnspacing=1
+        lines,
+        list(RUN_OUT_MARKS),
+        frameon=False,
+        fontsize=8,
+        ncols=3,
+        loc="upper center",
+        columnspacing=1,
     )
     for panel in (within_day, by_day):
         panel.set_ylim(0, min(1.15, 1.25 * shares.max()))
@@ -142,10 +125,6 @@ def _mark_changes(figure: Figure, days: list[int]) -> dict[str, Any]:
     return {"New mechanism": lines[0]} if lines else {}
 
 
-def _by_day(advertisers: pd.DataFrame, column: str) -> Floats:
-    return advertisers[column].to_numpy(float).reshape(advertisers["day"].nunique(), -1)
-
-
 def _lines(panel: Axes, table: Floats, colours: Any = style.COLOURS) -> list[Any]:
     day = np.arange(1, len(table) + 1)
     return [
@@ -155,13 +134,10 @@ def _lines(panel: Axes, table: Floats, colours: Any = style.COLOURS) -> list[Any
 
 
 def _spread(panel: Axes, table: Floats) -> None:
-    table = table[:, ~np.isnan(table).any(axis=0)]
-    if not table.size:
-        return
     day = np.arange(1.0, len(table) + 1)
     if len(table) == 1:  # give a single day some width
         day, table = np.array([0.8, 1.2]), np.repeat(table, 2, axis=0)
-    low, lower, median, upper, high = np.quantile(table, [0.05, 0.25, 0.5, 0.75, 0.95], axis=1)
+    low, lower, median, upper, high = table.T
     panel.fill_between(day, low, high, color=style.GREY, alpha=0.15, lw=0, label="Middle 90%")
     panel.fill_between(day, lower, upper, color=style.GREY, alpha=0.35, lw=0, label="Middle half")
     panel.plot(day, median, color="black", lw=1.4, label="Median")

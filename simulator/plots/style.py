@@ -59,6 +59,11 @@ def daily(panel: Axes, heading: str, is_share: bool = False) -> None:
     panel.set_xlabel("Day")
     panel.xaxis.set_major_locator(MaxNLocator(7, integer=True, min_n_ticks=1, steps=[1, 2, 5, 10]))
     numbers(panel.yaxis, is_share)
+    from_zero(panel)
+
+
+def from_zero(panel: Axes) -> None:
+    """Start the vertical axis at 0 unless there are negative values, with room above."""
     low, high = panel.dataLim.intervaly
     if low >= 0:
         panel.set_ylim(0, high * 1.12 if high > 0 else 1)
@@ -69,7 +74,7 @@ def line(panel: Axes, x: Any, y: Any, **style: Any) -> Any:
     return panel.plot(x, y, marker="o" if len(x) < 16 else "", markersize=3.5, **style)[0]
 
 
-def legend(figure: Figure, handles: Sequence[Any], names: Sequence[Any]) -> None:
+def legend(figure: Figure, handles: Sequence[Any], names: Sequence[Any], heading: str = "") -> None:
     labels = [label(name) for name in names]
     fits = sum(len(text) + 7 for text in labels) <= _LEGEND_CHARACTERS
     columns = len(labels) if fits else _LEGEND_CHARACTERS // (max(map(len, labels)) + 7)
@@ -81,6 +86,9 @@ def legend(figure: Figure, handles: Sequence[Any], names: Sequence[Any]) -> None
         frameon=False,
         fontsize=9,
     )
+    if heading:
+        box.set_title(label(heading))
+        box.get_title().set_fontsize(9)
     # Set afterwards, because Matplotlib drops labels that start with an underscore.
     for entry, text in zip(box.get_texts(), labels, strict=True):
         entry.set_text(text)

@@ -11,7 +11,7 @@ import pandas as pd
 from ...mechanisms.errors import InputError, suggest
 from ..overview import Overview
 from .files import write_csv, write_files
-from .folder import REPORT, Folder, check_destination, write_folder
+from .folder import REPORT, Folder, StoredTable, check_destination, write_folder
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -62,13 +62,19 @@ class Results(ABC):
 
     def save(self, folder: Folder, *, overwrite: bool = False) -> Path:
         """Write the tables, the manifest and `report.html`. Returns the report's path."""
+        check_destination(folder, overwrite)
+        self._write(folder, None)
+        return Path(folder) / REPORT
+
+    def _write(self, folder: Folder, fingerprint: Mapping[str, str] | None) -> None:
         from ..plots.report import render_report
 
-        check_destination(folder, overwrite)
-        details = {"kind": self.kind, "versions": self.versions, **self._details()}
+        details = {"kind": self.kind, "versions": self.versions, "fingerprint": fingerprint}
         report = render_report(self._overview(), self._charts().values(), self.versions)
-        write_folder(folder, details, self.tables, report)
-        return Path(folder) / REPORT
+        write_folder(folder, details | self._details(), self._tables_to_save(), report)
+
+    def _tables_to_save(self) -> Mapping[str, pd.DataFrame | StoredTable]:
+        return self.tables
 
     def export(self, folder: Folder, *, overwrite: bool = False) -> list[Path]:
         """Write each table as CSV. Text that a spreadsheet would run gets a leading apostrophe."""

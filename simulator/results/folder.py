@@ -6,13 +6,17 @@ import platform
 import shutil
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cache
 from importlib.metadata import version
+from itertools import chain
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
+from typing import Any, Self
 
 import pandas as pd
 import pyarrow as pa
+import pyarrow.parquet as pq
 
 from ...mechanisms.errors import InputError
 
@@ -22,10 +26,40 @@ FORMAT = "slotmarket-results"
 FORMAT_VERSION = 1
 MANIFEST = "manifest.json"
 REPORT = "report.html"
+INCOMPLETE = "incomplete"
 # Where `plot` and `export` write by default. They describe the results, so they go with them.
 FIGURES, CSV = "figures", "csv"
 
 _PACKAGES = ("slotmarket", "mesa", "numba", "numpy", "pandas", "pyarrow", "scipy")
+
+
+@dataclass(frozen=True)
+class StoredTable:
+    """A table that stays in its Parquet file until it is wanted."""
+
+    path: Path
+    rows: int
+
+    @classmethod
+    def write(cls, path: Path, blocks: Iterator[pd.DataFrame]) -> Self:
+        tables = (pa.Table.from_pandas(block, preserve_index=False) for block in blocks)
+        first, rows = next(tables), 0
+        with pq.ParquetWriter(path, first.schema) as writer:
+            for table in chain([first], tables):
+                writer.write_table(table, row_group_size=len(table))
+                rows += len(table)
+        return cls(path, rows)
+
+    def __len__(self) -> int:
+        return self.rows
+
+    def blocks(self) -> Iterator[pd.DataFrame]:
+        with pq.ParquetFile(self.path) as file:
+            for group in range(file.num_row_groups):
+                yield file.read_row_group(group, use_threads=False).to_pandas(use_threads=False)
+
+    def read(self) -> pd.DataFrame:
+        return _read_table(self.path, self.rows)
 
 
 def check_destination(folder: Folder, overwrite: bool) -> None:
@@ -57,7 +91,10 @@ def staging(folder: Path) -> Iterator[Path]:
 
 
 def write_folder(
-    folder: Folder, details: Mapping[str, Any], tables: Mapping[str, pd.DataFrame], report: str
+    folder: Folder,
+    details: Mapping[str, Any],
+    tables: Mapping[str, pd.DataFrame | StoredTable],
+    report: str | None,
 ) -> None:
     path = Path(folder)
     manifest = {
@@ -68,16 +105,25 @@ def write_folder(
     }
     with staging(path) as stage:
         for name, table in tables.items():
-            table.to_parquet(stage / f"{name}.parquet", index=False)
-        (stage / REPORT).write_text(report, "utf-8")
+            if isinstance(table, StoredTable):
+                shutil.copyfile(table.path, stage / f"{name}.parquet")
+            else:
+                table.to_parquet(stage / f"{name}.parquet", index=False)
+        if report:
+            (stage / REPORT).write_text(report, "utf-8")
         (stage / MANIFEST).write_text(json.dumps(manifest, indent=1, allow_nan=False), "utf-8")
         _remove_earlier_results(path)
+        for abandoned in set(path.glob(".incomplete-*")) - {path / stage.name}:
+            shutil.rmtree(abandoned, ignore_errors=True)
         for file in sorted(stage.iterdir(), key=lambda file: file.name == MANIFEST):
             file.replace(path / file.name)
 
 
+_version = cache(version)
+
+
 def package_versions() -> dict[str, str]:
-    return {"python": platform.python_version(), **{name: version(name) for name in _PACKAGES}}
+    return {"python": platform.python_version(), **{name: _version(name) for name in _PACKAGES}}
 
 
 def _remove_earlier_results(path: Path) -> None:
@@ -96,16 +142,18 @@ def _remove_earlier_results(path: Path) -> None:
 def read_folder(folder: Folder) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
     path = Path(folder)
     manifest = _read_manifest(path)
-    tables = {}
-    for name, rows in manifest["tables"].items():
-        file = path / f"{name}.parquet"
-        try:
-            tables[name] = pd.read_parquet(file)
-        except (OSError, pa.ArrowException):
-            raise damaged(file, "is missing or unreadable") from None
-        if len(tables[name]) != rows:
-            raise damaged(file, f"has {len(tables[name]):,} rows, not {rows:,}")
-    return manifest, tables
+    tables = manifest["tables"].items()
+    return manifest, {name: _read_table(path / f"{name}.parquet", rows) for name, rows in tables}
+
+
+def _read_table(file: Path, rows: int) -> pd.DataFrame:
+    try:
+        table = pd.read_parquet(file)
+    except (OSError, pa.ArrowException):
+        raise damaged(file, "is missing or unreadable") from None
+    if len(table) != rows:
+        raise damaged(file, f"has {len(table):,} rows, not {rows:,}")
+    return table
 
 
 def damaged(file: Path, how: str) -> InputError:
@@ -116,6 +164,8 @@ def _read_manifest(path: Path) -> dict[str, Any]:
     if not path.is_dir():
         raise InputError(f"{path}: no such folder. Name one that `run` or `compare` wrote.")
     file = path / MANIFEST
+    if not file.is_file() and (path / INCOMPLETE).is_dir():
+        raise InputError(f"{path} is incomplete. Finish it with the same command and --resume.")
     if not file.is_file():
         raise InputError(
             f"{path} has no {MANIFEST}, so it holds no results or incomplete ones. "

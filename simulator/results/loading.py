@@ -6,15 +6,19 @@ from .comparison import Comparison
 from .folder import MANIFEST, Folder, damaged, read_folder
 from .optimization import Optimization
 from .result import Result
+from .sweep import Sweep
 
-_KINDS: dict[str, type[Result | Comparison | Optimization]] = {
+Saved = Result | Comparison | Optimization | Sweep
+
+_KINDS: dict[str, type[Saved]] = {
     "run": Result,
     "comparison": Comparison,
     "optimization": Optimization,
+    "sweep": Sweep,
 }
 
 
-def load(folder: Folder) -> Result | Comparison | Optimization:
+def load(folder: Folder) -> Saved:
     """What was saved in this folder, by this release or an earlier one."""
     manifest, tables = read_folder(folder)
     try:

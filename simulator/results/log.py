@@ -1,5 +1,7 @@
-"""Records each day in arrays, and turns them into tables."""
+"""Records each day as one row of numbers, and turns the rows into tables."""
 
+from collections.abc import Iterator, Mapping
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -9,8 +11,10 @@ from ...mechanisms.base import Rules
 from ...mechanisms.market import Floats, ratio
 from ...scenarios.population import Population
 from ...scenarios.schema import Scenario
+from ..digest import days_in_a_block
 from ..engines.outcome import Outcome
 from ..equilibrium.verdict import History
+from .rows import MemoryRows, Rows
 
 _FROM_OUTCOME = (
     "impressions",
@@ -22,131 +26,157 @@ _FROM_OUTCOME = (
     "mean_position",
     "ran_out_at",
 )
+_COLUMNS = {
+    "days": (
+        *("searches", "impressions", "clicks", "planned_clicks", "revenue", "surplus", "welfare"),
+        *("liquid_welfare", "price_per_click", "read_depth", "ran_out_share", "bid_movement"),
+    ),
+    "slots": ("impressions", "reads", "clicks", "planned_visibility"),
+    "strategies": ("advertisers", "clicks", "spend", "welfare", "surplus"),
+    "advertisers": ("bid", "budget", *_FROM_OUTCOME, "second_bid", "second_share"),
+}
 # A schedule is kept for the last day and the busiest queries: all of them would dwarf the rest.
-SCHEDULED_QUERIES = 100
+_SCHEDULED_QUERIES = 100
+_CELLS_JUDGED_AT_ONCE = 100_000
 
 
 class Log:
-    def __init__(self, population: Population) -> None:
-        self._population = population
-        self._days: list[dict[str, float]] = []
-        self._advertisers: list[dict[str, Floats]] = []
-        self._slots: list[dict[str, Floats]] = []
+    def __init__(self, settings: Scenario, population: Population) -> None:
+        self._settings, self._population = settings, population
+        kinds = pd.Index([entry.strategy.kind for entry in population.advertisers])
+        self._strategy, strategies = pd.factorize(kinds)
+        self._labels: dict[str, pd.Index[Any]] = {
+            "days": pd.RangeIndex(1),
+            "slots": pd.Index(np.arange(1, settings.users.page_size + 1), name="slot"),
+            "strategies": strategies.rename("strategy"),
+            "advertisers": pd.Index(population.names, name="advertiser"),
+        }
+        keys = [(table, column) for table, columns in _COLUMNS.items() for column in columns]
+        *starts, self.width = accumulate((len(self._labels[table]) for table, _ in keys), initial=0)
+        self._starts = dict(zip(keys, starts, strict=True))
+        self.rows: Rows = MemoryRows()
 
     def record(
-        self, rules: Rules, outcome: Outcome, bids: dict[str, Floats], next_bid: Floats
+        self, rules: Rules, outcome: Outcome, bids: Mapping[str, Floats], next_bid: Floats
     ) -> None:
-        bid, budget = bids["bid"], rules.market.budget
         self._rules, self._next_bid = rules, next_bid
-        own = {name: getattr(outcome, name) for name in _FROM_OUTCOME}
-        self._advertisers.append({"bid": bid, "budget": budget} | own | bids)
+        budget, surplus = rules.market.budget, outcome.welfare - outcome.spend
+        own = {name: getattr(outcome, name) for name in _FROM_OUTCOME} | {"budget": budget, **bids}
         planned = rules.market.visibility if rules.plan else np.full(len(outcome.slots), np.nan)
-        by_slot = {name: outcome.slots[name] for name in ("impressions", "reads", "clicks")}
-        self._slots.append({**by_slot, "planned_visibility": planned})
-
-        clicks, welfare = outcome.clicks.sum(), outcome.welfare.sum()
-        budgeted = np.isfinite(budget)
-        ran_out = ~np.isnan(outcome.ran_out_at) | (outcome.spend > budget)
-        self._days.append(
-            {
-                "day": len(self._days) + 1,
-                "searches": outcome.searches,
-                "impressions": outcome.impressions.sum(),
-                "clicks": clicks,
-                "planned_clicks": outcome.planned_clicks.sum(),
-                "revenue": outcome.revenue,
-                "surplus": welfare - outcome.revenue,
-                "welfare": welfare,
-                "liquid_welfare": np.minimum(outcome.welfare, budget).sum(),
-                "price_per_click": float(ratio(outcome.revenue, clicks)),
-                "read_depth": float(ratio(outcome.slots["reads"].sum(), outcome.searches)),
-                "ran_out_share": float(ratio(ran_out.sum(), budgeted.sum(), 0.0)),
-                "bid_movement": ratio(abs(next_bid - bid), np.maximum(next_bid, bid), 0.0).mean(),
-            }
+        summed = {**own, "advertisers": None, "surplus": surplus}
+        parts: dict[str, Mapping[str, Any]] = {
+            "days": _market_day(outcome, budget, bids["bid"], next_bid),
+            "slots": {name: outcome.slots[name] for name in _COLUMNS["slots"][:-1]}
+            | {"planned_visibility": planned},
+            "strategies": {
+                name: np.bincount(self._strategy, summed[name]) for name in _COLUMNS["strategies"]
+            },
+            "advertisers": own,
+        }
+        self.rows.append(
+            np.hstack([parts[table][column] for table, column in self._starts], dtype=float)
         )
 
-    def history(self, settings: Scenario, first_day: int) -> History:
-        def by_day(name: str) -> Floats:
-            return np.array([day[name] for day in self._advertisers[first_day - 1 :]])
+    def histories(self, first_day: int) -> Iterator[History]:
+        """The days from `first_day` on, for a few advertisers at a time."""
+        days, entries = range(first_day - 1, len(self.rows)), self._population.advertisers
+        size = max(1, _CELLS_JUDGED_AT_ONCE // len(days))
+        for first in range(0, len(entries), size):
+            some = slice(first, first + size)
+            starts = (
+                self._starts["advertisers", name] + first
+                for name in ("bid", "demand", "budget", "clicks")
+            )
+            bid, demand, budget, clicks = (
+                self.rows.read(days, range(at, at + len(entries[some]))) for at in starts
+            )
+            yield History(
+                np.vstack((bid, self._next_bid[some])),
+                demand,
+                budget,
+                clicks,
+                self._rules.market.reserve[some] * (self._settings.budget_rule != "soft"),
+                np.array([entry.value for entry in entries[some]]),
+                np.array([entry.strategy.adjusts for entry in entries[some]]),
+                np.array([entry.strategy.seeks_budget for entry in entries[some]]),
+                sampled=self._settings.engine == "sampled",
+            )
 
-        strategies = [entry.strategy for entry in self._population.advertisers]
-        return History(
-            np.vstack((by_day("bid"), self._next_bid)),
-            by_day("demand"),
-            by_day("budget"),
-            by_day("clicks"),
-            self._rules.market.reserve * (settings.budget_rule != "soft"),
-            self._population.column("value"),
-            np.array([strategy.adjusts for strategy in strategies]),
-            np.array([strategy.seeks_budget for strategy in strategies]),
-            sampled=settings.engine == "sampled",
-        )
+    def advertiser_blocks(self) -> Iterator[pd.DataFrame]:
+        """The advertisers' table, a few whole days at a time."""
+        size, days = days_in_a_block(len(self._population.advertisers)), range(len(self.rows))
+        return (self.table("advertisers", days[first : first + size]) for first in days[::size])
 
-    def tables(self, best_welfare: float) -> dict[str, Any]:
-        days = pd.DataFrame(self._days)
-        days["welfare_share"] = ratio(days["welfare"].to_numpy(), best_welfare)
-        slots = np.arange(1, len(self._rules.market.visibility) + 1)
+    def table(self, name: str, days: range | None = None) -> pd.DataFrame:
+        """One row for each day and label."""
+        days, labels = days or range(len(self.rows)), self._labels[name]
+        columns: dict[Any, Any] = {"day": np.repeat(np.array(days) + 1, len(labels))}
+        if labels.name:
+            columns[labels.name] = labels.take(np.tile(np.arange(len(labels)), len(days)))
+        for column in _COLUMNS[name]:
+            start = self._starts[name, column]
+            columns[column] = self.rows.read(days, range(start, start + len(labels))).ravel()
+        return pd.DataFrame(columns, copy=False)
+
+    def small_tables(self, best_welfare: float) -> dict[str, Any]:
+        """All but the advertisers' table."""
+        days = self.table("days")
         return {
-            "days": days,
-            "advertisers": _long(self._advertisers, "advertiser", pd.Index(self._population.names)),
-            "slots": _long(self._slots, "slot", pd.Index(slots)),
-            "strategies": self._by_strategy(),
-            "roster": self._roster(),
-            "schedule": self._schedule(),
+            "days": days.assign(welfare_share=ratio(days["welfare"].to_numpy(), best_welfare)),
+            "slots": self.table("slots"),
+            "strategies": self.table("strategies").astype({"advertisers": int}),
+            "roster": _roster(self._population),
+            "schedule": _schedule(self._rules, self._population, len(self.rows)),
         }
 
-    def _by_strategy(self) -> pd.DataFrame:
-        group, kinds = pd.factorize(
-            pd.Index([entry.strategy.kind for entry in self._population.advertisers])
-        )
-        days = [
-            {"advertisers": np.bincount(group)}
-            | {name: np.bincount(group, day[name]) for name in ("clicks", "spend", "welfare")}
-            for day in self._advertisers
-        ]
-        table = _long(days, "strategy", kinds)
-        return table.assign(surplus=table["welfare"] - table["spend"])
 
-    def _roster(self) -> pd.DataFrame:
-        population, matches = self._population, self._population.matches
-        numbers = ("value", "budget", "ctr", "continuation")
-        return pd.DataFrame(
-            {
-                "advertiser": population.names,
-                **{name: population.column(name) for name in numbers},
-                "strategy": [entry.strategy.kind for entry in population.advertisers],
-                "utility": [entry.utility for entry in population.advertisers],
-                "queries": np.diff(matches.advertiser_start),
-                "volume": matches.total(population.volume[matches.query]),
-            }
-        )
+def _market_day(outcome: Outcome, budget: Floats, bid: Floats, next_bid: Floats) -> dict[str, Any]:
+    clicks, welfare = outcome.clicks.sum(), outcome.welfare.sum()
+    ran_out = ~np.isnan(outcome.ran_out_at) | (outcome.spend > budget)
+    return {
+        "searches": outcome.searches,
+        "impressions": outcome.impressions.sum(),
+        "clicks": clicks,
+        "planned_clicks": outcome.planned_clicks.sum(),
+        "revenue": outcome.revenue,
+        "surplus": welfare - outcome.revenue,
+        "welfare": welfare,
+        "liquid_welfare": np.minimum(outcome.welfare, budget).sum(),
+        "price_per_click": ratio(outcome.revenue, clicks),
+        "read_depth": ratio(outcome.slots["reads"].sum(), outcome.searches),
+        "ran_out_share": ratio(ran_out.sum(), np.isfinite(budget).sum(), 0.0),
+        "bid_movement": ratio(abs(next_bid - bid), np.maximum(next_bid, bid), 0.0).mean(),
+    }
 
-    def _schedule(self) -> pd.DataFrame:
-        plan, population = self._rules.plan, self._population
-        rows: list[tuple[Any, ...]] = []
-        slots = len(self._rules.market.visibility)
-        busiest = np.argsort(-population.volume, kind="stable")[:SCHEDULED_QUERIES]
-        for query in busiest if plan else ():
-            assert plan
-            table = plan.timetable
+
+def _roster(population: Population) -> pd.DataFrame:
+    matches = population.matches
+    return pd.DataFrame(
+        {
+            "advertiser": population.names,
+            **{
+                name: population.column(name) for name in ("value", "budget", "ctr", "continuation")
+            },
+            "strategy": [entry.strategy.kind for entry in population.advertisers],
+            "utility": [entry.utility for entry in population.advertisers],
+            "queries": np.diff(matches.advertiser_start),
+            "volume": matches.total(population.volume[matches.query]),
+        }
+    )
+
+
+def _schedule(rules: Rules, population: Population, day: int) -> pd.DataFrame:
+    rows: list[tuple[Any, ...]] = []
+    if plan := rules.plan:
+        slots, table = len(rules.market.visibility), plan.timetable
+        for query in np.argsort(-population.volume, kind="stable")[:_SCHEDULED_QUERIES]:
             for slot in range(slots):
                 for interval in range(*table.first[query * slots + slot :][:2]):
                     number = population.matches.advertiser[table.match[interval]]
                     who = population.queries[query], slot + 1, population.advertisers[number].name
-                    when = table.start[interval], table.end[interval]
-                    rows.append((len(self._days), *who, *when, plan.price[number]))
-        columns: dict[str, Any] = {"day": int, "query": "str", "slot": int, "advertiser": "str"}
-        columns |= {"start": float, "end": float, "price": float}
-        return pd.DataFrame(rows, columns=list(columns)).astype(columns)
-
-
-def _long(days: list[dict[str, Any]], key: str, labels: "pd.Index[Any]") -> pd.DataFrame:
-    """One row for each day and label."""
-    return pd.DataFrame(
-        {
-            "day": np.repeat(np.arange(1, len(days) + 1), len(labels)),
-            key: labels.take(np.tile(np.arange(len(labels)), len(days))),
-            **{name: np.concatenate([day[name] for day in days]) for name in days[0]},
-        },
-        copy=False,
-    )
+                    rows.append(
+                        (day, *who, table.start[interval], table.end[interval], plan.price[number])
+                    )
+    columns: dict[str, Any] = {"day": int, "query": "str", "slot": int, "advertiser": "str"}
+    columns |= {"start": float, "end": float, "price": float}
+    return pd.DataFrame(rows, columns=list(columns)).astype(columns)

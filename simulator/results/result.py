@@ -1,17 +1,18 @@
 """The result of one run."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass, field
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, Self
 
 import pandas as pd
 
+from ..digest import Digest, days_in_a_block, digest
 from ..equilibrium.verdict import Equilibrium
 from ..overview import Overview, describe_run
 from .base import Chart, Results
 from .files import without_nan
-from .folder import package_versions
+from .folder import StoredTable, package_versions
 
 TABLES = (
     "days",
@@ -35,7 +36,7 @@ class Result(Results):
     scenario: dict[str, Any]  # with every default filled in; `run` accepts it
     equilibrium: Equilibrium
     days: pd.DataFrame  # a row a day
-    advertisers: pd.DataFrame  # a row for each advertiser, every day
+    _advertisers: pd.DataFrame | StoredTable
     slots: pd.DataFrame  # a row for each slot, every day
     strategies: pd.DataFrame  # a row for each strategy, every day
     roster: pd.DataFrame  # a row an advertiser: what does not change
@@ -43,6 +44,12 @@ class Result(Results):
     regret: pd.DataFrame  # a row for each advertiser searched, on each day measured
     references: pd.DataFrame  # the mechanism's known equilibria, where their assumptions hold
     versions: dict[str, str] = field(default_factory=package_versions)
+
+    @cached_property
+    def advertisers(self) -> pd.DataFrame:
+        """A row for each advertiser, every day. After `run(out=...)` it is read on first use."""
+        table = self._advertisers
+        return table.read() if isinstance(table, StoredTable) else table
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
@@ -67,48 +74,69 @@ class Result(Results):
         name, kind = self.scenario["name"], self.scenario["mechanism"]["kind"]
         return f"<Result of {name!r} under {kind}: {len(self.days)} days, {self.equilibrium}>"
 
+    def _tables_to_save(self) -> dict[str, pd.DataFrame | StoredTable]:
+        return {
+            name: getattr(self, f"_{name}" if name == "advertisers" else name) for name in TABLES
+        }
+
+    def _blocks(self) -> Iterator[pd.DataFrame]:
+        table, size = self._advertisers, len(self.roster) * days_in_a_block(len(self.roster))
+        if isinstance(table, StoredTable):
+            return table.blocks()
+        return (table[first : first + size] for first in range(0, len(table), size))
+
+    @cached_property
+    def _changes(self) -> list[int]:
+        return [e["day"] for e in self.scenario["events"] if 1 < e["day"] <= len(self.days)]
+
+    @cached_property
+    def _digest(self) -> Digest:
+        """Its late days are the second half of those since the mechanism last changed."""
+        since, last = max(self._changes, default=1), len(self.days)
+        return digest(self._blocks, self.roster, ((since - 1 + last) // 2 + 1, last))
+
     def _details(self) -> dict[str, Any]:
         verdict = asdict(self.equilibrium)
         return {"equilibrium": verdict, "seed": self.scenario["seed"], "scenario": self.scenario}
 
     @classmethod
-    def _restore(cls, manifest: Mapping[str, Any], tables: Mapping[str, pd.DataFrame]) -> Self:
+    def _restore(cls, manifest: Mapping[str, Any], tables: Mapping[str, Any]) -> Self:
         return cls(
             scenario=manifest["scenario"],
             equilibrium=Equilibrium(**manifest["equilibrium"]),
             versions=manifest["versions"],
-            **{name: tables[name] for name in TABLES},
+            _advertisers=tables["advertisers"],
+            **{name: tables[name] for name in TABLES if name != "advertisers"},
         )
 
     def _overview(self) -> Overview:
-        return describe_run(self.scenario, self.equilibrium, self.tables)
+        return describe_run(self.scenario, self.equilibrium, self._tables_to_save(), self._digest)
 
     def _charts(self) -> dict[str, Chart]:
         from ..plots import equilibrium, market, schedule
 
-        changes = [e["day"] for e in self.scenario["events"] if 1 < e["day"] <= len(self.days)]
         charts = {
             "revenue": Chart(
                 "Revenue and welfare",
                 "Welfare is what the clicks are worth to advertisers; what they do not pay as "
                 "revenue is their surplus. Liquid welfare counts each only up to its budget.",
-                partial(market.revenue, self.days, self.references, changes),
+                partial(market.revenue, self.days, self.references, self._changes),
             ),
             "bids": Chart(
                 "Bids",
                 f"Verdict: {self.equilibrium}. {self.equilibrium.reason}",
-                partial(market.bids, self.advertisers, self.roster, self.references, changes),
+                partial(market.bids, self._digest, self.references, self._changes),
             ),
             "spend": Chart(
                 "Spend against budget",
                 "An advertiser under its budget is held back by its value, or by a jump in what "
                 "a higher bid would cost.",
-                partial(market.spend, self.advertisers),
+                partial(market.spend, self._digest),
             ),
             "run-out": Chart(
                 "When budgets run out",
                 "A curve that rises early means that advertisers miss the rest of the day.",
-                partial(market.run_out, self.advertisers),
+                partial(market.run_out, self._digest),
             ),
         }
         if len(self.regret):

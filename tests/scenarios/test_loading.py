@@ -70,11 +70,34 @@ def test_an_unreadable_scenario_file(tmp_path, text, complaint):
 
 @pytest.mark.parametrize(
     ("changes", "complaint"),
-    [({"generate.queries": 10**9}, "matches"), ({"generate.searches": 1e13}, '"expected"')],
+    [
+        ({"generate.queries": 10**9}, "1,000,000,000 queries, and the limit"),
+        ({"generate.advertisers": 10**8}, "advertisers, and the limit"),
+        ({"generate.queries": 10**7, "generate.bidders_per_query": 100}, "matches"),
+        ({"generate.searches": 1e13}, '"expected"'),
+        ({"days": 10**6}, "days: must be at most"),
+    ],
 )
 def test_a_market_too_large_is_refused(changes, complaint):
     with pytest.raises(InputError, match=complaint):
         run("retail", changes)
+
+
+@pytest.mark.parametrize(
+    ("changes", "complaint"),
+    [({"generate.queries": 10**6}, "this market needs about"), ({"days": 10**5}, "--out")],
+)
+def test_a_request_that_cannot_fit_in_memory_is_refused(changes, complaint, monkeypatch):
+    monkeypatch.setattr("slotmarket.scenarios.limits.free_memory", lambda: 2**30)
+    with pytest.raises(InputError, match=complaint):
+        run("retail", changes)
+
+
+def test_a_file_too_large_is_refused_unread(tmp_path):
+    with (tmp_path / "ads.csv").open("wb") as file:
+        file.truncate(5 * 2**30)  # sparse, so it takes no space
+    with pytest.raises(InputError, match=r"ads\.csv: holds 5\.0 GiB"):
+        load_scenario("starter", {"advertisers": tmp_path / "ads.csv"})
 
 
 def test_an_advertiser_who_matches_nothing_gets_a_warning_and_its_rows():

@@ -94,6 +94,17 @@ def test_each_bundled_scenario_is_listed_and_runs(name):
     assert json.loads(done.stdout)["revenue"] > 0
 
 
+def test_a_sweep_with_a_failing_run_reports_it_and_exits_with_1():
+    axes = "--vary", "mechanism.kind=gsp,first-price", "--vary", "mechanism.reserve=0:1:0.5"
+    text = slotmarket("sweep", "positions", *axes, "--seeds", "1", "--out", "out", status=1).stdout
+    assert "slot prices" in text
+    assert load("out").runs["mechanism.reserve"].tolist() == [0, 0.5, 1]
+    slotmarket(
+        "sweep", "positions", "--vary", "mechanism.kind=first-price", "--out", "none", status=2
+    )
+    assert not Path("none").exists()
+
+
 def test_audit_and_equilibria():
     close = "--set", "users.visibility=[1, 0.995]"
     assert "392.00" in slotmarket("audit", "positions", *close).stdout

@@ -12,6 +12,7 @@ import pytest
 
 from slotmarket.simulator import InputError, MarketModel, compare, load, run
 from support.markets import one_query, separable
+from support.results import assert_same
 
 NAMES = ["<script>alert(1)</script>", "=1+1", "$x^$", "_under", "[red]靴", "NA", "007"]
 
@@ -26,14 +27,6 @@ def result():
 @pytest.fixture
 def saved(result, tmp_path):
     return result.save(tmp_path / "out").parent
-
-
-def assert_same(first, second):
-    assert first.to_dict() == second.to_dict()
-    assert first.scenario == second.scenario
-    assert list(first.tables) == list(second.tables)
-    for name, table in first.tables.items():
-        pd.testing.assert_frame_equal(table, second.tables[name], check_exact=True)
 
 
 def test_a_run_comes_back_whole_and_its_scenario_runs_again(result, saved):

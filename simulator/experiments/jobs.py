@@ -1,0 +1,98 @@
+"""One run of an experiment: what a worker is sent, what it answers, and how that is stored."""
+
+import warnings
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from ...mechanisms.errors import InputError
+from ...scenarios.population import QueryLog, populate, unknown_advertiser
+from ...scenarios.problems import ScenarioWarning
+from ...scenarios.schema import Scenario
+from ..equilibrium.verdict import Equilibrium
+from ..overview import mean_day
+from ..results.folder import read_folder, write_folder
+from ..results.result import Result
+from ..running import finished_model
+
+
+class Job(NamedTuple):
+    settings: Scenario
+    warmup: int
+    log: QueryLog | None  # already read, since a worker may not have the file
+    keep: str = "means"  # or "days" too, or the "whole" result
+    advertiser: str | None = None  # one whose own means are wanted
+
+
+class Finished(NamedTuple):
+    row: dict[str, Any]  # the means after the warm-up, the verdict and the regret
+    days: pd.DataFrame | None
+    whole: Result | None
+
+
+class Failed(NamedTuple):
+    error: str
+    bad_input: bool = False
+
+
+def execute(job: Job) -> Finished | Failed:
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", ScenarioWarning)  # the caller has given them once
+            population = populate(job.settings, job.log)
+            if job.advertiser is not None and job.advertiser not in population.names:
+                raise unknown_advertiser(job.settings.name, job.advertiser, population.names)
+            with finished_model(job.settings, population, None) as model:
+                result = model.result()
+    except InputError as error:
+        return Failed(str(error), bad_input=True)
+    except Exception as error:
+        return Failed(f"{type(error).__name__}: {error}")
+    row = (
+        mean_day(result.days[job.warmup :]) | _own_means(result, job) | _ending(result.equilibrium)
+    )
+    return Finished(
+        row, None if job.keep == "means" else result.days, result if job.keep == "whole" else None
+    )
+
+
+def _own_means(result: Result, job: Job) -> dict[str, float]:
+    if job.advertiser is None:
+        return {}
+    table = result.advertisers
+    own = table[(table["advertiser"] == job.advertiser) & (table["day"] > job.warmup)]
+    means = {name: float(own[name].mean()) for name in ("clicks", "spend", "bid", "welfare")}
+    means["surplus"] = means.pop("welfare") - means["spend"]
+    return {f"own_{name}": mean for name, mean in means.items()}
+
+
+def _ending(equilibrium: Equilibrium) -> dict[str, Any]:
+    found = {key: value for key, value in asdict(equilibrium).items() if value is not None}
+    return {
+        "verdict": equilibrium.verdict,
+        "regret": found.get("epsilon", float("nan")),
+        "relative_regret": found.get("epsilon_relative", float("nan")),
+        "regret_unit": found.get("epsilon_unit", ""),
+        "regret_exact": found.get("epsilon_exact", False),
+    }
+
+
+def store(folder: Path, finished: Finished) -> None:
+    tables = {} if finished.days is None else {"days": finished.days}
+    details: dict[str, Any] = {}
+    if whole := finished.whole:
+        tables, details = whole.tables, {"whole": {**whole._details(), "versions": whole.versions}}
+    write_folder(folder, details, {**tables, "row": pd.DataFrame([finished.row])}, report=None)
+
+
+def recall(folder: Path) -> Finished | None:
+    """None unless the run was stored whole."""
+    try:
+        manifest, tables = read_folder(folder)
+    except InputError:
+        return None
+    whole = Result._restore(manifest["whole"], tables) if "whole" in manifest else None
+    row: Any = tables["row"].to_dict("records")[0]
+    return Finished(row, tables.get("days"), whole)

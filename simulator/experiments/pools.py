@@ -1,0 +1,138 @@
+"""Where jobs run: in this process, on local worker processes, or on a Dask cluster."""
+
+import os
+import threading
+import time
+from collections import deque
+from collections.abc import Generator, Iterable
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from contextlib import contextmanager
+from importlib.metadata import version
+from itertools import islice
+from typing import Any
+
+from ...mechanisms.errors import InputError
+from .jobs import Failed, Finished, Job, execute
+
+Numbered = Iterable[tuple[int, Job]]
+Outcomes = Generator[tuple[int, Finished | Failed], None, None]
+
+_LOST = Failed("Its worker process died, perhaps for lack of memory.")
+_CONNECT_SECONDS = 10
+_WORKER_SECONDS = 30
+_QUEUED_PER_THREAD = 2
+
+
+def here(jobs: Numbered) -> Outcomes:
+    for number, job in jobs:
+        yield number, execute(job)
+
+
+def on_processes(jobs: Numbered, workers: int) -> Outcomes:
+    """A dead worker breaks the whole pool. The jobs under way then run alone, to find the cause."""
+    waiting = iter(jobs)
+    while suspects := (yield from _until_broken(waiting, workers)):
+        for number, job in suspects:
+            if (yield from _until_broken([(number, job)], 1)):
+                yield number, _LOST
+
+
+def _until_broken(
+    jobs: Numbered, workers: int
+) -> Generator[tuple[int, Finished | Failed], None, list[tuple[int, Job]]]:
+    # Unlike multiprocessing, loky needs no `__main__` guard and can send a script's plug-ins.
+    from loky import ProcessPoolExecutor
+
+    one_thread = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
+    pool = ProcessPoolExecutor(
+        workers, initializer=_serve_parent, initargs=(os.getpid(),), env=one_thread
+    )
+    waiting, running = iter(jobs), dict[Future[Any], tuple[int, Job]]()
+    unsent: deque[tuple[int, Job]] = deque()
+    try:
+        while True:
+            unsent.extend(islice(waiting, workers - len(running)))
+            while unsent:
+                running[pool.submit(execute, unsent[0][1])] = unsent[0]
+                unsent.popleft()
+            if not running:
+                return []
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                outcome = future.result()
+                yield running.pop(future)[0], outcome
+    except BrokenExecutor:
+        return [*running.values(), *unsent]
+    finally:
+        pool.shutdown(kill_workers=bool(running))
+
+
+def _serve_parent(parent: int) -> None:
+    """Leave Ctrl-C to the parent, and do not outlive it even if it is killed outright."""
+    import signal
+
+    import psutil
+
+    def watch() -> None:
+        while psutil.pid_exists(parent) and (os.name == "nt" or os.getppid() == parent):
+            time.sleep(0.5)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=watch, daemon=True).start()
+
+
+@contextmanager
+def connected(address: str) -> Generator[Any, None, None]:
+    """A client of the scheduler, once it has a worker with the same slotmarket."""
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError(
+            'A cluster needs Dask. In the clone, run: pip install ".[cluster]"'
+        ) from None
+    try:
+        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"No Dask scheduler answers at {address} ({error}). Start one with `dask scheduler`."
+        ) from None
+    with client:
+        try:
+            client.wait_for_workers(1, timeout=_WORKER_SECONDS)
+            versions = set(client.run(version, "slotmarket").values())
+        except TimeoutError:
+            raise InputError(
+                f"{address} has no workers. Start some with `dask worker {address}`."
+            ) from None
+        except ImportError:
+            versions = {"none"}
+        if versions != {version("slotmarket")}:
+            raise InputError(
+                f"The workers at {address} have slotmarket {', '.join(sorted(versions))}, and this "
+                f"is {version('slotmarket')}. Install the same one on all."
+            )
+        yield client
+
+
+def on_cluster(jobs: Numbered, client: Any) -> Outcomes:
+    """Dask itself gives a lost worker's jobs to the others."""
+    from distributed import KilledWorker, as_completed
+
+    waiting, numbers, done = iter(jobs), dict[str, int](), as_completed(loop=client.loop)
+    try:
+        while True:
+            room = _QUEUED_PER_THREAD * max(1, sum(client.nthreads().values())) - len(numbers)
+            for number, job in islice(waiting, max(room, 0)):
+                future = client.submit(execute, job, pure=False)
+                numbers[future.key] = number
+                done.add(future)
+            if not numbers:
+                return
+            future = next(done)
+            try:
+                outcome = future.result()
+            except KilledWorker:
+                outcome = _LOST
+            yield numbers.pop(future.key), outcome
+    except Exception as error:  # Dask has many ways to say that its scheduler has gone
+        raise ConnectionError(f"The cluster failed ({type(error).__name__}: {error})") from error

@@ -1,0 +1,146 @@
+"""Run a scenario over a grid of settings."""
+
+import json
+import math
+from collections.abc import Iterable, Mapping
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...mechanisms.errors import InputError
+from ...scenarios.limits import check_history, check_runs
+from ...scenarios.loading import Source, load_scenario
+from ...scenarios.population import check_generated, populate, unknown_advertiser
+from ...scenarios.schema import Axis, Scenario
+from ..results.folder import Folder
+from ..results.sweep import Sweep
+from ..results.workspace import fingerprint
+from ..running import Progress
+from ..wording import MEASURES, OWN_MEASURES
+from .intervals import mean_and_interval
+from .jobs import Failed, Finished, Job
+from .runner import Runner, check_request, failure, log_reader, size_of
+
+
+def sweep(
+    scenario: Source,
+    vary: Mapping[str, Iterable[Any] | Mapping[str, Any]] | None = None,
+    *,
+    seeds: int = 5,
+    warmup: int | None = None,
+    advertiser: str | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    out: Folder | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> Sweep:
+    """Run every combination of the values in `vary`, each on the same `seeds` seeds.
+
+    `vary` maps dotted keys to their values, or to a dict of labelled values; without it, the
+    scenario's own `[sweep]` runs. `advertiser` adds one advertiser's results. A run that fails is
+    listed in `failures`, and the rest go on. The other arguments are those of `compare`.
+
+    >>> sweep("cascade", {"mechanism.reserve": [0, 1]}, seeds=2).runs.shape[0]
+    4
+    """
+    settings = load_scenario(scenario, overrides)
+    if vary:
+        settings = load_scenario(settings, {"sweep.vary": [_axis(*each) for each in vary.items()]})
+    axes, advertiser = settings.sweep.vary, advertiser or settings.sweep.advertiser
+    if not axes:
+        raise InputError(
+            f"{settings.name}: has nothing to vary. Add, say, --vary mechanism.reserve=0,0.5,1."
+        )
+    check_runs(seeds * math.prod(len(axis.values) for axis in axes))
+    runner, log_of = Runner(out, resume, overwrite, workers, scheduler, progress), log_reader()
+
+    keys, places, jobs = [axis.key for axis in axes], [], []
+    for choice in product(*(zip(_labels(axis), axis.values, strict=True) for axis in axes)):
+        labels, values = (dict(zip(keys, part, strict=True)) for part in zip(*choice, strict=True))
+        point = _point(settings, values)
+        days_left_out = check_request(point, seeds, warmup)
+        for seed in range(settings.seed, settings.seed + seeds):
+            places.append(labels | {"seed": seed})
+            jobs.append(
+                Job(
+                    point.model_copy(update={"seed": seed}),
+                    days_left_out,
+                    log_of(point),
+                    advertiser=advertiser,
+                )
+            )
+    largest = max(jobs, key=lambda job: check_generated(job.settings))
+    population = populate(largest.settings, largest.log)
+    check_history(largest.settings, len(population.advertisers))
+    if advertiser is not None and advertiser not in population.names:
+        raise unknown_advertiser(settings.name, advertiser, population.names)
+
+    def gather(outcomes: list[Finished | Failed]) -> Sweep:
+        pairs = list(zip(places, outcomes, strict=True))
+        runs = [place | done.row for place, done in pairs if isinstance(done, Finished)]
+        failed = [(place, done) for place, done in pairs if isinstance(done, Failed)]
+        if not runs:
+            raise failure("Every run", failed[0][1])
+        table, errors = (
+            pd.DataFrame(runs),
+            [place | {"error": done.error} for place, done in failed],
+        )
+        return Sweep(
+            scenario=settings.to_dict(),
+            keys=keys,
+            warmup=warmup,
+            advertiser=advertiser,
+            summary=_summary(table, keys),
+            runs=table,
+            failures=pd.DataFrame(errors)
+            if errors
+            else table[[*keys, "seed"]][:0].assign(error=pd.Series(dtype="str")),
+        )
+
+    wanted = fingerprint(settings, seeds=seeds, warmup=warmup, advertiser=advertiser)
+    return runner.complete(jobs, [size_of(largest.settings, population)], wanted, gather)
+
+
+def _axis(key: str, values: Iterable[Any] | Mapping[str, Any]) -> dict[str, Any]:
+    if isinstance(values, Mapping):
+        return {"key": key, "labels": list(values), "values": list(values.values())}
+    if isinstance(values, str) or not isinstance(values, Iterable):
+        raise InputError(f"vary: {key}: must be a list of values, not {values!r}.")
+    return {"key": key, "values": [v.item() if isinstance(v, np.generic) else v for v in values]}
+
+
+def _labels(axis: Axis) -> list[Any]:
+    """Numbers stay numbers, so that they can be plotted; anything else becomes text."""
+    if axis.labels:
+        return axis.labels
+    plain = axis.model_dump(mode="json")["values"]
+    if all(type(value) in (int, float) for value in axis.values):
+        return axis.values
+    return [
+        value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+        for value in plain
+    ]
+
+
+def _point(settings: Scenario, values: Mapping[str, Any]) -> Scenario:
+    # Whole tables first, so that "mechanism" does not undo "mechanism.reserve".
+    ordered = dict(sorted(values.items(), key=lambda item: item[0].count(".")))
+    if isinstance(ordered.get("mechanism"), str):  # like a comparison, keep the scenario's options
+        chosen = load_scenario(settings, {"mechanism": ordered["mechanism"]}).mechanism
+        ordered["mechanism"] = chosen.inheriting(settings.mechanism)
+    return load_scenario(settings, {"sweep": {}, "arms": [], **ordered})
+
+
+def _summary(runs: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+    measures = [name for name in MEASURES | OWN_MEASURES if name in runs]
+    records = [
+        (*point, measure, *mean_and_interval(samples), len(rows))
+        for point, rows in runs.groupby(keys, sort=False)
+        for measure, samples in zip(measures, rows[measures].to_numpy(float).T, strict=True)
+    ]
+    return pd.DataFrame(records, columns=[*keys, "measure", "mean", "low", "high", "seeds"])
