@@ -97,8 +97,10 @@ class MarketModel(mesa.Model):
         return RivalsOf(night, names.index(advertiser)).landscape()
 
     def release(self) -> None:
-        """Let the model be freed: Mesa 3.3 keeps every model in a registry of agent ids."""
-        getattr(mesa.Agent, "_ids", {}).pop(self, None)
+        """Free the model's memory at once. It cannot be used afterwards."""
+        getattr(mesa.Agent, "_ids", {}).pop(self, None)  # Mesa 3.3 would keep it there for good
+        # Model and agents refer to each other, which would wait for a rare full collection.
+        vars(self).clear()
 
     def _require_a_day(self) -> None:
         if not self.day:

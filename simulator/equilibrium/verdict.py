@@ -192,17 +192,18 @@ def _period(moving: Floats) -> int | None:
     days = len(moving)
     longest = min((days - 1) // 3, days - 10, _LONGEST_PERIOD)
 
-    def difference(lag: int) -> Floats:
-        by_day = ((moving[lag:] - moving[:-lag]) ** 2).mean(axis=1)
-        # The quantile forgives a cycle that slips a beat now and then; the mean sees rare spikes.
-        return np.array([by_day.mean(), np.quantile(by_day, 0.8)])
+    def differences(lag: int) -> Floats:
+        return ((moving[lag:] - moving[:-lag]) ** 2).mean(axis=1)
 
-    shorter = np.zeros(2)
+    usual = np.zeros(2)  # the mean and the median, summed over shorter lags
     for lag in range(1, longest + 1):
-        if lag > 1 and (difference(lag) < _REPEAT * shorter / (lag - 1)).any():
+        by_day = differences(lag)
+        # The mean sees rare spikes; the quantile forgives a cycle that slips a beat now and then.
+        own = np.array([by_day.mean(), np.quantile(by_day, 0.8)])
+        if lag > 1 and (own < _REPEAT * usual / (lag - 1)).any():
             # A long, smooth cycle nearly repeats a little before its period.
-            while lag < longest and difference(lag + 1)[0] < difference(lag)[0]:
+            while lag < longest and differences(lag + 1).mean() < differences(lag).mean():
                 lag += 1
             return lag
-        shorter += difference(lag)
+        usual += by_day.mean(), np.median(by_day)
     return None

@@ -117,7 +117,7 @@ def save_figure(figure: Figure, target: Path | BytesIO, format: str) -> None:
 
 
 def _short(number: float, _position: Any = None) -> str:
-    for size, suffix in ((1e9, "B"), (1e6, "M"), (1e4, "k")):
+    for size, suffix in ((1e9, "B"), (1e6, "M"), (1e3, "k")):
         if abs(number) >= size:
-            return f"{number / (1e3 if suffix == 'k' else size):,.6g}{suffix}"
+            return f"{number / size:,.6g}{suffix}"
     return f"{round(number, 12):z,.6g}"

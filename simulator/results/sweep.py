@@ -106,12 +106,14 @@ class Sweep(Results):
                 measure.show(mean) + wording.margin(high - mean)
                 for measure, (mean, high) in zip(shown.values(), means, strict=True)
             ]
-            rows.append([*map(wording.label, point), *cells, verdicts(endings).replace("\n", ", ")])
+            rows.append([*map(wording.label, point), *cells, verdicts(endings)])
         note = "± is the 95% interval over the seeds."
         note += f" These are the first {len(rows)} of {len(points):,} points." * (
             len(points) > len(rows)
         )
-        header = [*self.keys, *(measure.label for measure in shown.values()), "Verdict"]
+        short = [key.rpartition(".")[2] for key in self.keys]
+        keys = short if len(set(short)) == len(short) else self.keys
+        header = [*keys, *(measure.label for measure in shown.values()), "Verdict"]
         return Table(
             f"{self.advertiser or 'The market'}, a day", header, rows, note, len(self.keys)
         )

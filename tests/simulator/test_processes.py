@@ -147,7 +147,7 @@ def test_memory_stays_flat_over_200_runs():
         progress=lambda *_: used.append(psutil.Process().memory_info().rss),
     )
     assert len(used) == 200
-    assert used[-1] - used[19] < 10 * 2**20  # keeping each model would take about 200 MiB
+    assert used[-1] - used[19] < 10 * 2**20
 
 
 @pytest.fixture

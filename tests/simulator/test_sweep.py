@@ -70,7 +70,8 @@ def test_the_bundled_sweeps_answer_their_questions(name):
         assert max(revenue) > max(revenue[0], revenue[-1])
     else:
         clicks = means(grid, "own_clicks")
-        assert min(clicks[100, "8 products"], clicks[800, "1 product"]) > clicks[100, "1 product"]
+        alone = max(clicks[100, "8 products"], clicks[800, "1 product"])
+        assert clicks[800, "8 products"] > 2 * alone
 
 
 class Fragile(GSP):

@@ -108,3 +108,8 @@ def test_a_bid_that_mostly_waits_is_no_cycle():
         settings = {"days": 60, "engine": "sampled", "strategy": "uniform", "seed": seed}
         result = run(one_query("first-price", separable(1), 1000, settings, **ads))
         assert result.equilibrium.verdict in ("hovering", "converged"), seed
+
+
+def test_a_few_stray_moves_are_no_cycle():
+    bids = [1.0] * 20 + [1.07, 1.03] + [1.0] * 15 + [1.02] + [1.0] * 3
+    assert smooth(40, strategy=Scripted(bids=bids)).equilibrium.verdict == "hovering"
