@@ -5,9 +5,9 @@ import sys
 from functools import partial
 from pathlib import Path
 
-from harness import REFERENCE, finish, interleaved, reference_model
+from harness import REFERENCE, finish, interleaved
 
-from slotmarket.simulator import compare
+from slotmarket.simulator import compare, run
 
 
 def call(*command):
@@ -15,7 +15,7 @@ def call(*command):
 
 
 def main():
-    reference_model().result()
+    run(REFERENCE, {"days": 20})  # compiles
     eight = partial(compare, REFERENCE, ["gsp"], seeds=8, overrides={"days": 20})
     runs = interleaved({workers: partial(eight, workers=workers) for workers in (1, 2)}, 1)
     commands = {

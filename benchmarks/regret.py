@@ -9,10 +9,10 @@ from slotmarket.simulator import run
 
 RUNS = {
     **{f"retail, {kind}": ("retail", {"mechanism.kind": kind}) for kind in MECHANISMS},
-    "retail, throttled, 10 days": ("retail", {"mechanism.pacing": "throttle", "days": 10}),
+    "retail, throttled": ("retail", {"mechanism.pacing": "throttle", "generate.searches": 2e5}),
     "retail, expected, 300 days": ("retail", {"engine": "expected", "days": 300}),
     "reference market, 20 days": (REFERENCE, {"days": 20}),
-    "reference market, expected": (REFERENCE, {"days": 60, "engine": "expected"}),
+    "reference market, expected": (REFERENCE, {"days": 40, "engine": "expected"}),
 }
 
 

@@ -21,7 +21,7 @@ run(*json.loads(sys.argv[1]), out=sys.argv[2])
 
 def peak_mib(overrides):
     with TemporaryDirectory() as folder:
-        arguments = json.dumps([REFERENCE, {"days": 10} | overrides]), Path(folder, "out")
+        arguments = json.dumps([REFERENCE, {"days": 3} | overrides]), Path(folder, "out")
         with subprocess.Popen([sys.executable, "-c", SCRIPT, *arguments]) as process:
             _, status, usage = os.wait4(process.pid, 0)
     assert status == 0
@@ -39,13 +39,15 @@ def day_ratio(base, other):
 
 
 def main():
-    peak_mib({"days": 30, "generate.searches": 1e5})  # compiles, which would count as memory
+    quick = {"generate.searches": 1e5}  # the log is as large, and the days are short
+    peak_mib(quick | {"days": 40})  # compiles, which would count as memory
+    short = peak_mib(quick | {"days": 40})
     base = peak_mib({})
     # A child's peak starts from its parent's, so this process holds no market until here.
     memory = [
         ("10 x the market: memory", peak_mib(times_larger(10)) / base, 10),
         ("10 x the searches: memory", peak_mib({"generate.searches": 1e8}) / base, 1.1),
-        ("10 x the days: memory", peak_mib({"days": 300}) / peak_mib({"days": 30}), 1.1),
+        ("10 x the days: memory", peak_mib(quick | {"days": 400}) / short, 1.1),
     ]
     expected = {"engine": "expected"}
     finish(

@@ -79,7 +79,7 @@ class MarketModel(mesa.Model):
         self._adjust_overnight(today, outcome)
         self._log.record(today.rules, outcome, bids, self._submitted("bid"))
         if (every := self.settings.regret.every) and self.day % every == 0:
-            self._regret[self.day] = observer.regret_on(today, self.day)
+            self._regret[self.day] = observer.regret_on(today, self.day, self.settings.days)
         self.running = self.day < self.settings.days
 
     def result(self) -> Result:
@@ -109,7 +109,7 @@ class MarketModel(mesa.Model):
     def _result(self, advertisers: pd.DataFrame | StoredTable) -> Result:
         regret = dict(self._regret)
         if self.day not in regret:
-            regret[self.day] = observer.regret_on(self._today, self.day)
+            regret[self.day] = observer.regret_on(self._today, self.day, self.day)
         changed = self._mechanism_since()
         equilibrium = judge(self._log.histories(changed), changed)
         return Result(

@@ -21,9 +21,10 @@ _QUICK_SHARE = 0.1
 _ALWAYS_AFFORDABLE = 0.1  # seconds
 
 
-def regret_on(day: WhatIf, number: int) -> pd.DataFrame:
+def regret_on(day: WhatIf, number: int, days_in_run: int) -> pd.DataFrame:
     search = day.settings.regret.search
-    quick = max(_QUICK_SHARE * run_seconds(day.settings, day.population), _ALWAYS_AFFORDABLE)
+    whole = run_seconds(day.settings, day.population) * days_in_run / day.settings.days
+    quick = max(_QUICK_SHARE * whole, _ALWAYS_AFFORDABLE)
     found = []
     try:
         if search != "off":

@@ -3,7 +3,8 @@ import pytest
 from pytest import approx
 
 from slotmarket.mechanisms import PriceSetting
-from slotmarket.simulator import run
+from slotmarket.scenarios import load_scenario
+from slotmarket.simulator import MarketModel, run
 from support.markets import markov, one_query, random_market, separable, with_each
 
 FULL = {"regret": "full"}
@@ -102,3 +103,9 @@ def test_bidding_up_to_a_keyword_cap_to_exhaust_a_rival_is_found():
     ads = {"bid": [2, 0.5], "budget": [100, None], "keywords": [None, {"q": 1.9}]}
     row = run(one_query("gsp", separable(1), 100, FULL, **ads)).regret.iloc[1]
     assert (row.regret, row.exact) == (approx(90), False)
+
+
+def test_a_result_taken_early_searches_for_the_days_run_and_not_those_planned():
+    model = MarketModel(load_scenario("retail", {"days": 5000}))
+    model.step()
+    assert len(model.result().regret) == len(run("retail", {"days": 1}).regret)
