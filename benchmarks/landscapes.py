@@ -1,14 +1,19 @@
-"""Ten times the landscape points, or table rows, against the time that they take."""
+"""Ten times the landscape points, or table rows, against the time that they take.
 
-from dataclasses import replace
+Each measurement has a process of its own, as a user's command does. Repeats in one process would
+find the small case's memory still mapped, and only the large case would pay for fresh pages.
+"""
+
 from functools import partial
 from pathlib import Path
+from statistics import median
 from tempfile import TemporaryDirectory
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.csv
-from harness import finish, interleaved
+from harness import finish, seconds
+from loky import ProcessPoolExecutor
 
 from slotmarket.scenarios import load_scenario
 from slotmarket.simulator import landscape, optimize
@@ -41,27 +46,39 @@ def keyword_scenario(folder, rows):
     return {"advertisers": path, "queries": [{"text": "1", "volume": 1}]}
 
 
-def optimize_afresh(read):
-    optimize(replace(read), len(read.bid) / 20)  # a copy has no sums kept from last time
+def time_landscape(warm_up, path):
+    optimize(warm_up, 1)
+    read = []
+    reading = seconds(lambda: read.append(landscape(path)))
+    return reading, seconds(partial(optimize, read[0], len(read[0].bid) / 20))
 
 
-def growth(name, action, small, large):
-    times = interleaved({"small": partial(action, small), "large": partial(action, large)}, 3)
-    print(f"{name}: {times['small']:.2f} s, then {times['large']:.2f} s", flush=True)
-    return name, times["large"] / times["small"], 15
+def time_scenario(warm_up, scenario):
+    load_scenario(warm_up)
+    return (seconds(partial(load_scenario, scenario)),)
+
+
+def afresh(timer, warm_up, source):
+    with ProcessPoolExecutor(1) as process:
+        return process.submit(timer, warm_up, source).result()
+
+
+def growth(names, timer, warm_up, small, large):
+    rounds = np.array([[afresh(timer, warm_up, each) for each in (small, large)] for _ in range(3)])
+    for name, (few, many) in zip(names, rounds.T, strict=True):
+        print(f"{name}: {median(few):.2f} s, then {median(many):.2f} s", flush=True)
+        yield name, median(many) / median(few), 15
 
 
 def main():
     with TemporaryDirectory() as name:
-        folder = Path(name)
-        optimize(landscape_file(folder, 100), 1)
-        files = [landscape_file(folder, points) for points in (10**6, 10**7)]
-        scenarios = [keyword_scenario(folder, rows) for rows in (10**5, 10**6)]
+        files = [landscape_file(Path(name), points) for points in (100, 10**6, 10**7)]
+        scenarios = [keyword_scenario(Path(name), rows) for rows in (100, 10**5, 10**6)]
+        names = "read 1M, 10M landscape rows", "optimise 1M, 10M points"
         finish(
             [
-                growth("optimise 1M, 10M points", optimize_afresh, *map(landscape, files)),
-                growth("read 1M, 10M landscape rows", landscape, *files),
-                growth("read 0.1M, 1M keyword bids", load_scenario, *scenarios),
+                *growth(names, time_landscape, *files),
+                *growth(["read 0.1M, 1M keyword bids"], time_scenario, *scenarios),
             ]
         )
 

@@ -1,15 +1,17 @@
 """What the default regret search adds to a run, as a share of the run without it."""
 
+from dataclasses import replace
 from functools import partial
 
-from harness import REFERENCE, finish, interleaved
+from harness import REFERENCE, finish, interleaved, seconds
 
 from slotmarket.mechanisms import MECHANISMS
-from slotmarket.simulator import run
+from slotmarket.scenarios import load_scenario
+from slotmarket.simulator import MarketModel, run
 
 RUNS = {
     **{f"retail, {kind}": ("retail", {"mechanism.kind": kind}) for kind in MECHANISMS},
-    "retail, throttled": ("retail", {"mechanism.pacing": "throttle", "generate.searches": 2e5}),
+    "retail, throttled": ("retail", {"mechanism.pacing": "throttle"}),
     "retail, expected, 300 days": ("retail", {"engine": "expected", "days": 300}),
     "reference market, 20 days": (REFERENCE, {"days": 20}),
     "reference market, expected": (REFERENCE, {"days": 40, "engine": "expected"}),
@@ -17,10 +19,20 @@ RUNS = {
 
 
 def added(scenario, overrides):
-    searched = len(run(scenario, overrides).regret)
-    ways = {how: partial(run, scenario, overrides | {"regret": how}) for how in ("quick", "off")}
-    times = interleaved(ways, 3)
-    return searched, times["quick"] / times["off"] - 1
+    """The search is timed by itself, as the gap between two whole runs would drown in noise."""
+    run(scenario, overrides | {"days": 1})  # compiles
+    settings = load_scenario(scenario, overrides)
+    model = MarketModel(settings)
+    days = seconds(lambda: [model.step() for _ in range(settings.days)])
+
+    def result(search):
+        model.settings = load_scenario(settings, {"regret": search})
+        model._today = replace(model._today, settings=model.settings)
+        return model.result()
+
+    searched = len(result("quick").regret)
+    times = interleaved({search: partial(result, search) for search in ("quick", "off")}, 3)
+    return searched, (times["quick"] - times["off"]) / (days + times["off"])
 
 
 def main():
