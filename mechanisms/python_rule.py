@@ -80,7 +80,8 @@ def _fill(number: float, entrants: int, count: int, page: int, slots: int) -> in
 
 
 def _view(address: int, length: int, dtype: np.dtype[Any]) -> Records:
-    return np.frombuffer((ctypes.c_char * (length * dtype.itemsize)).from_address(address), dtype)
+    memory: Any = (ctypes.c_char * (length * dtype.itemsize)).from_address(address)
+    return np.frombuffer(memory, dtype)
 
 
 @numba.njit

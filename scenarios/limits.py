@@ -18,7 +18,7 @@ MAX_RUNS = 100_000
 MAX_FILE_BYTES = 4 * 2**30
 MAX_WORKBOOK_BYTES = 2**30  # unzipped
 
-# Peak bytes for each, from the markets of benchmarks/scale.py, rounded up.
+# Peak bytes for each, rounded up: the market of benchmarks/billion.py takes four fifths of this.
 _ADVERTISER = 3000
 _QUERY = 200
 _SLOT_OF_A_QUERY = 60

@@ -100,7 +100,7 @@ class MarketModel(mesa.Model):
         """Free the model's memory at once. It cannot be used afterwards."""
         getattr(mesa.Agent, "_ids", {}).pop(self, None)  # Mesa 3.3 would keep it there for good
         # Model and agents refer to each other, which would wait for a rare full collection.
-        vars(self).clear()
+        self.__dict__.clear()
 
     def _require_a_day(self) -> None:
         if not self.day:

@@ -1,5 +1,6 @@
 """The manual's examples run, and its reference names every key."""
 
+import doctest
 import os
 import re
 import subprocess
@@ -8,6 +9,7 @@ from pathlib import Path
 
 import pytest
 
+from slotmarket import simulator
 from slotmarket.agents import STRATEGIES
 from slotmarket.mechanisms import MECHANISMS
 from slotmarket.scenarios import schema
@@ -52,3 +54,13 @@ def test_the_reference_names_every_key_option_and_column():
     assert not missing_from(
         "results.md", [name for table in run("positions").tables.values() for name in table]
     )
+
+
+@pytest.mark.parametrize(
+    "name", ["run", "compare", "sweep", "audit", "equilibrium_bids", "landscape", "optimize"]
+)
+def test_docstring_examples(name):
+    function = getattr(simulator, name)
+    (example,) = doctest.DocTestFinder().find(function, globs={name: function})
+    failed, attempted = doctest.DocTestRunner().run(example)
+    assert (failed, attempted) == (0, 1)

@@ -37,7 +37,7 @@ def fit_rivals(export: Export) -> Rivals:
     assumptions: list[str] = []
     slots, priced = (
         len(VISIBILITY),
-        ~np.isnan([export.low, export.high, export.suggested]).all(axis=0),
+        ~(np.isnan(export.low) & np.isnan(export.high) & np.isnan(export.suggested)),
     )
     competition = export.competition
     if unknown := int(np.isnan(competition).sum()):

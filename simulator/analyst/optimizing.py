@@ -79,7 +79,7 @@ def optimize(
     each query's clicks for more or less. `bids` by keyword are evaluated too, and with `exact` the
     best ones are found. `keywords` lists the keywords, or maps each to its queries.
 
-    >>> optimize("positions", 800, "low").two_bid.clicks
+    >>> round(optimize("positions", 400, "high").two_bid.clicks, 6)
     150.0
     """
     for what, number in (("budget", budget), ("max_bid", max_bid)):
