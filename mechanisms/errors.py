@@ -1,7 +1,10 @@
-"""The project's exceptions, and spelling hints for their messages."""
+"""The project's exceptions, and helpers for raising them."""
 
+import math
 from collections.abc import Iterable
 from difflib import get_close_matches
+from numbers import Integral, Real
+from typing import Any
 
 
 class InputError(ValueError):
@@ -10,6 +13,18 @@ class InputError(ValueError):
 
 class RunError(RuntimeError):
     """A run of an experiment failed, and not because of its input."""
+
+
+def require_number(
+    name: str, given: Any, least: float, most: float = math.inf, whole: bool = False
+) -> None:
+    """Check an argument of a public function. None passes, as it stands for the default."""
+    usable = isinstance(given, Integral if whole else Real) and not isinstance(given, bool)
+    if given is not None and not (usable and least <= given <= most and given != math.inf):
+        span = f"at least {least:g}" if most == math.inf else f"from {least:g} to {most:g}"
+        raise InputError(
+            f"{name} must be {span}, as a {'whole' if whole else 'finite'} number, not {given!r}."
+        )
 
 
 def suggest(given: str, known: Iterable[str], cutoff: float = 0.6) -> str:

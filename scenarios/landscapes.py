@@ -27,7 +27,8 @@ _LANDSCAPE = Layout(
         "clicks": Column("amount", required=True),
         "cost": Column("amount", ("spend",), required=True),
         "weight": Column("share", _WEIGHT_HEADERS),
-    }
+    },
+    advice="Add what is missing; a keyword export goes to `slotmarket import-planner` first.",
 )
 _WEIGHTS = Layout(
     {

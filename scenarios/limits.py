@@ -6,7 +6,7 @@ from pathlib import Path
 
 import psutil
 
-from ..mechanisms.errors import InputError
+from ..mechanisms.errors import InputError, require_number
 from ..mechanisms.scheduler import Scheduler
 from .schema import Scenario
 
@@ -88,8 +88,9 @@ def check_history(scenario: Scenario, advertisers: int) -> None:
     _check_memory(what, history_bytes(scenario, advertisers), fix)
 
 
-def check_runs(runs: int) -> None:
-    if runs > MAX_RUNS:
+def check_runs(variants: int, seeds: int) -> None:
+    require_number("seeds", seeds, 1, whole=True)
+    if (runs := variants * seeds) > MAX_RUNS:
         raise InputError(
             f"That is {runs:,} runs, and the limit is {MAX_RUNS:,}. Use fewer values or seeds."
         )

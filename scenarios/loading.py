@@ -46,6 +46,8 @@ def load_scenario(source: Source, overrides: Mapping[str, Any] | None = None) ->
     >>> load_scenario("retail", {"days": 10, "mechanism.reserve": 0.2}).days
     10
     """
+    if not isinstance(overrides, Mapping | None):
+        raise InputError(f'overrides must be a dict, like {{"days": 3}}, not {overrides!r:.60}.')
     if isinstance(source, Scenario) and not overrides:
         return source
     data, label, folder = _open(source)
@@ -83,11 +85,17 @@ def _open(source: Source) -> tuple[dict[str, Any], str, Path]:
         return dict(source), "scenario", Path()
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"A scenario is a path, a bundled name or a dict, not {source!r:.60}.")
-    path = Path(source)
+    path, bundled = Path(source), sorted(entry.stem for entry in BUNDLED.glob("*.toml"))
     if (path / "scenario.toml").is_file():
         path = path / "scenario.toml"
+    elif path.is_dir() and str(path) not in bundled:
+        raise InputError(f"{path} is a folder with no scenario.toml. Name a scenario file.")
+    elif path.suffix.lower() in (".csv", ".tsv", ".xlsx", ".xls") and path.is_file():
+        raise InputError(
+            f"{path} is a table, not a scenario. Name it in a scenario (`slotmarket init` writes "
+            "one), or give a keyword export to `slotmarket import-planner`."
+        )
     elif not path.is_file() and not path.suffix and len(path.parts) == 1:
-        bundled = sorted(entry.stem for entry in BUNDLED.glob("*.toml"))
         if path.name not in bundled:
             nearby = [entry.name for entry in Path().glob("*.toml")]
             hint = suggest(path.name, bundled + nearby)

@@ -19,11 +19,12 @@ _NAMED = {
 
 def parse_settings(settings: Iterable[str]) -> dict[str, Any]:
     """Read `key=value` texts. A value is TOML, and plain text where it is not."""
-    overrides = {}
+    overrides: dict[str, Any] = {}
     for setting in settings:
         key, equals, text = (part.strip() for part in setting.partition("="))
         if not equals or not key:
             raise InputError(f"--set {setting}: write it as key=value, like --set days=30.")
+        overrides.pop(key, None)  # a repeated key takes effect where it comes last
         overrides[key] = parse_value(text)
     return overrides
 

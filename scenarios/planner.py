@@ -39,6 +39,7 @@ _EXPORT = Layout(
         _SUGGESTED: Column("amount"),
     },
     foreign=True,
+    advice="Export the keywords again, with their search volumes.",
 )
 _LEVELS = {
     word: level

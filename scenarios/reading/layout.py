@@ -31,6 +31,7 @@ class Layout:
     columns: Mapping[str, Column]
     # Another program's export: it has columns that we do not need, and dashes for no value.
     foreign: bool = False
+    advice: str = "Add what is missing."
 
     @cached_property
     def _by_spelling(self) -> dict[str, str]:
@@ -45,7 +46,7 @@ class Layout:
 
     def no_header(self, label: str) -> InputError:
         needed = ", ".join(name for name, column in self.columns.items() if column.required)
-        return InputError(f"{label}: has no header row. It needs the columns {needed}.")
+        return InputError(f"{label}: has no header row with the columns {needed}. {self.advice}")
 
     def assign(self, place: str, headers: Sequence[str]) -> dict[str, int]:
         """Where each known column is."""
@@ -64,8 +65,7 @@ class Layout:
                 )
                 raise InputError(f"{place}: two columns give {name!r}: {twins}. Remove one.")
             if column.required and name in absent:
-                fix = "Export the data again with it." if self.foreign else "Add it."
-                raise InputError(f"{place}: the column {name!r} is missing. {fix}")
+                raise InputError(f"{place}: the column {name!r} is missing. {self.advice}")
         if unknown and not self.foreign:
             warn(f"{place}: not using the columns {some_of(unknown)}.")
         return {name: index for index, name in enumerate(names) if name}

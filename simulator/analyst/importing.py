@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 
 from ...mechanisms import GSP, Auction
-from ...mechanisms.errors import InputError
-from ...mechanisms.market import Floats
+from ...mechanisms.errors import require_number
+from ...mechanisms.market import LEAST_BID, Floats
+from ...mechanisms.options import MAX_AMOUNT
 from ...scenarios.loading import file_options
 from ...scenarios.planner import Export, read_export
 from ...scenarios.reading.tables import TableSource
@@ -103,9 +104,9 @@ def import_planner(
     `budget` (a day) and `value` (a click) are those of the advertiser "you"; `ctr` is every ad's.
     `files` takes `encoding`, `decimal` and `sheet`, for a file that does not show them.
     """
-    for what, number, most in (("budget", budget, 1e15), ("value", value, 1e15), ("ctr", ctr, 1)):
-        if number is not None and not 0 < number <= most:
-            raise InputError(f"{what} must be above 0 and at most {most:g}, not {number}.")
+    require_number("budget", budget, LEAST_BID, MAX_AMOUNT)
+    require_number("value", value, LEAST_BID, MAX_AMOUNT)
+    require_number("ctr", ctr, 1e-9, 1)
     export = read_export(source, file_options(files))
     rivals = fit_rivals(export)
     volume = export.monthly_searches / DAYS_A_MONTH

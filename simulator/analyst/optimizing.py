@@ -11,7 +11,7 @@ import pandas as pd
 
 from ...agents.budgeting import Optimizer
 from ...agents.landscape import Landscape
-from ...mechanisms.errors import InputError
+from ...mechanisms.errors import InputError, require_number
 from ...scenarios import landscapes
 from ...scenarios.loading import Source, file_options, load_scenario
 from ...scenarios.matching import MatchType, normalise
@@ -82,9 +82,8 @@ def optimize(
     >>> round(optimize("positions", 400, "high").two_bid.clicks, 6)
     150.0
     """
-    for what, number in (("budget", budget), ("max_bid", max_bid)):
-        if number is not None and not 0 <= number < np.inf:
-            raise InputError(f"{what} must be a finite number, 0 or more, not {number}.")
+    require_number("budget", budget, 0)
+    require_number("max_bid", max_bid, 0)
     options = file_options(files)
     given_bids = None if bids is None else landscapes.read_bids(bids, options)
     bidder = _open(source, advertiser, overrides, options, progress)

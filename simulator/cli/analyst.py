@@ -41,7 +41,8 @@ def import_planner(
             print_json(made.to_dict())
         else:
             show_overview(made._overview())
-            say(f"\nNext: slotmarket optimize {shlex.quote(str(out))} --budget B")
+            limits = " --budget B" * (not budget) + (f" --max-bid {value:g}" if value else "")
+            say(f"\nNext: slotmarket optimize {shlex.quote(str(out))}{limits}")
 
 
 def optimize(

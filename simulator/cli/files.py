@@ -79,12 +79,14 @@ def init(
     with handling_errors():
         from ...mechanisms.errors import InputError, suggest
         from ...scenarios.loading import BUNDLED, bundled_scenarios
+        from ..results.folder import check_destination
 
         if source not in (known := bundled_scenarios()):
             raise InputError(f"--from: {source!r} is unknown. {suggest(source, known)}")
         target = file / "scenario.toml" if file.is_dir() or not file.suffix else file
         if target.exists() and not overwrite:
             raise InputError(f"{target} exists. Name another file, or replace it with --overwrite.")
+        check_destination(target.parent, overwrite=True)
         target.parent.mkdir(parents=True, exist_ok=True)
         target.write_bytes((BUNDLED / f"{source}.toml").read_bytes())
         if as_json:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ...mechanisms import GSP, MECHANISMS, MarkovVCG, PriceSetting
 from ...mechanisms.base import NO_PACING
-from ...mechanisms.errors import InputError, suggest
+from ...mechanisms.errors import InputError, require_number, suggest
 from ...mechanisms.market import NUDGE, Floats, Integers, admitted
 from ...scenarios.loading import Source, load_scenario
 from ...scenarios.population import Population, populate
@@ -41,8 +41,7 @@ def equilibrium_bids(
     """
     if kind not in EQUILIBRIUM_OF:
         raise InputError(f"The equilibrium {kind!r} is unknown. {suggest(kind, EQUILIBRIUM_OF)}")
-    if not 0 < epsilon < np.inf:
-        raise InputError(f"epsilon must be a number of clicks above 0, not {epsilon}.")
+    require_number("epsilon", epsilon, 1e-9)
     settings = load_scenario(scenario, overrides)
     return solve(settings, populate(settings), kind, epsilon)
 

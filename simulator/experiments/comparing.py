@@ -20,7 +20,7 @@ from ..running import Progress
 from ..wording import MEASURES
 from .intervals import paired_summary
 from .jobs import Failed, Finished, Job
-from .runner import Runner, check_request, failure, log_reader, size_of
+from .runner import Runner, failure, log_reader, size_of, warmup_days
 
 
 def compare(
@@ -48,10 +48,10 @@ def compare(
     ['gsp', 'gsp', 'markov-vcg', 'markov-vcg']
     """
     settings = load_scenario(scenario, overrides)
-    warmup = check_request(settings, seeds, warmup)
+    warmup = warmup_days(settings, warmup)
     runner = Runner(out, resume, overwrite, workers, scheduler, progress)
     arms, log_of = arm_scenarios(settings, mechanisms), log_reader()
-    check_runs(len(arms) * seeds)
+    check_runs(len(arms), seeds)
 
     skipped, sizes = {}, []
     for place, (name, arm) in enumerate(arms.items()):

@@ -7,7 +7,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
-from ...mechanisms.errors import InputError, RunError
+from ...mechanisms.errors import InputError, RunError, require_number
 from ...scenarios import limits
 from ...scenarios.population import Population, QueryLog
 from ...scenarios.schema import Files, Scenario
@@ -34,14 +34,9 @@ class Size(NamedTuple):
     memory: float
 
 
-def check_request(settings: Scenario, seeds: int, warmup: int | None) -> int:
-    """Returns the days of warm-up."""
-    warmup = settings.days // 2 if warmup is None else warmup
-    if not 0 <= warmup < settings.days:
-        raise InputError(f"warmup must be from 0 to {settings.days - 1} days, not {warmup}.")
-    if seeds < 1:
-        raise InputError(f"seeds must be at least 1, not {seeds}.")
-    return warmup
+def warmup_days(settings: Scenario, warmup: int | None) -> int:
+    require_number("warmup", warmup, 0, settings.days - 1, whole=True)
+    return settings.days // 2 if warmup is None else warmup
 
 
 def log_reader() -> Callable[[Scenario], QueryLog | None]:
@@ -66,8 +61,7 @@ class Runner:
     progress: Progress | None
 
     def __post_init__(self) -> None:
-        if self.workers is not None and self.workers < 1:
-            raise InputError(f"workers must be at least 1, not {self.workers}.")
+        require_number("workers", self.workers, 1, whole=True)
         if self.workers and self.scheduler:
             raise InputError("A cluster has its own workers. Remove --workers or --scheduler.")
         check_resume(self.out, self.resume, self.overwrite)

@@ -21,7 +21,7 @@ from ..running import Progress
 from ..wording import MEASURES, OWN_MEASURES
 from .intervals import mean_and_interval
 from .jobs import Failed, Finished, Job
-from .runner import Runner, check_request, failure, log_reader, size_of
+from .runner import Runner, failure, log_reader, size_of, warmup_days
 
 
 def sweep(
@@ -49,6 +49,8 @@ def sweep(
     4
     """
     settings = load_scenario(scenario, overrides)
+    if not isinstance(vary, Mapping | None):
+        raise InputError(f'vary must be a dict, like {{"days": [30, 60]}}, not {vary!r:.60}.')
     if vary:
         settings = load_scenario(settings, {"sweep.vary": [_axis(*each) for each in vary.items()]})
     axes, advertiser = settings.sweep.vary, advertiser or settings.sweep.advertiser
@@ -56,14 +58,14 @@ def sweep(
         raise InputError(
             f"{settings.name}: has nothing to vary. Add, say, --vary mechanism.reserve=0,0.5,1."
         )
-    check_runs(seeds * math.prod(len(axis.values) for axis in axes))
+    check_runs(math.prod(len(axis.values) for axis in axes), seeds)
     runner, log_of = Runner(out, resume, overwrite, workers, scheduler, progress), log_reader()
 
     keys, places, jobs = [axis.key for axis in axes], [], []
     for choice in product(*(zip(_labels(axis), axis.values, strict=True) for axis in axes)):
         labels, values = (dict(zip(keys, part, strict=True)) for part in zip(*choice, strict=True))
         point = _point(settings, values)
-        days_left_out = check_request(point, seeds, warmup)
+        days_left_out = warmup_days(point, warmup)
         for seed in range(settings.seed, settings.seed + seeds):
             places.append(labels | {"seed": seed})
             jobs.append(

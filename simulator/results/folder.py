@@ -67,9 +67,9 @@ def check_destination(folder: Folder, overwrite: bool) -> None:
     path = Path(folder)
     existing = next(place for place in (path, *path.absolute().parents) if os.path.lexists(place))
     if not existing.is_dir():
-        raise InputError(f"{existing} is not a folder. Choose another place for the results.")
+        raise InputError(f"{existing} is not a folder. Choose another place.")
     if not os.access(existing, os.W_OK):
-        raise InputError(f"{existing} cannot be written to. Choose another place for the results.")
+        raise InputError(f"{existing} cannot be written to. Choose another place.")
     if existing == path and not overwrite and any(path.iterdir()):
         raise InputError(
             f"{path} is not empty. Choose another folder, or replace the results in it with "

@@ -126,7 +126,8 @@ class Optimization(Results):
             for kind, plan in self.plans.items()
         ]
         header = ["", "Bid", "Clicks", *["Weighted"] * self.weighted, "Spend", "Of bound"]
-        note = "The bound has a separate bid on every query, which keywords may not allow."
+        note = "Each bid is the least that wins its positions, so round it up and never down. "
+        note += "The bound has a separate bid on every query, which keywords may not allow."
         return Table("A day", header, rows, note, text_columns=2)
 
     def _keyword_tables(self) -> list[Table]:

@@ -160,6 +160,7 @@ def test_a_landscape_that_dips_is_optimised_with_a_warning():
         (TABLE_ONE.assign(bid=[3, 3, 2, 1, 0]), {}, "row 1: gives the same query and bid as row 0"),
         (TABLE_ONE.assign(weight=[1, 2, 1, 1, 1]), {}, "row 1: weight: differs"),
         (TABLE_ONE, {"budget": -1}, "budget must be"),
+        (TABLE_ONE, {"max_bid": "2"}, "max_bid must be"),
         (TABLE_ONE, {"budget": None}, "no budget"),
         (TABLE_ONE, {"advertiser": "a"}, "for scenarios"),
         (TABLE_ONE, {"weights": {"other": 1}}, "leave out 'q'"),

@@ -58,6 +58,27 @@ def test_compare_states_its_method_and_assumptions():
     assert printed["arms"][1]["measures"]["revenue"]["difference_low"] > 0
 
 
+def test_the_last_of_a_repeated_setting_wins():
+    changes = "mechanism.reserve=0.1", "mechanism=vcg", "mechanism.reserve=0.3"
+    arguments = [part for change in changes for part in ("--set", change)]
+    assert "vcg (reserve 0.3)" in slotmarket("run", "cascade", "--no-save", *arguments).stdout
+
+
+@pytest.mark.parametrize(
+    ("arguments", "advice"),
+    [
+        (["run", "export.csv"], "import-planner"),
+        (["optimize", "export.csv", "--budget", "1"], "import-planner"),
+        (["run", "folder"], "no scenario.toml"),
+        (["init", "export.csv/x.toml"], "not a folder"),
+    ],
+)
+def test_the_wrong_kind_of_file_gets_the_right_advice(arguments, advice):
+    Path("export.csv").write_text("Keyword,Avg. monthly searches\ntents,9000\n")
+    Path("folder").mkdir()
+    assert advice in slotmarket(*arguments, status=2).stderr
+
+
 def test_names_stay_text_in_the_terminal():
     name = "[bold]<b>:smile:[/x]"
     changes = "--set", f"advertisers.reviews.name='{name}'", "--set", r'question="\u001b[2J"'

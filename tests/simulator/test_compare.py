@@ -86,6 +86,8 @@ def test_named_arms_set_the_mechanism_the_strategy_and_any_other_key():
     ("arguments", "complaint"),
     [
         ({"seeds": 0}, "seeds must be"),
+        ({"seeds": [1, 2]}, "whole number"),
+        ({"overrides": "days=3"}, "overrides must be a dict"),
         ({"warmup": 20}, "warmup must be from 0 to 19"),
         ({"workers": 0}, "workers must be"),
         ({"mechanisms": []}, "nothing to compare"),

@@ -111,6 +111,7 @@ def test_no_model_outlives_its_run():
     ("vary", "options", "complaint"),
     [
         (None, {}, "nothing to vary"),
+        (["days"], {}, "vary must be a dict"),
         ({"mechanism.reserv": [1]}, {}, "Did you mean 'reserve'"),
         ({"mechanism.reserve": [0, -1]}, {}, "at least 0"),
         ({"days": [1, 1.0]}, {}, "duplicate"),
