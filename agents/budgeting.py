@@ -32,13 +32,12 @@ class BidPlan:
 def mix(points: Points, shares: Any, bids: Any = None) -> BidPlan:
     """The plan that makes each point's bid, or the given one, for its share of the day."""
     shares = np.asarray(shares, float)
-    totals = (float(shares @ column) for column in (points.clicks, points.cost, points.weighted))
     used = np.flatnonzero(shares > 0)
     bids = points.bid.tolist() if bids is None else bids
     return BidPlan(
-        next(totals),
-        next(totals),
-        next(totals),
+        float(shares @ points.clicks),
+        float(shares @ points.cost),
+        float(shares @ points.weighted),
         tuple(bids[i] for i in used),
         tuple(shares[used].tolist()),
     )

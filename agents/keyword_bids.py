@@ -27,8 +27,8 @@ def evaluate(landscape: Landscape, graph: Graph, bids: Mapping[str, float]) -> B
     for keyword, bid in bids.items():
         np.maximum.at(effective, graph[keyword], bid)
     each = landscape.at(effective)
-    totals = (float(column.sum()) for column in (each.clicks, each.cost, each.weighted))
-    return BidPlan(next(totals), next(totals), next(totals), (dict(bids),), (1.0,))
+    totals = float(each.clicks.sum()), float(each.cost.sum()), float(each.weighted.sum())
+    return BidPlan(*totals, (dict(bids),), (1.0,))
 
 
 class KeywordProgram:

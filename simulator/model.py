@@ -71,11 +71,11 @@ class MarketModel(mesa.Model):
     def step(self) -> None:
         """Run one day."""
         self.day += 1
-        self._today = today = self._take_bids()
+        bids = {name: self._submitted(name) for name in _BIDS}
+        self._today = today = self._take_bids(**bids)
         outcome = self._engine.run_day(today.rules, self.user.habits, self.day)
         self.auctioneer.learn_visibility(outcome.slots["impressions"], outcome.slots["reads"])
         self.auctioneer.learn_demand(today.market.budget, outcome.demand)
-        bids = {name: self._submitted(name) for name in _BIDS}
         self._adjust_overnight(today, outcome)
         self._log.record(today.rules, outcome, bids, self._submitted("bid"))
         if (every := self.settings.regret.every) and self.day % every == 0:
@@ -165,16 +165,15 @@ class MarketModel(mesa.Model):
     def _submitted(self, what: str) -> Floats:
         return np.array([getattr(advertiser, what) for advertiser in self.advertisers], float)
 
-    def _take_bids(self) -> WhatIf:
-        auctioneer, population, bid = self.auctioneer, self._population, self._submitted("bid")
+    def _take_bids(self, bid: Floats, second_bid: Floats, second_share: Floats) -> WhatIf:
+        auctioneer, population = self.auctioneer, self._population
         auctioneer.mechanism = self._mechanisms.get(self.day, auctioneer.mechanism)
-        second_bid, share = self._submitted("second_bid"), self._submitted("second_share")
         reason = cannot_split(
             auctioneer.mechanism, self.settings.budget_rule, bool(second_bid.any())
         )
-        if reason and share.any():
+        if reason and second_share.any():
             raise InputError(f"{self.settings.name}: a strategy returned TwoBids, but {reason}")
-        splits = split_days(population, second_bid, share)
+        splits = split_days(population, second_bid, second_share)
         market = auctioneer.take_bids(population.match_bids(bid), self._submitted("budget"), splits)
         return WhatIf(
             self.settings, population, auctioneer.mechanism, market, self.user.habits, bid

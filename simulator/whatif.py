@@ -9,7 +9,7 @@ import numpy as np
 from ..agents.auctioneer import admission_chance
 from ..agents.click_models import Habits
 from ..mechanisms.base import Mechanism, Rules
-from ..mechanisms.market import NO_SPLITS, Floats, Integers, Market, Splits, admitted, ratio
+from ..mechanisms.market import NO_SPLITS, NUDGE, Floats, Integers, Market, Splits, admitted, ratio
 from ..scenarios.population import Population, opening_market
 from ..scenarios.schema import Scenario
 from .engines.expected import ExpectedEngine
@@ -106,7 +106,7 @@ class WhatIf:
             )
         level = ratio(bid * market.weight[rival], market.weight[advertiser])
         real = (rival != advertiser) & admitted(bid, market.reserve[rival])
-        real &= (level > 0) & (level <= self.population.bid_cap[own] * (1 + 1e-9))
+        real &= (level > 0) & (level <= self.population.bid_cap[own] * (1 + NUDGE))
         return self.bid_needed(own[real], level[real]), rival[real]
 
     def bid_needed(self, matches: Integers, bid_there: Floats) -> Floats:

@@ -1,7 +1,7 @@
 """The commands that simulate: `run`, `compare` and `sweep`."""
 
 import re
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -61,16 +61,18 @@ def compare(
 
         folder = destination(f"{chosen.name}-compared", out, no_save, resume)
         names = re.findall(r"[^,\s]+", ",".join(mechanisms)) if mechanisms else None
-        how: dict[str, Any] = {
-            "out": folder,
-            "resume": resume,
-            "overwrite": overwrite,
-            "workers": workers,
-            "scheduler": scheduler,
-        }
         with progress_bar("runs") as progress:
             comparison = comparing.compare(
-                chosen, names, seeds=seeds, warmup=warmup, progress=progress, **how
+                chosen,
+                names,
+                seeds=seeds,
+                warmup=warmup,
+                progress=progress,
+                out=folder,
+                resume=resume,
+                overwrite=overwrite,
+                workers=workers,
+                scheduler=scheduler,
             )
         deliver(comparison, folder, as_json)
 
@@ -104,17 +106,8 @@ def sweep(
         from ...scenarios.overrides import parse_axes
         from ..experiments import sweeping
 
-        axes, folder = (
-            parse_axes(vary or []),
-            destination(f"{chosen.name}-swept", out, no_save, resume),
-        )
-        how: dict[str, Any] = {
-            "workers": workers,
-            "scheduler": scheduler,
-            "out": folder,
-            "resume": resume,
-            "overwrite": overwrite,
-        }
+        axes = parse_axes(vary or [])
+        folder = destination(f"{chosen.name}-swept", out, no_save, resume)
         with progress_bar("runs") as progress:
             grid = sweeping.sweep(
                 chosen,
@@ -123,7 +116,11 @@ def sweep(
                 warmup=warmup,
                 advertiser=advertiser,
                 progress=progress,
-                **how,
+                out=folder,
+                resume=resume,
+                overwrite=overwrite,
+                workers=workers,
+                scheduler=scheduler,
             )
         deliver(grid, folder, as_json)
     raise typer.Exit(1 if len(grid.failures) else 0)

@@ -94,9 +94,10 @@ class Runner:
         self, jobs: Sequence[Job], folder: Path | None, workers: int, client: Any
     ) -> list[Finished | Failed]:
         known: dict[int, Finished | Failed] = {}
-        for number in range(len(jobs) if folder and self.resume else 0):
-            if folder and (earlier := recall(folder / f"run-{number}")):
-                known[number] = earlier
+        if folder and self.resume:
+            for number in range(len(jobs)):
+                if earlier := recall(folder / f"run-{number}"):
+                    known[number] = earlier
         missing = [(number, job) for number, job in enumerate(jobs) if number not in known]
         if client:
             arriving = pools.on_cluster(missing, client)

@@ -78,14 +78,8 @@ class Optimization(Results):
     @classmethod
     def _restore(cls, manifest: Mapping[str, Any], tables: Mapping[str, Any]) -> Self:
         def plan(stored: Mapping[str, Any]) -> BidPlan:
-            totals = (stored[key] for key in ("clicks", "spend", "weighted_clicks"))
-            return BidPlan(
-                next(totals),
-                next(totals),
-                next(totals),
-                tuple(stored["bids"]),
-                tuple(stored["shares"]),
-            )
+            totals = stored["clicks"], stored["spend"], stored["weighted_clicks"]
+            return BidPlan(*totals, tuple(stored["bids"]), tuple(stored["shares"]))
 
         return cls(
             plans={kind: plan(manifest[kind]) for kind in manifest["plans"]},
