@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from .click_models import Markov, Separable
+from .click_models import Markov, Mixed, Separable
 from .landscape import Landscape
 from .strategies import STRATEGIES
 from .strategies.balanced import Balanced
@@ -13,6 +13,7 @@ from .strategies.fixed import Fixed
 from .strategies.outbid import Outbid
 from .strategies.paced import Paced
 from .strategies.planned import SingleBid, TwoBid
+from .strategies.target_cpa import TargetCPA
 from .strategies.uniform import Uniform
 
 if TYPE_CHECKING:
@@ -29,12 +30,14 @@ __all__ = [
     "Fixed",
     "Landscape",
     "Markov",
+    "Mixed",
     "Outbid",
     "Paced",
     "Report",
     "Separable",
     "SingleBid",
     "Strategy",
+    "TargetCPA",
     "TwoBid",
     "TwoBids",
     "Uniform",

@@ -25,12 +25,15 @@ class Advertiser(mesa.Agent):
         self.value = value
         self.budget = budget
         self.strategy = strategy
+        self.present = True  # while it is away, it neither bids nor adjusts
         self.memory: Memory = {}
         self.bid = self._allowed(bid)
         self.second_bid = self.second_share = 0.0
 
     def adjust(self, report: Report) -> None:
         """Choose tomorrow's bid from today's report."""
+        if not self.present:
+            return
         answer = self.strategy.next_bid(report, self.memory)
         bid, second_bid, share = answer if isinstance(answer, TwoBids) else (answer, 0.0, 0.0)
         try:

@@ -27,7 +27,9 @@ def added(scenario, overrides):
 
     def result(search):
         model.settings = load_scenario(settings, {"regret": search})
-        model._today = replace(model._today, settings=model.settings)
+        model._last = model._last._replace(
+            today=replace(model._last.today, settings=model.settings)
+        )
         return model.result()
 
     searched = len(result("quick").regret)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .compiled import inlined, unsigned
-from .market import ANYWHERE, Floats, Integers, Market, Records
+from .market import ANYWHERE, Floats, Integers, Market, Records, ctr_and_weight
 
 BIDDER_FIELDS = ("bid", "ctr", "continuation", "reserve", "lowest_position")
 # Pacing multiplies an entrant's bid and reserve by `scale`, and divides its price by it.
@@ -67,9 +67,8 @@ def enter(entrants: Records, place: int, market: Market, match: int, bid: float)
     entrant = entrants[place]
     entrant.match = match
     entrant.bid = bid
-    entrant.ctr = market.ctr[advertiser]
+    entrant.ctr, entrant.weight = ctr_and_weight(market, match)
     entrant.continuation = market.continuation[advertiser]
     entrant.reserve = market.reserve[advertiser]
     entrant.lowest_position = market.lowest_position[advertiser]
-    entrant.weight = market.weight[advertiser]
     entrant.scale = 1.0

@@ -9,7 +9,7 @@ from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
 import numpy as np
 from pydantic import AfterValidator, Field
 
-from .market import Floats, Integers, Market
+from .market import ByQuery, Floats, Integers, Market
 from .options import Amount, Plugin, Probability
 
 MAX_SLOTS = 64
@@ -84,6 +84,8 @@ class Rules:
 class Mechanism(Plugin):
     """Who is shown and what they pay. Extend `PerQueryMechanism` or `Scheduler`."""
 
+    entry_points = "slotmarket.mechanisms"
+
     guarantee: ClassVar[Guarantee | None] = None
     # Whether an advertiser's clicks can rise only where its bid × weight passes a rival's.
     ranks_by_score: ClassVar[bool] = False
@@ -107,9 +109,13 @@ class Mechanism(Plugin):
         return market._replace(
             reserve=np.where(np.isnan(market.reserve), self.reserve, market.reserve),
             weight=self.rank_weight(market.ctr),
+            by_query=self._by_query(market.by_query.ctr),
             admission=market.admission if self.paces.throttled else np.ones(len(market.ctr)),
             visibility=np.array(self.assumed_visibility() or market.visibility),
         )
+
+    def _by_query(self, ctr: Floats) -> ByQuery:
+        return ByQuery(ctr, self.rank_weight(ctr) if len(ctr) else ctr)
 
     @abstractmethod
     def open_day(self, market: Market) -> Rules:
@@ -124,6 +130,10 @@ class Mechanism(Plugin):
             f"{self.kind} cannot keep {names[choosy[0]]!r} at or above its lowest_position: its "
             "rule needs every ad to accept every slot. Use gsp or first-price, or remove the key."
         )
+
+    def caveat(self, market: Market) -> str | None:
+        """What this mechanism leaves out of a market that it can run."""
+        return None
 
     def assumed_visibility(self) -> tuple[float, ...] | None:
         """Visibility by slot to use in place of the auctioneer's estimate."""

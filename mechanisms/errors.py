@@ -1,10 +1,15 @@
 """The project's exceptions, and helpers for raising them."""
 
 import math
+import sysconfig
+import traceback
 from collections.abc import Iterable
 from difflib import get_close_matches
 from numbers import Integral, Real
+from pathlib import Path
 from typing import Any
+
+_PACKAGES = ("mechanisms", "agents", "scenarios", "simulator")
 
 
 class InputError(ValueError):
@@ -34,3 +39,13 @@ def suggest(given: str, known: Iterable[str], cutoff: float = 0.6) -> str:
     if nearest:
         return f"Did you mean {nearest[0]!r}?"
     return f"Choose from: {', '.join(names)}."
+
+
+def blame(error: BaseException) -> str:
+    """Someone's own exception in a sentence, with the last place in their code that it passed."""
+    ours = [sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")]
+    ours += [str(Path(__file__).parents[1] / part) for part in _PACKAGES]
+    frames = traceback.extract_tb(error.__traceback__)
+    theirs = [f for f in frames if not f.filename.startswith((*ours, "<frozen"))][-1:]
+    place = "".join(f" at {Path(frame.filename).name}, line {frame.lineno}" for frame in theirs)
+    return f"{type(error).__name__}{place}: {str(error).rstrip('.')}."

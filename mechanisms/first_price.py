@@ -1,6 +1,9 @@
 """The generalized first-price auction."""
 
-from .market import Floats, Records
+from collections.abc import Sequence
+
+from .auction import Auction
+from .market import Floats, Integers, Records
 from .ranking import PositionAuction, rank
 
 
@@ -19,3 +22,8 @@ class FirstPrice(PositionAuction):
     ranks_by_score = True
     charges_the_bid = True
     keeps_lowest_position = True
+
+    def explain_prices(
+        self, auction: Auction, winners: Integers, prices: Floats, names: Sequence[str]
+    ) -> list[str]:
+        return ["Its own bid."] * len(winners)

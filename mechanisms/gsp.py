@@ -1,6 +1,11 @@
 """The generalized second-price auction."""
 
-from .market import Floats, Records
+from collections.abc import Sequence
+
+import numpy as np
+
+from .auction import Auction
+from .market import TIE, Floats, Integers, Records
 from .ranking import PositionAuction, least_bid, rank
 
 
@@ -18,3 +23,23 @@ class GSP(PositionAuction):
     rule = _clear
     ranks_by_score = True
     keeps_lowest_position = True
+
+    def explain_prices(
+        self, auction: Auction, winners: Integers, prices: Floats, names: Sequence[str]
+    ) -> list[str]:
+        weight = self.rank_weight(auction.ctr)
+        reasons = []
+        for slot, (winner, price) in enumerate(zip(winners, prices, strict=True)):
+            to_beat = auction.bid * weight * (auction.lowest_position > slot)
+            to_beat[winners[: slot + 1]] = 0
+            rival = int(np.argmax(to_beat))
+            if price > auction.reserve[winner] * (1 + TIE):
+                level = f"{to_beat[rival]:.4g} ÷ its own {weight[winner]:.4g}"
+                reasons.append(f"The least bid that stays above {names[rival]}: score {level}.")
+            elif price > 0:
+                reasons.append(
+                    "The reserve, as nobody below it scores enough to set a higher price."
+                )
+            else:
+                reasons.append("Nothing: nobody is below it, and there is no reserve.")
+        return reasons

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from .compiled import inlined, view
+from .compiled import inlined, unsigned, view
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.signedinteger[Any]]
@@ -41,10 +41,22 @@ class Matches(NamedTuple):
             group_starts(advertiser, advertisers),
         )
 
+    def of(self, advertiser: int) -> Integers:
+        """An advertiser's matches, by rising query."""
+        return matches_of.py_func(self, advertiser)  # type: ignore[attr-defined]
+
     def total(self, per_match: NDArray[Any]) -> Floats:
         """Sum over each advertiser's matches."""
         advertisers = len(self.advertiser_start) - 1
         return np.bincount(self.advertiser, per_match, advertisers).astype(float)
+
+    def mean(self, per_match: Floats, volume: Floats, otherwise: Floats) -> Floats:
+        """Each advertiser's mean by the queries' volume; `otherwise` where it has no searches."""
+        weight = volume[self.query]
+        mean = ratio(self.total(per_match * weight), self.total(weight))
+        # Clipping keeps the mean of equal numbers free of rounding.
+        mean = np.clip(mean, *(self.extreme(pick, per_match) for pick in (np.fmin, np.fmax)))
+        return np.where(np.isnan(mean), otherwise, mean)
 
     def extreme(self, pick: np.ufunc, per_match: Floats) -> Floats:
         """Each advertiser's `np.fmin` or `np.fmax` over its matches; NaN if it has none."""
@@ -66,14 +78,24 @@ class Splits(NamedTuple):
 NO_SPLITS = Splits(np.empty(0), np.empty(0), np.empty(0))
 
 
+class ByQuery(NamedTuple):
+    """Click rates and weights for each match. Empty where each ad has one ctr."""
+
+    ctr: Floats
+    weight: Floats
+
+
+ONE_CTR = ByQuery(np.empty(0), np.empty(0))
+
+
 class Market(NamedTuple):
     """One day's market as the auctioneer knows it. Its view of users may be an estimate."""
 
     matches: Matches
-    volume: Floats  # (queries,) mean searches a day
+    volume: Floats  # (queries,) the searches that it expects today
     bid: Floats  # (matches,) a click
     budget: Floats  # (advertisers,) inf where there is none
-    ctr: Floats  # (advertisers,)
+    ctr: Floats  # (advertisers,) the mean, where it differs by query
     continuation: Floats  # (advertisers,)
     reserve: Floats  # (advertisers,) the least price of a click
     lowest_position: Integers  # (advertisers,) the last position it accepts, from 1; or ANYWHERE
@@ -81,6 +103,26 @@ class Market(NamedTuple):
     admission: Floats  # (advertisers,) the chance that throttling lets it into an auction
     visibility: Floats  # (slots,) never rising
     splits: Splits = NO_SPLITS
+    by_query: ByQuery = ONE_CTR
+
+    def ctr_on(self, matches: Any) -> Floats:
+        return on_matches(self.ctr, self.by_query.ctr, self.matches, matches)
+
+    def weight_on(self, matches: Any) -> Floats:
+        return on_matches(self.weight, self.by_query.weight, self.matches, matches)
+
+
+def on_matches(by_advertiser: Floats, by_match: Floats, graph: Matches, matches: Any) -> Floats:
+    """The numbers of these matches, which are their advertisers' where `by_match` is empty."""
+    return by_match[matches] if len(by_match) else by_advertiser[graph.advertiser[matches]]
+
+
+@inlined
+def ctr_and_weight(market: Market, match: int) -> tuple[float, float]:
+    if len(market.by_query.ctr):
+        return market.by_query.ctr[match], market.by_query.weight[match]
+    advertiser = unsigned(market.matches.advertiser[match])
+    return market.ctr[advertiser], market.weight[advertiser]
 
 
 @inlined

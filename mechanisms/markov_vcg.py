@@ -4,12 +4,13 @@ For x clicks at bid b, a winner pays b·x − (W(b) − W(r)), where W(z) is the
 it bid z and r is its reserve. With r = 0 that is the value it takes from the others.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
 
+from .auction import Auction
 from .base import Guarantee
 from .cascade import Ads, adjust, prune, solve, sort_by_adjusted_ecpm, value_with_lower_ecpm
 from .cascade_hulls import build_hulls, grow_slate, regrow_with_lower_ecpm
@@ -102,3 +103,18 @@ class MarkovVCG(CompiledMechanism):
 
     def rule_options(self, visibility: Floats) -> Floats:
         return np.array([visibility[0], _ALGORITHMS.index(self.algorithm)])
+
+    def explain_prices(
+        self, auction: Auction, winners: Integers, prices: Floats, names: Sequence[str]
+    ) -> list[str]:
+        reach = np.cumprod(np.append(1.0, auction.continuation[winners]))[: len(winners)]
+        clicks, bid = reach * auction.ctr[winners], auction.bid[winners]
+        best = clicks @ bid
+        return [
+            f"The page is worth {best:.4g} a search, and {best - x * (b - price):.4g} "
+            f"{'had it bid the reserve' if reserve else 'without it'}. It pays its bid less that "
+            f"difference ÷ its {x:.4g} clicks a search."
+            for x, b, price, reserve in zip(
+                clicks, bid, prices, auction.reserve[winners], strict=True
+            )
+        ]

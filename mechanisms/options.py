@@ -7,6 +7,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 from pydantic_core import PydanticCustomError
 
 from .errors import suggest
+from .plugins import find_plugin, plugin_names
 
 MAX_AMOUNT = 1e15
 
@@ -57,6 +58,7 @@ class Plugin(Options):
     """Options that a scenario picks by name, as in `{ kind = "gsp", reserve = 0.1 }`."""
 
     kind: ClassVar[str] = ""
+    entry_points: ClassVar[str]  # the group under which packages install such classes
 
     @classmethod
     def __pydantic_init_subclass__(cls, **kwargs: Any) -> None:
@@ -79,7 +81,7 @@ def choose(
     """Turn a name, a table with `key`, or a ready object into one of the `known` classes."""
     if isinstance(given, base):
         return given
-    if isinstance(given, str):
+    if isinstance(given, str | type):
         given = {key: given}
     if not isinstance(given, Mapping):
         raise ValueError(f'must be a name, or a table like {{ {key} = "{next(iter(known))}" }}')
@@ -87,9 +89,18 @@ def choose(
     if key not in options:
         raise key_error(key, f"is missing. Choose from: {', '.join(known)}.")
     chosen = options.pop(key)
-    if isinstance(chosen, type) and issubclass(chosen, base):
-        return chosen.model_validate(options)
-    name = str(chosen)
-    if name not in known:
-        raise key_error((), f"{name!r} is unknown. {suggest(name, known)}")
-    return known[name].model_validate(options)
+    if not (isinstance(chosen, type) and issubclass(chosen, base)):
+        chosen = _named(str(chosen), base, known)
+    if missing := sorted(chosen.__abstractmethods__):
+        raise key_error((), f"{chosen.__name__} has no {missing[0]} method. Write one.")
+    return chosen.model_validate(options)
+
+
+def _named(name: str, base: type[Chosen], known: Mapping[str, type[Chosen]]) -> type[Chosen]:
+    extensible = issubclass(base, Plugin)
+    if found := known.get(name) or (find_plugin(name, base) if extensible else None):
+        return found
+    hint = suggest(name, [*known, *(plugin_names(base) if extensible else ())])
+    if extensible and not hint.endswith("?"):
+        hint += " For your own, add --plugin MODULE."
+    raise key_error((), f"{name!r} is unknown. {hint}")

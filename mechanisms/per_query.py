@@ -1,7 +1,7 @@
 """Mechanisms that hold an auction for each query, in plain Python or compiled."""
 
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache
 from typing import Annotated, Any, ClassVar, Literal
 
@@ -41,6 +41,12 @@ class PerQueryMechanism(Mechanism):
     @abstractmethod
     def clear(self, auction: Auction) -> tuple[ArrayLike, ArrayLike]:
         """The winners from the top slot down, as indices into `auction`, and a click's prices."""
+
+    def explain_prices(
+        self, auction: Auction, winners: Integers, prices: Floats, names: Sequence[str]
+    ) -> list[str]:
+        """Why each winner of `clear` pays what it does."""
+        return [f"Set by {self.kind}."] * len(winners)
 
     def open_day(self, market: Market) -> Rules:
         rule = PythonRule(self.kind, self.clear, market.visibility)

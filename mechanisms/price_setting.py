@@ -57,6 +57,13 @@ class PriceSetting(Scheduler):
         spends_budget = ratio(market.budget, demand.wanted * market.ctr, np.inf)
         return Allocation(looks, np.minimum(bid, np.maximum(spends_budget, market.reserve)))
 
+    def explain_price(self, price: float, bid: float, reserve: float, clicks: float) -> str:
+        if price >= bid:
+            return "Its own bid, as its budget would pay more than that for what it is planned."
+        if price <= reserve:
+            return "The reserve, where the descending price stops."
+        return f"Its budget ÷ the {clicks:,.4g} clicks planned for it on all of its queries."
+
 
 @kernel
 def _allocate(

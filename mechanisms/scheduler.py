@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from .base import Mechanism, Plan, Rules, Visibility
-from .market import TIE, Floats, Integers, Market, Records, admitted, ratio
+from .market import ONE_CTR, TIE, ByQuery, Floats, Integers, Market, Records, admitted, ratio
 from .per_query import compile_rule
 from .timetable import build_timetable
 
@@ -60,6 +60,21 @@ class Scheduler(Mechanism):
             f"keyword ({low[first]:g} to {high[first]:g}). Set the mechanism's merge_bids to "
             '"min", "mean" or "max".'
         )
+
+    def explain_price(self, price: float, bid: float, reserve: float, clicks: float) -> str:
+        """Why an advertiser that is planned so many clicks today pays this price for each."""
+        return "Its own bid."
+
+    def caveat(self, market: Market) -> str | None:
+        if not len(market.by_query.ctr):
+            return None
+        return (
+            f"{self.kind} takes one ctr an advertiser, so it plans on each one's mean by volume. "
+            "Users still click at each query's own rate."
+        )
+
+    def _by_query(self, ctr: Floats) -> ByQuery:
+        return ONE_CTR
 
     def assumed_visibility(self) -> tuple[float, ...] | None:
         return self.visibility

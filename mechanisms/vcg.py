@@ -4,10 +4,13 @@ A winner's clicks are a ladder: those that the bottom slot would give it, plus t
 step up adds. For each rung it pays the least bid that would have reached that rung.
 """
 
+from collections.abc import Sequence
+
 from pydantic import Field
 
+from .auction import Auction
 from .base import Guarantee, Visibility
-from .market import Floats, Records
+from .market import Floats, Integers, Records
 from .ranking import PositionAuction, least_bid, rank
 
 
@@ -42,3 +45,24 @@ class VCG(PositionAuction):
 
     def rule_options(self, visibility: Floats) -> Floats:
         return visibility
+
+    def explain_prices(
+        self, auction: Auction, winners: Integers, prices: Floats, names: Sequence[str]
+    ) -> list[str]:
+        weight = self.rank_weight(auction.ctr)
+        scores = [*sorted(auction.bid * weight, reverse=True), 0.0]
+        seen = [*auction.visibility[: len(winners)], 0.0]
+
+        def rung(slot: int, winner: int, step: int) -> str:
+            level = scores[step + 1] / weight[winner] if weight[winner] else 0.0
+            share = (seen[step] - seen[step + 1]) / seen[slot]
+            return f"{share:.0%} at {max(level, auction.reserve[winner]):.4g} (slot {step + 1})"
+
+        return [
+            "Each step's clicks cost the least bid that reaches it: "
+            + ", ".join(rung(slot, winner, step) for step in range(slot, len(winners)))
+            + "."
+            if seen[slot]
+            else "The reserve, as its slot is never read."
+            for slot, winner in enumerate(winners)
+        ]

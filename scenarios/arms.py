@@ -41,7 +41,8 @@ def _changes(settings: Scenario, arm: ArmSpec) -> dict[str, Any]:
     changes: dict[str, Any] = {"arms": []}
     if arm.mechanism:
         changes["mechanism"] = arm.mechanism.inheriting(settings.mechanism)
-        changes["events"] = []  # or every arm would end as the same mechanism
+        # Or every arm would end as the same mechanism.
+        changes["events"] = [event for event in settings.events if not event.mechanism]
     if arm.strategy:
         changes |= {"strategy": arm.strategy, "defaults.strategy": None, "mix": []}
     return changes | arm.set

@@ -22,6 +22,7 @@ _PRODUCTS = (
 _USUAL_BIDDERS = 20
 _BREADTH_SIGMA = 0.5  # of the log of how many keywords an advertiser holds
 _BUDGET_SHARE = 0.5
+_LEAST_CONVERSION_RATE = 1e-6
 
 
 class Generated(NamedTuple):
@@ -33,6 +34,8 @@ class Generated(NamedTuple):
     ctr: Floats
     continuation: Floats
     bidders: Integers  # (queries, bidders a query) ascending in each row
+    ctr_factor: Floats | None  # the same shape
+    conversion_rate: Floats  # NaN without conversions
 
 
 def bidders_per_query(spec: Generate) -> int:
@@ -41,7 +44,7 @@ def bidders_per_query(spec: Generate) -> int:
 
 def generate(spec: Generate, seed: int) -> Generated:
     """Each part has its own random stream, so that changing one option leaves the others' draws."""
-    ads, keywords, budgets = np.random.default_rng(seed).spawn(3)
+    ads, keywords, budgets, relevance, sales = np.random.default_rng(seed).spawn(5)
     popularity = np.arange(1.0, spec.queries + 1) ** -spec.zipf
     volume = spec.searches * popularity / popularity.sum()
     value, ctr, continuation = _draw_ads(spec, ads)
@@ -59,7 +62,14 @@ def generate(spec: Generate, seed: int) -> Generated:
     width = len(str(spec.advertisers))
     names = [f"shop-{number:0{width}}" for number in range(1, spec.advertisers + 1)]
     queries = list(map(_query_text, family.tolist(), modifier.tolist()))
-    return Generated(queries, volume, names, value, budget, ctr, continuation, bidders)
+    sigma, beta = spec.query_ctr_sigma, spec.conversion_beta
+    factor = relevance.lognormal(-(sigma**2) / 2, sigma, bidders.shape) if sigma else None
+    rate = np.full(spec.advertisers, np.nan)
+    if beta:
+        rate = np.maximum(sales.beta(*beta, spec.advertisers), _LEAST_CONVERSION_RATE)
+    return Generated(
+        queries, volume, names, value, budget, ctr, continuation, bidders, factor, rate
+    )
 
 
 def _draw_ads(spec: Generate, rng: np.random.Generator) -> tuple[Floats, Floats, Floats]:

@@ -45,7 +45,7 @@ def read_landscape(source: TableSource, files: Files) -> Landscape:
     """A row says what a query gives from that bid up to its next row's."""
     table = read_table(source, _LANDSCAPE, files, "landscape")
     bid, clicks, cost = map(table.amounts, ("bid", "clicks", "cost"))
-    queries, query = _distinct(table, "query")
+    queries, query = table.distinct("query")
     order: Any = np.arange(len(table))
     if ((np.diff(query) < 0) | ((np.diff(query) == 0) & (np.diff(bid) < 0))).any():
         order = sorted_order(bid)
@@ -81,20 +81,6 @@ def read_landscape(source: TableSource, files: Files) -> Landscape:
     return Landscape(
         queries, query[kept], bid, clicks[kept], cost[kept], np.zeros(len(bid)), weight
     )
-
-
-def _distinct(table: Table, column: str) -> tuple[list[str], Integers]:
-    """The column's texts, each as first spelt, and each row's number among them."""
-    encoded = table.text[column].combine_chunks().dictionary_encode()
-    spellings = encoded.dictionary.to_pylist()
-    number, _ = pd.factorize(np.array(list(map(normalise, spellings)), object))
-    rows = np.asarray(encoded.indices)
-    table.require(
-        rows != (spellings.index("") if "" in spellings else -1),
-        column,
-        "is empty. Fill it in on every row.",
-    )
-    return [spellings[first] for first in np.unique(number, return_index=True)[1]], number[rows]
 
 
 def _weights_in_rows(table: Table, queries: list[str], query: Integers) -> Floats:

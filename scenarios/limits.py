@@ -22,6 +22,7 @@ MAX_WORKBOOK_BYTES = 2**30  # unzipped
 _ADVERTISER = 3000
 _QUERY = 200
 _SLOT_OF_A_QUERY = 60
+_VIEW = 12  # of a slot, by one more kind of user
 _MATCH = 130
 _ARC = 40  # a match and a slot, in a scheduler's network
 _ADVERTISER_DAY = 300
@@ -42,11 +43,11 @@ def market_bytes(scenario: Scenario, advertisers: int, queries: int, matches: in
     slots = scenario.users.page_size
     plans = any(isinstance(each, Scheduler) for each in scenario.mechanisms().values())
     per_match = _MATCH + plans * _ARC * min(slots, advertisers)
-    return (
-        advertisers * _ADVERTISER
-        + queries * (_QUERY + slots * _SLOT_OF_A_QUERY)
-        + matches * per_match
+    per_query = _QUERY + slots * (
+        _SLOT_OF_A_QUERY + _VIEW * (len(scenario.users.kinds_of_user) - 1)
     )
+    markets = 3 if scenario.learning else 1  # its counts, and the all-knowing market alongside
+    return markets * (advertisers * _ADVERTISER + queries * per_query + matches * per_match)
 
 
 def history_bytes(scenario: Scenario, advertisers: int) -> float:
@@ -97,17 +98,17 @@ def check_runs(variants: int, seeds: int) -> None:
 
 
 def check_file(path: Path, size: int, most: int = MAX_FILE_BYTES) -> None:
-    fix = "Keep fewer rows, as CSV; a query log can become a table of volumes."
+    fix = "Keep fewer rows: a sample of a click log, or a query log's volumes."
     if size > most:
         raise InputError(f"{path}: holds {_size(size)}, and the limit is {_size(most)}. {fix}")
     _check_memory(f"{path}: reading it", size * _PER_BYTE_READ, fix)
 
 
-def check_disk(folder: Path, needed: float) -> None:
+def check_disk(folder: Path, needed: float, fix: str) -> None:
     if needed > (free := shutil.disk_usage(folder).free):
         raise InputError(
             f"{folder.parent}: the run needs up to {_size(needed)} of disk, and {_size(free)} is "
-            "free. Free some space, choose another folder, or use fewer days."
+            f"free. {fix}"
         )
 
 

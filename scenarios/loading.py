@@ -18,6 +18,7 @@ from .schema import FORMAT_VERSION, Files, Scenario
 Source = str | os.PathLike[str] | Mapping[str, Any] | Scenario
 
 BUNDLED = Path(__file__).parent / "bundled"
+_TABLES = ("advertisers", "queries", "query_log", "click_rates")
 
 
 class _HowToRead(Options):
@@ -57,13 +58,15 @@ def load_scenario(source: Source, overrides: Mapping[str, Any] | None = None) ->
             f"{label}: version: is {version}, and this slotmarket reads up to {FORMAT_VERSION}. "
             "Upgrade slotmarket."
         )
-    for key in ("advertisers", "queries", "query_log"):
+    for key in _TABLES:
         if isinstance(data.get(key), str | os.PathLike):
             data[key] = folder / os.path.expanduser(data[key])
 
     # Changes to single rows wait until the tables have been read.
     overrides = overrides or {}
-    late = [key for key in overrides if key.startswith(("advertisers.", "queries."))]
+    late = [
+        key for key in overrides if key.startswith(("advertisers.", "queries.", "click_rates."))
+    ]
     origins: dict[str, list[dict[str, str]]] = {}
     try:
         for key in overrides:
@@ -120,11 +123,7 @@ def _read_tables(data: dict[str, Any], origins: dict[str, list[dict[str, str]]])
         data["query_log"] = Path(log).absolute()  # it can be huge, so it is read when it is run
     elif hasattr(log, "tolist"):
         data["query_log"] = log.tolist()  # type: ignore[union-attr]
-    tables = {
-        key: data[key]
-        for key in ("advertisers", "queries", "query_log")
-        if _is_table(data.get(key))
-    }
+    tables = {key: data[key] for key in _TABLES if _is_table(data.get(key))}
     if isinstance(data.get("query_log"), Path):
         del tables["query_log"]
     if not tables:
@@ -139,6 +138,8 @@ def _read_tables(data: dict[str, Any], origins: dict[str, list[dict[str, str]]])
             )
         elif key == "queries":
             data[key], origins[key] = sources.read_queries(table, files)
+        elif key == "click_rates":
+            data[key], origins[key] = sources.read_click_rates(table, files)
         else:
             data[key] = sources.logged_searches(table, files)
 

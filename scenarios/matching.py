@@ -2,9 +2,9 @@
 
 import unicodedata
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 
@@ -41,15 +41,38 @@ class QueryIndex:
     """Finds a keyword's queries through the queries that hold its rarest word."""
 
     def __init__(self, queries: Sequence[str], unmarked: MatchType) -> None:
-        self._texts = [normalise(query) for query in queries]
-        self._numbers = {text: number for number, text in enumerate(self._texts)}
+        self._queries = queries
         self._unmarked = unmarked
         self._found: dict[str, Integers] = {}
+
+    def __len__(self) -> int:
+        return len(self._queries)
+
+    def number_of(self, query: str) -> int:
+        """-1 if there is no such query."""
+        return self._numbers.get(normalise(query), -1)
+
+    def narrowest_last(self, keywords: Iterable[str]) -> list[str]:
+        """Broad, phrase, then exact; fewer words first; and of equals the first listed last."""
+
+        def narrowness(keyword: str) -> tuple[int, int]:
+            match_type, words = parse_keyword(keyword, self._unmarked)
+            return get_args(MatchType).index(match_type), len(words.split())
+
+        return sorted(keywords, key=narrowness, reverse=True)[::-1]
 
     def find(self, keyword: str) -> Integers:
         if keyword not in self._found:
             self._found[keyword] = np.array(self._search(keyword), dtype=np.int64)
         return self._found[keyword]
+
+    @cached_property
+    def _texts(self) -> list[str]:
+        return [normalise(query) for query in self._queries]
+
+    @cached_property
+    def _numbers(self) -> dict[str, int]:
+        return {text: number for number, text in enumerate(self._texts)}
 
     @cached_property
     def _holding(self) -> dict[str, set[int]]:

@@ -6,7 +6,9 @@ from typing import Any
 
 from pydantic import BaseModel
 
+from ..agents.click_models import ClickModel, Mixed
 from ..mechanisms.errors import InputError, suggest
+from ..mechanisms.options import Plugin
 from .limits import MAX_RUNS
 
 # Keys that take a bare name in place of a table, with the table's key for that name and a default.
@@ -15,6 +17,9 @@ _NAMED = {
     "strategy": ("kind", "uniform"),
     "users": ("model", "markov"),
 }
+# Keys whose bare name is one of their options.
+_BARE = {"regret": "search", "learning": "explore"}
+_PICKED_BY = {Plugin: "kind", ClickModel: "model"}
 
 
 def parse_settings(settings: Iterable[str]) -> dict[str, Any]:
@@ -69,6 +74,10 @@ def with_setting(data: Mapping[str, Any], key: str, value: Any) -> dict[str, Any
 def _changed(node: Any, parent: str, path: list[str], value: Any, key: str) -> Any:
     if not path:
         return value
+    if parent == "users" and isinstance(node, list | tuple):
+        node = {"model": Mixed.model, "kinds": node}
+    if parent == "users" and _is_mixed(node) and path[0] not in ("model", "kinds"):
+        path = ["kinds", *path]
     if isinstance(node, list | tuple):
         index, used = _entry(node, path, key)
         return [
@@ -77,10 +86,10 @@ def _changed(node: Any, parent: str, path: list[str], value: Any, key: str) -> A
             *node[index + 1 :],
         ]
     if isinstance(node, BaseModel):
-        chosen = {_NAMED[parent][0]: type(node)} if parent in _NAMED else {}
+        chosen = {by: type(node) for base, by in _PICKED_BY.items() if isinstance(node, base)}
         node = chosen | {name: getattr(node, name) for name in node.model_fields_set}
-    if parent == "regret" and isinstance(node, str):
-        node = {"search": node}
+    if parent in _BARE and isinstance(node, str):
+        node = None if (parent, node) == ("learning", "off") else {_BARE[parent]: node}
     if parent in _NAMED and not isinstance(node, Mapping):
         name_key, default = _NAMED[parent]
         node = {name_key: node or default}
@@ -91,10 +100,14 @@ def _changed(node: Any, parent: str, path: list[str], value: Any, key: str) -> A
     return table
 
 
+def _is_mixed(users: Any) -> bool:
+    return isinstance(users, Mixed) or (isinstance(users, Mapping) and "kinds" in users)
+
+
 def _entry(entries: Any, path: list[str], key: str) -> tuple[int, int]:
     """The index that the path starts with, and how many steps that took: names can hold dots."""
     tables = [dict(entry) if isinstance(entry, Mapping | BaseModel) else {} for entry in entries]
-    names = [str(table.get("name", table.get("text", ""))) for table in tables]
+    names = [str(table.get("name") or table.get("text", "")) for table in tables]
     for used in range(max(1, len(path) - 1), 0, -1):
         if (name := ".".join(path[:used])) in names:
             return names.index(name), used

@@ -1,40 +1,18 @@
 """A scenario's advertisers and queries as arrays, with the matches between them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from ..agents.click_models import TYPICAL_FALL
-from ..agents.strategies import Strategy
-from ..agents.utility import usual_utility
-from ..mechanisms.errors import InputError, suggest
-from ..mechanisms.market import ANYWHERE, Flags, Floats, Integers, Market, Matches, ratio
-from .generator import bidders_per_query, generate
-from .limits import check_market, check_searches
-from .matching import QueryIndex
-from .problems import some_of, warn
-from .schema import EQUILIBRIUM_OF, AdvertiserSpec, Scenario
-from .sources import read_query_log
-
-QueryLog = tuple[list[str], Integers]  # the distinct queries, and each search's
-
-
-class Entry(NamedTuple):
-    """One advertiser with every default filled in."""
-
-    name: str
-    value: float
-    budget: float
-    bid: float
-    ctr: float
-    continuation: float
-    strategy: Strategy
-    utility: str
-    reserve: float  # NaN where the mechanism's applies
-    lowest_position: int
-    values_by_keyword: bool  # its keyword bids are also what clicks are worth
+from ..agents.billing import BY_CLICK, EVENTS, Billing
+from ..agents.click_models import shares
+from ..agents.crowd import Crowd, gather
+from ..mechanisms.market import ByQuery, Flags, Floats, Integers, Market, Matches, ratio
+from .entries import Entry
+from .rhythm import Rhythm
+from .schema import EQUILIBRIUM_OF, Scenario
 
 
 @dataclass(frozen=True)
@@ -45,6 +23,8 @@ class Population:
     log: Integers | None  # each search's query, when a log is replayed
     matches: Matches
     keyword_bid: Floats  # (matches,) the most that is bid there; inf without keyword bids
+    query_ctr: Floats = field(default_factory=lambda: np.empty(0))  # (matches,) if it differs
+    rhythm: Rhythm | None = None
 
     @property
     def names(self) -> list[str]:
@@ -58,6 +38,18 @@ class Population:
         """What a click is worth on each match."""
         by_keyword = self.column("values_by_keyword")[self.matches.advertiser]
         return np.where(by_keyword, self.keyword_bid, self.column("value")[self.matches.advertiser])
+
+    @cached_property
+    def billing(self) -> Billing:
+        rate, pay_per = self.column("conversion_rate"), self.column("pay_per")
+        if np.isnan(rate).all() and (pay_per == "click").all():
+            return BY_CLICK
+        pays_per = np.array([EVENTS.index(event) for event in pay_per])
+        return Billing(pays_per, np.nan_to_num(rate), self.column("conversion_value"))
+
+    @cached_property
+    def converts(self) -> bool:
+        return not np.isnan(self.column("conversion_rate")).all()
 
     def match_bids(self, bid: Floats) -> Floats:
         own = bid[self.matches.advertiser]
@@ -91,43 +83,26 @@ class Population:
         everyone = np.arange(len(entries))
         matches = Matches.from_sorted_pairs(np.zeros_like(everyone), everyone, 1, len(entries))
         texts = [self.queries[query]]
-        return Population(entries, texts, np.ones(1), None, matches, self.keyword_bid[own])
+        alone = Population(entries, texts, np.ones(1), None, matches, self.keyword_bid[own])
+        return alone.with_ctr(self.query_ctr[own]) if len(self.query_ctr) else alone
+
+    def with_ctr(self, by_match: Floats) -> "Population":
+        """These click rates, with each advertiser's `ctr` as the mean of its own."""
+        mean = self.matches.mean(by_match, self.volume, self.column("ctr"))
+        pairs = zip(self.advertisers, mean.tolist(), strict=True)
+        differs = (by_match != mean[self.matches.advertiser]).any()
+        return replace(
+            self,
+            advertisers=[entry._replace(ctr=ctr) for entry, ctr in pairs],
+            query_ctr=by_match if differs else np.empty(0),
+        )
 
 
-def populate(scenario: Scenario, already_read: QueryLog | None = None) -> Population:
-    """Generate or read the market, and match keywords to queries."""
-    entries: list[Entry] = []
-    pairs: list[tuple[Integers, Integers, Floats]] = []  # query, advertiser, keyword bid
-    log = None
-    if spec := scenario.generate:
-        check_generated(scenario)
-        made = generate(spec, scenario.seed if spec.seed is None else spec.seed)
-        queries, volume = made.queries, made.volume
-        drawn = (made.value, made.budget, made.ctr, made.continuation)
-        for name, *numbers in zip(made.names, *(part.tolist() for part in drawn), strict=True):
-            entries.append(_generated_entry(scenario, name, *numbers))
-        query = np.repeat(np.arange(len(queries)), made.bidders.shape[1])
-        pairs.append((query, made.bidders.ravel(), np.full(len(query), np.inf)))
-    elif scenario.query_log:
-        queries, log = already_read or read_query_log(scenario.query_log, scenario.files)
-        volume = np.bincount(log).astype(float)
-    else:
-        queries = [query.text for query in scenario.queries]
-        volume = np.array([query.volume for query in scenario.queries])
-
-    check_searches(scenario, volume.sum())
-    if scenario.advertisers:
-        taken = {entry.name for entry in entries} & {each.name for each in scenario.advertisers}
-        if taken:
-            raise InputError(
-                f"{scenario.name}: advertisers: {some_of(sorted(taken))} is a duplicate of a "
-                "generated name. Choose another."
-            )
-        pairs += _match_listed(scenario, queries, first=len(entries))
-        entries += [_listed_entry(scenario, advertiser) for advertiser in scenario.advertisers]
-    _mix_strategies(scenario, entries)
-    matches, keyword_bid = _highest_bid_per_pair(pairs, len(queries), len(entries))
-    return Population(entries, queries, volume, log, matches, keyword_bid)
+def opening_crowd(scenario: Scenario, population: Population) -> Crowd:
+    kinds = scenario.users.kinds_of_user
+    ctr, continuation = population.column("ctr"), population.column("continuation")
+    habits = [kind.habits(ctr, continuation) for kind in kinds]
+    return gather(habits, shares(kinds), population.query_ctr)
 
 
 def opening_market(scenario: Scenario, population: Population) -> Market:
@@ -148,6 +123,7 @@ def opening_market(scenario: Scenario, population: Population) -> Market:
         population.column("ctr"),
         np.ones(len(highest)),
         visibility,
+        by_query=ByQuery(population.query_ctr, population.query_ctr),
     )
 
 
@@ -172,109 +148,8 @@ def objection(scenario: Scenario, population: Population) -> str | None:
     return None
 
 
-def unknown_advertiser(scenario: str, name: str, names: list[str]) -> InputError:
-    hint = suggest(name, names)
-    fix = hint if hint.endswith("?") else f"It has {some_of(names)}."
-    return InputError(f"{scenario}: there is no advertiser {name!r}. {fix}")
-
-
-def _first(*choices: Any) -> Any:
-    return next(choice for choice in choices if choice is not None)
-
-
-def _mix_strategies(scenario: Scenario, entries: list[Entry]) -> None:
-    """Deal the strategies of `mix` among those with none of their own, the same way on any seed."""
-    generated = len(entries) - len(scenario.advertisers)
-    listed = [generated + n for n, spec in enumerate(scenario.advertisers) if not spec.strategy]
-    free: Any = (
-        np.random.default_rng(0).permutation([*range(generated), *listed]) if scenario.mix else []
-    )
-    share = 0.0
-    for part in scenario.mix:
-        first, share = round(share * len(free)), share + part.share
-        for number in free[first : round(share * len(free))]:
-            entries[number] = entries[number]._replace(strategy=part.strategy)
-
-
-def _generated_entry(
-    scenario: Scenario, name: str, value: float, budget: float, ctr: float, continuation: float
-) -> Entry:
-    defaults = scenario.defaults
-    bid = _first(defaults.bid, value)
-    strategy = defaults.strategy or scenario.strategy
-    utility = defaults.utility or usual_utility(budget)
-    limits = (
-        np.nan if defaults.reserve is None else defaults.reserve,
-        defaults.lowest_position or ANYWHERE,
-    )
-    return Entry(name, value, budget, bid, ctr, continuation, strategy, utility, *limits, False)
-
-
-def _listed_entry(scenario: Scenario, spec: AdvertiserSpec) -> Entry:
-    keywords, value, bid = (scenario.setting(spec, key) for key in ("keywords", "value", "bid"))
-    top_keyword_bid = max(keywords.values(), default=None) if isinstance(keywords, dict) else None
-    budget = _first(scenario.setting(spec, "budget"), np.inf)
-    return Entry(
-        spec.name,
-        _first(value, top_keyword_bid, bid),
-        budget,
-        _first(bid, top_keyword_bid, value),
-        _first(scenario.setting(spec, "ctr"), 1.0),
-        _first(scenario.setting(spec, "continuation"), TYPICAL_FALL),
-        scenario.setting(spec, "strategy") or scenario.strategy,
-        scenario.setting(spec, "utility") or usual_utility(budget),
-        _first(scenario.setting(spec, "reserve"), np.nan),
-        scenario.setting(spec, "lowest_position") or ANYWHERE,
-        values_by_keyword=value is None and top_keyword_bid is not None,
-    )
-
-
-def _match_listed(
-    scenario: Scenario, queries: list[str], first: int
-) -> list[tuple[Integers, Integers, Floats]]:
-    index = QueryIndex(queries, scenario.match)
-    everything = np.arange(len(queries))
-    found: list[Integers] = []
-    bids: list[float] = []
-    owners, unmatched = [], []
-    for number, spec in enumerate(scenario.advertisers, first):
-        keywords = scenario.setting(spec, "keywords")
-        own = [index.find(keyword) for keyword in keywords] if keywords else [everything]
-        found += own
-        owners += [number] * len(own)
-        bids += (
-            keywords.values() if keywords and isinstance(keywords, dict) else [np.inf] * len(own)
-        )
-        if not any(map(len, own)):
-            unmatched.append(spec.name)
-    sizes = list(map(len, found))
-    advertisers = first + len(scenario.advertisers)
-    check_market(scenario, advertisers, len(queries), sum(sizes) + check_generated(scenario))
-    if unmatched:
-        warn(f"{some_of(unmatched)} will never be shown: no keyword matches any query.")
-    no_ctr = [spec.name for spec in scenario.advertisers if scenario.setting(spec, "ctr") is None]
-    if 0 < len(no_ctr) < advertisers:
-        warn(f"{some_of(no_ctr)} will have a ctr of 1, as none is given. Set ctr or defaults.ctr.")
-    return [(np.concatenate(found), np.repeat(owners, sizes), np.repeat(bids, sizes))]
-
-
-def _highest_bid_per_pair(
-    pairs: list[tuple[Integers, Integers, Floats]], queries: int, advertisers: int
-) -> tuple[Matches, Floats]:
-    query, advertiser, bid = (np.concatenate(part) for part in zip(*pairs, strict=True))
-    key = query * advertisers + advertiser
-    order = np.argsort(key, kind="stable")
-    starts = np.flatnonzero(np.diff(key[order], prepend=-1))
-    kept = order[starts]
-    matches = Matches.from_sorted_pairs(query[kept], advertiser[kept], queries, advertisers)
-    return matches, np.maximum.reduceat(bid[order], starts)
-
-
-def check_generated(scenario: Scenario) -> int:
-    """Refuse a generated market that is too large, before making it. Returns its matches."""
-    if not (spec := scenario.generate):
-        return 0
-    matches = spec.queries * bidders_per_query(spec)
-    check_market(scenario, spec.advertisers, spec.queries, matches)
-    check_searches(scenario, spec.searches)
-    return matches
+def caveats(scenario: Scenario, population: Population) -> list[str]:
+    """What the scenario's mechanisms leave out of its market."""
+    market = opening_market(scenario, population)
+    found = (mechanism.caveat(market) for mechanism in scenario.mechanisms().values())
+    return list(dict.fromkeys(filter(None, found)))

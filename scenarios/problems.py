@@ -10,7 +10,7 @@ from pydantic_core import ErrorDetails
 from ..mechanisms.errors import InputError, suggest
 
 _MOST_SHOWN = 5
-_NAME_KEY = {"advertisers": "name", "queries": "text", "arms": "name"}
+_NAME_KEY = {"advertisers": "name", "queries": "text", "arms": "name", "click_rates": "ad"}
 _WORDING = {
     "missing": "is missing. Add it",
     "greater_than_equal": "must be at least {ge:g}",
@@ -63,7 +63,7 @@ def explain(
 def _place(
     location: Sequence[int | str], data: Mapping[str, Any], source: str, origins: Origins
 ) -> str:
-    path = [step for step in location if step not in ("<list>", "<table>", "[key]")]
+    path = [step for step in location if step not in ("<list>", "<table>", "<one>", "[key]")]
     if len(path) > 1 and path[0] in _NAME_KEY and isinstance(path[1], int):
         section, index = str(path[0]), path[1]
         if section in origins:

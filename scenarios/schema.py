@@ -1,8 +1,6 @@
 """The keys of a scenario, their limits and their defaults."""
 
 import math
-import unicodedata
-from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -12,28 +10,33 @@ from pydantic import (
     Discriminator,
     Field,
     PlainSerializer,
-    PlainValidator,
     Tag,
-    WrapValidator,
     model_validator,
 )
 
-from ..agents.click_models import CLICK_MODELS, ClickModel, Markov
-from ..agents.strategies import STRATEGIES, Strategy, Uniform
+from ..agents.billing import PayPer
+from ..agents.click_models import Markov
+from ..agents.learning import Learning
+from ..agents.strategies import Uniform
 from ..agents.utility import Utility
-from ..mechanisms import GSP, MECHANISMS, Mechanism
+from ..mechanisms import GSP, Mechanism
 from ..mechanisms.base import MAX_SLOTS
-from ..mechanisms.options import (
-    Amount,
-    Number,
-    Options,
-    Plugin,
-    Probability,
-    Whole,
-    choose,
-    key_error,
+from ..mechanisms.options import Amount, Number, Options, Plugin, Probability, key_error
+from .changes import Event, Traffic
+from .fields import (
+    Budget,
+    ChosenMechanism,
+    ChosenStrategy,
+    ChosenUsers,
+    Count,
+    Keyword,
+    Name,
+    Positive,
+    Seed,
+    Spread,
+    described,
 )
-from .matching import MatchType, normalise, parse_keyword
+from .matching import MatchType, normalise
 
 FORMAT_VERSION = 1
 MAX_DAYS = 100_000
@@ -44,27 +47,6 @@ EQUILIBRIUM_OF: dict[str, str] = {
     "highest-envy-free": "gsp",
     "greedy-nash": "greedy-first-price",
 }
-
-
-def _printable(text: str) -> str:
-    if not text.strip():
-        raise ValueError("is empty. Give it some text")
-    if not text.isprintable() and any(unicodedata.category(c) in ("Cc", "Cs") for c in text):
-        raise ValueError("holds a line break or control character. Remove it")
-    return text
-
-
-def _whole_number_as_text(given: Any) -> Any:
-    return str(given) if type(given) is int else given
-
-
-def _keyword(text: str) -> str:
-    parse_keyword(text, "broad")
-    return text
-
-
-def _unlimited_or(budget: Any, check_amount: Callable[[Any], float]) -> float:
-    return math.inf if budget in (math.inf, "inf") else check_amount(budget)
 
 
 def _dotted(table: dict[str, Any]) -> dict[str, Any]:
@@ -78,15 +60,6 @@ def _dotted(table: dict[str, Any]) -> dict[str, Any]:
     return flat
 
 
-def _plugin(base: type[Options], known: dict[str, Any], key: str = "kind") -> tuple[Any, Any]:
-    return (
-        PlainValidator(lambda given: choose(given, base, known, key)),
-        PlainSerializer(lambda chosen: chosen.describe()),
-    )
-
-
-Name = Annotated[str, BeforeValidator(_whole_number_as_text), AfterValidator(_printable)]
-Keyword = Annotated[str, AfterValidator(_keyword)]
 # The tags end up in error locations, where `problems` knows to leave them out.
 Keywords = Annotated[
     Annotated[list[Keyword], Tag("<list>")] | Annotated[dict[Keyword, Amount], Tag("<table>")],
@@ -96,58 +69,107 @@ QueryLog = Annotated[
     Annotated[list[str], Tag("<list>")] | Annotated[Path, Tag("<table>")],
     Discriminator(lambda given: "<list>" if isinstance(given, list | tuple) else "<table>"),
 ]
-ChosenMechanism = Annotated[Mechanism, *_plugin(Mechanism, MECHANISMS)]
-ChosenStrategy = Annotated[Strategy, *_plugin(Strategy, STRATEGIES)]
-ChosenUsers = Annotated[ClickModel, *_plugin(ClickModel, CLICK_MODELS, "model")]
-# JSON has no infinity, so "no limit" is stored as text.
-Budget = Annotated[
-    Amount,
-    WrapValidator(_unlimited_or),
-    PlainSerializer(lambda budget: "inf" if budget == math.inf else budget),
+Learns = Annotated[
+    Learning | None, BeforeValidator(lambda given: None if given == "off" else given)
 ]
-Count = Annotated[Whole, Field(ge=1)]
-Seed = Annotated[Whole, Field(ge=0, lt=2**63)]
-Spread = Annotated[Number, Field(ge=0, le=4)]
-Positive = Annotated[Amount, Field(gt=0)]
 
 
 class QuerySpec(Options):
-    text: Name
-    volume: Amount
+    text: Name = described(..., "What users type.")
+    volume: Amount = described(..., "Mean searches a day.")
 
 
 class AdvertiserDefaults(Options):
-    value: Amount | None = None
-    bid: Amount | None = None
-    budget: Budget | None = None
-    ctr: Probability | None = None
-    continuation: Probability | None = None
-    keywords: Keywords | None = None
-    strategy: ChosenStrategy | None = None
-    utility: Utility | None = None
-    reserve: Amount | None = None
-    lowest_position: Annotated[Count, Field(le=MAX_SLOTS)] | None = None
+    value: Amount | None = described(
+        None, "What a click is worth, and the most that an adjusting strategy bids; else the bid."
+    )
+    bid: Amount | None = described(
+        None, "The opening bid for a click; else the value. Only a `fixed` one may exceed that."
+    )
+    budget: Budget | None = described(None, "For a day; else no limit. `inf` overrides a default.")
+    ctr: Probability | None = described(
+        None, "The chance that a user who reads the ad clicks; else 1."
+    )
+    continuation: Probability | None = described(
+        None, "The chance that a Markov user reads on after the ad; else 0.7."
+    )
+    keywords: Keywords | None = described(
+        None, "A list, or a table of keyword = bid; else every query."
+    )
+    strategy: ChosenStrategy | None = described(None, "In place of the scenario's.")
+    utility: Utility | None = described(
+        None, "What regret and `best-response` measure; else clicks with a budget, profit without."
+    )
+    reserve: Amount | None = described(None, "Its least price, in place of the mechanism's.")
+    lowest_position: Annotated[Count, Field(le=MAX_SLOTS)] | None = described(
+        None, "The last position that it accepts; 1 is the top."
+    )
+    keyword_ctr: dict[Keyword, Probability] | None = described(
+        None, "A table of keyword = ctr. On a query, the narrowest that matches replaces `ctr`."
+    )
+    conversion_rate: Probability | None = described(None, "The chance that a click converts.")
+    conversion_value: Amount | None = described(
+        None, "What a conversion is worth, in place of `value`, which is then this × the rate."
+    )
+    pay_per: PayPer | None = described(None, "What it is charged for; else clicks.")
+
+    @model_validator(mode="after")
+    def _one_value(self) -> Self:
+        if self.value is not None and self.conversion_value is not None:
+            raise key_error("conversion_value", "cannot be combined with value. Remove one.")
+        return self
 
 
 class AdvertiserSpec(AdvertiserDefaults):
-    name: Name
+    name: Name = described(..., "Unique. It cannot be given in `defaults`.")
+
+
+class ClickRate(Options):
+    ad: Name = described(..., "An advertiser's name.")
+    query: Name | None = described(
+        None, "The row is for this query alone; else for the ad as a whole."
+    )
+    ctr: Probability | None = described(None, "In place of the advertiser's own.")
+    continuation: Probability | None = described(None, "The same, on a row with no query.")
+
+    @model_validator(mode="after")
+    def _says_something(self) -> Self:
+        if self.query and self.continuation is not None:
+            raise key_error("continuation", "is the same on all queries. Give it without a query.")
+        if self.ctr is None and self.continuation is None:
+            raise key_error("ctr", "is missing. Give one, or remove the row.")
+        return self
 
 
 class Generate(Options):
-    advertisers: Count = 100
-    queries: Count = 1000
-    searches: Amount = 100_000
-    bidders_per_query: Count | None = None
-    seed: Seed | None = None
-    zipf: Spread = 1.0
-    value_mu: Annotated[Number, Field(ge=-10, le=10)] = 0.35
-    value_sigma: Spread = 0.71
-    ctr_beta: tuple[Positive, Positive] = (2.71, 25.43)
-    value_ctr_correlation: Annotated[Number, Field(ge=-1, le=1)] = 0.4
-    continuation_beta: tuple[Positive, Positive] = (7.0, 3.0)
-    budgeted_share: Probability = 0.9
-    budget_scale: Amount = 1.0
-    budget_sigma: Spread = 0.8
+    advertisers: Count = described(100, "Listed `advertisers` join them.")
+    queries: Count = described(1000, "They read like `cheap boots`.")
+    searches: Amount = described(100_000, "A day's total.")
+    bidders_per_query: Count | None = described(
+        None, "Else 20, or all if fewer. Half hold a broad keyword that eight queries share."
+    )
+    seed: Seed | None = described(
+        None, "Keeps one market while the scenario's seed varies the searches."
+    )
+    zipf: Spread = described(1.0, "The query of rank r has volume in proportion to r^−zipf.")
+    value_mu: Annotated[Number, Field(ge=-10, le=10)] = described(0.35, "Of the lognormal value.")
+    value_sigma: Spread = described(0.71, "Of the lognormal value.")
+    ctr_beta: tuple[Positive, Positive] = described((2.71, 25.43), "Of the beta-distributed ctr.")
+    value_ctr_correlation: Annotated[Number, Field(ge=-1, le=1)] = described(0.4, "Of their ranks.")
+    continuation_beta: tuple[Positive, Positive] = described(
+        (7.0, 3.0), "Of the beta-distributed continuation."
+    )
+    budgeted_share: Probability = described(0.9, "The share of advertisers that have a budget.")
+    budget_scale: Amount = described(
+        1.0, "A budget is this × noise × half the value of an even share of its top slots."
+    )
+    budget_sigma: Spread = described(0.8, "Of that lognormal noise.")
+    query_ctr_sigma: Spread | None = described(
+        None, "Of a lognormal factor of mean 1 on an ad's ctr, drawn for each of its queries."
+    )
+    conversion_beta: tuple[Positive, Positive] | None = described(
+        None, "Of a beta-distributed conversion rate. The advertisers then value conversions."
+    )
 
     @model_validator(mode="after")
     def _enough_advertisers(self) -> Self:
@@ -159,24 +181,19 @@ class Generate(Options):
 
 
 class Files(Options):
-    encoding: str | None = None
-    decimal: Literal[".", ","] | None = None
-    sheet: str | None = None
+    encoding: str | None = described(None, "Like `cp1251`, for a table that does not show its own.")
+    decimal: Literal[".", ","] | None = described(None, "The decimal mark.")
+    sheet: str | None = described(None, "The sheet of a workbook.")
 
 
 class Share(Options):
-    strategy: ChosenStrategy
-    share: Probability
-
-
-class Event(Options):
-    day: Count
-    mechanism: ChosenMechanism
+    strategy: ChosenStrategy = described(..., "A name or a table.")
+    share: Probability = described(..., "Of the advertisers with no strategy of their own.")
 
 
 class RegretOptions(Options):
-    search: Literal["quick", "full", "off"] = "quick"
-    every: Count | None = None
+    search: Literal["quick", "full", "off"] = described("quick", "How hard to look.")
+    every: Count | None = described(None, "Also measure it every so many days.")
 
     @model_validator(mode="before")
     @classmethod
@@ -191,16 +208,20 @@ class RegretOptions(Options):
 
 
 class ArmSpec(Options):
-    name: Name
-    mechanism: ChosenMechanism | None = None
-    strategy: ChosenStrategy | None = None
-    set: Annotated[dict[str, Any], AfterValidator(_dotted)] = Field(default_factory=dict)
+    name: Name = described(..., "Unique.")
+    mechanism: ChosenMechanism | None = described(
+        None, "It drops the events that change the mechanism."
+    )
+    strategy: ChosenStrategy | None = described(None, "For advertisers with none of their own.")
+    set: Annotated[dict[str, Any], AfterValidator(_dotted)] = described(
+        dict, "Any other keys, but for `days` and `seed`."
+    )
 
     @model_validator(mode="after")
     def _stays_paired(self) -> Self:
-        for key in ("days", "seed", "arms"):
-            if key in self.set:
-                raise key_error(("set", key), "must be the same in every arm. Set it at the top.")
+        for name in ("days", "seed", "arms"):
+            if name in self.set:
+                raise key_error(("set", name), "must be the same in every arm. Set it at the top.")
         return self
 
 
@@ -212,9 +233,11 @@ def _as_data(value: Any) -> Any:
 
 
 class Axis(Options):
-    key: Name
-    values: Annotated[list[Annotated[Any, PlainSerializer(_as_data)]], Field(min_length=1)]
-    labels: list[Name] | None = None
+    key: Name = described(..., "A dotted key, as for `--set`.")
+    values: Annotated[list[Annotated[Any, PlainSerializer(_as_data)]], Field(min_length=1)] = (
+        described(..., "What it is set to.")
+    )
+    labels: list[Name] | None = described(None, "A name for each value.")
 
     @model_validator(mode="after")
     def _usable(self) -> Self:
@@ -229,37 +252,59 @@ class Axis(Options):
 
 
 class SweepSpec(Options):
-    vary: list[Axis] = Field(default_factory=list)
-    advertiser: Name | None = None
+    vary: list[Axis] = described(list, "Every combination of their values is run.")
+    advertiser: Name | None = described(None, "One whose own results are added.")
 
 
 class Scenario(Options):
     """A checked scenario, with its CSV tables read in. `load_scenario` makes one."""
 
-    version: Count = FORMAT_VERSION
-    name: Name = "scenario"
-    question: str = ""
-    days: Annotated[Count, Field(le=MAX_DAYS)] = 60
-    seed: Seed = 1
-    engine: Literal["sampled", "expected"] = "sampled"
-    budget_rule: Literal["hard", "cover-bid", "soft"] = "hard"
-    match: MatchType = "broad"
-    strategy: ChosenStrategy = Field(default_factory=Uniform)
-    mix: list[Share] = Field(default_factory=list)
-    updates: Literal["together", "in-turn", "random-order"] = "together"
-    opening_bids: EquilibriumKind | None = None
-    mechanism: ChosenMechanism = Field(default_factory=GSP)
-    events: list[Event] = Field(default_factory=list)
-    regret: RegretOptions = Field(default_factory=RegretOptions)
-    users: ChosenUsers = Field(default_factory=Markov)
-    defaults: AdvertiserDefaults = Field(default_factory=AdvertiserDefaults)
-    advertisers: list[AdvertiserSpec] = Field(default_factory=list)
-    queries: list[QuerySpec] = Field(default_factory=list)
-    query_log: QueryLog | None = None
-    generate: Generate | None = None
-    files: Files = Field(default_factory=Files)
-    arms: list[ArmSpec] = Field(default_factory=list)
-    sweep: SweepSpec = Field(default_factory=SweepSpec)
+    version: Count = described(FORMAT_VERSION, "The file format. A later one is refused.")
+    name: Name = described("scenario", "Shown in the report. A file's name is its default.")
+    question: str = described("", "Shown in the report.")
+    days: Annotated[Count, Field(le=MAX_DAYS)] = described(60, "How many to run.")
+    seed: Seed = described(1, "Fixes the result bit for bit.")
+    engine: Literal["sampled", "expected"] = described(
+        "sampled", "Draw every search, or use exact rates."
+    )
+    budget_rule: Literal["hard", "cover-bid", "soft"] = described(
+        "hard", "When a budget stops an ad."
+    )
+    match: MatchType = described("broad", "The type of unmarked keywords.")
+    strategy: ChosenStrategy = described(Uniform, "For advertisers with none of their own.")
+    mix: list[Share] = described(list, "Deals strategies among those. The rest keep `strategy`.")
+    updates: Literal["together", "in-turn", "random-order"] = described(
+        "together", "Whether those who adjust later in a night see the earlier moves."
+    )
+    opening_bids: EquilibriumKind | None = described(None, "Start from this known equilibrium.")
+    mechanism: ChosenMechanism = described(GSP, "A name, or a table with `kind` and options.")
+    events: list[Event] = described(list, "Dated changes.")
+    regret: RegretOptions = described(RegretOptions, "A table, or just its `search`.")
+    users: ChosenUsers = described(
+        Markov, "A table with `model`, or a list of them, each with a `share`."
+    )
+    defaults: AdvertiserDefaults = described(
+        AdvertiserDefaults, "Advertiser keys, for those that leave them out or do not draw them."
+    )
+    advertisers: list[AdvertiserSpec] = described(list, "A list, or the path of a table.")
+    queries: list[QuerySpec] = described(list, "A list, or the path of a table.")
+    query_log: QueryLog | None = described(
+        None, "In place of `queries`: a file with one search a line, replayed every day."
+    )
+    generate: Generate | None = described(None, "In place of `queries`: a random market.")
+    click_rates: list[ClickRate] | None = described(
+        None, "A list, or the path of a table, such as the one that `fit` writes."
+    )
+    traffic: Traffic | None = described(
+        None, "How volumes change; else every day and hour is alike."
+    )
+    learning: Learns = described(
+        None,
+        'A table, or just its `explore`; else, or with `"off"`, the auctioneer knows all rates.',
+    )
+    files: Files = described(Files, "How to read tables.")
+    arms: list[ArmSpec] = described(list, "What `compare` runs.")
+    sweep: SweepSpec = described(SweepSpec, "What `sweep` varies.")
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data that `load_scenario` reads back to an equal scenario."""
@@ -267,7 +312,7 @@ class Scenario(Options):
 
     def mechanisms(self) -> dict[int, Mechanism]:
         """Each mechanism, by its first day. A later one keeps the options that it leaves unsaid."""
-        later = {event.day: event.mechanism.inheriting(self.mechanism) for event in self.events}
+        later = {e.day: e.mechanism.inheriting(self.mechanism) for e in self.events if e.mechanism}
         return dict(sorted(({1: self.mechanism} | later).items()))
 
     def setting(self, advertiser: AdvertiserSpec, key: str) -> Any:
@@ -301,8 +346,8 @@ class Scenario(Options):
     def _clicks_have_a_value(self) -> Self:
         for index, spec in enumerate(self.advertisers):
             keywords = self.setting(spec, "keywords")
-            amounts = (self.setting(spec, "value"), self.setting(spec, "bid"))
-            if amounts == (None, None) and not (keywords and isinstance(keywords, dict)):
+            amounts = {self.setting(spec, key) for key in ("value", "bid", "conversion_value")}
+            if amounts == {None} and not (keywords and isinstance(keywords, dict)):
                 problem = "is missing. Give a value, a bid, or a table of keyword bids."
                 raise key_error(("advertisers", index, "value"), problem)
         return self
@@ -320,7 +365,23 @@ class Scenario(Options):
             ):
                 problem = 'holds ads back to save budget, which budget_rule = "soft" never does.'
                 raise key_error(("mechanism", "pacing"), f"{problem} Remove one of them.")
-        _refuse_repeats("events", "day", [event.day for event in self.events], "Keep one a day.")
+        days = [event.day if event.mechanism else object() for event in self.events]
+        _refuse_repeats("events", "day", days, "Keep one mechanism a day.")
+        return self
+
+    @model_validator(mode="after")
+    def _features_fit(self) -> Self:
+        if self.engine == "expected" and self.learning and self.learning.explore == "thompson":
+            problem = '"thompson" explores by chance, and the expected engine has none.'
+            raise key_error(("learning", "explore"), f'{problem} Use engine = "sampled".')
+        surges = any(event.surge is not None for event in self.events)
+        if self.query_log and (self.traffic or surges):
+            problem = (
+                f"is replayed as it is, so it cannot have {'a surge' if surges else 'traffic'}."
+            )
+            raise key_error("query_log", f"{problem} Give queries with volumes instead.")
+        rates = [(rate.ad, normalise(rate.query or "")) for rate in self.click_rates or ()]
+        _refuse_repeats("click_rates", "ad", rates, "Keep one row for each ad and query.")
         return self
 
     @model_validator(mode="after")

@@ -10,8 +10,9 @@ import numpy as np
 from ..mechanisms.errors import InputError
 from ..mechanisms.market import Integers
 from .matching import normalise
+from .reading.grids import PARQUET, WORKBOOK
 from .reading.layout import Column, Layout
-from .reading.tables import TableSource, read_table
+from .reading.tables import Table, TableSource, read_table
 from .reading.text_files import read_bytes, read_text
 from .schema import Files
 
@@ -39,15 +40,34 @@ _ADVERTISERS = Layout(
         "budget": Column("amount", ("daily budget",)),
         "ctr": Column("share", ("click-through rate",)),
         "continuation": Column("share"),
-        **dict.fromkeys(("keyword", "keywords", "strategy", "utility"), Column("text")),
-        **dict.fromkeys(("value", "reserve", "lowest_position"), Column("amount")),
+        "conversion_rate": Column("share", ("conv. rate", "cvr")),
+        **dict.fromkeys(("keyword", "keywords", "strategy", "utility", "pay_per"), Column("text")),
+        **dict.fromkeys(
+            ("value", "reserve", "lowest_position", "conversion_value"), Column("amount")
+        ),
+    }
+)
+_CLICK_RATES = Layout(
+    {
+        "ad": Column("text", ("name", "advertiser"), required=True),
+        "query": Column("text", ("text", "search term")),
+        "ctr": Column("share", ("click-through rate",)),
+        "continuation": Column("share"),
     }
 )
 _MARKED = {"broad": "{}", "phrase": '"{}"', "exact": "[{}]"}
 
 
 def read_queries(source: TableSource, files: Files) -> Section:
-    rows = [Row(*row) for row in read_table(source, _QUERIES, files, "queries").records()]
+    return _plain_rows(read_table(source, _QUERIES, files, "queries"))
+
+
+def read_click_rates(source: TableSource, files: Files) -> Section:
+    return _plain_rows(read_table(source, _CLICK_RATES, files, "click_rates"))
+
+
+def _plain_rows(table: Table) -> Section:
+    rows = [Row(*row) for row in table.records()]
     return [row.cells for row in rows], [{"": row.place} for row in rows]
 
 
@@ -84,10 +104,15 @@ def _merge_rows(rows: list[Row], unmarked: str) -> tuple[dict[str, Any], dict[st
     advertiser: dict[str, Any] = {}
     places = {"": rows[0].place}
     keywords: dict[str, Any] = {}
+    rates: dict[str, float] = {}
+    ctr_varies = len({row.cells["ctr"] for row in rows if "ctr" in row.cells}) > 1
     for row in rows:
         cells = dict(row.cells)
         amount = cells.pop(per_keyword, None) if per_keyword and "keyword" in cells else None
+        ctr = cells.pop("ctr", None) if ctr_varies and "keyword" in cells else None
         for keyword in _take_keywords(cells, row.place, unmarked):
+            if ctr is not None and rates.setdefault(keyword, ctr) != ctr:
+                raise InputError(f"{row.place}: ctr: {keyword!r} has two. Give it one.")
             if per_keyword and amount is None:
                 raise InputError(
                     f"{row.place}: {per_keyword}: is empty. Give one for each keyword."
@@ -102,6 +127,13 @@ def _merge_rows(rows: list[Row], unmarked: str) -> tuple[dict[str, Any], dict[st
                 )
             advertiser[key] = cell
             places.setdefault(key, row.place)
+    if rates:
+        advertiser["keyword_ctr"] = rates
+        if "ctr" not in advertiser and len(rates) < len(keywords):
+            raise InputError(
+                f"{places[next(each for each in keywords if each not in rates)]}: ctr: is empty, "
+                "and differs between this advertiser's other keywords. Give one for each."
+            )
     if keywords:
         advertiser["keywords"] = keywords if per_keyword else list(keywords)
     return advertiser, places
@@ -130,7 +162,7 @@ def _take_keywords(cells: dict[str, Any], place: str, unmarked: str) -> list[str
 
 def logged_searches(source: TableSource, files: Files) -> list[str]:
     """The lines of a text file, or the `query` column of a table."""
-    if isinstance(source, Path) and not read_bytes(source).startswith(b"PK\x03\x04"):
+    if isinstance(source, Path) and not read_bytes(source).startswith((WORKBOOK, PARQUET)):
         lines = read_text(source, files.encoding).split("\n")
         if source.suffix.lower() not in (".csv", ".tsv"):
             return lines

@@ -7,24 +7,29 @@ if TYPE_CHECKING:
     from ..mechanisms.errors import InputError, RunError
     from .analyst.importing import PlannerImport, import_planner
     from .analyst.optimizing import landscape, optimize
+    from .clicks.fitting import fit
     from .equilibrium.auditing import Audit, audit
     from .equilibrium.direct import equilibrium_bids
     from .equilibrium.verdict import Equilibrium
     from .experiments.comparing import compare
     from .experiments.sweeping import sweep
+    from .explanation import Explanation
     from .model import MarketModel
     from .results.comparison import Comparison
+    from .results.fit import Fit
     from .results.loading import load
     from .results.optimization import Optimization
     from .results.result import Result
     from .results.sweep import Sweep
-    from .running import run
+    from .running import explain, run
 
 # Each name loads on first use, so that `slotmarket --help` imports no numerical library.
 _HOMES = {
     "Audit": ".equilibrium.auditing",
     "Comparison": ".results.comparison",
     "Equilibrium": ".equilibrium.verdict",
+    "Explanation": ".explanation",
+    "Fit": ".results.fit",
     "InputError": "..mechanisms.errors",
     "MarketModel": ".model",
     "Optimization": ".results.optimization",
@@ -35,6 +40,8 @@ _HOMES = {
     "audit": ".equilibrium.auditing",
     "compare": ".experiments.comparing",
     "equilibrium_bids": ".equilibrium.direct",
+    "explain": ".running",
+    "fit": ".clicks.fitting",
     "import_planner": ".analyst.importing",
     "landscape": ".analyst.optimizing",
     "load": ".results.loading",
@@ -47,6 +54,8 @@ __all__ = [
     "Audit",
     "Comparison",
     "Equilibrium",
+    "Explanation",
+    "Fit",
     "InputError",
     "MarketModel",
     "Optimization",
@@ -57,6 +66,8 @@ __all__ = [
     "audit",
     "compare",
     "equilibrium_bids",
+    "explain",
+    "fit",
     "import_planner",
     "landscape",
     "load",

@@ -9,6 +9,7 @@ import pandas as pd
 
 from ..scenarios.limits import check_disk
 from ..scenarios.problems import warn
+from .clicks.writing import ClickLog
 from .results.rows import FileRows
 from .results.workspace import read_json, write_json
 
@@ -22,17 +23,22 @@ _WORK_PER_CHECKPOINT = 50  # times as long as the last one took
 class Checkpoints:
     """Moves a new model's log into `folder`, and brings it to the last checkpoint there, if any."""
 
-    def __init__(self, model: "MarketModel", folder: Path) -> None:
-        self._model, self._folder = model, folder
+    def __init__(self, model: "MarketModel", folder: Path, clicks: ClickLog | None) -> None:
+        self._model, self._folder, self._clicks = model, folder, clicks
         self._state, self._days = folder / "state.json", folder / "days.f8"
         self._due = time.monotonic() + _LEAST_SECONDS_APART
         state, row_bytes = read_json(self._state), model._log.width * 8
         if state and self._days.exists() and self._days.stat().st_size >= state["day"] * row_bytes:
-            regret = {day: pd.read_parquet(self._regret_file(day)) for day in state["regret_days"]}
-            model._restore(state, regret)
+            model._regret = {
+                day: pd.read_parquet(self._regret_file(day)) for day in state["regret_days"]
+            }
+            model._restore(state)
+            if clicks:
+                clicks.restore(state["click_log"])
         self._saved_day = model.day
         # The rows, then their Parquet file, then its copy among the results.
-        check_disk(folder, 3 * row_bytes * (model.settings.days - model.day))
+        fix = "Free some space, choose another folder, or use fewer days."
+        check_disk(folder, 3 * row_bytes * (model.settings.days - model.day), fix)
         model._log.rows = FileRows(self._days, model._log.width, model.day)
 
     def save_if_due(self) -> None:
@@ -50,7 +56,7 @@ class Checkpoints:
                 table.to_parquet(self._regret_file(day), index=False)
         with self._days.open("ab") as file:
             os.fsync(file.fileno())
-        write_json(self._state, state)
+        write_json(self._state, state | {"click_log": self._clicks and self._clicks.checkpoint()})
         self._saved_day, now = self._model.day, time.monotonic()
         self._due = now + max(_LEAST_SECONDS_APART, _WORK_PER_CHECKPOINT * (now - started))
 

@@ -44,4 +44,5 @@ def run_seconds(settings: Scenario, population: Population) -> float:
         pages = _PAGE * mechanism.effort * len(population.keyword_bid)
         day += _DAY + pages + search * population.volume.sum()
     replaying = sum(entry.strategy.replays for entry in population.advertisers)
-    return settings.days * (day + replaying * replay_seconds(mechanism, population, 10))
+    markets = 2 if settings.learning else 1  # the all-knowing one runs alongside
+    return markets * settings.days * (day + replaying * replay_seconds(mechanism, population, 10))

@@ -1,46 +1,33 @@
-"""The Mesa model: a market, one day a step."""
+"""The Mesa model: a market, one day a step, with its log."""
 
+import warnings
 from collections.abc import Mapping
-from itertools import repeat, starmap
 from typing import Any
 
-import mesa
 import numpy as np
 import pandas as pd
 
-from ..agents.advertiser import Advertiser
-from ..agents.auctioneer import Auctioneer
 from ..agents.landscape import Landscape
-from ..agents.strategies.base import Report
-from ..agents.strategies.planned import cannot_split
-from ..agents.user import User
 from ..mechanisms.errors import InputError
 from ..mechanisms.market import Floats
+from ..scenarios.changes import change_days
+from ..scenarios.entries import unknown_advertiser
 from ..scenarios.loading import Source, load_scenario
-from ..scenarios.population import (
-    Population,
-    objection,
-    opening_market,
-    populate,
-    unknown_advertiser,
-)
-from .engines.expected import ExpectedEngine
-from .engines.outcome import Outcome
-from .engines.sampled import SampledEngine
-from .engines.streams import Purpose, stream_keys
+from ..scenarios.populating import populate
+from ..scenarios.population import Population, caveats
+from ..scenarios.problems import ScenarioWarning, warn
+from .engines.itemized import Recorder
 from .equilibrium import direct, observer
-from .equilibrium.verdict import judge
+from .equilibrium.verdict import Equilibrium, judge
+from .explanation import Explanation, explain_auction
+from .marketplace import Marketplace, Traded
 from .results.folder import StoredTable
-from .results.log import Log
+from .results.log import Learnt, Log
 from .results.result import Result
 from .rivals import Night, RivalsOf
-from .whatif import WhatIf, split_days
-
-_BIDS = ("bid", "second_bid", "second_share")
-_ENGINES = {"sampled": SampledEngine, "expected": ExpectedEngine}
 
 
-class MarketModel(mesa.Model):
+class MarketModel(Marketplace):
     """Call `step()` for each day, and `result()` at any point for the days so far.
 
     An advertiser's `bid` and `budget` may be changed between steps.
@@ -49,42 +36,32 @@ class MarketModel(mesa.Model):
     def __init__(
         self, scenario: Source = "retail", *, _population: Population | None = None
     ) -> None:
-        self.settings = settings = load_scenario(scenario)
-        super().__init__(rng=int(settings.seed))
-        self._population = population = _population or populate(settings)
-        if reason := objection(settings, population):
-            raise InputError(f"{settings.name}: {reason}")
-        self._engine = _ENGINES[settings.engine](settings, population)
-        self._mechanisms = settings.mechanisms()
+        settings = load_scenario(scenario)
+        population = _population or populate(settings)
+        super().__init__(settings, population)
+        for caveat in caveats(settings, population):
+            warn(caveat)
+        if settings.engine == "sampled" and not round(population.volume.sum()):
+            warn("The volumes add up to less than one search a day, so nothing is drawn.")
         self._log = Log(settings, population)
         self._regret: dict[int, pd.DataFrame] = {}
-
-        self.day = 0
-        self.advertisers = [
-            Advertiser(self, entry.name, entry.value, entry.budget, bid, entry.strategy)
-            for entry, bid in zip(population.advertisers, self._opening_bids(), strict=True)
-        ]
-        market, users = opening_market(settings, population), settings.users
-        self.auctioneer = Auctioneer(self, settings.mechanism, market, users.visibility_varies)
-        self.user = User(self, users, market.ctr, population.column("continuation"))
+        self._click_log: Recorder | None = None
+        self._all_knowing = _AllKnowing(self) if settings.learning else None
 
     def step(self) -> None:
         """Run one day."""
-        self.day += 1
-        bids = {name: self._submitted(name) for name in _BIDS}
-        self._today = today = self._take_bids(**bids)
-        outcome = self._engine.run_day(today.rules, self.user.habits, self.day)
-        self.auctioneer.learn_visibility(outcome.slots["impressions"], outcome.slots["reads"])
-        self.auctioneer.learn_demand(today.market.budget, outcome.demand)
-        self._adjust_overnight(today, outcome)
-        self._log.record(today.rules, outcome, bids, self._submitted("bid"))
+        benchmark = self._all_knowing.welfare_beside(self) if self._all_knowing else None
+        self._last = day = self._trade(self._click_log)
+        learnt = None if benchmark is None else Learnt(benchmark, *self.auctioneer.ctr_estimates())
+        self._log.record(day.today, day.outcome, day.present, day.next_bid, learnt)
         if (every := self.settings.regret.every) and self.day % every == 0:
-            self._regret[self.day] = observer.regret_on(today, self.day, self.settings.days)
-        self.running = self.day < self.settings.days
+            self._regret[self.day] = observer.regret_on(day.today, self.day, self.settings.days)
+        if self._all_knowing:
+            self._all_knowing.note_bids(self)
 
     def result(self) -> Result:
         """The tables and the equilibrium verdict for the days so far."""
-        self._require_a_day()
+        self._last_day()
         return self._result(self._log.table("advertisers"))
 
     def landscape(self, advertiser: str) -> Landscape:
@@ -92,124 +69,89 @@ class MarketModel(mesa.Model):
         names = self._population.names
         if advertiser not in names:
             raise unknown_advertiser(self.settings.name, advertiser, names)
-        self._require_a_day()
-        night = Night(self._today, self._today.outcome().ran_out_at)
+        today = self._last_day().today
+        night = Night(today, today.outcome().ran_out_at)
         return RivalsOf(night, names.index(advertiser)).landscape()
+
+    def explain(self, query: str, time: float = 0.0) -> Explanation:
+        """One query's auction on the last day run, at a time of day from 0 to 1."""
+        day = self._last_day()
+        return explain_auction(day.today, day.outcome, day.present, self.day, query, time)
 
     def release(self) -> None:
         """Free the model's memory at once. It cannot be used afterwards."""
-        getattr(mesa.Agent, "_ids", {}).pop(self, None)  # Mesa 3.3 would keep it there for good
-        # Model and agents refer to each other, which would wait for a rare full collection.
-        self.__dict__.clear()
+        if self._all_knowing:
+            self._all_knowing.release()
+        super().release()
 
-    def _require_a_day(self) -> None:
+    def _last_day(self) -> Traded:
         if not self.day:
             raise InputError("No day has been run yet. Call step() first.")
+        return self._last
+
+    def _equilibrium_so_far(self) -> Equilibrium:
+        """The verdict on the days since the last event, without regret."""
+        changed = max(change_days(map(dict, self.settings.events), self.day), default=1)
+        return judge(self._log.histories(changed), changed)
 
     def _result(self, advertisers: pd.DataFrame | StoredTable) -> Result:
-        regret = dict(self._regret)
+        regret, today = dict(self._regret), self._last.today
         if self.day not in regret:
-            regret[self.day] = observer.regret_on(self._today, self.day, self.day)
-        changed = self._mechanism_since()
-        equilibrium = judge(self._log.histories(changed), changed)
+            regret[self.day] = observer.regret_on(today, self.day, self.day)
+        equilibrium = self._equilibrium_so_far()
         return Result(
             scenario=self.settings.to_dict(),
             equilibrium=observer.with_epsilon(equilibrium, regret[self.day], len(self.advertisers)),
             _advertisers=advertisers,
             regret=pd.concat(regret.values(), ignore_index=True),
-            references=observer.references(self._today),
-            **self._log.small_tables(direct.best_welfare(self.settings, self._population)),
+            references=observer.references(today),
+            **self._log.small_tables(self._best_welfare()),
         )
 
-    def _mechanism_since(self) -> int:
-        return max(day for day in self._mechanisms if day <= self.day)
+    def _best_welfare(self) -> Floats | float:
+        timeline, days = self._timeline, range(1, self.day + 1)
+        if timeline.is_steady:
+            return direct.best_welfare(self.settings, self._population)
+        casts = [timeline.cast_on(day)._replace(budgets=frozenset()) for day in days]
+        best = {
+            cast: direct.best_welfare_of_a_search(self.settings, timeline.population_with(cast))
+            for cast in set(casts)
+        }
+        return np.array([best[casts[day - 1]] @ timeline.volume_on(day) for day in days])
 
     def _state(self) -> dict[str, Any] | None:
-        """All that tomorrow depends on, as plain data; None if a strategy's memory is not plain."""
-        memories = [advertiser.memory for advertiser in self.advertisers]
-        if not all(
-            type(key) is str and isinstance(kept, float | int | str)
-            for memory in memories
-            for key, kept in memory.items()
-        ):
+        own, beside = super()._state(), self._all_knowing._state() if self._all_knowing else {}
+        if own is None or beside is None:
             return None
-        return {
-            "day": self.day,
-            "regret_days": list(self._regret),
-            "estimates": self.auctioneer.estimates,
-            "advertisers": {name: self._submitted(name).tolist() for name in _BIDS}
-            | {"memory": memories},
-        }
+        return own | {"regret_days": list(self._regret), "all_knowing": beside}
 
-    def _restore(self, state: Mapping[str, Any], regret: dict[int, pd.DataFrame]) -> None:
-        self.day, self._regret = state["day"], regret
-        self.auctioneer.estimates = state["estimates"]
-        self.auctioneer.mechanism = self._mechanisms[self._mechanism_since()]
-        for name, column in state["advertisers"].items():
-            for advertiser, own in zip(self.advertisers, column, strict=True):
-                setattr(advertiser, name, own)
+    def _restore(self, state: Mapping[str, Any]) -> None:
+        super()._restore(state)
+        if self._all_knowing:
+            self._all_knowing._restore(state["all_knowing"])
+            self._all_knowing.note_bids(self)
 
-    def _opening_bids(self) -> list[float]:
-        entries, kind = self._population.advertisers, self.settings.opening_bids
-        if not kind:
-            return [entry.bid for entry in entries]
-        bids = direct.solve(self.settings, self._population, kind)["bid"].tolist()
-        for entry, bid in zip(entries, bids, strict=True):
-            if entry.strategy.adjusts and bid > entry.value * (1 + 1e-6):
-                raise InputError(
-                    f"{self.settings.name}: opening_bids: {kind} has {entry.name!r} bid {bid:g}, "
-                    f'above its value, which only strategy = "fixed" does. Give it that strategy.'
-                )
-        return bids
 
-    def _submitted(self, what: str) -> Floats:
-        return np.array([getattr(advertiser, what) for advertiser in self.advertisers], float)
+class _AllKnowing(Marketplace):
+    """The same market on the same searches and dice, whose auctioneer has nothing to learn."""
 
-    def _take_bids(self, bid: Floats, second_bid: Floats, second_share: Floats) -> WhatIf:
-        auctioneer, population = self.auctioneer, self._population
-        auctioneer.mechanism = self._mechanisms.get(self.day, auctioneer.mechanism)
-        reason = cannot_split(
-            auctioneer.mechanism, self.settings.budget_rule, bool(second_bid.any())
-        )
-        if reason and second_share.any():
-            raise InputError(f"{self.settings.name}: a strategy returned TwoBids, but {reason}")
-        splits = split_days(population, second_bid, second_share)
-        market = auctioneer.take_bids(population.match_bids(bid), self._submitted("budget"), splits)
-        return WhatIf(
-            self.settings, population, auctioneer.mechanism, market, self.user.habits, bid
-        )
+    def __init__(self, learner: Marketplace) -> None:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", ScenarioWarning)  # the learner has given them
+            settings = learner.settings.model_copy(update={"learning": None})
+            super().__init__(settings, learner._population)
+        self.note_bids(learner)
 
-    def _adjust_overnight(self, today: WhatIf, outcome: Outcome) -> None:
-        """Advertisers who take turns see the bids of those who went before them."""
-        night, updates = Night(today, outcome.ran_out_at), self.settings.updates
-        reports = self._reports(today, outcome, night)
-        order = np.arange(len(reports))
-        if updates == "random-order":
-            key = stream_keys(self.settings.seed, Purpose.TURNS, self.day)
-            np.random.default_rng(key).shuffle(order)
-        for number in order.tolist():
-            self.advertisers[number].adjust(reports[number])
-            if updates != "together":
-                night.announce(number, self.advertisers[number].bid)
+    def note_bids(self, learner: Marketplace) -> None:
+        self._noted = learner._of_advertisers("bid")
 
-    def _reports(self, today: WhatIf, outcome: Outcome, night: Night) -> list[Report]:
-        numbers = (
-            today.bid,
-            self._submitted("value"),
-            today.market.budget,
-            today.market.reserve,
-            outcome.impressions,
-            outcome.clicks,
-            outcome.spend,
-            outcome.demand,
-            outcome.mean_position,
-            outcome.ran_out_at,
-        )
-        fields = (
-            repeat(self.day),
-            repeat(self.settings.budget_rule),
-            (entry.utility for entry in self._population.advertisers),
-            (RivalsOf(night, number) for number in range(len(self.advertisers))),
-            *(column.tolist() for column in numbers),
-        )
-        return list(starmap(Report, zip(*fields, strict=False)))
+    def welfare_beside(self, learner: Marketplace) -> float:
+        """Run the day that the learner is about to, with any changes made to it between steps."""
+        self.auctioneer.mechanism = learner.auctioneer.mechanism
+        for own, theirs, bid in zip(
+            self.advertisers, learner.advertisers, self._noted, strict=True
+        ):
+            own.budget, own.present = theirs.budget, theirs.present
+            if theirs.bid != bid:
+                own.bid = theirs.bid
+        return float(self._trade().outcome.welfare.sum())

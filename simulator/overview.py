@@ -1,20 +1,25 @@
 """A result's headline facts and tables as text, which the terminal and the report both show."""
 
+from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ..mechanisms import MECHANISMS
 from ..mechanisms.market import ratio
+from ..mechanisms.scheduler import Scheduler
 from . import wording
 from .digest import Digest
 from .equilibrium.verdict import Equilibrium
 from .wording import MEASURES, amount, count, day_range, percent
 
 _MOST_ADVERTISERS = 10
+_MOST_EVENTS = 6
 
 
 @dataclass(frozen=True)
@@ -34,10 +39,29 @@ class Overview:
     tables: list[Table]
 
 
+class Described(ABC):
+    """Something that can be shown in the terminal, as JSON and in a notebook."""
+
+    @abstractmethod
+    def to_dict(self) -> dict[str, Any]:
+        """The headline figures as plain data: what `--json` prints."""
+
+    @abstractmethod
+    def _overview(self) -> Overview: ...
+
+    def _repr_html_(self) -> str:
+        from .plots.report import render_overview
+
+        return render_overview(self._overview())
+
+
 def mean_day(days: pd.DataFrame) -> dict[str, float]:
-    """Each measure's mean over these days; the price is weighted by clicks."""
+    """Each measure's mean over these days; a price is weighted by what was bought."""
     means = {name: float(days[name].mean()) for name in MEASURES if name in days}
-    return means | {"price_per_click": float(ratio(means["revenue"], means["clicks"]))}
+    for price, bought in (("price_per_click", "clicks"), ("price_per_conversion", "conversions")):
+        if bought in means:
+            means[price] = float(ratio(means["revenue"], means[bought]))
+    return means
 
 
 def describe_run(
@@ -49,6 +73,8 @@ def describe_run(
         ("Mechanism", wording.mechanism(scenario["mechanism"]) + _later_mechanisms(scenario)),
         ("Market", f"{size}, {count(len(days), 'day')}, seed {scenario['seed']}"),
         ("Assumes", f"{strategies(roster)} bidding, {wording.setting(scenario)}"),
+        *_events(scenario),
+        *_plans_on_means([scenario], roster),
         ("Verdict", f"{equilibrium}. {equilibrium.reason}"),
         ("Regret", _regret(scenario, equilibrium, tables["regret"], len(roster))),
     ]
@@ -63,10 +89,38 @@ def describe_run(
 
 
 def _later_mechanisms(scenario: Mapping[str, Any]) -> str:
-    events = sorted(scenario["events"], key=lambda event: event["day"])
+    events = sorted((e for e in scenario["events"] if "mechanism" in e), key=itemgetter("day"))
     return "".join(
         f", then {event['mechanism']['kind']} from day {event['day']}" for event in events
     )
+
+
+def _events(scenario: Mapping[str, Any]) -> list[tuple[str, str]]:
+    events = sorted((e for e in scenario["events"] if "mechanism" not in e), key=itemgetter("day"))
+    told = [wording.event(event) for event in events[:_MOST_EVENTS]]
+    more = f"; and {len(events) - len(told):,} more" * (len(events) > len(told))
+    return [("Events", "; ".join(told) + more)] if events else []
+
+
+def _plans_on_means(
+    scenarios: Iterable[Mapping[str, Any]], roster: pd.DataFrame
+) -> list[tuple[str, str]]:
+    used = [
+        part["mechanism"]
+        for each in scenarios
+        for part in (each, *each["events"])
+        if "mechanism" in part
+    ]
+    kinds = dict.fromkeys(mechanism["kind"] for mechanism in used)
+    planners = [kind for kind in kinds if issubclass(MECHANISMS.get(kind, object), Scheduler)]
+    if not planners or "lowest_ctr" not in roster:
+        return []
+    return [
+        (
+            "Note",
+            f"Click rates differ by query, but {' and '.join(planners)} plans use each ad's mean.",
+        )
+    ]
 
 
 def _regret(
@@ -142,20 +196,21 @@ def describe_comparison(
     scenario: Mapping[str, Any],
     summary: pd.DataFrame,
     runs: pd.DataFrame,
-    arms: Mapping[str, Mapping[str, Any]],
+    examples: Mapping[str, tuple[Mapping[str, Any], pd.DataFrame]],
     skipped: Mapping[str, str],
     warmup: int,
 ) -> Overview:
-    seeds, baseline = runs["seed"].nunique(), next(iter(arms))
+    """`examples` has each arm's scenario and roster."""
+    arms = list(examples)
+    seeds, baseline = runs["seed"].nunique(), arms[0]
     span = day_range(warmup + 1, scenario["days"])
     facts = [
         ("Method", f"{count(seeds, 'seed')}; on each, every arm meets the same searches"),
         ("Measured", f"{span}, after a warm-up of {count(warmup, 'day')}"),
         ("Assumes", wording.setting(scenario)),
-        *(
-            (name, f"{wording.mechanism(arm['mechanism'])} with {arm['strategy']} bidding")
-            for name, arm in arms.items()
-        ),
+        *_events(scenario),
+        *_plans_on_means([arm for arm, _ in examples.values()], examples[baseline][1]),
+        *((name, _arm(scenario, *example)) for name, example in examples.items()),
         *((name, f"Left out. {reason}") for name, reason in skipped.items()),
     ]
     rows = [
@@ -173,6 +228,13 @@ def describe_comparison(
     return Overview(scenario["name"], scenario["question"], facts, [table])
 
 
+def _arm(common: Mapping[str, Any], own: Mapping[str, Any], roster: pd.DataFrame) -> str:
+    text = f"{wording.mechanism(own['mechanism'])} with {strategies(roster)} bidding"
+    if "pay_per" in roster:
+        text += f", paying by {' or '.join(roster['pay_per'].unique())}"
+    return ", ".join([text, *wording.setting_beyond(own, common)])
+
+
 def _compared(row: Any, baseline: str, runs: pd.DataFrame) -> str:
     measure = MEASURES[row.measure]
     mean = measure.show(row.mean)
@@ -187,7 +249,7 @@ def _compared(row: Any, baseline: str, runs: pd.DataFrame) -> str:
     base, margin = abs(row.mean - row.difference), row.difference_high - row.difference
     if measure.is_share:
         change, within = f"{100 * row.difference:+z.1f} pt", f"{100 * margin:.1f}"
-    elif base > 1e-9 * abs(row.mean):
+    elif base > 1e-9 * abs(row.mean) and not measure.near_zero:
         change, within = percent(row.difference / base, signed=True), f"{100 * margin / base:.1f}"
     else:
         change, within = "+" * (row.difference >= 0) + amount(row.difference), amount(margin)

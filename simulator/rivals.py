@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..agents.landscape import Landscape
+from ..agents.strategies.base import TwoBids
 from ..mechanisms.errors import InputError
 from ..mechanisms.market import Floats, Records, ratio
 from ..mechanisms.scheduler import Scheduler
@@ -20,18 +21,19 @@ class Night:
 
     def __init__(self, day: WhatIf, ran_out_at: Floats) -> None:
         self._day = day
-        self._bid = day.bid.copy()
-        self._changed = False
+        self._announced: dict[int, TwoBids] = {}
         self.leaves_at = np.nan_to_num(ran_out_at, nan=1.0)
 
-    def announce(self, advertiser: int, bid: float) -> None:
-        self._changed |= bool(bid != self._bid[advertiser])
-        self._bid[advertiser] = bid
+    def announce(self, advertiser: int, bids: TwoBids) -> None:
+        if bids != tuple(self._day.bids[:, advertiser]):
+            self._announced[advertiser] = bids
 
     @property
     def day(self) -> WhatIf:
-        if self._changed:
-            self._day, self._changed = self._day.with_bids(self._bid.copy()), False
+        if self._announced:
+            bids = self._day.bids.copy()
+            bids[:, list(self._announced)] = np.transpose(list(self._announced.values()))
+            self._day, self._announced = self._day.with_split_bids(bids), {}
         return self._day
 
 
@@ -71,7 +73,7 @@ class RivalsOf:
                 f"{day.mechanism.kind} plans the day as a whole, so its queries have no "
                 "landscapes. Use a per-query mechanism, such as gsp."
             )
-        steps, own = self._steps(None), day.own_matches(self._advertiser)
+        steps, own = self._steps(None), day.market.matches.of(self._advertiser)
         names = [day.population.queries[query] for query in day.market.matches.query[own]]
         changes = (steps[name] for name in ("bid", "clicks", "fixed_cost", "slope"))
         return Landscape.from_changes(names, np.searchsorted(own, steps["match"]), *changes)
@@ -80,4 +82,5 @@ class RivalsOf:
         day = self._night.day
         cap, share = day.population.bid_cap, day.population.keyword_share
         limits = cap, np.empty(0) if share is None else share, self._night.leaves_at
-        return replay(day.rules, day.habits, *limits, self._advertiser, bids)
+        truth, billing = day.engine.truth(day.crowd), day.population.billing
+        return replay(day.rules, truth, billing, *limits, self._advertiser, bids)

@@ -7,10 +7,20 @@ from typing import Self
 import numpy as np
 
 from ..agents.auctioneer import admission_chance
-from ..agents.click_models import Habits
+from ..agents.crowd import Crowd
 from ..mechanisms.base import Mechanism, Rules
-from ..mechanisms.market import NO_SPLITS, NUDGE, Floats, Integers, Market, Splits, admitted, ratio
-from ..scenarios.population import Population, opening_market
+from ..mechanisms.market import (
+    NO_SPLITS,
+    NUDGE,
+    TIE,
+    Floats,
+    Integers,
+    Market,
+    Splits,
+    admitted,
+    ratio,
+)
+from ..scenarios.population import Population, opening_crowd, opening_market
 from ..scenarios.schema import Scenario
 from .engines.expected import ExpectedEngine
 from .engines.outcome import Outcome
@@ -33,24 +43,31 @@ def split_days(population: Population, second_bid: Floats, share: Floats) -> Spl
 @dataclass(frozen=True)
 class WhatIf:
     settings: Scenario
-    population: Population
+    population: Population  # as it was on that day
     mechanism: Mechanism
     market: Market  # as the auctioneer saw it
-    habits: Habits
-    bid: Floats  # (advertisers,)
+    crowd: Crowd
+    bids: Floats  # (3, advertisers) the fields of `TwoBids`
 
     @classmethod
     def opening(cls, settings: Scenario, population: Population, mechanism: Mechanism) -> Self:
-        """The first day under this mechanism, with everyone bidding its value."""
+        """A usual day, with every ctr known and everyone bidding its value."""
         value = population.column("value")
         market = mechanism.prepare(opening_market(settings, population))
-        habits = settings.users.habits(market.ctr, population.column("continuation"))
-        return cls(settings, population, mechanism, market, habits, value).with_bids(value)
+        crowd = opening_crowd(settings, population)
+        bids = np.zeros((3, len(value)))
+        return cls(settings, population, mechanism, market, crowd, bids).with_bids(value)
+
+    @property
+    def bid(self) -> Floats:
+        return self.bids[0]
 
     def with_bids(self, bid: Floats) -> Self:
-        return replace(
-            self, bid=bid, market=self.market._replace(bid=self.population.match_bids(bid))
-        )
+        return self.with_split_bids(np.vstack((bid, self.bids[1:])))
+
+    def with_split_bids(self, bids: Floats) -> Self:
+        bid, splits = self.population.match_bids(bids[0]), split_days(self.population, *bids[1:])
+        return replace(self, bids=bids, market=self.market._replace(bid=bid, splits=splits))
 
     def without_budgets(self) -> Self:
         return replace(self, market=self.market._replace(budget=np.full(len(self.bid), np.inf)))
@@ -61,7 +78,7 @@ class WhatIf:
 
     def outcome(self) -> Outcome:
         """The day on the expected engine."""
-        return self._engine.run_day(self.rules, self.habits, 1)
+        return self.engine.run_day(self.rules, self.crowd, 1)
 
     def outcome_if(self, advertiser: int, bid: float, budget: float) -> Outcome:
         """The day had this advertiser declared this bid and budget, and the others stood still."""
@@ -72,39 +89,49 @@ class WhatIf:
             begins, ends = market.splits.begins.copy(), market.splits.ends.copy()
             begins[advertiser] = ends[advertiser] = np.inf
             market = market._replace(splits=Splits(market.splits.bid, begins, ends))
-        outcome = self._engine.run_day(self.mechanism.open_day(market), self.habits, 1)
+        outcome = self.engine.run_day(self.mechanism.open_day(market), self.crowd, 1)
         if not self.mechanism.paces.throttled:
             return outcome
         # Its own throttle would adapt to the new bid within a night.
         admission = market.admission.copy()
         admission[advertiser] = admission_chance(budgets, outcome.demand)[advertiser]
         rules = self.mechanism.open_day(market._replace(admission=admission))
-        return self._engine.run_day(rules, self.habits, 1)
+        return self.engine.run_day(rules, self.crowd, 1)
 
     def is_split(self, advertiser: int) -> bool:
         begins = self.market.splits.begins
         return bool(len(begins) and begins[advertiser] < np.inf)
 
-    def own_matches(self, advertiser: int) -> Integers:
-        matches = self.market.matches
-        return matches.by_advertiser[slice(*matches.advertiser_start[advertiser : advertiser + 2])]
+    @property
+    def knows_visibility(self) -> bool:
+        """Whether users are separable, and the mechanism has their visibility right."""
+        true = np.minimum(self.crowd.share @ self.crowd.visibility, 1)
+        return self.settings.users.exactly == "separable" and np.allclose(
+            self.market.visibility, true, TIE, 0
+        )
+
+    @property
+    def knows_supply(self) -> bool:
+        """Whether a scheduler's plan rests on the true volumes and click rates."""
+        return (
+            not self.settings.learning
+            and not len(self.population.query_ctr)
+            and np.array_equal(self.market.volume, self.population.volume)
+        )
 
     def contests(self, advertiser: int) -> tuple[Floats, Integers]:
         """For each rival on each of its queries: the bid that draws level, and who that is."""
         market, matches = self.market, self.market.matches
-        own = self.own_matches(advertiser)
+        own = matches.of(advertiser)
         first, end = (matches.query_start[matches.query[own] + side] for side in (0, 1))
         size = end - first
         theirs = np.repeat(end - np.cumsum(size), size) + np.arange(size.sum())
-        own, rival = np.repeat(own, size), matches.advertiser[theirs]
-        bid = market.bid[theirs]
+        own, bid = np.repeat(own, size), market.bid[theirs]
         if len(market.splits.bid):
-            own, rival, bid = (
-                np.tile(own, 2),
-                np.tile(rival, 2),
-                np.append(bid, market.splits.bid[theirs]),
-            )
-        level = ratio(bid * market.weight[rival], market.weight[advertiser])
+            bid = np.append(bid, market.splits.bid[theirs])
+            own, theirs = np.tile(own, 2), np.tile(theirs, 2)
+        rival = matches.advertiser[theirs]
+        level = ratio(bid * market.weight_on(theirs), market.weight_on(own))
         real = (rival != advertiser) & admitted(bid, market.reserve[rival])
         real &= (level > 0) & (level <= self.population.bid_cap[own] * (1 + NUDGE))
         return self.bid_needed(own[real], level[real]), rival[real]
@@ -115,5 +142,5 @@ class WhatIf:
         return bid_there if share is None else ratio(bid_there, share[matches], 0.0)
 
     @cached_property
-    def _engine(self) -> ExpectedEngine:
+    def engine(self) -> ExpectedEngine:
         return ExpectedEngine(self.settings, self.population)

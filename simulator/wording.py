@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 class Measure(NamedTuple):
     label: str
     is_share: bool = False
+    near_zero: bool = False  # so that a change means little as a percentage
 
     def show(self, number: float) -> str:
         return percent(number) if self.is_share else amount(number)
@@ -21,10 +22,14 @@ MEASURES = {
     "surplus": Measure("Advertiser surplus"),
     "welfare": Measure("Welfare"),
     "welfare_share": Measure("Welfare, of the best", is_share=True),
+    "welfare_lost": Measure("Welfare lost to learning", near_zero=True),
+    "ctr_error": Measure("Error in ctr estimates"),
     "liquid_welfare": Measure("Liquid welfare"),
     "clicks": Measure("Clicks"),
     "planned_clicks": Measure("Planned clicks"),
     "price_per_click": Measure("Price per click"),
+    "conversions": Measure("Conversions"),
+    "price_per_conversion": Measure("Price per conversion"),
     "read_depth": Measure("Ads read a search"),
     "ran_out_share": Measure("Budgets run out", is_share=True),
     "bid_movement": Measure("Nightly bid move", is_share=True),
@@ -46,6 +51,8 @@ PLANS = {
     "keyword_bids": "Best keyword bids",
     "keyword_mix": "Best keyword mix",
 }
+
+CLICK_MODELS = {"separable": "Separable", "markov": "Markov", "position_baseline": "Position alone"}
 
 NOTHING = "–"
 
@@ -104,5 +111,41 @@ def mechanism(settings: Mapping[str, Any]) -> str:
 
 def setting(scenario: Mapping[str, Any]) -> str:
     """The assumptions that every mechanism in a scenario shares."""
-    users = scenario["users"]["model"].replace("markov", "Markov")
-    return f"{users} users, {scenario['budget_rule']} budgets, {scenario['engine']} engine"
+    return ", ".join(filter(None, _assumptions(scenario)))
+
+
+def setting_beyond(scenario: Mapping[str, Any], common: Mapping[str, Any]) -> list[str]:
+    """Where one arm's assumptions differ from its scenario's."""
+    pairs = zip(_assumptions(scenario), _assumptions(common), strict=True)
+    return [own or f"no {usual}" for own, usual in pairs if own != usual]
+
+
+def _assumptions(scenario: Mapping[str, Any]) -> list[str]:
+    learning, traffic = scenario.get("learning"), scenario.get("traffic")
+    return [
+        _users(scenario["users"]),
+        f"{scenario['budget_rule']} budgets",
+        f"{learning['explore'].replace('thompson', 'Thompson')} learning" if learning else "",
+        "changing traffic" if traffic else "",
+        f"forecast {traffic['forecast']!r}" if traffic else "",
+        f"{scenario['engine']} engine",
+    ]
+
+
+def _users(settings: Mapping[str, Any]) -> str:
+    if kinds := settings.get("kinds"):
+        return f"{count(len(kinds), 'kind')} of user"
+    return settings["model"].replace("markov", "Markov") + " users"
+
+
+def event(settings: Mapping[str, Any]) -> str:
+    """Any event but a change of mechanism."""
+    first, last = settings["day"], settings.get("until")
+    when = f"on {day_range(first, last)}" if last else f"from day {first}"
+    if "surge" in settings:
+        where = f" for {', '.join(settings['queries'])}" if "queries" in settings else ""
+        return f"volume ×{settings['surge']:g}{where} {when}"
+    if "budget" in settings:
+        return f"{settings['advertiser']} has budget {amount(float(settings['budget']))} {when}"
+    verb = "enter" if "enter" in settings else "leave"
+    return f"{settings[verb]} {verb}s on day {first}"

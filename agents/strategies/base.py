@@ -50,6 +50,8 @@ class Report:
     demand: float  # its spend, extrapolated to a day without its budget
     mean_position: float  # 1 is the top; NaN if it was never shown
     ran_out_at: float  # the time of day in [0, 1]; NaN if its budget lasted
+    conversions: float = 0.0
+    conversion_rate: float = 0.0  # of a click, as the scenario gives it; 0 if it gives none
 
 
 class TwoBids(NamedTuple):
@@ -63,6 +65,8 @@ class TwoBids(NamedTuple):
 class Strategy(Plugin):
     """A rule for the next day's bid. Its fields are options; what it learns goes in `memory`."""
 
+    entry_points = "slotmarket.strategies"
+
     # Whether bids are held at or below value.
     adjusts: ClassVar[bool] = True
     # Whether a bid that stands still counts as settled only once demand meets the budget.
@@ -71,6 +75,10 @@ class Strategy(Plugin):
     scales_keywords: ClassVar[bool] = False
     # Whether it calls `report.rivals.replay` each night, which takes far longer than a day.
     replays: ClassVar[bool] = False
+
+    def _needs_conversions(self) -> bool:
+        """Whether its advertisers must have a conversion_rate."""
+        return False
 
     def objection(self, mechanism: Mechanism, budget_rule: str) -> str | None:
         """Why this strategy makes no sense under the mechanism, if it does not."""

@@ -7,35 +7,23 @@ the bid then alternates across the jump, and the days average to the best two-bi
 budget that stops ads, days above the jump are cut short, so it waits on the side with more clicks.
 """
 
-import math
-from typing import Annotated
-
 from pydantic import Field
 
-from ...mechanisms.options import Number
-from .base import Memory, Report, Strategy
+from .base import Memory, Report
+from .stepping import LOWEST_SHARE_OF_VALUE, Stepping, restart_bid
 
 _MOST_DEBT = 100  # budgets
-_LOWEST_SHARE_OF_VALUE = 1e-9  # a bid of zero could never be multiplied back
-_RESTART_SHARE_OF_VALUE = 0.01
-_LONG_RUN = 4  # days on one side of the budget before the step may grow
 _NARROW = 0.05  # two bids this close ...
 _JUMP = 0.05  # ... whose clicks differ by this much have a jump between them
 _FIRST_WAIT = 4
 
 
-class Uniform(Strategy):
+class Uniform(Stepping):
     """Raise the bid while demand is under budget, lower it while over; never bid above value."""
 
     kind = "uniform"
     seeks_budget = True
 
-    step: Annotated[Number, Field(gt=0, le=10)] = Field(
-        default=0.3, description="The first move in log bid, for a demand of zero."
-    )
-    decay: Annotated[Number, Field(ge=0, le=1)] = Field(
-        default=0.75, description="The step is divided by (1 + changes of direction) to this power."
-    )
     wait: bool = Field(
         default=True,
         description="Unless budgets are soft, wait on the better side of a jump in demand.",
@@ -45,7 +33,7 @@ class Uniform(Strategy):
         if report.budget == 0:
             return 0.0
         if report.bid == 0:
-            return max(report.reserve, report.value * _RESTART_SHARE_OF_VALUE)
+            return restart_bid(report)
         stopped = report.budget_rule != "soft"
         gap = self._gap(report)
         if not stopped:
@@ -57,30 +45,9 @@ class Uniform(Strategy):
             return report.bid
         if stopped and self.wait and (held := _bid_to_hold(report, gap, memory)):
             return held
-        move = self._step(gap, memory) * gap
-        memory["travelled"] += abs(move)
         # Under the reserve it would buy nothing, which helps only to average out a soft budget.
-        floor = max(report.value * _LOWEST_SHARE_OF_VALUE, report.reserve if stopped else 0.0)
-        return max(report.bid * math.exp(move), floor)
-
-    def _step(self, gap: float, memory: Memory) -> float:
-        """Shrink the step at each change of direction, and regrow it when the target has moved."""
-        side = math.copysign(1, gap)
-        if side != memory.get("side"):
-            memory["turns"] = memory.get("turns", 0.0) + 1
-            memory["last_travelled"] = memory.get("travelled", 0.0)
-            memory.update(side=side, travelled=0.0, run=0.0)
-        memory["run"] += 1
-        if memory["run"] > _LONG_RUN and memory["travelled"] > 2 * memory["last_travelled"]:
-            memory["turns"] = max(1.0, memory["turns"] / 2)
-        return self.step / memory["turns"] ** self.decay
-
-    def _gap(self, report: Report) -> float:
-        """How far demand is under what the budget allows, as a share of that."""
-        if math.isnan(report.ran_out_at):
-            return 1 - report.demand / report.budget
-        # Under cover-bid it is stopped short of its budget, or before it has spent anything.
-        return 1 - report.demand / report.spend if report.spend > 0 else -1.0
+        floor = max(report.value * LOWEST_SHARE_OF_VALUE, report.reserve if stopped else 0.0)
+        return max(self._moved(report.bid, gap, memory), floor)
 
 
 def _after_debt(gap: float, memory: Memory) -> float:

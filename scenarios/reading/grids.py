@@ -1,4 +1,4 @@
-"""Raw cells under a header, from delimited text, a workbook or a DataFrame."""
+"""Raw cells under a header, from delimited text, a workbook, Parquet or a DataFrame."""
 
 import csv
 import datetime
@@ -20,6 +20,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
+import pyarrow.parquet as pq
 
 from ...mechanisms.errors import InputError, suggest
 from ...mechanisms.market import Floats, Integers
@@ -28,8 +29,11 @@ from ..schema import Files
 from .layout import MOST_TITLE_ROWS, Layout
 from .text_files import as_utf8, read_bytes
 
+WORKBOOK, PARQUET = b"PK\x03\x04", b"PAR1"  # how such files begin
+
 _DELIMITERS = ",;\t|"
 _BATCH = 20_000
+_CELL_BYTES = 5  # about what a cell would take in CSV
 
 
 @dataclass(frozen=True)
@@ -46,10 +50,12 @@ class Grid:
 
 def read_grid(source: Path | pd.DataFrame, label: str, layout: Layout, files: Files) -> Grid:
     if isinstance(source, pd.DataFrame):
-        return _from_frame(source, label)
+        return _from_frame(source, label, layout)
     content = read_bytes(source)
-    if content.startswith(b"PK\x03\x04"):
+    if content.startswith(WORKBOOK):
         return _from_workbook(source, content, layout, files.sheet)
+    if content.startswith(PARQUET):
+        return _from_parquet(source, content, layout)
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{source}: is an old or protected workbook. Save it as xlsx or CSV.")
     return _from_text(source, as_utf8(source, content, files.encoding), layout, files.decimal)
@@ -144,12 +150,40 @@ def _records(
         raise InputError(f"{path}, row {line}: {error}. Check its quotes.") from None
 
 
-def _from_frame(frame: pd.DataFrame, label: str) -> Grid:
+def _from_parquet(path: Path, content: bytes, layout: Layout) -> Grid:
+    """Only the known columns are read. Rows are numbered from 1."""
+    try:
+        with pq.ParquetFile(pa.py_buffer(content)) as file:
+            headers, rows = file.schema_arrow.names, file.metadata.num_rows
+            known = [header for header in headers if layout.recognise(header)]
+            check_file(path, rows * len(known) * _CELL_BYTES)
+            table = file.read(known, use_threads=False)
+        text, numbers = [None] * len(headers), {}
+        for header, cells in zip(table.column_names, table.columns, strict=True):
+            numeric = pa.types.is_integer(cells.type) or pa.types.is_floating(cells.type)
+            if numeric and not layout.is_text(header):
+                numbers[headers.index(header)] = cells.to_numpy().astype(float)
+            else:
+                text[headers.index(header)] = cells.cast(pa.string()).fill_null("")
+    except (pa.ArrowException, OSError) as error:
+        raise InputError(
+            f"{path}: is not a readable Parquet table ({error}). Write it again, or use CSV."
+        ) from None
+    return Grid(str(path), str(path), headers, np.arange(1, rows + 1), text, numbers)
+
+
+def _from_frame(frame: pd.DataFrame, label: str, layout: Layout) -> Grid:
     if any(frame.index.names):
         frame = frame.reset_index()
     text, numbers = [], {}
-    for index, (_, column) in enumerate(frame.items()):
-        if pd.api.types.is_any_real_numeric_dtype(column):
+    for index, (header, column) in enumerate(frame.items()):
+        if isinstance(column.dtype, pd.CategoricalDtype):
+            column = column.astype(object).infer_objects()
+        if layout.is_text(header) and pd.api.types.is_integer_dtype(column):  # floats lose digits
+            own = pa.chunked_array([pa.array(column)]).cast(pa.string()).fill_null("")
+        elif column.dtype == bool:
+            own = pa.chunked_array([pc.if_else(column.to_numpy(), "True", "False")])
+        elif pd.api.types.is_any_real_numeric_dtype(column):
             own, numbers[index] = None, column.to_numpy(float, na_value=np.nan)
         elif pd.api.types.infer_dtype(column) == "string":
             own = pa.chunked_array([pa.array(column.fillna(""))]).cast(pa.string())

@@ -41,6 +41,9 @@ class Layout:
         text = str(header).strip()
         return self._by_spelling.get(_spelling(_UNIT.sub("", text)))
 
+    def is_text(self, header: Any) -> bool:
+        return (name := self.recognise(header)) is not None and self.columns[name].kind == "text"
+
     def score(self, row: Sequence[Any]) -> int:
         return len({self.recognise(cell) for cell in row} - {None})
 

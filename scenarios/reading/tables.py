@@ -1,7 +1,7 @@
 """A table as people really save it, read into clean text and numbers."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,7 @@ import pyarrow.compute as pc
 
 from ...mechanisms.errors import InputError
 from ...mechanisms.market import Flags, Floats, Integers
+from ..matching import normalise
 from ..problems import warn
 from ..schema import Files
 from . import numbers
@@ -53,6 +54,17 @@ class Table:
         self.require((values >= 0) & (values < np.inf), column, "must be finite, and at least 0.")
         return values
 
+    def distinct(
+        self, column: str, key: Callable[[str], str] = normalise
+    ) -> tuple[list[str], Integers]:
+        """The column's texts, each as first spelt, and each row's number among them."""
+        encoded = self.text[column].combine_chunks().dictionary_encode()
+        spellings, rows = encoded.dictionary.to_pylist(), np.asarray(encoded.indices)
+        if "" in spellings:
+            self.require(rows != spellings.index(""), column, "is empty. Fill it in on every row.")
+        number, _ = pd.factorize(np.array(list(map(key, spellings)), object))
+        return [spellings[first] for first in np.unique(number, return_index=True)[1]], number[rows]
+
     def records(self) -> Iterator[tuple[str, dict[str, Any]]]:
         """Each row's place, and its cells that are not empty."""
         columns = {name: cells.to_pylist() for name, cells in self.text.items()}
@@ -73,7 +85,7 @@ class Table:
 
 
 def read_table(source: TableSource, layout: Layout, files: Files, name: str = "table") -> Table:
-    """Read a CSV, TSV or xlsx file, or a DataFrame, which messages call by `name`."""
+    """Read a CSV, TSV, xlsx or Parquet file, or a DataFrame, which messages call by `name`."""
     if not isinstance(source, str | os.PathLike | pd.DataFrame):
         raise InputError(f"The {name} must be a path or a DataFrame, not {source!r:.60}.")
     where = source if isinstance(source, pd.DataFrame) else Path(source)

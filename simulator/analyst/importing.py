@@ -16,8 +16,8 @@ from ...mechanisms.options import MAX_AMOUNT
 from ...scenarios.loading import file_options
 from ...scenarios.planner import Export, read_export
 from ...scenarios.reading.tables import TableSource
-from ..overview import Overview
-from ..results.files import without_nan, write_csv, write_files
+from ..overview import Described, Overview
+from ..results.files import without_nan, write_csv, write_files, write_text
 from ..results.folder import Folder
 from ..wording import count
 from .fitting import DAYS_A_MONTH, VISIBILITY, Rivals, fit_rivals, significant
@@ -45,7 +45,7 @@ advertisers = "advertisers.csv"  # "{you}" bids on every query; set its value an
 
 
 @dataclass(frozen=True)
-class PlannerImport:
+class PlannerImport(Described):
     """What was read, skipped and assumed, and how close the simulated prices came."""
 
     scenario: str  # the path of the file written
@@ -141,7 +141,7 @@ def import_planner(
     writers: dict[str, Any] = {
         "queries.csv": partial(write_csv, queries),
         "advertisers.csv": partial(write_csv, _advertisers(export, rivals, you)),
-        "scenario.toml": lambda path: path.write_text(text, "utf-8"),
+        "scenario.toml": partial(write_text, text),
     }
     *_, scenario = write_files(Path(out), writers, overwrite)
 

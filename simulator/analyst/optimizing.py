@@ -13,9 +13,10 @@ from ...agents.budgeting import Optimizer
 from ...agents.landscape import Landscape
 from ...mechanisms.errors import InputError, require_number
 from ...scenarios import landscapes
+from ...scenarios.entries import unknown_advertiser
 from ...scenarios.loading import Source, file_options, load_scenario
 from ...scenarios.matching import MatchType, normalise
-from ...scenarios.population import populate, unknown_advertiser
+from ...scenarios.populating import populate
 from ...scenarios.problems import some_of, warn
 from ...scenarios.schema import Files, RegretOptions
 from ..results.optimization import Optimization

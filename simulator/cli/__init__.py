@@ -2,7 +2,7 @@
 
 import typer
 
-from . import analyst, files, simulate, theory
+from . import analyst, clicks, files, simulate, theory
 
 app = typer.Typer(
     help="Simulate sponsored-search markets. Start with: slotmarket compare retail",
@@ -15,6 +15,8 @@ app = typer.Typer(
 app.command("run")(simulate.run)
 app.command("compare")(simulate.compare)
 app.command("sweep")(simulate.sweep)
+app.command("explain")(clicks.explain)
+app.command("fit")(clicks.fit)
 app.command("optimize")(analyst.optimize)
 app.command("import-planner")(analyst.import_planner)
 app.command("audit")(theory.audit)

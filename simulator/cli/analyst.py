@@ -7,12 +7,8 @@ from typing import Annotated
 import typer
 
 from . import flags
-from .output import deliver, destination
-from .terminal import handling_errors, print_json, progress_bar, say, show_overview
-
-Encoding = Annotated[str | None, typer.Option(metavar="NAME", help="Of a table, like cp1251.")]
-Decimal = Annotated[str | None, typer.Option(metavar="MARK", help="A table's decimal mark.")]
-Sheet = Annotated[str | None, typer.Option(metavar="NAME", help="A workbook's sheet.")]
+from .output import allow_plugins, deliver, destination, show
+from .terminal import handling_errors, progress_bar, say
 
 
 def import_planner(
@@ -23,9 +19,9 @@ def import_planner(
         float | None, typer.Option(metavar="V", help="What a click is worth to you.")
     ] = None,
     ctr: Annotated[float, typer.Option(metavar="P", help="Every ad's, in the top slot.")] = 0.05,
-    encoding: Encoding = None,
-    decimal: Decimal = None,
-    sheet: Sheet = None,
+    encoding: flags.Encoding = None,
+    decimal: flags.Decimal = None,
+    sheet: flags.Sheet = None,
     as_json: flags.Json = False,
     overwrite: flags.Overwrite = False,
 ) -> None:
@@ -37,10 +33,8 @@ def import_planner(
         made = importing.import_planner(
             file, out, budget=budget, value=value, ctr=ctr, files=files, overwrite=overwrite
         )
-        if as_json:
-            print_json(made.to_dict())
-        else:
-            show_overview(made._overview())
+        show(made, as_json)
+        if not as_json:
             limits = " --budget B" * (not budget) + (f" --max-bid {value:g}" if value else "")
             say(f"\nNext: slotmarket optimize {shlex.quote(str(out))}{limits}")
 
@@ -71,11 +65,12 @@ def optimize(
     keywords: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A table of keyword and, optionally, query.")
     ] = None,
-    encoding: Encoding = None,
-    decimal: Decimal = None,
-    sheet: Sheet = None,
+    encoding: flags.Encoding = None,
+    decimal: flags.Decimal = None,
+    sheet: flags.Sheet = None,
     out: flags.Out = None,
     settings: flags.Settings = None,
+    plugins: flags.Plugins = None,
     as_json: flags.Json = False,
     overwrite: flags.Overwrite = False,
     no_save: flags.NoSave = False,
@@ -86,6 +81,7 @@ def optimize(
         from ..analyst import optimizing
         from ..results.folder import check_destination
 
+        allow_plugins(plugins)
         if early := destination("", out, no_save):
             check_destination(early, overwrite)
         with progress_bar("days") as progress:

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from . import flags
+from .output import allow_plugins
 from .terminal import handling_errors, print_json, say, show_table
 
 
@@ -46,17 +47,22 @@ def export(
         _list_files(load(folder).export(out or folder / CSV, overwrite=overwrite), as_json)
 
 
-def list_bundled(as_json: flags.Json = False) -> None:
+def list_bundled(plugins: flags.Plugins = None, as_json: flags.Json = False) -> None:
     """List the bundled scenarios, the mechanisms and the strategies."""
     with handling_errors():
-        from ...agents.strategies import STRATEGIES
-        from ...mechanisms import MECHANISMS
+        from ...agents.strategies import STRATEGIES, Strategy
+        from ...mechanisms import MECHANISMS, Mechanism
+        from ...mechanisms.plugins import plugin_names
         from ...scenarios.loading import bundled_scenarios
         from ..overview import Table
 
+        allow_plugins(plugins)
         listing = {"scenarios": bundled_scenarios()}
-        for title, known in (("mechanisms", MECHANISMS), ("strategies", STRATEGIES)):
-            listing[title] = {name: str(c.__doc__).splitlines()[0] for name, c in known.items()}
+        kinds = {"mechanisms": (MECHANISMS, Mechanism), "strategies": (STRATEGIES, Strategy)}
+        for title, (known, base) in kinds.items():
+            own = {name: (c.__doc__ or "\n").splitlines()[0] for name, c in known.items()}
+            others = {name: f"A plug-in: {home}" for name, home in plugin_names(base).items()}
+            listing[title] = own | {name: text for name, text in others.items() if name not in own}
         if as_json:
             print_json(listing)
             return

@@ -31,3 +31,12 @@ Workers = Annotated[
     int | None, typer.Option(metavar="N", help="Processes. Default: one for each core.")
 ]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
+Encoding = Annotated[str | None, typer.Option(metavar="NAME", help="Of a table, like cp1251.")]
+Decimal = Annotated[str | None, typer.Option(metavar="MARK", help="A table's decimal mark.")]
+Sheet = Annotated[str | None, typer.Option(metavar="NAME", help="A workbook's sheet.")]
+Plugins = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--plugin", metavar="MODULE", help="Trust this module or .py file, and import it."
+    ),
+]

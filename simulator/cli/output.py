@@ -9,13 +9,24 @@ from .terminal import print_json, say, show_overview
 
 if TYPE_CHECKING:
     from ...scenarios.schema import Scenario
+    from ..overview import Described
     from ..results.base import Results
 
 
-def load_with_settings(scenario: str, settings: list[str] | None) -> "Scenario":
+def allow_plugins(modules: list[str] | None) -> None:
+    from ...mechanisms.plugins import allow_plugin
+
+    for module in modules or ():
+        allow_plugin(module)
+
+
+def load_with_settings(
+    scenario: str, settings: list[str] | None, plugins: list[str] | None
+) -> "Scenario":
     from ...scenarios.loading import load_scenario
     from ...scenarios.overrides import parse_settings
 
+    allow_plugins(plugins)
     return load_scenario(scenario, parse_settings(settings or []))
 
 
@@ -36,6 +47,13 @@ def destination(name: str, out: Path | None, no_save: bool, resume: bool = False
 
     new = next(number for number in count(1) if not folder(number).exists())
     return folder(new - resume)
+
+
+def show(found: "Described", as_json: bool) -> None:
+    if as_json:
+        print_json(found.to_dict())
+    else:
+        show_overview(found._overview())
 
 
 def deliver(results: "Results", folder: Path | None, as_json: bool) -> None:

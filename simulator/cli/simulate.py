@@ -1,35 +1,51 @@
 """The commands that simulate: `run`, `compare` and `sweep`."""
 
 import re
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from . import flags
 from .output import deliver, destination, load_with_settings
-from .terminal import handling_errors, progress_bar
+from .terminal import handling_errors, progress_bar, say
 
 
 def run(
     scenario: flags.ScenarioName = "retail",
     out: flags.Out = None,
     settings: flags.Settings = None,
+    plugins: flags.Plugins = None,
     as_json: flags.Json = False,
     resume: flags.Resume = False,
     overwrite: flags.Overwrite = False,
     no_save: flags.NoSave = False,
+    click_log: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Also write every ad shown, as Parquet.")
+    ] = None,
+    log_share: Annotated[
+        float, typer.Option(metavar="P", help="The share of searches in the click log.")
+    ] = 1.0,
 ) -> None:
     """Simulate a scenario, and write its tables and report."""
     with handling_errors(resumable=not no_save):
-        chosen = load_with_settings(scenario, settings)
+        chosen = load_with_settings(scenario, settings, plugins)
         from .. import running
 
         folder = destination(chosen.name, out, no_save, resume)
         with progress_bar("days") as progress:
             result = running.run(
-                chosen, out=folder, resume=resume, overwrite=overwrite, progress=progress
+                chosen,
+                out=folder,
+                resume=resume,
+                overwrite=overwrite,
+                progress=progress,
+                click_log=click_log,
+                log_share=log_share,
             )
         deliver(result, folder, as_json)
+        if click_log and not as_json:
+            say(f"Click log: {click_log}")
 
 
 def compare(
@@ -49,6 +65,7 @@ def compare(
     scheduler: flags.Scheduler = None,
     out: flags.Out = None,
     settings: flags.Settings = None,
+    plugins: flags.Plugins = None,
     as_json: flags.Json = False,
     resume: flags.Resume = False,
     overwrite: flags.Overwrite = False,
@@ -56,7 +73,7 @@ def compare(
 ) -> None:
     """Compare mechanisms on the same searches."""
     with handling_errors(resumable=not no_save):
-        chosen = load_with_settings(scenario, settings)
+        chosen = load_with_settings(scenario, settings, plugins)
         from ..experiments import comparing
 
         folder = destination(f"{chosen.name}-compared", out, no_save, resume)
@@ -95,6 +112,7 @@ def sweep(
     scheduler: flags.Scheduler = None,
     out: flags.Out = None,
     settings: flags.Settings = None,
+    plugins: flags.Plugins = None,
     as_json: flags.Json = False,
     resume: flags.Resume = False,
     overwrite: flags.Overwrite = False,
@@ -102,7 +120,7 @@ def sweep(
 ) -> None:
     """Run a scenario over a grid of settings."""
     with handling_errors(resumable=not no_save):
-        chosen = load_with_settings(scenario, settings)
+        chosen = load_with_settings(scenario, settings, plugins)
         from ...scenarios.overrides import parse_axes
         from ..experiments import sweeping
 

@@ -5,8 +5,8 @@ from typing import Annotated, Any
 import typer
 
 from . import flags
-from .output import load_with_settings
-from .terminal import handling_errors, print_json, progress_bar, say, show_overview, show_table
+from .output import load_with_settings, show
+from .terminal import handling_errors, print_json, progress_bar, say, show_table
 
 
 def audit(
@@ -15,19 +15,17 @@ def audit(
         bool, typer.Option("--full", help="Search everything, however long it takes.")
     ] = False,
     settings: flags.Settings = None,
+    plugins: flags.Plugins = None,
     as_json: flags.Json = False,
 ) -> None:
     """Look for profitable lies under a mechanism."""
     with handling_errors():
-        chosen = load_with_settings(scenario, settings)
+        chosen = load_with_settings(scenario, settings, plugins)
         from ..equilibrium import auditing
 
         with progress_bar("advertisers") as progress:
             found = auditing.audit(chosen, full=full, progress=progress)
-        if as_json:
-            print_json(found.to_dict())
-        else:
-            show_overview(found._overview())
+        show(found, as_json)
 
 
 def equilibria(
@@ -40,13 +38,14 @@ def equilibria(
         ),
     ] = None,
     settings: flags.Settings = None,
+    plugins: flags.Plugins = None,
     as_json: flags.Json = False,
 ) -> None:
     """Compute a market's known equilibria directly."""
     with handling_errors():
-        chosen = load_with_settings(scenario, settings)
+        chosen = load_with_settings(scenario, settings, plugins)
         from ...mechanisms.market import ratio
-        from ...scenarios.population import populate
+        from ...scenarios.populating import populate
         from ...scenarios.schema import EQUILIBRIUM_OF
         from ..equilibrium import direct
         from ..overview import describe_equilibrium

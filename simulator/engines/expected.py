@@ -1,22 +1,25 @@
 """The engine for the large-volume limit: exact rates, advanced from one event to the next.
 
-An event is an advertiser's budget shutting it out, or a page expiring. Between events every
-advertiser spends at a constant rate, so the time of its next event is known.
+An event is an advertiser's budget shutting it out, a page expiring or an hour ending. Between
+events every advertiser spends at a constant rate, so the time of its next event is known.
 """
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...agents.click_models import odds
+from ...agents.billing import billed_on_average
+from ...agents.crowd import odds
 from ...mechanisms.base import Rules
 from ...mechanisms.compiled import helper, inlined, kernel, signed
 from ...mechanisms.market import Floats, Integers, Records, matches_of
 from .agenda import empty_agenda, next_event, set_time
 from .base import Engine
+from .itemized import Recorder
 from .ledger import EXACT
 from .pacing import STEPS, Pacer, make_pacer
 from .pages import EMPTY, STALE, Day, make_page, retire_page, stop_advertiser, stop_the_penniless
+from .periods import rate_at
 
 # A plan spends a budget exactly; rounding must not decide whether that counts as running out.
 _SPENT = 1 - 1e-11
@@ -31,6 +34,7 @@ class _Flow(NamedTuple):
     paces: Records  # (advertisers,)
     changed: Integers  # a count, then the advertisers whose next event must be worked out again
     shown_since: Floats  # (queries,)
+    rate: Floats  # (queries,) searches in a unit of time, since then
 
 
 class ExpectedEngine(Engine):
@@ -39,18 +43,21 @@ class ExpectedEngine(Engine):
     def pacer(self, rules: Rules, number: int) -> Pacer:
         return make_pacer(rules, STEPS, lattice=True, seed=0, day=0)
 
-    def serve(self, day: Day, auction: Any, number: int) -> None:
+    def serve(self, day: Day, auction: Any, number: int, recorder: Recorder | None) -> None:
         accounts, queries = day.ledger.accounts, len(day.pages)
         flow = _Flow(
             empty_agenda(len(accounts) + queries),
             np.zeros(len(accounts), _PACE),
             np.zeros(len(accounts) + 1, np.int64),
             np.zeros(queries),
+            np.zeros(queries),
         )
         _serve(day, auction, flow)
-        day.pages["searches_before"] = day.market.volume
+        day.pages["searches_before"] = day.truth.volume
         used_up = accounts["spend"] >= accounts["limit"] * _SPENT
         accounts["spend"] = np.where(used_up, accounts["limit"], flow.paces["billed"])
+        if len(rate := day.ledger.billing.conversion_rate):
+            accounts["conversions"] = accounts["clicks"] * rate
 
 
 @kernel
@@ -92,17 +99,22 @@ def _run_out(day: Day, flow: _Flow, advertiser: int, time: float) -> None:
 def _renew(day: Day, auction: Any, flow: _Flow, query: int, time: float) -> None:
     _take_down(day, flow, query, time)
     expires = make_page(day, auction, query, time)
-    searches = day.market.volume[query]
-    for slot in range(len(day.slots)):
-        ad = day.ads[query, slot]
-        _, click, go_on = odds(day.habits, ad.advertiser, slot)
-        if ad.match != EMPTY:
-            _change_pace(day, flow, ad.advertiser, searches * click * ad.price, time)
-            rate = flow.paces[ad.advertiser].rate
-            if day.pacer.rule.by_spend and rate > 0:
-                step = day.ledger.accounts[ad.advertiser].limit / STEPS
-                expires = min(expires, time + max(step / rate, _SHORTEST_PAGE))
-        searches *= go_on
+    busy, hour_ends = rate_at(day.truth.periods, query, time)
+    flow.rate[query], expires = day.truth.volume[query] * busy, min(expires, hour_ends)
+    crowd, billing = day.truth.crowd, day.ledger.billing
+    for kind in range(len(crowd.share)):
+        searches = reach = flow.rate[query] * crowd.share[kind]
+        for slot in range(len(day.slots)):
+            ad = day.ads[query, slot]
+            _, click, go_on = odds(crowd, kind, ad.advertiser, ad.match, slot)
+            if ad.match != EMPTY:
+                charges = billed_on_average(billing, ad.advertiser, searches, reach * click)
+                _change_pace(day, flow, ad.advertiser, charges * ad.price, time)
+                rate = flow.paces[ad.advertiser].rate
+                if day.pacer.rule.by_spend and rate > 0:
+                    step = day.ledger.accounts[ad.advertiser].limit / STEPS
+                    expires = min(expires, time + max(step / rate, _SHORTEST_PAGE))
+            reach *= go_on
     day.pages[query].until = expires
     set_time(flow.agenda, len(flow.paces) + query, expires)
 
@@ -112,17 +124,20 @@ def _take_down(day: Day, flow: _Flow, query: int, time: float) -> None:
     """Credit the page with what it earned since it was put up."""
     duration = time - flow.shown_since[query]
     flow.shown_since[query] = time
-    searches = day.market.volume[query]
-    day.pages[query].searches = searches * duration
-    for slot in range(len(day.slots)):
-        ad = day.ads[query, slot]
-        read, click, go_on = odds(day.habits, ad.advertiser, slot)
-        if ad.match != EMPTY:
-            ad.clicks = searches * click * duration
-            day.slots[slot].reads += searches * read * duration
-            flow.paces[ad.advertiser].billed += ad.clicks * ad.price
-            _change_pace(day, flow, ad.advertiser, -searches * click * ad.price, time)
-        searches *= go_on
+    day.pages[query].searches = flow.rate[query] * duration
+    crowd, billing = day.truth.crowd, day.ledger.billing
+    for kind in range(len(crowd.share)):
+        searches = reach = flow.rate[query] * crowd.share[kind]
+        for slot in range(len(day.slots)):
+            ad = day.ads[query, slot]
+            read, click, go_on = odds(crowd, kind, ad.advertiser, ad.match, slot)
+            if ad.match != EMPTY:
+                ad.clicks += reach * click * duration
+                day.slots[slot].reads += reach * read * duration
+                charges = billed_on_average(billing, ad.advertiser, searches, reach * click)
+                flow.paces[ad.advertiser].billed += charges * duration * ad.price
+                _change_pace(day, flow, ad.advertiser, -charges * ad.price, time)
+            reach *= go_on
     retire_page(day, query)
 
 

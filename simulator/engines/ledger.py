@@ -1,9 +1,11 @@
 """Budget rules and accounts, shared by both engines."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...agents.billing import Billing, most_clicks_in_a_charge
+from ...mechanisms.compiled import inlined
 from ...mechanisms.market import Floats, Market, Records
 
 OPEN = -1.0
@@ -20,6 +22,7 @@ ACCOUNT = np.dtype(
         ("clicks", "f8"),
         ("planned_clicks", "f8"),
         ("welfare", "f8"),
+        ("conversions", "f8"),
     ]
 )
 
@@ -47,20 +50,22 @@ MILLIONTHS = Money(1e6, 1.0)
 
 class Ledger(NamedTuple):
     money: Money
+    billing: Billing
     accounts: Records  # (advertisers,)
-    highest_price: Floats  # (matches,) the bid
+    highest_price: Floats  # (matches,) the bid, for the event that it pays by
     closes_at: Floats  # (matches,) the spend at which the budget shuts this match out
     searches_entered: Floats  # (matches,) how many it had had by then, or OPEN
 
 
-def open_ledger(market: Market, budget_rule: str, money: Money) -> Ledger:
+def open_ledger(market: Market, budget_rule: str, money: Money, billing: Billing) -> Ledger:
     accounts = np.zeros(len(market.budget), ACCOUNT)
     limit = (
         np.full(len(accounts), np.inf) if budget_rule == "soft" else money.at_most(market.budget)
     )
-    bid = money.at_most(
-        np.maximum(market.bid, market.splits.bid) if len(market.splits.bid) else market.bid
-    )
+    bid = np.maximum(market.bid, market.splits.bid) if len(market.splits.bid) else market.bid
+    if len(billing.pays_per):
+        bid = bid * most_clicks_in_a_charge(billing, market)
+    bid = money.at_most(bid)
     closes_at = limit[market.matches.advertiser]
     if budget_rule == "cover-bid":
         closes_at -= np.maximum(bid - money.tick, 0)
@@ -69,4 +74,11 @@ def open_ledger(market: Market, budget_rule: str, money: Money) -> Ledger:
     accounts["limit"] = limit
     accounts["alarm"] = np.fmin(market.matches.extreme(np.fmin, closes_at), np.inf)
     accounts["ran_out_at"] = np.nan
-    return Ledger(money, accounts, bid, closes_at, np.full(len(bid), OPEN))
+    return Ledger(money, billing, accounts, bid, closes_at, np.full(len(bid), OPEN))
+
+
+@inlined
+def charge(account: Any, price: float) -> bool:
+    """Take the price, or what is left. Returns whether a match may have to close."""
+    account.spend = min(account.spend + price, account.limit)
+    return account.spend >= account.alarm

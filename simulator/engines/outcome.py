@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...mechanisms.base import Rules
+from ...mechanisms.base import Plan, Rules
 from ...mechanisms.market import Floats, Records, ratio
 from .ledger import OPEN
 from .pages import Day
@@ -15,6 +15,9 @@ class Outcome:
     searches: float
     revenue: float
     slots: Records  # impressions, reads and clicks in each slot
+    seen: Records  # looks and clicks on each match, if the engine was asked to count them
+    searches_entered: Floats  # on each match before a budget closed it, or OPEN
+    plan: Plan | None  # as it was followed
     # By advertiser:
     impressions: Floats
     clicks: Floats
@@ -23,7 +26,8 @@ class Outcome:
     demand: Floats
     welfare: Floats
     mean_position: Floats
-    ran_out_at: Floats
+    ran_out_at: Floats  # on the engines' time
+    conversions: Floats
 
 
 def close_day(day: Day, rules: Rules) -> Outcome:
@@ -38,18 +42,25 @@ def close_day(day: Day, rules: Rules) -> Outcome:
         if np.isnan(planned_clicks).any():
             planned_clicks[:] = np.nan
         demand = ratio(spend, _share_entered(day), 0.0)
+    welfare = accounts["welfare"].copy()
+    if len(worth := day.ledger.billing.conversion_value):
+        welfare = np.where(np.isnan(worth), welfare, worth * accounts["conversions"])
     return Outcome(
         searches=float(day.pages["searches_before"].sum()),
         revenue=float(accounts["spend"].sum() / scale),
         slots=day.slots,
+        seen=day.seen,
+        searches_entered=day.ledger.searches_entered,
+        plan=plan,
         impressions=accounts["impressions"].copy(),
         clicks=accounts["clicks"].copy(),
         planned_clicks=planned_clicks,
         spend=spend,
         demand=demand,
-        welfare=accounts["welfare"].copy(),
+        welfare=welfare,
         mean_position=ratio(accounts["positions"], accounts["impressions"]),
         ran_out_at=accounts["ran_out_at"].copy(),
+        conversions=accounts["conversions"].copy(),
     )
 
 

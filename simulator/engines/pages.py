@@ -7,13 +7,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...agents.click_models import Habits
+from ...agents.billing import clicks_in_a_charge
+from ...agents.crowd import Crowd, odds
 from ...mechanisms.auction import ENTRANT, PLACEMENT, enter
 from ...mechanisms.base import Rules, Timetable
 from ...mechanisms.compiled import helper, inlined, signed
 from ...mechanisms.market import Floats, Integers, Market, Records, bid_at, matches_of
 from .ledger import OPEN, Ledger
 from .pacing import Pacer, pace
+from .periods import Periods, share_done
 
 EMPTY = -1
 STALE = -1.0
@@ -24,18 +26,29 @@ AD = np.dtype(
     [("match", "i4"), ("advertiser", "i4"), ("price", "f8"), ("planned", "f8"), ("clicks", "f8")]
 )
 SLOT = np.dtype([("impressions", "f8"), ("reads", "f8"), ("clicks", "f8")])
+# `looks` are impressions × the chance that the ad's place on that page is read.
+SEEN = np.dtype([("looks", "f8"), ("clicks", "f8")])
+
+
+class Truth(NamedTuple):
+    """The day as it really is, which the auctioneer may not know."""
+
+    crowd: Crowd
+    volume: Floats  # (queries,)
+    periods: Periods
+    click_value: Floats  # (matches,)
 
 
 class Day(NamedTuple):
     """Everything that compiled code reads and writes in one day."""
 
     market: Market
-    habits: Habits
-    click_value: Floats  # (matches,)
+    truth: Truth
     ledger: Ledger
     pages: Records  # (queries,)
     ads: Records  # (queries, slots)
     slots: Records  # (slots,) totals
+    seen: Records  # (matches,) or empty if nobody asked
     # For auctions:
     options: Floats
     pacer: Pacer
@@ -48,11 +61,9 @@ class Day(NamedTuple):
     planned_price: Floats  # (advertisers,)
 
 
-def open_day(
-    rules: Rules, habits: Habits, click_value: Floats, ledger: Ledger, pacer: Pacer
-) -> Day:
+def open_day(rules: Rules, truth: Truth, ledger: Ledger, pacer: Pacer, by_match: bool) -> Day:
     market, plan = rules.market, rules.plan
-    queries, slots = len(market.volume), len(habits.visibility)
+    queries, slots = len(market.volume), len(market.visibility)
     pages = np.zeros(queries, PAGE)
     pages["until"] = STALE
     ads = np.zeros((queries, slots), AD)
@@ -61,12 +72,12 @@ def open_day(
     timetable = plan.timetable if plan else Timetable(whole, whole, real, real)
     return Day(
         market,
-        habits,
-        click_value,
+        truth,
         ledger,
         pages,
         ads,
         np.zeros(slots, SLOT),
+        np.zeros(len(market.bid) * by_match, SEEN),
         rules.options,
         pacer,
         np.zeros(np.diff(market.matches.query_start).max(), ENTRANT),
@@ -140,6 +151,7 @@ def _place(day: Day, query: int, slot: int, match: int, price: float, planned: f
     ad = day.ads[query, slot]
     ad.match = match
     ad.advertiser = day.market.matches.advertiser[match]
+    price *= clicks_in_a_charge(day.ledger.billing, day.market, match, slot, planned)
     charged = np.rint(price * money.scale) if money.tick else price
     ad.price = min(charged, day.ledger.highest_price[match])
     ad.planned = planned
@@ -156,6 +168,8 @@ def retire_page(day: Day, query: int) -> None:
             day.ledger.accounts[matches.advertiser[match]].throttled += page.searches * held_back
     if page.searches == 0:
         return
+    if len(day.seen):
+        _count_by_match(day.truth.crowd, day.ads[query], page.searches, day.seen)
     for slot in range(len(day.slots)):
         ad = day.ads[query, slot]
         if ad.match == EMPTY:
@@ -165,7 +179,7 @@ def retire_page(day: Day, query: int) -> None:
         account.positions += page.searches * (slot + 1)
         account.planned_clicks += page.searches * ad.planned
         account.clicks += ad.clicks
-        account.welfare += ad.clicks * day.click_value[ad.match]
+        account.welfare += ad.clicks * day.truth.click_value[ad.match]
         day.slots[slot].impressions += page.searches
         day.slots[slot].clicks += ad.clicks
         ad.clicks = 0.0
@@ -174,10 +188,22 @@ def retire_page(day: Day, query: int) -> None:
 
 
 @helper
-def stop_advertiser(day: Day, advertiser: int, time: float, at_even_rate: bool) -> None:
+def _count_by_match(crowd: Crowd, ads: Records, searches: float, seen: Records) -> None:
+    for kind in range(len(crowd.share)):
+        reach = searches * crowd.share[kind]
+        for slot, ad in enumerate(ads):
+            read, _, go_on = odds(crowd, kind, ad.advertiser, ad.match, slot)
+            if ad.match != EMPTY:
+                seen[ad.match].looks += reach * read
+                seen[ad.match].clicks += ad.clicks * (kind == 0)
+            reach *= go_on
+
+
+@helper
+def stop_advertiser(day: Day, advertiser: int, time: float, by_rate: bool) -> None:
     """Close the matches that the advertiser's spend shuts it out of, and mark their pages stale.
 
-    Searches so far are counted, or taken from the query's volume when they come at an even rate.
+    Searches so far are counted, or else worked out from the query's rate.
     """
     ledger, matches = day.ledger, day.market.matches
     account = ledger.accounts[advertiser]
@@ -193,9 +219,10 @@ def stop_advertiser(day: Day, advertiser: int, time: float, at_even_rate: bool) 
         query = matches.query[match]
         page = day.pages[query]
         page.until = STALE
-        counted = page.searches_before + page.searches
         ledger.searches_entered[match] = (
-            day.market.volume[query] * time if at_even_rate else counted
+            day.truth.volume[query] * share_done(day.truth.periods, query, time)
+            if by_rate
+            else page.searches_before + page.searches
         )
 
 

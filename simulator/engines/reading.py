@@ -2,6 +2,7 @@
 
 A chance is a threshold for 31 random bits, so that both 0 and 1 fit in 32. Slots come in groups of
 `LANES`; each group has three rows of thresholds, and for each search two rows of dice.
+A view is a query's page as one kind of user reads it: query × kinds + kind.
 """
 
 from typing import NamedTuple
@@ -23,18 +24,18 @@ _ATTENTION, _PATIENCE = range(2)
 
 class Reading(NamedTuple):
     keys: Keys  # (groups,)
-    thresholds: NDArray[np.uint32]  # (queries × groups × 3, LANES)
+    thresholds: NDArray[np.uint32]  # (views × groups × 3, LANES)
     rolls: Keys  # (groups, BLOCK × LANES)
     dice: NDArray[np.uint32]  # the same memory, as (groups × BLOCK × 2, LANES)
     patterns: Integers  # (groups, 2**LANES) how often just these slots were read
 
 
-def start_reading(queries: int, slots: int, seed: int, day: int) -> Reading:
+def start_reading(views: int, slots: int, seed: int, day: int) -> Reading:
     groups = -(-slots // LANES)
     rolls = np.empty((groups, BLOCK * LANES), np.uint64)
     return Reading(
         stream_keys(seed, Purpose.READING, day, groups),
-        np.zeros((queries * groups * 3, LANES), np.uint32),
+        np.zeros((views * groups * 3, LANES), np.uint32),
         rolls,
         rolls.view(np.uint32).reshape(-1, LANES),
         np.zeros((groups, 2**LANES), np.int64),
@@ -47,15 +48,15 @@ def reads_by_slot(reading: Reading, slots: int) -> Floats:
 
 
 @inlined
-def set_odds(reading: Reading, query: int, slot: int, odds: tuple[float, float, float]) -> None:
-    row = (query * len(reading.keys) + slot // LANES) * 3
+def set_odds(reading: Reading, view: int, slot: int, odds: tuple[float, float, float]) -> None:
+    row = (view * len(reading.keys) + slot // LANES) * 3
     for chance in (_READ, _CLICK, _GO_ON):
         reading.thresholds[row + chance, slot % LANES] = odds[chance] * _CERTAIN + 0.5
 
 
 @inlined
-def expect_query(reading: Reading, query: int) -> None:
-    row = query * len(reading.keys) * 3
+def expect_view(reading: Reading, view: int) -> None:
+    row = view * len(reading.keys) * 3
     prefetch(reading.thresholds, row)
     prefetch(reading.thresholds, row + _GO_ON)
 
@@ -70,19 +71,19 @@ def roll_block(reading: Reading, first_search: int) -> None:
 
 
 @inlined
-def read_page(reading: Reading, query: int, place_in_block: int) -> int:
+def read_page(reading: Reading, view: int, place_in_block: int) -> int:
     """Returns one bit for each slot clicked."""
     if len(reading.keys) == 1:  # the usual case, compiled without its loop
-        return _read_groups(reading, query, place_in_block, 1)
-    return _read_groups(reading, query, place_in_block, len(reading.keys))
+        return _read_groups(reading, view, place_in_block, 1)
+    return _read_groups(reading, view, place_in_block, len(reading.keys))
 
 
 @inlined
-def _read_groups(reading: Reading, query: int, place_in_block: int, groups: int) -> int:
+def _read_groups(reading: Reading, view: int, place_in_block: int, groups: int) -> int:
     dice, thresholds = reading.dice, reading.thresholds
     clicked, still_reading = 0, -1
     for group in range(groups):
-        die, row = (group * BLOCK + place_in_block) * 2, (query * groups + group) * 3
+        die, row = (group * BLOCK + place_in_block) * 2, (view * groups + group) * 3
         goes_on = lanes_below(dice, die + _PATIENCE, thresholds, row + _GO_ON)
         reached = (goes_on ^ (goes_on + 1)) & still_reading  # up to the first slot that stops it
         read = lanes_below(dice, die + _ATTENTION, thresholds, row + _READ) & reached

@@ -9,11 +9,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...agents.click_models import Habits, odds
+from ...agents.billing import IMPRESSION, Billing, clicks_in_a_charge
+from ...agents.crowd import odds
 from ...mechanisms.auction import ENTRANT, PLACEMENT, enter
 from ...mechanisms.base import Rules
 from ...mechanisms.compiled import helper, inlined, kernel, signed
-from ...mechanisms.market import TIE, Floats, Market, Records, bid_at, matches_of
+from ...mechanisms.market import TIE, Floats, Market, Records, bid_at, ctr_and_weight, matches_of
+from .pages import Truth
+from .periods import share_done
 
 # From `bid` upward, a match has this many more clicks, and costs fixed_cost + slope × bid more.
 STEP = np.dtype(
@@ -27,7 +30,8 @@ _HIGHEST_BID = 1e12
 
 class Stage(NamedTuple):
     market: Market
-    habits: Habits
+    truth: Truth
+    billing: Billing
     bid_cap: Floats  # (matches,)
     bid_share: Floats  # (matches,) of its bid that it makes there; empty if always 1
     leaves_at: Floats  # (advertisers,) 1 for those who stay all day
@@ -46,7 +50,8 @@ class _Auction(NamedTuple):
 
 def replay(
     rules: Rules,
-    habits: Habits,
+    truth: Truth,
+    billing: Billing,
     bid_cap: Floats,
     bid_share: Floats,
     leaves_at: Floats,
@@ -54,14 +59,16 @@ def replay(
     bids: Floats | None,
 ) -> Records:
     """The steps of a day without its own budget: at these rising bids, or else at any bid."""
-    market, slots = rules.market, len(habits.visibility)
+    market, slots = rules.market, len(rules.market.visibility)
     scratch = (
         np.empty(np.diff(market.matches.query_start).max(), ENTRANT),
         np.empty(slots, PLACEMENT),
     )
     ladder = np.empty(0) if bids is None else bids
-    stage = Stage(market, habits, bid_cap, bid_share, leaves_at, ladder, rules.options, *scratch)
-    room = 8 * (slots + 1) * int(np.diff(market.matches.advertiser_start[advertiser:][:2])[0])
+    stage = Stage(
+        market, truth, billing, bid_cap, bid_share, leaves_at, ladder, rules.options, *scratch
+    )
+    room = 8 * (slots + 1) * len(market.matches.of(advertiser))
     while True:
         steps = np.empty(room + 1, STEP)
         count = _replay(stage, rules.auction, advertiser, steps)
@@ -97,24 +104,22 @@ def _replay(stage: Stage, rule: Any, advertiser: int, steps: Records) -> int:
                     place = bidders
                 elif stage.leaves_at[rival] > time:
                     until = min(until, stage.leaves_at[rival], changes)
-                    best = max(best, bid * max(market.ctr[rival], market.weight[rival]))
+                    best = max(best, bid * max(ctr_and_weight(market, match)))
                 if match == own or (bid > 0 and stage.leaves_at[rival] > time):
                     enter(stage.entrants, bidders, market, match, bid)
                     bidders += 1
             rungs = len(stage.ladder)
             if not rungs:
-                reach = (
-                    _BEYOND_EVERY_RIVAL
-                    * best
-                    / max(min(market.ctr[advertiser], market.weight[advertiser]), TIE)
-                )
+                reach = _BEYOND_EVERY_RIVAL * best / max(min(ctr_and_weight(market, own)), TIE)
                 top = min(
                     max(reach, market.reserve[advertiser]) / max(_share(stage, own), TIE) + 1,
                     stage.bid_cap[own],
                     _HIGHEST_BID,
                 )
                 rungs = signed(top * _MILLION) + 3
-            auction = _Auction(bidders, place, market.volume[query] * (until - time), rungs)
+            periods = stage.truth.periods
+            share = share_done(periods, query, until) - share_done(periods, query, time)
+            auction = _Auction(bidders, place, stage.truth.volume[query] * share, rungs)
             count = _climb(stage, rule, auction, steps, count)
             time = until
     return count
@@ -177,12 +182,33 @@ def _result(stage: Stage, rule: Any, auction: _Auction, bid: float) -> tuple[int
     if bid <= 0 or bid < stage.entrants[auction.own].reserve:
         return -1, 0.0, 0.0
     stage.entrants[auction.own].bid = bid
-    reach = 1.0
     for slot in range(rule(stage.entrants[: auction.bidders], stage.options, stage.page)):
-        placed = stage.page[slot]
-        advertiser = stage.market.matches.advertiser[stage.entrants[placed.entrant].match]
-        _, click, go_on = odds(stage.habits, advertiser, slot)
-        if placed.entrant == auction.own:
-            return slot, reach * click, placed.price
-        reach *= go_on
+        if stage.page[slot].entrant == auction.own:
+            chance = _chance_of_a_click(stage, slot)
+            return slot, chance, _cost_of_a_click(stage, slot, chance)
     return -1, 0.0, 0.0
+
+
+@inlined
+def _chance_of_a_click(stage: Stage, own_slot: int) -> float:
+    crowd, chance = stage.truth.crowd, 0.0
+    for kind in range(len(crowd.share)):
+        reach = crowd.share[kind]
+        for slot in range(own_slot + 1):
+            match = stage.entrants[stage.page[slot].entrant].match
+            _, click, go_on = odds(crowd, kind, stage.market.matches.advertiser[match], match, slot)
+            chance += reach * click if slot == own_slot else 0.0
+            reach *= go_on
+    return chance
+
+
+@inlined
+def _cost_of_a_click(stage: Stage, slot: int, chance: float) -> float:
+    """The price, unless it pays for impressions that bring other clicks than were reckoned."""
+    placed, billing = stage.page[slot], stage.billing
+    match = stage.entrants[placed.entrant].match
+    advertiser = stage.market.matches.advertiser[match]
+    if len(billing.pays_per) == 0 or billing.pays_per[advertiser] != IMPRESSION or chance == 0:
+        return placed.price
+    reckoned = clicks_in_a_charge(billing, stage.market, match, slot, placed.planned)
+    return placed.price * reckoned / chance

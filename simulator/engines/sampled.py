@@ -5,57 +5,67 @@ from typing import Any
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from ...agents.click_models import odds
+from ...agents.crowd import odds
 from ...mechanisms.base import Rules
-from ...mechanisms.compiled import helper, kernel, signed, unsigned
+from ...mechanisms.compiled import helper, inlined, kernel, signed, unsigned
 from ...mechanisms.market import Integers, Records
 from ...scenarios.population import Population
-from ...scenarios.problems import warn
 from ...scenarios.schema import Scenario
 from .base import Engine
-from .ledger import MILLIONTHS
+from .itemized import Items, Recorder, itemize, start_items
+from .ledger import MILLIONTHS, charge
 from .machine import prefetch
 from .pacing import Pacer, make_pacer
 from .pages import EMPTY, Day, make_page, retire_page, stop_advertiser, stop_the_penniless
 from .reading import (
     BLOCK,
     Reading,
-    expect_query,
+    expect_view,
     read_page,
     reads_by_slot,
     roll_block,
     set_odds,
     start_reading,
 )
-from .traffic import Traffic
+from .traffic import Batch, Traffic
 
+# Small enough to stay in cache and to let Ctrl-C through; large enough to hide the cost of a call.
+_BATCH = 1 << 19
 _LOOK_AHEAD = 12  # searches: time enough for a page to arrive from main memory
 
 
 class SampledEngine(Engine):
     money = MILLIONTHS
 
-    def __init__(self, scenario: Scenario, population: Population) -> None:
-        super().__init__(scenario, population)
-        self._traffic = Traffic(population.volume, population.log, scenario.seed)
+    def __init__(self, scenario: Scenario, population: Population, by_match: bool = False) -> None:
+        super().__init__(scenario, population, by_match)
+        self._traffic = Traffic(population.volume, population.log, self.periods, scenario.seed)
         self._seed = scenario.seed
-        if not self._traffic.searches:
-            warn("The volumes add up to less than one search a day, so nothing is drawn.")
 
     def pacer(self, rules: Rules, number: int) -> Pacer:
         return make_pacer(rules, self._traffic.searches, False, self._seed, number)
 
-    def serve(self, day: Day, auction: Any, number: int) -> None:
-        reading = start_reading(len(day.pages), len(day.slots), self._seed, number)
-        for first, queries in self._traffic.batches(number):
-            _serve(day, auction, reading, queries, first, self._traffic.searches)
-        day.slots["reads"] = reads_by_slot(reading, len(day.slots))
+    def serve(self, day: Day, auction: Any, number: int, recorder: Recorder | None) -> None:
+        kinds, slots, searches = day.truth.crowd.share, len(day.slots), self._traffic.searches
+        reading = start_reading(len(day.pages) * len(kinds), slots, self._seed, number)
+        size = _BATCH // slots if recorder else _BATCH
+        items = start_items(day, recorder, min(size, searches), self._seed, number)
+        for batch in self._traffic.batches(number, kinds, size):
+            _serve(day, auction, reading, items, batch, searches)
+            if recorder:
+                recorder.add(number, items.shown[: items.count[0]])
+                items.count[0] = 0
+        if recorder:
+            recorder.end_day(searches)
+        day.slots["reads"] = reads_by_slot(reading, slots)
 
 
 @kernel
 def _serve(
-    day: Day, auction: Any, reading: Reading, queries: Integers, first: int, searches: int
+    day: Day, auction: Any, reading: Reading, items: Items, batch: Batch, searches: int
 ) -> None:
+    first, queries, views = batch
+    accounts = day.ledger.accounts
     if first == 0:
         stop_the_penniless(day)
     for start in range(0, len(queries), BLOCK):
@@ -65,22 +75,27 @@ def _serve(
             query = signed(queries[offset])
             if first + offset >= day.pages[query].until:
                 _renew(day, auction, reading, query, first + offset, searches)
-            accounts = day.ledger.accounts
-            offset, alarmed = _search(
-                day.pages, day.ads, accounts, reading, queries, first, offset, end
-            )
+            if items.wanted:
+                day.pages[query].searches += 1
+                clicks = read_page(reading, signed(views[offset]), offset - start)
+                offset, alarmed = offset + 1, itemize(day, items, query, first + offset, clicks)
+            else:
+                offset, alarmed = _search(
+                    day.pages, day.ads, accounts, reading, queries, views, first, offset, end
+                )
             if alarmed:
-                for ad in day.ads[queries[offset - 1]]:
-                    if (
-                        ad.match != EMPTY
-                        and accounts[ad.advertiser].spend >= accounts[ad.advertiser].alarm
-                    ):
-                        stop_advertiser(
-                            day, signed(ad.advertiser), (first + offset) / searches, False
-                        )
+                _stop_the_spent(day, signed(queries[offset - 1]), (first + offset) / searches)
     if first + len(queries) == searches:
         for number in range(len(day.pages)):
             retire_page(day, number)
+
+
+@inlined
+def _stop_the_spent(day: Day, query: int, time: float) -> None:
+    for ad in day.ads[query]:
+        account = day.ledger.accounts[ad.advertiser]
+        if ad.match != EMPTY and account.spend >= account.alarm:
+            stop_advertiser(day, signed(ad.advertiser), time, False)
 
 
 @helper
@@ -90,6 +105,7 @@ def _search(
     accounts: Records,
     reading: Reading,
     queries: Integers,
+    views: Integers,
     first: int,
     offset: int,
     end: int,
@@ -101,21 +117,21 @@ def _search(
     """
     alarmed = False
     while True:
-        soon = queries[unsigned(min(offset + _LOOK_AHEAD, len(queries) - 1))]
-        prefetch(pages, soon)
-        prefetch(ads, soon)
-        expect_query(reading, soon)
+        soon = unsigned(min(offset + _LOOK_AHEAD, len(queries) - 1))
+        prefetch(pages, queries[soon])
+        prefetch(ads, queries[soon])
+        expect_view(reading, views[soon])
 
         query = np.uint32(queries[unsigned(offset)])
         pages[query].searches += 1
-        clicked = read_page(reading, signed(query), offset & (BLOCK - 1))
+        clicked = read_page(
+            reading, signed(np.uint32(views[unsigned(offset)])), offset & (BLOCK - 1)
+        )
         while clicked:
             ad = ads[query, unsigned(trailing_zeros(clicked))]
             clicked &= clicked - 1
             ad.clicks += 1
-            account = accounts[unsigned(ad.advertiser)]
-            account.spend = min(account.spend + ad.price, account.limit)
-            alarmed |= account.spend >= account.alarm
+            alarmed |= charge(accounts[unsigned(ad.advertiser)], ad.price)
         offset += 1
         if (
             alarmed
@@ -133,5 +149,8 @@ def _renew(
     retire_page(day, query)
     expires = make_page(day, auction, query, (search + 0.5) / searches)
     day.pages[query].until = expires * searches - 0.5
-    for slot in range(len(day.slots)):
-        set_odds(reading, query, slot, odds(day.habits, day.ads[query, slot].advertiser, slot))
+    crowd = day.truth.crowd
+    for kind in range(len(crowd.share)):
+        for slot in range(len(day.slots)):
+            ad, view = day.ads[query, slot], query * len(crowd.share) + kind
+            set_odds(reading, view, slot, odds(crowd, kind, ad.advertiser, ad.match, slot))

@@ -22,12 +22,22 @@ class Purpose(IntEnum):
     THROTTLE = 3
     PERTURB = 4
     TURNS = 5
+    KIND_OF_USER = 6
+    CONVERSION = 7
+    LOGGING = 8
+    VOLUME = 9
+    EXPLORATION = 10
 
 
 def stream_keys(seed: int, purpose: Purpose, day: int, count: int = 1) -> Keys:
     """The keys of `count` independent streams. Asking for more leaves the first ones alone."""
     sequence = np.random.SeedSequence(seed, spawn_key=(purpose, day))
     return sequence.generate_state(count, np.uint64).astype(np.uint64)
+
+
+def generator(seed: int, purpose: Purpose, day: int) -> np.random.Generator:
+    """For what is drawn once a day, in Python."""
+    return np.random.default_rng(stream_keys(seed, purpose, day))
 
 
 @inlined

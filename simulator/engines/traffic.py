@@ -1,42 +1,84 @@
 """The day's searches, drawn by volume with Walker's alias method or replayed from a log."""
 
 from collections.abc import Iterator
+from functools import cached_property
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from ...mechanisms.compiled import kernel
 from ...mechanisms.market import Floats, Integers, Records
-from .streams import Keys, Purpose, random_bits, stream_keys
+from .periods import Periods, volume_in_hour
+from .streams import Keys, Purpose, random_bits, random_fraction, stream_keys
 
-# Small enough to stay in cache and to let Ctrl-C through; large enough to hide the cost of a call.
-_BATCH = 1 << 19
 _COLUMN = np.dtype([("own_share", "u4"), ("query", "i4", (2,))])  # its own, then its alias
 _WHOLE = 2**32
 
 
-class Traffic:
-    def __init__(self, volume: Floats, log: Integers | None, seed: int) -> None:
-        self.searches = round(volume.sum())
-        self._log = log
-        self._seed = seed
-        self._columns = np.zeros(len(volume), _COLUMN)
-        self._columns["query"] = np.arange(len(volume))[:, None]
-        if log is None and self.searches:
-            height = volume * (len(volume) / volume.sum())
-            _level(height, np.argsort(height, kind="stable"), self._columns)
+class Batch(NamedTuple):
+    first: int  # the number of its first search
+    queries: Integers
+    views: Integers  # query × kinds of user + each search's kind
 
-    def batches(self, day: int) -> Iterator[tuple[int, Integers]]:
-        """The number of each batch's first search, and its queries. The array is reused."""
+
+class Traffic:
+    def __init__(self, volume: Floats, log: Integers | None, periods: Periods, seed: int) -> None:
+        self.searches = round(volume.sum())
+        self._volume, self._log, self._periods, self._seed = volume, log, periods, seed
+
+    def batches(self, day: int, kinds: Floats, size: int) -> Iterator[Batch]:
+        """Searches by users of these shares. The arrays are reused."""
+        key = stream_keys(self._seed, Purpose.KIND_OF_USER, day)
+        views = np.empty(min(size, self.searches) * (len(kinds) > 1), np.int32)
+        for first, queries in self._queries(day, size):
+            if len(kinds) > 1:
+                _deal_kinds(np.cumsum(kinds)[:-1], key, first, queries, views)
+            yield Batch(first, queries, views if len(kinds) > 1 else queries)
+
+    def _queries(self, day: int, size: int) -> Iterator[tuple[int, Integers]]:
+        if self._log is not None:
+            yield from ((at, self._log[at : at + size]) for at in range(0, self.searches, size))
+            return
         key = stream_keys(self._seed, Purpose.QUERY, day)
-        buffer = np.empty(min(_BATCH, self.searches), np.int32)
-        spots = np.empty(512, np.uint64)
-        for first in range(0, self.searches, _BATCH):
-            if self._log is not None:
-                yield first, self._log[first : first + _BATCH]
-            else:
-                queries = buffer[: self.searches - first]
-                _draw(self._columns, key, first, spots, queries)
+        buffer, spots = np.empty(min(size, self.searches), np.int32), np.empty(512, np.uint64)
+        for start, end, columns in self._spells():
+            for first in range(start, end, size):
+                queries = buffer[: end - first]
+                _draw(columns, key, first, spots, queries)
                 yield first, queries
+
+    def _spells(self) -> Iterator[tuple[int, int, Records]]:
+        """Runs of searches in which each query keeps its share."""
+        if not len(self._periods.profile):
+            if self.searches:
+                yield 0, self.searches, self._all_day
+            return
+        firsts = np.ceil(self._periods.starts * self.searches - 0.5).astype(int).tolist()
+        for hour, (start, end) in enumerate(pairwise(firsts)):
+            if start < end:
+                yield start, end, _columns(volume_in_hour(self._periods, self._volume, hour))
+
+    @cached_property
+    def _all_day(self) -> Records:
+        return _columns(self._volume)
+
+
+def _columns(volume: Floats) -> Records:
+    columns = np.zeros(len(volume), _COLUMN)
+    columns["query"] = np.arange(len(volume))[:, None]
+    height = volume * (len(volume) / volume.sum())
+    _level(height, np.argsort(height, kind="stable"), columns)
+    return columns
+
+
+@kernel
+def _deal_kinds(ends: Floats, key: Keys, first: int, queries: Integers, views: Integers) -> None:
+    for search, query in enumerate(queries):
+        die, kind = random_fraction(key[0], first + search), 0
+        for end in ends:
+            kind += die >= end
+        views[search] = query * (len(ends) + 1) + kind
 
 
 @kernel

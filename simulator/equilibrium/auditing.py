@@ -12,10 +12,11 @@ from ...mechanisms.base import NO_PACING, Guarantee
 from ...mechanisms.errors import InputError
 from ...mechanisms.market import NUDGE, TIE, thinned
 from ...scenarios.loading import Source, load_scenario
-from ...scenarios.population import Population, opening_market, populate
+from ...scenarios.populating import populate
+from ...scenarios.population import Population, opening_market
 from ...scenarios.schema import Scenario
 from .. import wording
-from ..overview import Overview, Table
+from ..overview import Described, Overview, Table
 from ..results.files import without_nan
 from ..running import Progress
 from ..whatif import WhatIf
@@ -31,7 +32,7 @@ _FALL = ["query", "advertiser", "what", "low_bid", "high_bid", "at_low", "at_hig
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Audit:
+class Audit(Described):
     """What was found with everyone else bidding its value and declaring its budget."""
 
     scenario: dict[str, Any]
@@ -168,12 +169,22 @@ def _truthful(population: Population) -> Population:
 
 
 def _failed_assumptions(guarantee: Guarantee, day: WhatIf, found: list[Regret]) -> list[str]:
-    settings, market, population = day.settings, day.market, day.population
+    settings, population, users = day.settings, day.population, day.settings.users
     other_utility = int((population.column("utility") != guarantee.utility).sum())
-    separable = guarantee.users == settings.users.model == "separable"
+    separable = guarantee.users == users.exactly == "separable"
+    plain = users.exactly in (guarantee.users, None)
     checks = {
-        f"It assumes {guarantee.users} users, and these are {settings.users.model}.":
-            settings.users.model != guarantee.users,
+        f"It assumes {guarantee.users} users, and these are {users.exactly}.": not plain,
+        f"It assumes one kind of {guarantee.users} user, and there are {len(users.kinds_of_user)}: "
+        "a page that is best for their average need not be best, nor its prices truthful.":
+            not users.exactly and len(users.kinds_of_user) > 1,
+        f"It assumes plain {guarantee.users} users, and their patience differs by position: the "
+        "chosen page need not be the best, nor its prices truthful.":
+            not all(kind.exactly for kind in users.kinds_of_user),
+        "It assumes that the auctioneer knows every ctr. It does in this audit, but not in a run.":
+            bool(settings.learning),
+        "It assumes one ctr an advertiser, and plans on the mean.":
+            bool(len(population.query_ctr)) and not len(day.market.by_query.ctr),
         f"It assumes that all want {guarantee.utility}, and {other_utility:,} here do not.":
             other_utility > 0,
         "It assumes that no budget binds, and one does.":
@@ -181,7 +192,7 @@ def _failed_assumptions(guarantee: Guarantee, day: WhatIf, found: list[Regret]) 
         "It assumes distinct bids, and two rivals tie.": guarantee.distinct_bids and _has_tie(day),
         "It assumes no pacing and no perturbed bids.": day.mechanism.paces != NO_PACING,
         "It assumes that the mechanism uses the true visibility.":
-            separable and bool((market.visibility != day.habits.visibility).any()),
+            separable and not day.knows_visibility,
         "It assumes that a whole budget can be spent, which cover-bid prevents.":
             not guarantee.slack_budgets and settings.budget_rule == "cover-bid",
         "It assumes one value an advertiser, and keyword bids are merged.":

@@ -12,8 +12,10 @@ from ...mechanisms.base import NO_PACING
 from ...mechanisms.errors import InputError, require_number, suggest
 from ...mechanisms.market import NUDGE, Floats, Integers, admitted
 from ...scenarios.loading import Source, load_scenario
-from ...scenarios.population import Population, populate
+from ...scenarios.populating import populate
+from ...scenarios.population import Population
 from ...scenarios.schema import EQUILIBRIUM_OF, Scenario
+from ..engines.expected import ExpectedEngine
 from ..engines.outcome import Outcome
 from ..whatif import WhatIf
 
@@ -51,7 +53,9 @@ def solve(
 ) -> pd.DataFrame:
     mechanism = MECHANISMS[EQUILIBRIUM_OF[kind]]().inheriting(settings.mechanism)
     try:
-        _require(not settings.users.visibility_varies, "separable users, and these are Markov")
+        _require(settings.users.exactly == "separable", "separable users, and these are Markov")
+        _require(not settings.learning, "an auctioneer that knows every ctr")
+        _require(not len(population.query_ctr), "one ctr an advertiser")
         day = WhatIf.opening(settings, population, mechanism)
         _check_plain(day)
         bid, outcome = (
@@ -64,16 +68,30 @@ def solve(
 
 
 def best_welfare(settings: Scenario, population: Population) -> float:
-    """A day's welfare if every page were the most valuable one, whatever anybody can pay.
+    """A day's welfare if every page were the most valuable one, whatever anybody can pay."""
+    outcome = _best_pages(settings, population, by_match=False)
+    return float(outcome.welfare.sum()) if outcome else np.nan
 
-    NaN where an advertiser has a lowest position, since then the best page is not known.
-    """
-    mechanism = MarkovVCG() if settings.users.visibility_varies else GSP()
+
+def best_welfare_of_a_search(settings: Scenario, population: Population) -> Floats:
+    """The same for one search of each query."""
+    queries = len(population.queries)
+    outcome = _best_pages(settings, replace(population, volume=np.ones(queries)), by_match=True)
+    if not outcome:
+        return np.full(queries, np.nan)
+    welfare = outcome.seen["clicks"] * population.click_values
+    return np.bincount(population.matches.query, welfare, queries).astype(float)
+
+
+def _best_pages(settings: Scenario, population: Population, by_match: bool) -> Outcome | None:
+    """None where the best page is not known: with a lowest position, or users of neither model."""
+    mechanism = MarkovVCG() if settings.users.exactly == "markov" else GSP()
     day = WhatIf.opening(settings, population, mechanism).without_budgets()
-    if (day.market.lowest_position < len(day.market.visibility)).any():
-        return np.nan
+    if not settings.users.exactly or day.market.lowest_position.min() < len(day.market.visibility):
+        return None
     free = day.market._replace(bid=population.click_values, reserve=np.zeros(len(day.bid)))
-    return float(replace(day, market=free).outcome().welfare.sum())
+    engine = ExpectedEngine(settings, population, by_match)
+    return engine.run_day(mechanism.open_day(free), day.crowd, 1)
 
 
 def _require(holds: Any, need: str) -> None:
@@ -88,7 +106,7 @@ def _check_plain(day: WhatIf) -> None:
     _require(one_value, "one value an advertiser, not a bid for each keyword")
     _require(day.mechanism.paces == NO_PACING, "an auction without pacing or perturbed bids")
     _require(market.lowest_position >= len(market.visibility), "ads that accept every slot")
-    _require(market.visibility == day.habits.visibility, "a plan made with the true visibility")
+    _require(day.knows_visibility, "a plan made with the true visibility")
 
 
 def _envy_free(day: WhatIf, kind: str) -> tuple[Floats, Outcome]:

@@ -145,16 +145,17 @@ def regret_table(day: WhatIf, found: list[Regret]) -> pd.DataFrame:
 
 def by_stake(day: WhatIf) -> Integers:
     """Advertisers by what they could spend. It ignores bids, so every arm samples the same ones."""
-    market = day.market
-    looks = market.matches.total(market.volume[market.matches.query])
-    stake = np.minimum(looks * market.ctr * day.population.column("value"), market.budget)
+    population = day.population
+    looks = population.matches.total(population.volume[population.matches.query])
+    worth_having = looks * population.column("ctr") * population.column("value")
+    stake = np.minimum(worth_having, day.market.budget)
     return np.argsort(-stake, kind="stable")
 
 
 def step_starts(day: WhatIf, own: int) -> Floats:
     """The lowest bid of each range in which the advertiser's ranks stay the same, and zero."""
     level, rival = day.contests(own)
-    matches = day.own_matches(own)
+    matches = day.market.matches.of(own)
     entry = day.bid_needed(matches, np.full(len(matches), max(day.market.reserve[own], LEAST_BID)))
     if day.population.keyword_share is not None:
         entry = entry * (1 + NUDGE)  # scaling back must not round it to just under the reserve
@@ -183,7 +184,7 @@ def _all_bids(day: WhatIf, order: Integers, days_allowed: float) -> dict[int, Fl
 def _may_be_exact(day: WhatIf) -> bool:
     mechanism = day.mechanism
     if isinstance(mechanism, Scheduler):
-        true_plan = not day.settings.users.visibility_varies and not mechanism.visibility
+        true_plan = day.knows_visibility and day.knows_supply and not mechanism.visibility
         plain = day.settings.budget_rule != "cover-bid" and not mechanism.merge_bids
         return mechanism.ranks_by_score and true_plan and plain
     return mechanism.ranks_by_score and mechanism.paces == NO_PACING
@@ -200,7 +201,7 @@ def _exhaust(day: WhatIf, search: _Search, own: int, starts: Floats) -> bool:
     value, budget = day.population.advertisers[own].value, day.market.budget[own]
     search.attempt(starts)
     if _coupled(day):  # rivals pay most at the top of a range
-        caps = day.population.bid_cap[day.own_matches(own)]
+        caps = day.population.bid_cap[day.market.matches.of(own)]
         search.attempt([*starts[2:] * (1 - 2 * NUDGE), caps[caps < np.inf].max(initial=0)])
     exact = _may_be_exact(day) and not (_coupled(day) and search.rival_stopped)
     if not exact:

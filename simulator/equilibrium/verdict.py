@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import partial
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ _CHANCE = 1e-4  # of taking one advertiser's noise for a trend
 _LONGEST_PERIOD = 500
 _TRACED = 500  # moving advertisers whose bids are searched for a cycle
 _REPEAT = 0.02  # how much less bids must differ a period apart than at other distances
+_UNLIKE = 0.1  # the same, against bids a week apart, for a cycle that is not the traffic's
 _NEARBY = 0.05  # a bid this close that met the other side of the budget shows a jump in demand
 
 Verdict = Literal["converged", "cycling", "hovering", "drifting"]
@@ -61,6 +63,8 @@ class History(NamedTuple):
     adjusts: Flags  # (advertisers,)
     seeks_budget: Flags  # (advertisers,)
     sampled: bool
+    volume_noise: float = 0.0  # the standard deviation of a day's traffic, as a share of it
+    traffic_period: int | None = None  # in days
 
 
 class _Signs(NamedTuple):
@@ -73,7 +77,7 @@ class _Signs(NamedTuple):
 
 
 def judge(histories: Iterable[History], first_day: int) -> Equilibrium:
-    """Each history has some of the advertisers, from `first_day`, when the mechanism came in."""
+    """Each history has some of the advertisers, from `first_day`, that of the last event."""
     signs: list[_Signs] = []
     moving: list[Floats] = []
     for history in histories:
@@ -102,7 +106,11 @@ def judge(histories: Iterable[History], first_day: int) -> Equilibrium:
             "advertisers kept moving one way or stayed far from their budgets."
         )
         return Equilibrium("drifting", reason, band=band)
-    if period := _period(np.array(moving).T):
+    period, forced = _own_period(np.array(moving).T, history.traffic_period)
+    if forced:
+        reason = f"Over the last {window} days, bids repeat only as the week's traffic does."
+        return Equilibrium("hovering", reason, band=band)
+    if period:
         reason = f"Over the last {window} days, bids repeat every {period} days."
         return Equilibrium("cycling", reason, period=period, band=band)
     reason = (
@@ -142,10 +150,12 @@ def _gap(history: History, days: int) -> Floats:
 
 
 def _noise(history: History, days: int) -> Floats:
-    """The standard deviation of a day's gap that comes from counting clicks."""
+    """The standard deviation of a day's gap that comes from counting clicks, and traffic."""
     clicks = history.clicks[-days:].mean(axis=0)
     used = np.minimum(ratio(history.demand[-days:], history.budget[-days:], 0.0).mean(axis=0), 1)
-    return history.sampled * ratio(used, np.sqrt(clicks), 0.0)
+    return np.hypot(
+        history.sampled * ratio(used, np.sqrt(clicks), 0.0), used * history.volume_noise
+    )
 
 
 def _off_budget(history: History, days: int) -> Flags:
@@ -185,6 +195,25 @@ def _stalled(history: History, days: int) -> Flags:
     return one_side & far & ~(nearby & other_side).any(axis=0)
 
 
+def _own_period(moving: Floats, traffic_period: int | None) -> tuple[int | None, bool]:
+    """The period that traffic does not explain, and whether bids only repeat as traffic does."""
+    period = _period(moving)
+    if not traffic_period or not moving.size:
+        return period, False
+    rest = moving.copy()
+    for weekday in range(min(traffic_period, len(rest))):
+        rest[weekday::traffic_period] -= rest[weekday::traffic_period].mean(axis=0)
+    for own in filter(None, (_period(rest[:, np.ptp(rest, axis=0) > STILL]), period)):
+        week_apart, own_apart = (_differences(rest, lag).mean() for lag in (traffic_period, own))
+        if own_apart < _UNLIKE * week_apart and week_apart > (STILL / 2) ** 2:
+            return own, False
+    return None, bool(period)
+
+
+def _differences(moving: Floats, lag: int) -> Floats:
+    return ((moving[lag:] - moving[:-lag]) ** 2).mean(axis=1)
+
+
 def _period(moving: Floats) -> int | None:
     """The shortest distance in days at which bids nearly repeat, seen at least three times."""
     if not moving.size:
@@ -192,8 +221,7 @@ def _period(moving: Floats) -> int | None:
     days = len(moving)
     longest = min((days - 1) // 3, days - 10, _LONGEST_PERIOD)
 
-    def differences(lag: int) -> Floats:
-        return ((moving[lag:] - moving[:-lag]) ** 2).mean(axis=1)
+    differences = partial(_differences, moving)
 
     usual = np.zeros(2)  # the mean and the median, summed over shorter lags
     for lag in range(1, longest + 1):

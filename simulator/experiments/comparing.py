@@ -11,8 +11,9 @@ from ...mechanisms.errors import InputError
 from ...scenarios.arms import MechanismChoice, arm_scenarios
 from ...scenarios.limits import check_history, check_runs
 from ...scenarios.loading import Source, load_scenario
-from ...scenarios.population import objection, populate
-from ...scenarios.problems import ScenarioWarning
+from ...scenarios.populating import populate
+from ...scenarios.population import caveats, objection
+from ...scenarios.problems import ScenarioWarning, warn
 from ..results.comparison import Comparison
 from ..results.folder import Folder
 from ..results.workspace import fingerprint
@@ -64,6 +65,8 @@ def compare(
             skipped[name] = reason
         else:
             sizes.append(size_of(arm, population))
+            for caveat in caveats(arm, population):
+                warn(caveat)
     if not sizes:
         raise InputError(f"{settings.name}: {next(iter(skipped.values()))}")
 
@@ -102,7 +105,7 @@ def compare(
         return Comparison(
             scenario=settings.to_dict(),
             warmup=warmup,
-            summary=paired_summary(table, MEASURES),
+            summary=paired_summary(table, [name for name in MEASURES if name in table]),
             runs=table,
             days=pd.concat(days, ignore_index=True),
             examples=examples,

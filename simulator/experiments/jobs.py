@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from ...mechanisms.errors import InputError
-from ...scenarios.population import QueryLog, populate, unknown_advertiser
+from ...scenarios.entries import unknown_advertiser
+from ...scenarios.populating import QueryLog, populate
 from ...scenarios.problems import ScenarioWarning
 from ...scenarios.schema import Scenario
 from ..equilibrium.verdict import Equilibrium
@@ -84,7 +85,7 @@ def store(folder: Path, finished: Finished) -> None:
     details: dict[str, Any] = {}
     if whole := finished.whole:
         tables, details = whole.tables, {"whole": {**whole._details(), "versions": whole.versions}}
-    write_folder(folder, details, {**tables, "row": pd.DataFrame([finished.row])}, report=None)
+    write_folder(folder, details, {**tables, "row": pd.DataFrame([finished.row])}, {})
 
 
 def recall(folder: Path) -> Finished | None:

@@ -9,7 +9,8 @@ from typing import Any, NamedTuple, TypeVar
 
 from ...mechanisms.errors import InputError, RunError, require_number
 from ...scenarios import limits
-from ...scenarios.population import Population, QueryLog
+from ...scenarios.populating import QueryLog
+from ...scenarios.population import Population
 from ...scenarios.schema import Files, Scenario
 from ...scenarios.sources import read_query_log
 from ..cost import run_seconds

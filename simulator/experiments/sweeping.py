@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 
 from ...mechanisms.errors import InputError
+from ...scenarios.entries import unknown_advertiser
 from ...scenarios.limits import check_history, check_runs
 from ...scenarios.loading import Source, load_scenario
-from ...scenarios.population import check_generated, populate, unknown_advertiser
+from ...scenarios.populating import check_generated, populate
 from ...scenarios.schema import Axis, Scenario
 from ..results.folder import Folder
 from ..results.sweep import Sweep

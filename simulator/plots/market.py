@@ -34,7 +34,7 @@ def revenue(days: pd.DataFrame, references: pd.DataFrame, changes: list[int]) ->
     for kind, spent in references.groupby("equilibrium")["spend"].sum().items():
         look: Any = {"color": style.colour(1), "lw": 1, "ls": _REFERENCE_LINES[str(kind)]}
         shown[f"{kind} revenue"] = money.plot([0.5, len(day) + 0.5], [spent] * 2, **look)[0]
-    shown |= _mark_changes(figure, changes)
+    shown |= style.mark_events(figure, changes)
     style.daily(money, "Revenue and welfare")
     style.daily(clicks, "Clicks")
     style.legend(figure, list(shown.values()), list(shown))
@@ -45,7 +45,7 @@ def bids(digest: Digest, references: pd.DataFrame, changes: list[int]) -> Figure
     figure, (absolute, relative) = style.panels(2)
     bid, shown, names = digest.bids, digest.shown, digest.late.index
     (_lines if len(names) <= FEW else _spread)(relative, digest.bid_share)
-    handles, marks = _lines(absolute, bid), _mark_changes(figure, changes)
+    handles, marks = _lines(absolute, bid), style.mark_events(figure, changes)
     for kind, rows in references.groupby("equilibrium"):
         look: Any = {"lw": 0.8, "ls": _REFERENCE_LINES[str(kind)]}
         for number, level in enumerate(rows["bid"].to_numpy()[shown]):
@@ -116,13 +116,6 @@ def run_out(digest: Digest) -> Figure:
     for panel in (within_day, by_day):
         panel.set_ylim(0, min(1.15, 1.25 * shares.max()))
     return figure
-
-
-def _mark_changes(figure: Figure, days: list[int]) -> dict[str, Any]:
-    """Draw a line where the mechanism changes, and return its legend entry."""
-    look: Any = {"color": "black", "lw": 0.8, "ls": "-."}
-    lines = [panel.axvline(day - 0.5, **look) for day in days for panel in figure.axes]
-    return {"New mechanism": lines[0]} if lines else {}
 
 
 def _lines(panel: Axes, table: Floats, colours: Any = style.COLOURS) -> list[Any]:

@@ -94,6 +94,13 @@ def legend(figure: Figure, handles: Sequence[Any], names: Sequence[Any], heading
         entry.set_text(text)
 
 
+def mark_events(figure: Figure, days: list[int]) -> dict[str, Any]:
+    """Draw a line where an event begins or ends, and return its legend entry."""
+    look: Any = {"color": "black", "lw": 0.8, "ls": "-."}
+    lines = [panel.axvline(day - 0.5, **look) for day in days for panel in figure.axes]
+    return {"Event": lines[0]} if lines else {}
+
+
 def remark(panel: Axes, text: str) -> None:
     """Say why a panel is empty."""
     panel.set_axis_off()

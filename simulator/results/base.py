@@ -1,6 +1,6 @@
 """What every kind of result can do: be saved, exported, plotted and reported."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 import pandas as pd
 
 from ...mechanisms.errors import InputError, suggest
-from ..overview import Overview
-from .files import write_csv, write_files
+from ..overview import Described
+from .files import write_csv, write_files, write_text
 from .folder import REPORT, Folder, StoredTable, check_destination, write_folder
 
 if TYPE_CHECKING:
@@ -26,7 +26,7 @@ class Chart(NamedTuple):
     section: str = ""
 
 
-class Results(ABC):
+class Results(Described):
     kind: ClassVar[str]
     versions: dict[str, str]
 
@@ -36,15 +36,8 @@ class Results(ABC):
         """Every table, by the name that it is saved and exported under."""
 
     @abstractmethod
-    def to_dict(self) -> dict[str, Any]:
-        """The headline figures as plain data: what `--json` prints."""
-
-    @abstractmethod
     def _details(self) -> dict[str, Any]:
         """What the manifest needs to bring this object back."""
-
-    @abstractmethod
-    def _overview(self) -> Overview: ...
 
     @abstractmethod
     def _charts(self) -> Mapping[str, Chart]: ...
@@ -71,7 +64,12 @@ class Results(ABC):
 
         details = {"kind": self.kind, "versions": self.versions, "fingerprint": fingerprint}
         report = render_report(self._overview(), self._charts().values(), self.versions)
-        write_folder(folder, details | self._details(), self._tables_to_save(), report)
+        writers = {REPORT: partial(write_text, report), **self._writers()}
+        write_folder(folder, details | self._details(), self._tables_to_save(), writers)
+
+    def _writers(self) -> Mapping[str, Callable[[Path], Any]]:
+        """What writes each further file of the folder, by its name."""
+        return {}
 
     def _tables_to_save(self) -> Mapping[str, pd.DataFrame | StoredTable]:
         return self.tables
@@ -95,8 +93,3 @@ class Results(ABC):
 
         writers = {f"{name}.{format}": partial(write, c) for name, c in self._charts().items()}
         return write_files(Path(folder), writers, overwrite)
-
-    def _repr_html_(self) -> str:
-        from ..plots.report import render_overview
-
-        return render_overview(self._overview())

@@ -84,8 +84,9 @@ class Comparison(Results):
         }
 
     def _overview(self) -> Overview:
+        examples = {name: (run.scenario, run.roster) for name, run in self.examples.items()}
         return describe_comparison(
-            self.scenario, self.summary, self.runs, self._arms(), self.skipped, self.warmup
+            self.scenario, self.summary, self.runs, examples, self.skipped, self.warmup
         )
 
     def _charts(self) -> dict[str, Chart]:

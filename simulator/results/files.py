@@ -28,6 +28,10 @@ def write_files(
         return [(stage / name).replace(folder / name) for name in writers]
 
 
+def write_text(text: str, path: Path) -> None:
+    path.write_text(text, "utf-8")
+
+
 def write_csv(table: pd.DataFrame, path: Path) -> None:
     texts = [name for name in table if not pd.api.types.is_numeric_dtype(table[name])]
     safe = table.copy(deep=False)

@@ -4,7 +4,7 @@ import json
 import os
 import platform
 import shutil
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
@@ -94,7 +94,7 @@ def write_folder(
     folder: Folder,
     details: Mapping[str, Any],
     tables: Mapping[str, pd.DataFrame | StoredTable],
-    report: str | None,
+    writers: Mapping[str, Callable[[Path], Any]],
 ) -> None:
     path = Path(folder)
     manifest = {
@@ -109,8 +109,8 @@ def write_folder(
                 shutil.copyfile(table.path, stage / f"{name}.parquet")
             else:
                 table.to_parquet(stage / f"{name}.parquet", index=False)
-        if report:
-            (stage / REPORT).write_text(report, "utf-8")
+        for name, write in writers.items():
+            write(stage / name)
         (stage / MANIFEST).write_text(json.dumps(manifest, indent=1, allow_nan=False), "utf-8")
         _remove_earlier_results(path)
         for abandoned in set(path.glob(".incomplete-*")) - {path / stage.name}:

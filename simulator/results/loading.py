@@ -3,18 +3,20 @@
 from pathlib import Path
 
 from .comparison import Comparison
+from .fit import Fit
 from .folder import MANIFEST, Folder, damaged, read_folder
 from .optimization import Optimization
 from .result import Result
 from .sweep import Sweep
 
-Saved = Result | Comparison | Optimization | Sweep
+Saved = Result | Comparison | Optimization | Sweep | Fit
 
 _KINDS: dict[str, type[Saved]] = {
     "run": Result,
     "comparison": Comparison,
     "optimization": Optimization,
     "sweep": Sweep,
+    "fit": Fit,
 }
 
 

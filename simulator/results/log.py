@@ -2,19 +2,22 @@
 
 from collections.abc import Iterator, Mapping
 from itertools import accumulate
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ...mechanisms.base import Rules
-from ...mechanisms.market import Floats, ratio
+from ...mechanisms.market import Flags, Floats, ratio
+from ...scenarios.changes import WEEK
 from ...scenarios.population import Population
 from ...scenarios.schema import Scenario
 from ..digest import days_in_a_block
 from ..engines.outcome import Outcome
+from ..engines.periods import on_the_clock
 from ..equilibrium.verdict import History
+from ..whatif import WhatIf
 from .rows import MemoryRows, Rows
+from .still_tables import roster, schedule
 
 _FROM_OUTCOME = (
     "impressions",
@@ -35,9 +38,32 @@ _COLUMNS = {
     "strategies": ("advertisers", "clicks", "spend", "welfare", "surplus"),
     "advertisers": ("bid", "budget", *_FROM_OUTCOME, "second_bid", "second_share"),
 }
-# A schedule is kept for the last day and the busiest queries: all of them would dwarf the rest.
-_SCHEDULED_QUERIES = 100
+# Columns that a run has only if its scenario gives cause.
+_WITH_CONVERSIONS = {
+    "days": ("conversions", "price_per_conversion"),
+    "advertisers": ("conversions",),
+}
+_WITH_LEARNING = {"days": ("ctr_error", "welfare_lost"), "advertisers": ("ctr_estimate",)}
+_WITH_FORECASTS = {"days": ("forecast_searches",)}
 _CELLS_JUDGED_AT_ONCE = 100_000
+
+
+class Learnt(NamedTuple):
+    all_knowing_welfare: float
+    ctr_estimate: Floats  # (advertisers,)
+    ctr_error: Floats  # (advertisers,)
+
+
+def _columns(settings: Scenario, population: Population) -> dict[str, tuple[str, ...]]:
+    causes = (
+        (_WITH_CONVERSIONS, population.converts),
+        (_WITH_LEARNING, settings.learning),
+        (_WITH_FORECASTS, settings.traffic or any(e.surge is not None for e in settings.events)),
+    )
+    return {
+        table: (*usual, *(name for more, cause in causes if cause for name in more.get(table, ())))
+        for table, usual in _COLUMNS.items()
+    }
 
 
 class Log:
@@ -51,21 +77,32 @@ class Log:
             "strategies": strategies.rename("strategy"),
             "advertisers": pd.Index(population.names, name="advertiser"),
         }
-        keys = [(table, column) for table, columns in _COLUMNS.items() for column in columns]
+        self._columns = _columns(settings, population)
+        keys = [(table, column) for table, columns in self._columns.items() for column in columns]
         *starts, self.width = accumulate((len(self._labels[table]) for table, _ in keys), initial=0)
         self._starts = dict(zip(keys, starts, strict=True))
         self.rows: Rows = MemoryRows()
 
     def record(
-        self, rules: Rules, outcome: Outcome, bids: Mapping[str, Floats], next_bid: Floats
+        self, day: WhatIf, outcome: Outcome, present: Flags, next_bid: Floats, learnt: Learnt | None
     ) -> None:
-        self._rules, self._next_bid = rules, next_bid
-        budget, surplus = rules.market.budget, outcome.welfare - outcome.spend
-        own = {name: getattr(outcome, name) for name in _FROM_OUTCOME} | {"budget": budget, **bids}
-        planned = rules.market.visibility if rules.plan else np.full(len(outcome.slots), np.nan)
+        next_bid = next_bid * present
+        self._day, self._outcome, self._present, self._next_bid = day, outcome, present, next_bid
+        market, surplus = day.market, outcome.welfare - outcome.spend
+        own = {name: getattr(outcome, name) for name in (*_FROM_OUTCOME, "conversions")}
+        own |= dict(zip(("bid", "second_bid", "second_share"), day.bids, strict=True))
+        own["budget"] = np.where(present, market.budget, 0.0)
+        own["ran_out_at"] = on_the_clock(day.engine.periods, outcome.ran_out_at)
+        whole = _market_day(outcome, market.budget, day.bid, next_bid)
+        whole["forecast_searches"] = market.volume.sum()
+        if learnt:
+            own["ctr_estimate"], counted = learnt.ctr_estimate, present & (learnt.ctr_error >= 0)
+            whole["ctr_error"] = ratio(learnt.ctr_error[counted].sum(), counted.sum())
+            whole["welfare_lost"] = learnt.all_knowing_welfare - whole["welfare"]
+        planned = market.visibility if outcome.plan else np.full(len(outcome.slots), np.nan)
         summed = {**own, "advertisers": None, "surplus": surplus}
         parts: dict[str, Mapping[str, Any]] = {
-            "days": _market_day(outcome, budget, bids["bid"], next_bid),
+            "days": whole,
             "slots": {name: outcome.slots[name] for name in _COLUMNS["slots"][:-1]}
             | {"planned_visibility": planned},
             "strategies": {
@@ -80,6 +117,7 @@ class Log:
     def histories(self, first_day: int) -> Iterator[History]:
         """The days from `first_day` on, for a few advertisers at a time."""
         days, entries = range(first_day - 1, len(self.rows)), self._population.advertisers
+        traffic, rhythm = self._settings.traffic, self._population.rhythm
         size = max(1, _CELLS_JUDGED_AT_ONCE // len(days))
         for first in range(0, len(entries), size):
             some = slice(first, first + size)
@@ -95,11 +133,13 @@ class Log:
                 demand,
                 budget,
                 clicks,
-                self._rules.market.reserve[some] * (self._settings.budget_rule != "soft"),
+                self._day.market.reserve[some] * (self._settings.budget_rule != "soft"),
                 np.array([entry.value for entry in entries[some]]),
-                np.array([entry.strategy.adjusts for entry in entries[some]]),
+                self._present[some] & [entry.strategy.adjusts for entry in entries[some]],
                 np.array([entry.strategy.seeks_budget for entry in entries[some]]),
                 sampled=self._settings.engine == "sampled",
+                volume_noise=np.hypot(traffic.noise, traffic.query_noise) if traffic else 0.0,
+                traffic_period=WEEK if rhythm and rhythm.is_weekly else None,
             )
 
     def advertiser_blocks(self) -> Iterator[pd.DataFrame]:
@@ -113,20 +153,20 @@ class Log:
         columns: dict[Any, Any] = {"day": np.repeat(np.array(days) + 1, len(labels))}
         if labels.name:
             columns[labels.name] = labels.take(np.tile(np.arange(len(labels)), len(days)))
-        for column in _COLUMNS[name]:
+        for column in self._columns[name]:
             start = self._starts[name, column]
             columns[column] = self.rows.read(days, range(start, start + len(labels))).ravel()
         return pd.DataFrame(columns, copy=False)
 
-    def small_tables(self, best_welfare: float) -> dict[str, Any]:
+    def small_tables(self, best_welfare: Floats | float) -> dict[str, Any]:
         """All but the advertisers' table."""
         days = self.table("days")
         return {
             "days": days.assign(welfare_share=ratio(days["welfare"].to_numpy(), best_welfare)),
             "slots": self.table("slots"),
             "strategies": self.table("strategies").astype({"advertisers": int}),
-            "roster": _roster(self._population),
-            "schedule": _schedule(self._rules, self._population, len(self.rows)),
+            "roster": roster(self._population),
+            "schedule": schedule(self._day, self._outcome.plan, len(self.rows)),
         }
 
 
@@ -143,40 +183,9 @@ def _market_day(outcome: Outcome, budget: Floats, bid: Floats, next_bid: Floats)
         "welfare": welfare,
         "liquid_welfare": np.minimum(outcome.welfare, budget).sum(),
         "price_per_click": ratio(outcome.revenue, clicks),
+        "conversions": outcome.conversions.sum(),
+        "price_per_conversion": ratio(outcome.revenue, outcome.conversions.sum()),
         "read_depth": ratio(outcome.slots["reads"].sum(), outcome.searches),
         "ran_out_share": ratio(ran_out.sum(), np.isfinite(budget).sum(), 0.0),
         "bid_movement": ratio(abs(next_bid - bid), np.maximum(next_bid, bid), 0.0).mean(),
     }
-
-
-def _roster(population: Population) -> pd.DataFrame:
-    matches = population.matches
-    return pd.DataFrame(
-        {
-            "advertiser": population.names,
-            **{
-                name: population.column(name) for name in ("value", "budget", "ctr", "continuation")
-            },
-            "strategy": [entry.strategy.kind for entry in population.advertisers],
-            "utility": [entry.utility for entry in population.advertisers],
-            "queries": np.diff(matches.advertiser_start),
-            "volume": matches.total(population.volume[matches.query]),
-        }
-    )
-
-
-def _schedule(rules: Rules, population: Population, day: int) -> pd.DataFrame:
-    rows: list[tuple[Any, ...]] = []
-    if plan := rules.plan:
-        slots, table = len(rules.market.visibility), plan.timetable
-        for query in np.argsort(-population.volume, kind="stable")[:_SCHEDULED_QUERIES]:
-            for slot in range(slots):
-                for interval in range(*table.first[query * slots + slot :][:2]):
-                    number = population.matches.advertiser[table.match[interval]]
-                    who = population.queries[query], slot + 1, population.advertisers[number].name
-                    rows.append(
-                        (day, *who, table.start[interval], table.end[interval], plan.price[number])
-                    )
-    columns: dict[str, Any] = {"day": int, "query": "str", "slot": int, "advertiser": "str"}
-    columns |= {"start": float, "end": float, "price": float}
-    return pd.DataFrame(rows, columns=list(columns)).astype(columns)

@@ -7,6 +7,7 @@ from typing import Any, Self
 
 import pandas as pd
 
+from ...scenarios.changes import change_days
 from ..digest import Digest, days_in_a_block, digest
 from ..equilibrium.verdict import Equilibrium
 from ..overview import Overview, describe_run
@@ -25,6 +26,7 @@ TABLES = (
     "references",
 )
 _TOTALS = ("searches", "impressions", "clicks", "revenue", "surplus", "welfare", "liquid_welfare")
+_FURTHER_TOTALS = ("conversions", "welfare_lost")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -57,6 +59,7 @@ class Result(Results):
 
     def to_dict(self) -> dict[str, Any]:
         """The totals over all days, and the verdict."""
+        totals = [*_TOTALS, *(name for name in _FURTHER_TOTALS if name in self.days)]
         return without_nan(
             {
                 "scenario": self.scenario["name"],
@@ -65,7 +68,7 @@ class Result(Results):
                 "seed": self.scenario["seed"],
                 "days": len(self.days),
                 # Nine places drop the rounding that summing floats adds to exact accounts.
-                **{name: round(float(self.days[name].sum()), 9) for name in _TOTALS},
+                **{name: round(float(self.days[name].sum()), 9) for name in totals},
                 "equilibrium": asdict(self.equilibrium),
             }
         )
@@ -87,11 +90,11 @@ class Result(Results):
 
     @cached_property
     def _changes(self) -> list[int]:
-        return [e["day"] for e in self.scenario["events"] if 1 < e["day"] <= len(self.days)]
+        return change_days(self.scenario["events"], len(self.days))
 
     @cached_property
     def _digest(self) -> Digest:
-        """Its late days are the second half of those since the mechanism last changed."""
+        """Its late days are the second half of those since the last event."""
         since, last = max(self._changes, default=1), len(self.days)
         return digest(self._blocks, self.roster, ((since - 1 + last) // 2 + 1, last))
 
@@ -113,7 +116,7 @@ class Result(Results):
         return describe_run(self.scenario, self.equilibrium, self._tables_to_save(), self._digest)
 
     def _charts(self) -> dict[str, Chart]:
-        from ..plots import equilibrium, market, schedule
+        from ..plots import changes, equilibrium, market, schedule
 
         charts = {
             "revenue": Chart(
@@ -139,6 +142,25 @@ class Result(Results):
                 partial(market.run_out, self._digest),
             ),
         }
+        if "forecast_searches" in self.days:
+            charts["traffic"] = Chart(
+                "Traffic",
+                "A scheduler plans on the forecast. Other mechanisms take searches as they come.",
+                partial(changes.traffic, self.days, self._changes),
+            )
+        if "ctr_error" in self.days:
+            charts["learning"] = Chart(
+                "What the auctioneer has learnt",
+                "Welfare is lost against a run on the same searches and dice whose auctioneer "
+                "knows every rate. Chance can make a day's loss negative.",
+                partial(changes.learning, self.days, self._changes),
+            )
+        if "conversions" in self.days:
+            charts["conversions"] = Chart(
+                "Conversions",
+                "The price counts everyone's spend, also that of advertisers with no conversions.",
+                partial(changes.conversions, self.days, self._changes),
+            )
         if len(self.regret):
             charts["regret"] = Chart(
                 "Regret",

@@ -42,11 +42,14 @@ def check_resume(folder: Folder | None, resume: bool, overwrite: bool) -> None:
         raise InputError(
             f"{folder} holds unfinished work. Go on with --resume, or start again with --overwrite."
         )
-    known = _marker(folder).exists() or Path(folder, MANIFEST).exists()
     only_ours = Path(folder).is_dir() and {entry.name for entry in Path(folder).iterdir()} <= {
         INCOMPLETE
     }
-    check_destination(folder, overwrite or (resume and known) or only_ours)
+    check_destination(folder, overwrite or (resume and is_begun(folder)) or only_ours)
+
+
+def is_begun(folder: Folder | None) -> bool:
+    return folder is not None and (_marker(folder).exists() or Path(folder, MANIFEST).exists())
 
 
 def is_finished(folder: Folder, wanted: Fingerprint) -> bool:

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from slotmarket.agents import STRATEGIES, Strategy
+from slotmarket.agents import STRATEGIES, Strategy, TwoBids
 from slotmarket.mechanisms import MECHANISMS
 from slotmarket.simulator import run
 from support.markets import markov, one_query, outcome, random_market, separable, with_each
@@ -93,3 +93,20 @@ def test_a_market_can_mix_strategies_with_results_by_strategy():
     by_strategy = result.strategies.set_index(["day", "strategy"]).spend.to_dict()
     assert by_strategy == approx(joined.groupby(["day", "strategy"]).spend.sum().to_dict())
     assert len(result.figure("strategies").axes[0].lines) == 3
+
+
+def test_those_who_take_turns_see_an_earlier_movers_second_bid():
+    seen = []
+
+    class Splitter(Strategy):
+        def next_bid(self, report, memory):
+            return TwoBids(1, 3, 0.5)
+
+    class Watcher(Strategy):
+        def next_bid(self, report, memory):
+            seen.append(report.rivals.bids_to_beat().tolist())
+            return report.bid
+
+    ads = {"value": [5, 5], "bid": [1, 2], "strategy": [Splitter(), Watcher()]}
+    outcome("gsp", separable(1), 1, {"updates": "in-turn"}, **ads)
+    assert seen == [[1, 3]]

@@ -8,23 +8,17 @@ from slotmarket.mechanisms import MECHANISMS
 from slotmarket.simulator import run
 from support.markets import (
     SHARED,
-    column,
     needs_shared_data,
     one_query,
     outcome,
     random_market,
+    scaled,
     separable,
-    with_each,
 )
 
 SAMPLED = {"engine": "sampled"}
 each_mechanism = pytest.mark.parametrize("kind", MECHANISMS)
 each_user_model = pytest.mark.parametrize("model", ["markov", "separable"])
-
-
-def scaled(scenario, factor):
-    queries = [{**query, "volume": query["volume"] * factor} for query in scenario["queries"]]
-    return with_each(scenario, "budget", column(scenario, "budget") * factor) | {"queries": queries}
 
 
 @each_mechanism

@@ -1,5 +1,6 @@
 """Interrupted work goes on from what was stored, and ends with the same tables."""
 
+import pandas as pd
 import pytest
 
 from slotmarket.agents import Strategy
@@ -20,6 +21,21 @@ CHANGING = {
 }
 
 
+LEARNING = {
+    "learning": {"explore": "thompson", "by": "query"},
+    "generate.conversion_beta": [2, 6],
+    "strategy": "target-cpa",
+    "defaults.pay_per": "conversion",
+    "traffic": {"noise": 0.2, "forecast": "yesterday"},
+    "events": [
+        {"day": 3, "leave": "shop-01"},
+        {"day": 9, "enter": "shop-01"},
+        {"day": 7, "enter": "shop-02"},
+        {"day": 4, "until": 8, "advertiser": "shop-03", "budget": 1},
+    ],
+}
+
+
 @pytest.fixture(autouse=True)
 def _checkpoint_every_day(monkeypatch):
     monkeypatch.setattr("slotmarket.simulator.checkpoints._LEAST_SECONDS_APART", 0)
@@ -36,7 +52,7 @@ def interrupt(action, *arguments, after, **keywords):
 
 
 @pytest.mark.parametrize(
-    ("changes", "after"), [(CHANGING, 6), ({"mechanism": "price-setting"}, 12)]
+    ("changes", "after"), [(CHANGING, 6), (LEARNING, 6), ({"mechanism": "price-setting"}, 12)]
 )
 def test_a_run_resumes_from_its_checkpoint(changes, after, tmp_path):
     interrupt(run, SMALL, changes, out=tmp_path, after=after)
@@ -51,6 +67,17 @@ def test_a_run_resumes_from_its_checkpoint(changes, after, tmp_path):
     assert_same(resumed, run(SMALL, changes))
     assert_same(load(tmp_path), resumed)
     assert_same(run(SMALL, changes, out=tmp_path, resume=True, progress=pytest.fail), resumed)
+
+
+def test_a_resumed_click_log_is_that_of_an_unbroken_run(tmp_path):
+    logged = {"out": tmp_path / "out", "click_log": tmp_path / "out/clicks.parquet"}
+    interrupt(run, SMALL, after=5, **logged)
+    assert not logged["click_log"].exists()
+    with pytest.raises(InputError, match="the click log"):
+        run(SMALL, resume=True, log_share=0.5, **logged)
+    run(SMALL, resume=True, **logged)
+    run(SMALL, click_log=tmp_path / "whole.parquet")
+    assert pd.read_parquet(logged["click_log"]).equals(pd.read_parquet(tmp_path / "whole.parquet"))
 
 
 def test_many_blocks_give_the_same_tables_and_report_from_disk_as_from_memory(tmp_path):

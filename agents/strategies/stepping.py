@@ -1,0 +1,50 @@
+"""What the strategies share that move the log of a bid by step × a gap."""
+
+import math
+from typing import Annotated
+
+from pydantic import Field
+
+from ...mechanisms.options import Number
+from .base import Memory, Report, Strategy
+
+_LONG_RUN = 4  # days on one side of the target before the step may grow
+_RESTART_SHARE_OF_VALUE = 0.01
+LOWEST_SHARE_OF_VALUE = 1e-9  # a bid of zero could never be multiplied back
+
+
+class Stepping(Strategy):
+    step: Annotated[Number, Field(gt=0, le=10)] = Field(
+        default=0.3, description="The first move in log bid, for a demand of zero."
+    )
+    decay: Annotated[Number, Field(ge=0, le=1)] = Field(
+        default=0.75, description="The step is divided by (1 + changes of direction) to this power."
+    )
+
+    def _moved(self, bid: float, gap: float, memory: Memory) -> float:
+        move = self._step(gap, memory) * gap
+        memory["travelled"] += abs(move)
+        return bid * math.exp(move)
+
+    def _step(self, gap: float, memory: Memory) -> float:
+        """Shrink the step at each change of direction, and regrow it when the target has moved."""
+        side = math.copysign(1, gap)
+        if side != memory.get("side"):
+            memory["turns"] = memory.get("turns", 0.0) + 1
+            memory["last_travelled"] = memory.get("travelled", 0.0)
+            memory.update(side=side, travelled=0.0, run=0.0)
+        memory["run"] += 1
+        if memory["run"] > _LONG_RUN and memory["travelled"] > 2 * memory["last_travelled"]:
+            memory["turns"] = max(1.0, memory["turns"] / 2)
+        return self.step / memory["turns"] ** self.decay
+
+    def _gap(self, report: Report) -> float:
+        """How far demand is under what the budget allows, as a share of that."""
+        if math.isnan(report.ran_out_at):
+            return 1 - report.demand / report.budget
+        # Under cover-bid it is stopped short of its budget, or before it has spent anything.
+        return 1 - report.demand / report.spend if report.spend > 0 else -1.0
+
+
+def restart_bid(report: Report) -> float:
+    return max(report.reserve, report.value * _RESTART_SHARE_OF_VALUE)

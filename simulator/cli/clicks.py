@@ -1,0 +1,67 @@
+"""The commands about single searches: `explain` and `fit`."""
+
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from . import flags
+from .output import deliver, destination, load_with_settings, show
+from .terminal import handling_errors, progress_bar, say
+
+
+def explain(
+    scenario: flags.ScenarioName,
+    query: Annotated[str, typer.Option(metavar="TEXT", help="One of the scenario's queries.")],
+    day: Annotated[int, typer.Option(metavar="N", help="Run this many days.")] = 1,
+    time: Annotated[
+        float, typer.Option(metavar="T", help="Of day, from 0 to 1; 0.5 is noon.")
+    ] = 0.0,
+    settings: flags.Settings = None,
+    plugins: flags.Plugins = None,
+    as_json: flags.Json = False,
+) -> None:
+    """Show one auction step by step."""
+    with handling_errors():
+        chosen = load_with_settings(scenario, settings, plugins)
+        from .. import running
+
+        with progress_bar("days") as progress:
+            found = running.explain(chosen, query, day=day, time=time, progress=progress)
+        show(found, as_json)
+
+
+def fit(
+    log: Annotated[
+        Path, typer.Argument(metavar="LOG", help="A table of search, query, position, ad, clicked.")
+    ],
+    test: Annotated[
+        Path | None, typer.Option(metavar="LOG", help="To score on. Default: a fifth of the log.")
+    ] = None,
+    by: Annotated[
+        str, typer.Option(metavar="ad|query", help="One ctr an ad, or one on each of its queries.")
+    ] = "ad",
+    encoding: flags.Encoding = None,
+    decimal: flags.Decimal = None,
+    sheet: flags.Sheet = None,
+    out: flags.Out = None,
+    as_json: flags.Json = False,
+    overwrite: flags.Overwrite = False,
+    no_save: flags.NoSave = False,
+) -> None:
+    """Fit click models to a log, for a scenario to use."""
+    with handling_errors():
+        from ..clicks import fitting
+        from ..results.folder import check_destination
+
+        if folder := destination(f"{log.stem}-fitted", out, no_save):
+            check_destination(folder, overwrite)
+        files = {"encoding": encoding, "decimal": decimal, "sheet": sheet}
+        with progress_bar("models") as progress:
+            found = fitting.fit(log, test, by=by, files=files, progress=progress)
+        if folder:
+            found.save(folder, overwrite=overwrite)
+        deliver(found, folder, as_json)
+        if folder and not as_json:
+            say(f"Next: slotmarket run {shlex.quote(str(folder))}")

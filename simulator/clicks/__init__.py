@@ -1,0 +1,1 @@
+"""Click logs: writing a run's, and fitting click models to anyone's."""

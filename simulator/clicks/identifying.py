@@ -1,0 +1,66 @@
+"""What a log cannot tell, however well a model is fitted to it."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from ...mechanisms.market import Flags, Integers
+from ...scenarios.problems import some_of
+from ..wording import count, percent
+from .estimating import MOST_WITH_ERRORS
+from .pages import Names, Pages
+
+_FEW_CLICKS = 5
+
+
+def blind_spots(
+    whole: Pages, training: Pages, held_out: Pages, names: Names, with_errors: bool
+) -> list[str]:
+    """Sentences, for the log as a whole and for the part that was held out."""
+    ads = len(names.ads)
+    shown = whole.total(whole.ad, ads) > 0
+    found = ["How often the top slot is read: it is taken as always, so each ctr is for that slot."]
+    if (np.diff(whole.start) == 1).all():
+        found.append("Which model is right, or any continuation: no page has a second ad.")
+    else:
+        last = np.zeros(len(whole.ad), bool)
+        last[whole.start[1:] - 1] = True
+        if (never_above := shown & (whole.total(whole.ad, ads, ~last) == 0)).any():
+            found.append(
+                f"The continuation of {_some_ads(names, never_above)}: no ad was ever shown below. "
+                "It is set to the usual one."
+            )
+    if len(apart := _unlinked_positions(whole, names.slots)):
+        found.append(
+            f"The visibility of {'positions' if len(apart) > 1 else 'position'} "
+            f"{', '.join(map(str, apart))}: no ad shown in two places links it to the top, so "
+            "only smoothing tells it from the ctr of the ads there."
+        )
+    if (thin := shown & (whole.total(whole.ad, ads, whole.clicked) < _FEW_CLICKS)).any():
+        found.append(
+            f"Much about {_some_ads(names, thin)}, with under {_FEW_CLICKS} clicks each. Their "
+            "rates lean on the others'."
+        )
+    rows = held_out.row_counts()
+    if new := rows[~np.isin(held_out.item, training.item)].sum() / rows.sum():
+        found.append(
+            f"Own rates for {percent(new)} of the held-out rows, which training never met."
+        )
+    if not with_errors:
+        found.append(f"Standard errors are left out, as there are over {MOST_WITH_ERRORS:,} rates.")
+    return found
+
+
+def _some_ads(names: Names, chosen: Flags) -> str:
+    ads = [names.ads[number] for number in np.flatnonzero(chosen)]
+    return f"{count(len(ads), 'ad')} ({some_of(ads)})"
+
+
+def _unlinked_positions(pages: Pages, slots: int) -> Integers:
+    """Those that no chain of items, each seen in two positions, joins to the first."""
+    size = slots + int(pages.item.max()) + 1
+    seen = sparse.coo_array(
+        (np.ones(len(pages.slot)), (pages.slot, slots + pages.item)), (size, size)
+    )
+    _, group = connected_components(seen, directed=False)
+    return 1 + np.flatnonzero(group[:slots] != group[0])

@@ -1,0 +1,73 @@
+"""A sampled search taken ad by ad: for conversions, other ways to pay, and the click log."""
+
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from ...agents.billing import billed
+from ...mechanisms.compiled import inlined
+from ...mechanisms.market import Integers, Records
+from .ledger import charge
+from .pages import EMPTY, Day
+from .streams import Keys, Purpose, random_fraction, stream_keys
+
+# `search` counts from 0 within the day, `position` from 1, and `price` is in millionths.
+SHOWN = np.dtype(
+    [("search", "i8"), ("price", "f8"), ("query", "i4"), ("ad", "i4"), ("position", "i4")]
+    + [(name, "?") for name in ("clicked", "converted")],
+    align=True,
+)
+_CONVERTS, _LOGGED = range(2)
+
+
+class Recorder(Protocol):
+    """Takes the ads shown in this share of the searches, in order."""
+
+    share: float
+
+    def add(self, day: int, shown: Records) -> None: ...
+
+    def end_day(self, searches: int) -> None: ...
+
+
+class Items(NamedTuple):
+    wanted: bool
+    keys: Keys
+    logged_share: float
+    shown: Records
+    count: Integers  # one number: how many of `shown` are filled
+
+
+def start_items(day: Day, recorder: Recorder | None, batch: int, seed: int, number: int) -> Items:
+    wanted = bool(recorder or len(day.ledger.billing.pays_per))
+    purposes = (Purpose.CONVERSION, Purpose.LOGGING) if wanted else ()
+    keys = np.array([stream_keys(seed, each, number)[0] for each in purposes], np.uint64)
+    room = np.empty(batch * len(day.slots) if recorder else 0, SHOWN)
+    return Items(wanted, keys, recorder.share if recorder else 0.0, room, np.zeros(1, np.int64))
+
+
+@inlined
+def itemize(day: Day, items: Items, query: int, search: int, clicks: int) -> bool:
+    """Charge for a search with one bit for each slot clicked. Returns whether an alarm sounded."""
+    billing, alarmed = day.ledger.billing, False
+    logged = random_fraction(items.keys[_LOGGED], search) < items.logged_share
+    for slot in range(len(day.slots)):
+        ad = day.ads[query, slot]
+        if ad.match == EMPTY:
+            continue
+        clicked, converted = clicks >> slot & 1, 0
+        if clicked and len(billing.conversion_rate):
+            die = random_fraction(items.keys[_CONVERTS], search * len(day.slots) + slot)
+            converted = int(die < billing.conversion_rate[ad.advertiser])
+        account = day.ledger.accounts[ad.advertiser]
+        ad.clicks += clicked
+        account.conversions += converted
+        before = account.spend
+        if billed(billing, ad.advertiser, 1, clicked, converted):
+            alarmed |= charge(account, ad.price)
+        if logged:
+            row = items.shown[items.count[0]]
+            row.search, row.query, row.position, row.ad = search, query, slot + 1, ad.advertiser
+            row.clicked, row.converted, row.price = clicked, converted, account.spend - before
+            items.count[0] += 1
+    return alarmed

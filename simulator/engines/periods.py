@@ -1,0 +1,100 @@
+"""Hours of the day.
+
+The engines' time is the share of the day's searches that have been made, so an hourly profile that
+all queries share changes only the clock. Where profiles differ, each query has a rate in each hour.
+"""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...mechanisms.base import Plan
+from ...mechanisms.compiled import inlined
+from ...mechanisms.market import Floats, Integers
+from ...scenarios.changes import HOURS
+from ...scenarios.population import Population
+
+_CLOCK = np.linspace(0, 1, HOURS + 1)
+
+
+class Periods(NamedTuple):
+    starts: Floats  # (HOURS + 1,) when each hour begins; empty if traffic is even
+    profile: Integers  # (queries,) empty if all have the same hours
+    done: Floats  # (profiles, HOURS + 1) the share of a query's searches made by then
+
+
+def periods_of(population: Population) -> Periods:
+    rhythm, volume = population.rhythm, population.volume
+    even = Periods(np.empty(0), np.empty(0, np.int64), np.empty((0, 0)))
+    if rhythm is None or not np.ptp(rhythm.hours) or not volume.any():
+        return even
+    done = _shares_done(rhythm.hours)
+    starts = _shares_done(np.bincount(rhythm.profile, volume, len(done)) @ rhythm.hours)
+    if not np.ptp(rhythm.hours, axis=0).any():
+        return even._replace(starts=starts)
+    return Periods(starts, rhythm.profile, done)
+
+
+def _shares_done(by_hour: Floats) -> Floats:
+    total = np.cumsum(np.insert(by_hour, 0, 0.0, axis=-1), axis=-1)
+    return total / total[..., -1:]
+
+
+def on_the_clock(periods: Periods, time: Any) -> Floats:
+    """The time of day, from 0 at midnight to 1."""
+    return np.interp(time, periods.starts, _CLOCK) if len(periods.starts) else time
+
+
+def off_the_clock(periods: Periods, clock: float) -> float:
+    return float(np.interp(clock, _CLOCK, periods.starts)) if len(periods.starts) else clock
+
+
+def retimed(periods: Periods, plan: Plan, query_of_match: Integers) -> Plan:
+    """A scheduler divides each query's own searches. This gives the times that do so."""
+    if not len(periods.profile):
+        return plan
+    table = plan.timetable
+    profile = periods.profile[query_of_match[table.match]]
+    start, end = table.start.copy(), table.end.copy()
+    for number, done in enumerate(periods.done):
+        for times in (start, end):
+            times[profile == number] = np.interp(times[profile == number], done, periods.starts)
+    return replace(plan, timetable=table._replace(start=start, end=end))
+
+
+def volume_in_hour(periods: Periods, volume: Floats, hour: int) -> Floats:
+    return volume * np.diff(periods.done)[periods.profile, hour]
+
+
+@inlined
+def rate_at(periods: Periods, query: int, time: float) -> tuple[float, float]:
+    """The query's rate as a multiple of its volume, and the time until which that holds."""
+    if len(periods.profile) == 0:
+        return 1.0, np.inf
+    hour = _hour_at(periods, time)
+    return _rate_in(periods, query, hour), periods.starts[hour + 1]
+
+
+@inlined
+def share_done(periods: Periods, query: int, time: float) -> float:
+    """The share of the query's searches that have been made by this time."""
+    if len(periods.profile) == 0 or time >= 1:
+        return time
+    hour = _hour_at(periods, time)
+    before = periods.done[periods.profile[query], hour]
+    return before + (time - periods.starts[hour]) * _rate_in(periods, query, hour)
+
+
+@inlined
+def _hour_at(periods: Periods, time: float) -> int:
+    hour = 0
+    while periods.starts[hour + 1] <= time and periods.starts[hour + 1] < 1:
+        hour += 1
+    return hour
+
+
+@inlined
+def _rate_in(periods: Periods, query: int, hour: int) -> float:
+    profile, length = periods.profile[query], periods.starts[hour + 1] - periods.starts[hour]
+    return (periods.done[profile, hour + 1] - periods.done[profile, hour]) / length

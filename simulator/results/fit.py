@@ -1,0 +1,208 @@
+"""The result of fitting click models to a log."""
+
+import json
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from ...mechanisms.errors import InputError
+from ..overview import Overview, Table
+from ..wording import CLICK_MODELS, amount, count, margin
+from .base import Chart, Results
+from .files import without_nan, write_csv, write_text
+from .folder import package_versions
+
+_FACTS = (
+    *("name", "by", "searches", "test_searches", "own_test"),
+    *("log_likelihood", "perplexity", "margin", "unidentified"),
+)
+_TABLES = ("positions", "ads", "pairs", "queries")
+_MOST_ADS = 10
+_SCENARIO = """\
+# The users, queries and click rates of a log. Any scenario can take its `users` and `click_rates`.
+# A log does not say what clicks are worth: add value and budget columns to advertisers.csv.
+version = 1
+name = {name}
+question = "What would the logged ads pay, if every click were worth 1?"
+users = {users}
+click_rates = "click_rates.csv"
+queries = "queries.csv"
+advertisers = "advertisers.csv"
+defaults = {{ value = 1.0 }}
+"""
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Fit(Results):
+    """Both models' parameters, and their scores on searches that they were not fitted to."""
+
+    kind = "fit"
+
+    name: str
+    by: str  # "ad" or "query"
+    searches: int
+    test_searches: int
+    own_test: bool  # whether those were held out of the log itself
+    log_likelihood: dict[str, float]  # of a search: "separable", "markov", "position_baseline"
+    perplexity: dict[str, float]  # the mean over positions, with the same keys
+    margin: float | None  # the 95% interval on the two models' difference in log-likelihood
+    unidentified: list[str]
+    positions: pd.DataFrame
+    ads: pd.DataFrame
+    pairs: pd.DataFrame  # each query and ad seen together; with rates if fitted by query
+    queries: pd.DataFrame
+    versions: dict[str, str] = field(default_factory=package_versions)
+
+    @property
+    def better(self) -> str:
+        """The model of higher held-out log-likelihood."""
+        return max(("separable", "markov"), key=self.log_likelihood.__getitem__)
+
+    @property
+    def decisive(self) -> bool:
+        """Whether its lead is more than chance would give."""
+        return self.margin is not None and self._lead > self.margin
+
+    def users(self, model: str | None = None) -> dict[str, Any]:
+        """A scenario's `users`, for the better model or the one named."""
+        if self._chosen(model) == "markov":
+            return {"model": "markov", "slots": len(self.positions)}
+        seen = [float(f"{share:.6g}") for share in self.positions["visibility"]]
+        return {"model": "separable", "visibility": seen}
+
+    def click_rates(self, model: str | None = None) -> pd.DataFrame:
+        """A scenario's `click_rates`, for the better model or the one named."""
+        chosen = self._chosen(model)
+        ads = self.ads.assign(query="").rename(columns={f"{chosen}_ctr": "ctr"})
+        table = ads[["ad", "query", "ctr", *["continuation"] * (chosen == "markov")]]
+        if self.by == "ad":
+            return table
+        pairs = self.pairs.rename(columns={f"{chosen}_ctr": "ctr"})[["ad", "query", "ctr"]]
+        return pd.concat([table, pairs], ignore_index=True)
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return {name: getattr(self, name) for name in _TABLES}
+
+    def to_dict(self) -> dict[str, Any]:
+        """The scores, the verdict, and each position's figures."""
+        verdict = {"better": self.better, "decisive": self.decisive, "users": self.users()}
+        return without_nan(
+            self._details() | verdict | {"positions": self.positions.to_dict("records")}
+        )
+
+    def __repr__(self) -> str:
+        verdict = f"{self.better} is better" if self.decisive else "neither is clearly better"
+        return f"<Fit of {self.name!r}: {verdict}>"
+
+    @property
+    def _lead(self) -> float:
+        return abs(self.log_likelihood["markov"] - self.log_likelihood["separable"])
+
+    def _chosen(self, model: str | None) -> str:
+        if model not in (None, "separable", "markov"):
+            raise InputError(f"The model {model!r} is unknown. Choose separable or markov.")
+        return model or self.better
+
+    def _details(self) -> dict[str, Any]:
+        return {key: getattr(self, key) for key in _FACTS}
+
+    @classmethod
+    def _restore(cls, manifest: Mapping[str, Any], tables: Mapping[str, Any]) -> Self:
+        facts = {key: manifest[key] for key in (*_FACTS, "versions")}
+        return cls(**facts, **{name: tables[name] for name in _TABLES})
+
+    def _writers(self) -> dict[str, Callable[[Path], Any]]:
+        users = ", ".join(f"{key} = {json.dumps(value)}" for key, value in self.users().items())
+        name = "".join(filter(str.isprintable, self.name)).strip() or "log"
+        text = _SCENARIO.format(name=json.dumps(name, ensure_ascii=False), users=f"{{ {users} }}")
+        bids = pd.DataFrame({"name": self.pairs["ad"], "keyword": "[" + self.pairs["query"] + "]"})
+        return {
+            "scenario.toml": partial(write_text, text),
+            "click_rates.csv": partial(write_csv, self.click_rates()),
+            "queries.csv": partial(write_csv, self.queries),
+            "advertisers.csv": partial(write_csv, bids),
+        }
+
+    def _overview(self) -> Overview:
+        sizes = (len(self.queries), "query"), (len(self.ads), "ad")
+        source = (
+            "held out at random; the rates then use all" if self.own_test else "of the test log"
+        )
+        lead = f"{self._lead:.3g}" + (f" ±{self.margin:.2g}" if self.margin is not None else "")
+        verdict = f"{CLICK_MODELS[self.better]}, by {lead} in log-likelihood a search."
+        if not self.decisive:
+            verdict += " That could be chance: this log cannot tell the two apart."
+        if self.log_likelihood[self.better] < self.log_likelihood["position_baseline"]:
+            verdict += " Neither beats the click rate by position."
+        facts = [
+            ("Log", f"{self.searches:,} searches, {', '.join(count(*size) for size in sizes)}"),
+            ("Fitted", "One ctr an ad" if self.by == "ad" else "A ctr for each ad on each query"),
+            ("Tested", f"On {self.test_searches:,} searches {source}"),
+            ("Better", verdict),
+            ("Cannot tell", "\n".join(self.unidentified)),
+        ]
+        scores = Table(
+            "On the held-out searches",
+            ["", "Log-likelihood", "Perplexity"],
+            [
+                [label, f"{self.log_likelihood[model]:.5f}", f"{self.perplexity[model]:.5f}"]
+                for model, label in CLICK_MODELS.items()
+            ],
+            "Log-likelihood is of a search's clicks together, and higher is better. Perplexity is "
+            "of each click alone, averaged over positions, and 1 is perfect.",
+        )
+        tables = [scores, self._positions_table(), self._ads_table()]
+        return Overview(f"Click models for {self.name}", "", facts, tables)
+
+    def _positions_table(self) -> Table:
+        rates = ["test_click_rate", "separable_click_rate", "markov_click_rate"]
+        rows = [
+            [
+                str(row["position"]),
+                f"{row['impressions']:,}",
+                *(amount(row[name]) for name in rates),
+                _with_error(row, "visibility"),
+            ]
+            for row in self.positions.to_dict("records")
+        ]
+        header = ["Position", "Impressions", "Click rate", "Separable", "Markov", "Visibility"]
+        return Table("By position: held-out click rates, and the models'", header, rows)
+
+    def _ads_table(self) -> Table:
+        top = self.ads.nlargest(_MOST_ADS, "clicks")
+        rates = ("separable_ctr", "markov_ctr", "continuation")
+        rows = [
+            [row["ad"], f"{row['clicks']:,}", *(_with_error(row, name) for name in rates)]
+            for row in top.to_dict("records")
+        ]
+        title = "Ads" if len(top) == len(self.ads) else f"The {len(top)} most clicked ads"
+        header = ["", "Clicks", "Separable ctr", "Markov ctr", "Continuation"]
+        note = "± is one standard error." * bool(np.isfinite(top["markov_ctr_error"]).any())
+        return Table(title, header, rows, note)
+
+    def _charts(self) -> dict[str, Chart]:
+        from ..plots import clicks
+
+        return {
+            "positions": Chart(
+                "By position, on the held-out searches",
+                "A model that fits follows the click rates, and has the lower perplexity.",
+                partial(clicks.positions, self.positions),
+            ),
+            "smoothing": Chart(
+                "Smoothing",
+                "Ads that were seldom shown are drawn toward the others. A fitted ctr is for the "
+                "top slot, so it is usually above the raw rate.",
+                partial(clicks.smoothing, self.ads, self.better),
+            ),
+        }
+
+
+def _with_error(row: Mapping[Any, Any], name: str) -> str:
+    return amount(row[name]) + margin(row[f"{name}_error"] or np.nan)
