@@ -4,7 +4,7 @@ import math
 
 import mesa
 
-from ..mechanisms.errors import InputError
+from ..mechanisms.errors import InputError, blame
 from .strategies.base import Memory, Report, Strategy, TwoBids
 
 
@@ -34,7 +34,13 @@ class Advertiser(mesa.Agent):
         """Choose tomorrow's bid from today's report."""
         if not self.present:
             return
-        answer = self.strategy.next_bid(report, self.memory)
+        try:
+            answer = self.strategy.next_bid(report, self.memory)
+        except InputError:
+            raise
+        except Exception as failure:
+            blame(failure, f"The strategy {self.strategy.kind!r} of {self.name!r}")
+            raise
         bid, second_bid, share = answer if isinstance(answer, TwoBids) else (answer, 0.0, 0.0)
         try:
             usable = 0 <= bid < math.inf and 0 <= second_bid < math.inf and 0 <= share <= 1

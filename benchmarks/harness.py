@@ -4,6 +4,9 @@ import sys
 import time
 from statistics import median
 
+import numpy as np
+from loky import ProcessPoolExecutor
+
 from slotmarket.scenarios import load_scenario
 from slotmarket.simulator import MarketModel
 
@@ -45,6 +48,23 @@ def interleaved(actions, repeats):
     """Median seconds of each action. They take turns, so a slow spell hits them all alike."""
     rounds = [[seconds(action) for action in actions.values()] for _ in range(repeats)]
     return dict(zip(actions, map(median, zip(*rounds, strict=True)), strict=True))
+
+
+def growth(names, timer, warm_up, small, large, target):
+    """Rows for `finish`, from a timer that gives one time for each name.
+
+    Each timing has a process of its own, as a user's command does. Repeats in one process would
+    find the small case's memory still mapped, and only the large case would pay for fresh pages.
+    """
+
+    def afresh(source):
+        with ProcessPoolExecutor(1) as process:
+            return process.submit(timer, warm_up, source).result()
+
+    rounds = np.array([[afresh(each) for each in (small, large)] for _ in range(3)])
+    for name, (few, many) in zip(names, rounds.T, strict=True):
+        print(f"{name}: {median(few):.2f} s, then {median(many):.2f} s", flush=True)
+        yield name, median(many) / median(few), target
 
 
 def finish(ratios):

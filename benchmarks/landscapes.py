@@ -1,19 +1,13 @@
-"""Ten times the landscape points, or table rows, against the time that they take.
-
-Each measurement has a process of its own, as a user's command does. Repeats in one process would
-find the small case's memory still mapped, and only the large case would pay for fresh pages.
-"""
+"""Ten times the landscape points, or table rows, against the time that they take."""
 
 from functools import partial
 from pathlib import Path
-from statistics import median
 from tempfile import TemporaryDirectory
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.csv
-from harness import finish, seconds
-from loky import ProcessPoolExecutor
+from harness import finish, growth, seconds
 
 from slotmarket.scenarios import load_scenario
 from slotmarket.simulator import landscape, optimize
@@ -58,18 +52,6 @@ def time_scenario(warm_up, scenario):
     return (seconds(partial(load_scenario, scenario)),)
 
 
-def afresh(timer, warm_up, source):
-    with ProcessPoolExecutor(1) as process:
-        return process.submit(timer, warm_up, source).result()
-
-
-def growth(names, timer, warm_up, small, large):
-    rounds = np.array([[afresh(timer, warm_up, each) for each in (small, large)] for _ in range(3)])
-    for name, (few, many) in zip(names, rounds.T, strict=True):
-        print(f"{name}: {median(few):.2f} s, then {median(many):.2f} s", flush=True)
-        yield name, median(many) / median(few), 15
-
-
 def main():
     with TemporaryDirectory() as name:
         files = [landscape_file(Path(name), points) for points in (100, 10**6, 10**7)]
@@ -77,8 +59,8 @@ def main():
         names = "read 1M, 10M landscape rows", "optimise 1M, 10M points"
         finish(
             [
-                *growth(names, time_landscape, *files),
-                *growth(["read 0.1M, 1M keyword bids"], time_scenario, *scenarios),
+                *growth(names, time_landscape, *files, 15),
+                *growth(["read 0.1M, 1M keyword bids"], time_scenario, *scenarios, 15),
             ]
         )
 

@@ -5,10 +5,12 @@ import sysconfig
 import traceback
 from collections.abc import Iterable
 from difflib import get_close_matches
+from importlib.util import find_spec
 from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
 
+_FAILED = "failed with"
 _PACKAGES = ("mechanisms", "agents", "scenarios", "simulator")
 
 
@@ -18,6 +20,22 @@ class InputError(ValueError):
 
 class RunError(RuntimeError):
     """A run of an experiment failed, and not because of its input."""
+
+
+class MissingExtra(InputError, ImportError):
+    """An optional part's libraries are not installed."""
+
+
+def require_extra(extra: str, what: str, *modules: str) -> None:
+    if absent := [module for module in modules if not _is_installed(module)]:
+        raise MissingExtra(f'{what} needs {absent[0]}. In the clone, run: pip install ".[{extra}]"')
+
+
+def _is_installed(module: str) -> bool:
+    try:
+        return find_spec(module) is not None
+    except ImportError:
+        return False
 
 
 def require_number(
@@ -41,8 +59,20 @@ def suggest(given: str, known: Iterable[str], cutoff: float = 0.6) -> str:
     return f"Choose from: {', '.join(names)}."
 
 
-def blame(error: BaseException) -> str:
-    """Someone's own exception in a sentence, with the last place in their code that it passed."""
+def blame(error: BaseException, who: str) -> None:
+    """Note on a plug-in's own exception whose it is. Commands then report it as bad input."""
+    error.add_note(f"{who} {_FAILED} {locate(error)}")
+
+
+def users_fault(error: BaseException) -> str | None:
+    """What to tell the user, if the cause is bad input or a plug-in."""
+    if isinstance(error, InputError):
+        return str(error)
+    return next((note for note in getattr(error, "__notes__", ()) if _FAILED in note), None)
+
+
+def locate(error: BaseException) -> str:
+    """An exception in a sentence, with the last place in the user's own code that it passed."""
     ours = [sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")]
     ours += [str(Path(__file__).parents[1] / part) for part in _PACKAGES]
     frames = traceback.extract_tb(error.__traceback__)

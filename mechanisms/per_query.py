@@ -25,7 +25,6 @@ class PerQueryMechanism(Mechanism):
     """
 
     keeps_lowest_position = True  # `clear` is told of it, and its answer is checked
-    effort = 30.0
 
     pacing: Literal["none", "msvv", "throttle"] = Field(
         default="none", description="How budgets are stretched over the day."
@@ -38,6 +37,10 @@ class PerQueryMechanism(Mechanism):
     def paces(self) -> Pacing:
         return Pacing(self.pacing == "msvv", self.pacing == "throttle", self.perturb)
 
+    @property
+    def _clears_in_python(self) -> bool:
+        return type(self).clear is not CompiledMechanism.clear
+
     @abstractmethod
     def clear(self, auction: Auction) -> tuple[ArrayLike, ArrayLike]:
         """The winners from the top slot down, as indices into `auction`, and a click's prices."""
@@ -49,8 +52,9 @@ class PerQueryMechanism(Mechanism):
         return [f"Set by {self.kind}."] * len(winners)
 
     def open_day(self, market: Market) -> Rules:
-        rule = PythonRule(self.kind, self.clear, market.visibility)
-        auction = compile_rule(call_python, allocates=True)
+        most_bidders = int(np.diff(market.matches.query_start).max())
+        rule = PythonRule(self.kind, self.clear, market.visibility, most_bidders)
+        auction = compile_rule(call_python)
         return Rules(_admit(market), auction, rule.options, None, self.paces, rule.raise_failure)
 
 
@@ -60,7 +64,6 @@ class CompiledMechanism(PerQueryMechanism):
     rule: ClassVar[Callable[[Records, Floats, Records], int]]
     rule_allocates: ClassVar[bool] = False
     keeps_lowest_position = False
-    effort = 1.0
 
     def rule_options(self, visibility: Floats) -> Floats:
         """The numbers that `rule` gets as its second argument."""
@@ -77,7 +80,7 @@ class CompiledMechanism(PerQueryMechanism):
         return entering[page["entrant"][:shown]], page["price"][:shown]
 
     def open_day(self, market: Market) -> Rules:
-        if type(self).clear is not CompiledMechanism.clear:  # a subclass changed it in Python
+        if self._clears_in_python:
             return super().open_day(market)
         options = self.rule_options(market.visibility)
         return Rules(_admit(market), self._compiled(), options, pacing=self.paces)

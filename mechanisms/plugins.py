@@ -17,7 +17,7 @@ from typing import Any
 
 import cloudpickle
 
-from .errors import InputError, blame
+from .errors import InputError, locate
 
 _allowed: dict[str, ModuleType] = {}
 
@@ -55,7 +55,7 @@ def _import(name: str, folder: Path, first: bool) -> ModuleType:
                 f"There is no plug-in module {name!r}. Put {name}.py in this folder, give its "
                 "path, or install it."
             ) from None
-        raise InputError(f"The plug-in {name!r} cannot be imported: {blame(error)}") from error
+        raise InputError(f"The plug-in {name!r} cannot be imported: {locate(error)}") from error
     finally:
         sys.path.remove(str(folder))
 
@@ -118,7 +118,7 @@ def _load(point: EntryPoint, base: type[Any]) -> type[Any]:
         loaded = point.load()
     except Exception as error:
         raise ValueError(
-            f"the installed plug-in {point.name!r} cannot be imported: {blame(error).rstrip('.')}"
+            f"the installed plug-in {point.name!r} cannot be imported: {locate(error).rstrip('.')}"
         ) from error
     if not _extends(loaded, base):
         raise ValueError(

@@ -1,98 +1,162 @@
-"""Lets the compiled engines call a mechanism written in Python, and checks what it returns."""
+"""Lets the compiled engines call a mechanism written in Python, and checks what it returns.
 
-import ctypes
-import itertools
+A day makes thousands of such calls, so all that can be is done on the compiled side. The two sides
+talk through the rule's `options`: a header, the page's winners and prices, then the bidders.
+"""
+
 from collections.abc import Callable
 from typing import Any
-from weakref import WeakValueDictionary
 
 import numba
 import numpy as np
+from numba.core import cgutils
+from numba.extending import intrinsic
 
-from .auction import BIDDER_FIELDS, ENTRANT, PLACEMENT, Auction
-from .errors import InputError
+from .auction import BIDDER_FIELDS, Auction
+from .compiled import inlined, signed
+from .errors import InputError, blame
 from .market import TIE, Floats, Records
 
-_numbers = itertools.count()
-_live_rules: "WeakValueDictionary[int, PythonRule]" = WeakValueDictionary()
+# The header: the rule's address, and after a faulty page what is wrong with which slot.
+_ADDRESS, _FAULT, _SLOT, _LIMIT, _HEADER = range(5)
+_NO_SUCH_BIDDER, _PRICE, _TOO_LOW, _TWICE, _INTERRUPTED = range(1, 6)
+_FIELDS = len(BIDDER_FIELDS)
 
 
 class PythonRule:
-    """One day's use of a `clear` method. Compiled code finds it by the number in `options`."""
+    """One day's use of a `clear` method. It must be kept for as long as its `options` are."""
 
-    def __init__(self, name: str, clear: Callable[[Auction], Any], visibility: Floats) -> None:
-        self._name = name
-        self._clear = clear
-        self._visibility = visibility
+    def __init__(
+        self, name: str, clear: Callable[[Auction], Any], visibility: Floats, most_bidders: int
+    ) -> None:
+        self._name, self._clear, self._visibility = name, clear, visibility.copy()
         self._failure: BaseException | None = None
-        number = next(_numbers)
-        self.options = np.array([number], float)
-        _live_rules[number] = self
+        slots = len(visibility)
+        self.options = np.zeros(_HEADER + 2 * slots + _FIELDS * most_bidders)
+        self._winners, self._prices, self._bidders = np.split(
+            self.options[_HEADER:], [slots, 2 * slots]
+        )
+        self.options[_ADDRESS] = id(self)
 
-    def fill(self, entrants: Records, page: Records) -> int:
+    def __call__(self, count: int) -> int:
+        """Write down the page for so many bidders. Returns how many ads it has."""
         if self._failure is not None:
             return 0
         try:
-            own = entrants.copy()
-            parts = {name: own[name] for name in BIDDER_FIELDS}
-            answer = self._clear(Auction(**parts, visibility=self._visibility))
-            placed = self._checked(answer, entrants, len(page))
-            page[: len(placed)] = placed
+            own = self._bidders[: _FIELDS * count].copy()  # `clear` may keep or change them
+            second, third, fourth = 2 * count, 3 * count, 4 * count
+            auction = Auction(
+                own[:count],
+                own[count:second],
+                own[second:third],
+                own[third:fourth],
+                own[fourth:].astype(np.int64),
+                self._visibility,
+            )
+            return self._write(self._clear(auction))
         except BaseException as failure:  # Ctrl-C too: it cannot cross compiled code
+            if isinstance(failure, Exception) and not isinstance(failure, InputError):
+                blame(failure, f"The mechanism {self._name!r}")
             self._failure = failure
             return 0
-        return len(placed)
 
     def raise_failure(self) -> None:
         if self._failure is not None:
             raise self._failure
+        if self.options[_FAULT] == _INTERRUPTED:
+            raise KeyboardInterrupt
+        if fault := self.options[_FAULT]:
+            slot, limit = int(self.options[_SLOT]), self.options[_LIMIT]
+            winner, price = self._winners[slot], self._prices[slot]
+            faults = {
+                _NO_SUCH_BIDDER: f"the winner {winner:g}, which is not the index of a bidder",
+                _PRICE: f"the price {price}, outside 0 to the bid of {limit}",
+                _TOO_LOW: f"an ad below its lowest_position of {limit:g}",
+                _TWICE: "the same ad twice on a page",
+            }
+            raise self._error(faults[fault])
 
-    def _checked(
-        self, answer: Any, entrants: Records, slots: int
-    ) -> list[tuple[int, float, float]]:
+    def _write(self, answer: Any) -> int:
         try:
-            winners, prices = (np.asarray(part).tolist() for part in answer)
-            placed = [(i, float(price), np.nan) for i, price in zip(winners, prices, strict=True)]
+            winners, prices = answer
+            winners, prices = np.asarray(winners), np.asarray(prices, float)
+            (shown,) = winners.shape
+            if prices.shape != winners.shape:
+                raise ValueError
         except (TypeError, ValueError):
             raise self._error("something other than winners and as many prices") from None
-        if len(placed) > slots:
-            raise self._error(f"{len(placed)} winners for {slots} slots")
-        bid, lowest = entrants["bid"], entrants["lowest_position"]
-        for slot, (winner, price, _) in enumerate(placed):
-            if type(winner) is not int or not 0 <= winner < len(bid):
-                raise self._error(f"the winner {winner!r}, which is not the index of a bidder")
-            if not 0 <= price <= bid[winner] * (1 + TIE):
-                raise self._error(f"the price {price}, outside 0 to the bid of {bid[winner]}")
-            if slot >= lowest[winner]:
-                raise self._error(f"an ad below its lowest_position of {lowest[winner]}")
-        if len(set(winners)) < len(winners):
-            raise self._error("the same ad twice on a page")
-        return placed
+        if shown > len(self._winners):
+            raise self._error(f"{shown} winners for {len(self._winners)} slots")
+        if winners.dtype.kind not in "iu":
+            for winner in winners.tolist():
+                if type(winner) is not int:
+                    raise self._error(f"the winner {winner!r}, which is not the index of a bidder")
+        self._winners[:shown], self._prices[:shown] = winners, prices
+        return shown
 
     def _error(self, what: str) -> InputError:
         return InputError(f"The mechanism {self._name!r} returned {what}. Fix its clear method.")
 
 
-def _fill(number: float, entrants: int, count: int, page: int, slots: int) -> int:
-    return _live_rules[int(number)].fill(
-        _view(entrants, count, ENTRANT), _view(page, slots, PLACEMENT)
-    )
+@intrinsic
+def _call_object(typing_context: Any, address: Any, number: Any) -> Any:
+    """Call the Python object at this address with an int. Gives its int, or -1 if it raised.
 
+    Numba's object mode would take several times as long. Kernels hold Python's lock throughout.
+    """
 
-def _view(address: int, length: int, dtype: np.dtype[Any]) -> Records:
-    memory: Any = (ctypes.c_char * (length * dtype.itemsize)).from_address(address)
-    return np.frombuffer(memory, dtype)
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        python = context.get_python_api(builder)
+        argument = python.long_from_longlong(values[1])
+        answer = python.call_function_objargs(builder.inttoptr(values[0], python.pyobj), [argument])
+        python.decref(argument)
+        result = cgutils.alloca_once_value(builder, values[1].type(-1))
+        with builder.if_else(cgutils.is_null(builder, answer)) as (raised, returned):
+            with raised:
+                python.err_clear()
+            with returned:
+                builder.store(python.long_as_longlong(answer), result)
+                python.decref(answer)
+        return builder.load(result)
 
-
-@numba.njit
-def _enter_python(entrants: Records, options: Floats, page: Records) -> int:
-    # Only plain numbers cross: code loaded from the cache cannot turn records into Python arrays.
-    number, count, slots = options[0], len(entrants), len(page)
-    entrants_at, page_at = entrants.ctypes.data, page.ctypes.data
-    with numba.objmode(shown="int64"):
-        shown = _fill(number, entrants_at, count, page_at, slots)
-    return shown  # noqa: RET504 (objmode allows no return inside)
+    return numba.int64(numba.int64, numba.int64), generate
 
 
 def call_python(entrants: Records, options: Floats, page: Records) -> int:
-    return _enter_python(entrants, options, page)  # a callback cannot hold objmode itself
+    if options[_FAULT]:
+        return 0
+    count, slots = len(entrants), len(page)
+    for place in range(count):
+        own, at = entrants[place], _HEADER + 2 * slots + place
+        for number in (own.bid, own.ctr, own.continuation, own.reserve, 1.0 * own.lowest_position):
+            options[at] = number
+            at += count
+    shown = _call_object(signed(options[_ADDRESS]), count)
+    if shown < 0:  # only Ctrl-C can get past the rule's own `try`
+        options[_FAULT] = _INTERRUPTED
+        return 0
+    for slot in range(shown):
+        placed = page[slot]
+        placed.entrant, placed.price = options[_HEADER + slot], options[_HEADER + slots + slot]
+        placed.planned = np.nan
+        fault, limit = _fault_in(entrants, page, slot)
+        if fault:
+            options[_FAULT], options[_SLOT], options[_LIMIT] = fault, slot, limit
+            return 0
+    return shown
+
+
+@inlined
+def _fault_in(entrants: Records, page: Records, slot: int) -> tuple[int, float]:
+    """What is wrong with this slot, or 0; and the limit that it breaks."""
+    if not 0 <= page[slot].entrant < len(entrants):
+        return _NO_SUCH_BIDDER, 0.0
+    winner = entrants[page[slot].entrant]
+    if not 0 <= page[slot].price <= winner.bid * (1 + TIE):
+        return _PRICE, winner.bid
+    if slot >= winner.lowest_position:
+        return _TOO_LOW, 1.0 * winner.lowest_position
+    for above in range(slot):
+        if page[above].entrant == page[slot].entrant:
+            return _TWICE, 0.0
+    return 0, 0.0

@@ -1,7 +1,8 @@
 """Turns validation failures into messages that name the place and the fix."""
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 from pydantic import ValidationError
@@ -40,6 +41,14 @@ class ScenarioWarning(UserWarning):
 
 def warn(message: str) -> None:
     warnings.warn(message, ScenarioWarning, stacklevel=2)
+
+
+@contextmanager
+def given_already() -> Iterator[None]:
+    """Drop a scenario's warnings, where it is being set up for the second time."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ScenarioWarning)
+        yield
 
 
 def some_of(names: Sequence[str]) -> str:

@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from .analyst.importing import PlannerImport, import_planner
     from .analyst.optimizing import landscape, optimize
     from .clicks.fitting import fit
+    from .contracts import ContractError, check_mechanism, check_strategy
     from .equilibrium.auditing import Audit, audit
     from .equilibrium.direct import equilibrium_bids
     from .equilibrium.verdict import Equilibrium
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "Audit": ".equilibrium.auditing",
     "Comparison": ".results.comparison",
+    "ContractError": ".contracts",
     "Equilibrium": ".equilibrium.verdict",
     "Explanation": ".explanation",
     "Fit": ".results.fit",
@@ -38,6 +40,8 @@ _HOMES = {
     "RunError": "..mechanisms.errors",
     "Sweep": ".results.sweep",
     "audit": ".equilibrium.auditing",
+    "check_mechanism": ".contracts",
+    "check_strategy": ".contracts",
     "compare": ".experiments.comparing",
     "equilibrium_bids": ".equilibrium.direct",
     "explain": ".running",
@@ -53,6 +57,7 @@ _HOMES = {
 __all__ = [
     "Audit",
     "Comparison",
+    "ContractError",
     "Equilibrium",
     "Explanation",
     "Fit",
@@ -64,6 +69,8 @@ __all__ = [
     "RunError",
     "Sweep",
     "audit",
+    "check_mechanism",
+    "check_strategy",
     "compare",
     "equilibrium_bids",
     "explain",

@@ -15,13 +15,19 @@ _DAY = 3e-4
 _ADVERTISER = 5e-6
 _SEARCH = 1.3e-8
 _PAGE = 4e-7  # under GSP
+_IN_PYTHON = 20  # times that
+_REPLAYED_IN_PYTHON = 5  # times more again, as a replay does little but call the rule
+
+
+def _effort(mechanism: Mechanism) -> float:
+    return max(mechanism.effort, _IN_PYTHON * mechanism._clears_in_python)
 
 
 def expected_day_seconds(mechanism: Mechanism, population: Population) -> float:
     """One day on the expected engine, without the agents."""
-    pages = len(population.keyword_bid) * mechanism.effort
+    pages = len(population.keyword_bid) * _effort(mechanism)
     if mechanism.paces != NO_PACING:
-        pages += STEPS * len(population.queries) * mechanism.effort
+        pages += STEPS * len(population.queries) * _effort(mechanism)
     return _DAY + _PAGE * pages
 
 
@@ -31,7 +37,8 @@ def replay_seconds(mechanism: Mechanism, population: Population, trials: int) ->
         return trials * expected_day_seconds(mechanism, population)
     bidders = np.diff(population.matches.query_start)
     auctions = 5 * (bidders @ bidders) / len(population.advertisers)
-    return _DAY + _PAGE * mechanism.effort * float(auctions)
+    auctions *= _REPLAYED_IN_PYTHON if mechanism._clears_in_python else 1
+    return _DAY + _PAGE * _effort(mechanism) * float(auctions)
 
 
 def run_seconds(settings: Scenario, population: Population) -> float:
@@ -40,8 +47,8 @@ def run_seconds(settings: Scenario, population: Population) -> float:
     if settings.engine == "expected":
         day += expected_day_seconds(mechanism, population)
     else:
-        search = _SEARCH if mechanism.paces == NO_PACING else _PAGE * mechanism.effort
-        pages = _PAGE * mechanism.effort * len(population.keyword_bid)
+        search = _SEARCH if mechanism.paces == NO_PACING else _PAGE * _effort(mechanism)
+        pages = _PAGE * _effort(mechanism) * len(population.keyword_bid)
         day += _DAY + pages + search * population.volume.sum()
     replaying = sum(entry.strategy.replays for entry in population.advertisers)
     markets = 2 if settings.learning else 1  # the all-knowing one runs alongside

@@ -63,7 +63,7 @@ class Explanation(Described):
         some = self.bidders[:_MOST_ROWS].to_dict("records")
         more = f"The first {len(some)} of {len(self.bidders):,}; --json has all."
         matched = Table(
-            f"1. Who matches: {count(len(self.bidders), 'advertiser')}",
+            f"Who matches: {count(len(self.bidders), 'advertiser')}",
             ["", "Keyword", "Bid", "Reserve", "Enters"],
             [
                 [
@@ -80,7 +80,7 @@ class Explanation(Described):
         )
         columns = ("bid", "ctr", "continuation", "score")
         ranked = Table(
-            "2. The ranking",
+            "The ranking",
             ["", "Bid", "Ctr", "Continuation", "Score", "Position"],
             [
                 [row["advertiser"], *(amount(row[key]) for key in columns), _position(row)]
@@ -92,7 +92,9 @@ class Explanation(Described):
             [f"{_position(row)}. {row['advertiser']}", amount(row["price"]), row["why"]]
             for row in self.page.to_dict("records")
         ]
-        priced = Table("3. The page", ["", "A click costs", "Why"], prices, text_columns=3)
+        priced = Table(
+            "The page, and its prices", ["", "A click costs", "Why"], prices, text_columns=3
+        )
         return Overview(title, "", facts, [each for each in (matched, ranked, priced) if each.rows])
 
 

@@ -1,6 +1,5 @@
 """The Mesa model: a market, one day a step, with its log."""
 
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -15,7 +14,7 @@ from ..scenarios.entries import unknown_advertiser
 from ..scenarios.loading import Source, load_scenario
 from ..scenarios.populating import populate
 from ..scenarios.population import Population, caveats
-from ..scenarios.problems import ScenarioWarning, warn
+from ..scenarios.problems import given_already, warn
 from .engines.itemized import Recorder
 from .equilibrium import direct, observer
 from .equilibrium.verdict import Equilibrium, judge
@@ -80,8 +79,8 @@ class MarketModel(Marketplace):
 
     def release(self) -> None:
         """Free the model's memory at once. It cannot be used afterwards."""
-        if self._all_knowing:
-            self._all_knowing.release()
+        if beside := getattr(self, "_all_knowing", None):  # it may have been released before
+            beside.release()
         super().release()
 
     def _last_day(self) -> Traded:
@@ -136,8 +135,7 @@ class _AllKnowing(Marketplace):
     """The same market on the same searches and dice, whose auctioneer has nothing to learn."""
 
     def __init__(self, learner: Marketplace) -> None:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", ScenarioWarning)  # the learner has given them
+        with given_already():
             settings = learner.settings.model_copy(update={"learning": None})
             super().__init__(settings, learner._population)
         self.note_bids(learner)

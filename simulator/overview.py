@@ -50,9 +50,9 @@ class Described(ABC):
     def _overview(self) -> Overview: ...
 
     def _repr_html_(self) -> str:
-        from .plots.report import render_overview
+        from .plots.report import render_inline
 
-        return render_overview(self._overview())
+        return render_inline(self._overview())
 
 
 def mean_day(days: pd.DataFrame) -> dict[str, float]:

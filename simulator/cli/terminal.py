@@ -31,7 +31,7 @@ def print_json(data: Any) -> None:
 @contextmanager
 def handling_errors(resumable: bool = False) -> Iterator[None]:
     """Bad input exits with 2 and a failure of the machine with 1, each without a traceback."""
-    from ...mechanisms.errors import InputError, RunError
+    from ...mechanisms.errors import users_fault
 
     go_on = " The same command with --resume goes on from what was stored." * resumable
 
@@ -41,23 +41,29 @@ def handling_errors(resumable: bool = False) -> Iterator[None]:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: say(f"Warning: {message}", err=True)
             yield
-    except InputError as error:
-        say(f"Error: {error}", err=True)
-        raise typer.Exit(2) from None
-    except BrokenPipeError:
-        raise
     except KeyboardInterrupt:
         say(f"Interrupted.{go_on}", err=True)
         raise typer.Exit(130) from None
-    except (RunError, ConnectionError) as error:
-        say(f"Error: {str(error).rstrip('.')}.{go_on}", err=True)
+    except Exception as error:
+        if fault := users_fault(error):
+            say(f"Error: {fault}", err=True)
+            raise typer.Exit(2) from None
+        if isinstance(error, BrokenPipeError) or not (failure := _failure(error, go_on)):
+            raise
+        say(f"Error: {failure}", err=True)
         raise typer.Exit(1) from None
-    except OSError as error:
-        say(f"Error: {error}. Free some space or choose another folder.{go_on}", err=True)
-        raise typer.Exit(1) from None
-    except MemoryError:
-        say("Error: out of memory. Use fewer advertisers, queries, days or workers.", err=True)
-        raise typer.Exit(1) from None
+
+
+def _failure(error: Exception, go_on: str) -> str | None:
+    from ...mechanisms.errors import RunError
+
+    if isinstance(error, RunError | ConnectionError):
+        return f"{str(error).rstrip('.')}.{go_on}"
+    if isinstance(error, OSError):
+        return f"{error}. Free some space or choose another folder.{go_on}"
+    if isinstance(error, MemoryError):
+        return "out of memory. Use fewer advertisers, queries, days or workers."
+    return None
 
 
 @contextmanager

@@ -1,7 +1,7 @@
 """Compare mechanisms on the same searches."""
 
-import warnings
 from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
 from itertools import product
 from typing import Any
 
@@ -13,7 +13,7 @@ from ...scenarios.limits import check_history, check_runs
 from ...scenarios.loading import Source, load_scenario
 from ...scenarios.populating import populate
 from ...scenarios.population import caveats, objection
-from ...scenarios.problems import ScenarioWarning, warn
+from ...scenarios.problems import given_already, warn
 from ..results.comparison import Comparison
 from ..results.folder import Folder
 from ..results.workspace import fingerprint
@@ -54,19 +54,18 @@ def compare(
     arms, log_of = arm_scenarios(settings, mechanisms), log_reader()
     check_runs(len(arms), seeds)
 
-    skipped, sizes = {}, []
+    skipped, sizes, said = {}, [], []
     for place, (name, arm) in enumerate(arms.items()):
-        with warnings.catch_warnings():
-            if place:
-                warnings.simplefilter("ignore", ScenarioWarning)
+        with given_already() if place else nullcontext():
             population = populate(arm, log_of(arm))
         check_history(arm, len(population.advertisers))
         if reason := objection(arm, population):
             skipped[name] = reason
         else:
             sizes.append(size_of(arm, population))
-            for caveat in caveats(arm, population):
-                warn(caveat)
+            said += caveats(arm, population)
+    for caveat in dict.fromkeys(said):
+        warn(caveat)
     if not sizes:
         raise InputError(f"{settings.name}: {next(iter(skipped.values()))}")
 

@@ -1,16 +1,15 @@
 """One run of an experiment: what a worker is sent, what it answers, and how that is stored."""
 
-import warnings
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import pandas as pd
 
-from ...mechanisms.errors import InputError
+from ...mechanisms.errors import InputError, users_fault
 from ...scenarios.entries import unknown_advertiser
 from ...scenarios.populating import QueryLog, populate
-from ...scenarios.problems import ScenarioWarning
+from ...scenarios.problems import given_already
 from ...scenarios.schema import Scenario
 from ..equilibrium.verdict import Equilibrium
 from ..overview import mean_day
@@ -40,8 +39,7 @@ class Failed(NamedTuple):
 
 def execute(job: Job) -> Finished | Failed:
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", ScenarioWarning)  # the caller has given them once
+        with given_already():
             population = populate(job.settings, job.log)
             if job.advertiser is not None and job.advertiser not in population.names:
                 raise unknown_advertiser(job.settings.name, job.advertiser, population.names)
@@ -50,7 +48,7 @@ def execute(job: Job) -> Finished | Failed:
     except InputError as error:
         return Failed(str(error), bad_input=True)
     except Exception as error:
-        return Failed(f"{type(error).__name__}: {error}")
+        return Failed(users_fault(error) or f"{type(error).__name__}: {error}")
     row = (
         mean_day(result.days[job.warmup :]) | _own_means(result, job) | _ending(result.equilibrium)
     )

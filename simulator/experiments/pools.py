@@ -11,7 +11,7 @@ from importlib.metadata import version
 from itertools import islice
 from typing import Any
 
-from ...mechanisms.errors import InputError
+from ...mechanisms.errors import InputError, require_extra
 from .jobs import Failed, Finished, Job, execute
 
 Numbered = Iterable[tuple[int, Job]]
@@ -84,12 +84,9 @@ def _serve_parent(parent: int) -> None:
 @contextmanager
 def connected(address: str) -> Generator[Any, None, None]:
     """A client of the scheduler, once it has a worker with the same slotmarket."""
-    try:
-        from distributed import Client
-    except ImportError:
-        raise InputError(
-            'A cluster needs Dask. In the clone, run: pip install ".[cluster]"'
-        ) from None
+    require_extra("cluster", "A cluster", "distributed")
+    from distributed import Client
+
     try:
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:

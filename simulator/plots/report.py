@@ -23,8 +23,10 @@ def render_report(overview: Overview, charts: Iterable[Any], versions: Mapping[s
     return template.render(overview=overview, sections=sections, version=versions["slotmarket"])
 
 
-def render_overview(overview: Overview) -> str:
-    return _templates().get_template("overview.html").render(overview=overview)
+def render_inline(overview: Overview, charts: Iterable[Any] = ()) -> str:
+    """A piece of another page: a notebook, or the dashboard."""
+    drawn = [(chart, _embedded(chart.draw())) for chart in charts]
+    return _templates().get_template("inline.html").render(overview=overview, charts=drawn)
 
 
 @cache

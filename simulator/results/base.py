@@ -74,6 +74,12 @@ class Results(Described):
     def _tables_to_save(self) -> Mapping[str, pd.DataFrame | StoredTable]:
         return self.tables
 
+    def _repr_html_(self) -> str:
+        """The summary, and the first figure."""
+        from ..plots.report import render_inline
+
+        return render_inline(self._overview(), list(self._charts().values())[:1])
+
     def export(self, folder: Folder, *, overwrite: bool = False) -> list[Path]:
         """Write each table as CSV. Text that a spreadsheet would run gets a leading apostrophe."""
         writers = {f"{name}.csv": partial(write_csv, table) for name, table in self.tables.items()}

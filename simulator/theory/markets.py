@@ -71,5 +71,46 @@ def random_query(seed: int, mechanism: Any, slots: int = 3, **fixed: Any) -> Dat
     return one_query(mechanism, users, 100, None, **columns)
 
 
+def random_market(
+    seed: int,
+    mechanism: Any,
+    model: str,
+    most_queries: int = 3,
+    most_advertisers: int = 6,
+    ties: bool = True,
+) -> Data:
+    """Half of the seeds draw from a few round values, which gives ties and degenerate cases."""
+    rng = np.random.default_rng(seed)
+    coarse = ties and seed % 2 == 0
+
+    def draw(round_values: list[float], low: float, high: float) -> float:
+        return float(rng.choice(round_values) if coarse else rng.uniform(low, high))
+
+    slots, queries = int(rng.integers(1, 6)), int(rng.integers(1, most_queries + 1))
+    visibility = sorted((draw([1, 1, 0.5, 0.25, 0], 0.05, 1) for _ in range(slots)), reverse=True)
+    advertisers = [
+        {
+            "name": f"a{number}",
+            "bid": draw([0, 0.5, 1, 1, 2, 3], 0.1, 3),
+            "budget": np.inf if rng.random() < 0.25 else draw([0, 10, 10, 25, 100], 1, 60),
+            "ctr": draw([0, 0.25, 0.5, 0.5, 1, 1], 0.1, 1),
+            "continuation": draw([0, 0.5, 0.75, 1], 0, 1),
+            "keywords": [f"q{q}" for q in rng.permutation(queries)[: rng.integers(1, queries + 1)]],
+        }
+        for number in range(rng.integers(1, most_advertisers + 1))
+    ]
+    return {
+        **ONE_DAY,
+        "mechanism": {"kind": mechanism, "reserve": float(rng.choice([0, 0, 0.5, 1]))},
+        "users": separable(*visibility)
+        if model == "separable"
+        else {"model": model, "slots": slots},
+        "queries": [
+            {"text": f"q{q}", "volume": int(rng.choice([40, 100]))} for q in range(queries)
+        ],
+        "advertisers": advertisers,
+    }
+
+
 def column(scenario: Mapping[str, Any], key: str) -> Any:
     return np.array([advertiser[key] for advertiser in scenario["advertisers"]])

@@ -4,18 +4,13 @@ from pytest import approx
 
 from slotmarket.agents import STRATEGIES, Strategy, TwoBids
 from slotmarket.mechanisms import MECHANISMS
-from slotmarket.simulator import run
+from slotmarket.simulator import check_strategy, run
 from support.markets import markov, one_query, outcome, random_market, separable, with_each
 
 
 @pytest.mark.parametrize("strategy", STRATEGIES)
 def test_every_strategy_is_reproducible_and_stays_within_value(strategy):
-    for seed in range(8):
-        settings = {"days": 6, "strategy": strategy, "engine": "sampled", "updates": "random-order"}
-        scenario = random_market(seed, ("gsp", "markov-vcg")[seed % 2], "markov") | settings
-        result = run(scenario)
-        assert result.advertisers.equals(run(scenario).advertisers)
-        assert result.advertisers.bid.between(0, np.tile(result.roster.value, 6)).all()
+    check_strategy(strategy)
 
 
 @pytest.mark.parametrize("kind", MECHANISMS)

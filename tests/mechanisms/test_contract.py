@@ -5,44 +5,19 @@ import pytest
 from pytest import approx
 
 from slotmarket.mechanisms import MECHANISMS, Auction, PerQueryMechanism
-from slotmarket.simulator import run
+from slotmarket.simulator import check_mechanism, run
 from support.markets import column, outcome, random_market, separable
 
 pytestmark = pytest.mark.parametrize("kind", MECHANISMS)
 
-OPTIONS = [{}, {}, {"pacing": "msvv"}, {"pacing": "throttle"}, {"perturb": 0.3, "squash": 0.5}]
+OPTIONS = [{"pacing": "msvv"}, {"pacing": "throttle"}, {"perturb": 0.3, "squash": 0.5}]
 
 
-@pytest.mark.parametrize("engine", ["expected", "sampled"])
-@pytest.mark.parametrize("model", ["markov", "separable"])
-def test_accounts_and_pages_are_sound(kind, engine, model):
-    for seed in range(36):
-        rule = ("hard", "cover-bid", "soft")[seed % 3]
-        scenario = random_market(seed, kind, model) | {"engine": engine, "budget_rule": rule}
-        for key, value in OPTIONS[seed % 5].items():
-            if key in MECHANISMS[kind].model_fields and (key, rule) != ("pacing", "soft"):
-                scenario["mechanism"][key] = value
-        result = run(scenario | {"days": 2})
-        table, reserve = result.advertisers, scenario["mechanism"]["reserve"]
-
-        assert (table.spend >= 0).all()
-        assert (table.spend <= table.bid * table.clicks * (1 + 1e-9)).all()
-        assert rule == "soft" or (table.spend <= table.budget).all()
-        assert (table.impressions[(table.bid < reserve) | (table.bid == 0)] == 0).all()
-        lasted = table[table.ran_out_at.isna()]
-        assert (lasted.spend >= reserve * lasted.clicks * (1 - 1e-9)).all()
-        by_day = table.groupby("day")
-        assert result.days.revenue.tolist() == approx(by_day.spend.sum().tolist(), rel=1e-12)
-        assert result.days.clicks.tolist() == approx(
-            result.slots.groupby("day").clicks.sum().tolist()
-        )
-        assert (result.slots.impressions <= result.days.searches[0] * (1 + 1e-9)).all()
-        for owner in ("slot", "advertiser"):
-            for _, held in result.schedule.sort_values("start").groupby(["query", owner]):
-                assert (held.start.to_numpy()[1:] >= held.end.to_numpy()[:-1]).all()
-        assert (result.schedule.start >= 0).all()
-        assert (result.schedule.end > result.schedule.start).all()
-        assert (result.schedule.end <= 1).all()
+def test_it_keeps_the_contract(kind):
+    check_mechanism(kind, markets=72)
+    for options in OPTIONS:
+        if own := {key: options[key] for key in options.keys() & MECHANISMS[kind].model_fields}:
+            check_mechanism({"kind": kind, **own}, markets=16)
 
 
 def test_nobody_is_on_a_page_twice(kind):

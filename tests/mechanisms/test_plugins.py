@@ -50,6 +50,11 @@ def test_a_subclass_of_a_built_in_uses_its_own_clear():
         (([7], [1]), "winner 7"),
         (([0, 1, 2], [1, 1, 1]), "3 winners for 2 slots"),
         (([0, 1], [1]), "as many prices"),
+        (([0.5], [1]), "winner 0.5"),
+        (([True], [1]), "winner True"),
+        (([-1], [1]), "winner -1"),
+        (([0], [-1]), "price -1"),
+        (([0], ["free"]), "as many prices"),
         (None, "as many prices"),
     ],
 )
@@ -60,6 +65,20 @@ def test_nonsense_is_stopped_by_name(answer, complaint):
 
     with pytest.raises(InputError, match=f"'Odd' returned .*{complaint}"):
         outcome(Odd(), separable(1, 0.5), bid=[3, 2, 1])
+
+
+def test_a_plugin_may_keep_and_change_what_it_is_given():
+    kept = []
+
+    class Meddling(PerQueryMechanism):
+        def clear(self, auction):
+            kept.append(auction)
+            auction.bid[:] *= 2
+            return [0], auction.bid[:1] / 2
+
+    table = outcome(Meddling(), separable(1), 10, bid=[3, 2], budget=[15, 99])
+    assert table.spend.tolist() == [15, 10]
+    assert [auction.bid.tolist() for auction in kept] == [[6, 4], [4]]
 
 
 def test_a_plugins_own_exception_comes_through():

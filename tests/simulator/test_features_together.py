@@ -98,8 +98,8 @@ def test_a_plain_run_has_none_of_the_further_columns():
 
 
 def test_what_the_expected_engine_cannot_have_is_refused_by_name(tmp_path):
-    with pytest.raises(InputError, match='"thompson".*expected engine'):
+    with pytest.raises(InputError, match=r'"thompson".*expected engine'):
         run("exploration", {"engine": "expected"})
-    with pytest.raises(InputError, match="click log.*expected engine"):
+    with pytest.raises(InputError, match=r"click log.*expected engine"):
         run("positions", click_log=tmp_path / "clicks.parquet")
     assert not any(tmp_path.iterdir())

@@ -1,5 +1,3 @@
-from itertools import product
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -120,7 +118,7 @@ def test_rates_by_query_come_back_and_a_scenario_can_use_them(model, log_of, tmp
     ]
     found = fit(log_of(model, 200_000, click_rates=rates), by="query")
     pairs = found.pairs.set_index(["ad", "query"])
-    true = pd.Series({(f"ad {n}", q): CTR[n] for n, q in product(range(6), ("red", "blue"))})
+    true = pd.Series([CTR[int(ad[-1])] for ad, _ in pairs.index], pairs.index)
     true["ad 0", "red"], true["ad 3", "blue"] = 0.6, 0.2
     assert (abs(pairs[f"{model}_ctr"] - true) < 4.5 * pairs[f"{model}_ctr_error"]).all()
 

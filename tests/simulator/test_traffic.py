@@ -140,10 +140,10 @@ def test_a_cycle_in_traffic_is_not_a_cycle_in_strategy(engine, options):
 
 
 def test_a_cycle_in_strategy_is_found_among_weekly_traffic():
-    alone, weekly = (
-        run("cycle", {"days": 120} | more).equilibrium for more in ({}, {"traffic.weekdays": WEEK})
-    )
-    assert (weekly.verdict, weekly.period) == (alone.verdict, alone.period) == ("cycling", 2)
+    settings = {"days": 60, "strategy": "balanced", "traffic": {"weekdays": WEEK}}
+    ads = {"value": [161, 160, 159, 100], "bid": [130.5, 130, 129.5, 100]}
+    found = run(one_query("gsp", separable(1, 2 / 3, 1 / 3), 1, settings, **ads)).equilibrium
+    assert (found.verdict, found.period) == ("cycling", 2)
 
     class Seesaw(Strategy):
         def next_bid(self, report, memory):

@@ -1,0 +1,1 @@
+"""The live dashboard, which needs the extra `viz`."""

@@ -1,0 +1,99 @@
+"""The page: Mesa's SolaraViz for the controls, and the report's own figures beside them."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from threading import Lock
+from typing import Any
+
+import solara
+from matplotlib.figure import Figure
+from mesa.visualization import SolaraViz
+from mesa.visualization.utils import update_counter
+
+from ...mechanisms.errors import users_fault
+from ...scenarios.changes import HOURS
+from ..plots.report import render_inline
+from .live import Choices, LiveMarket, Offer
+
+_FIGURES = ("revenue", "bids", "spend")
+_one_at_a_time = Lock()  # Play has a thread, and models and Matplotlib cannot be shared
+
+
+def make_page(offer: Offer) -> Any:
+    """Each browser tab gets its own choices and its own market."""
+    chosen = Choices(*map(solara.reactive, offer.first))
+    query, hour = solara.reactive(offer.queries[0]), solara.reactive(12)
+    controls = {
+        "mechanism": {"type": "Select", "label": "Mechanism", "values": list(offer.mechanisms)},
+        "reserve": _slider("Reserve", 0, offer.highest_reserve, offer.reserve_step),
+        "budget_scale": _slider("Budgets ×", 0.1, 4, 0.1),
+    }
+    for name, reactive in chosen._asdict().items():
+        controls[name]["value"] = reactive
+
+    class Market(LiveMarket):
+        # Mesa passes the controls' values on a reset alone, so each day reads them itself.
+        def __init__(self, **_: Any) -> None:
+            super().__init__(offer)
+            self.failure = ""
+
+        def step(self) -> None:
+            with _one_at_a_time:
+                try:
+                    self.choose(Choices(*(reactive.peek() for reactive in chosen)))
+                    super().step()
+                except Exception as error:
+                    if not (fault := users_fault(error)):
+                        raise
+                    self.failure, self.running = fault, False
+
+    @solara.component
+    def Panels(market: Market) -> None:
+        update_counter.get()
+        if market.failure:
+            solara.Text(f"{market.failure} Reset starts again.", style="color: #c00")
+            return
+        with _one_at_a_time:
+            panels, day = _draw_market(market), market.day
+        solara.HTML("div", panels)
+        if day:
+            OnePage(market, day)
+
+    @solara.component
+    def OnePage(market: Market, day: int) -> None:
+        with solara.Row(gap="2rem", style="align-items: center"):
+            solara.Select("Query", values=offer.queries, value=query)
+            solara.SliderInt("Hour", hour, 0, HOURS)
+        with _one_at_a_time:
+            steps = market.explain(query.value, hour.value / HOURS)._overview()
+        solara.HTML("div", render_inline(replace(steps, tables=steps.tables[::-1])))
+
+    @solara.component
+    def Page() -> None:
+        market = solara.use_reactive(solara.use_memo(Market, []))
+        solara.Title(f"{offer.settings.name} · slotmarket")
+        with solara.Column(style="max-width: 62rem; margin: 0 auto; padding: 0 1rem; width: 100%"):
+            SolaraViz(market, components=[], model_params=controls, name=offer.settings.name)
+            Panels(market.value)
+
+    return Page
+
+
+def _slider(label: str, least: float, most: float, step: float) -> dict[str, Any]:
+    return {"type": "SliderFloat", "label": label, "min": least, "max": most, "step": step}
+
+
+def _draw_market(market: LiveMarket) -> str:
+    result = market.result() if market.day else None
+    charts = [result._charts()[name] for name in _FIGURES] if result else []
+    quick = [chart._replace(draw=partial(_with_fixed_margins, chart.draw)) for chart in charts]
+    return render_inline(market.overview(result), quick)
+
+
+def _with_fixed_margins(draw: Callable[[], Figure]) -> Figure:
+    """It is twice as quick, and the axes do not jump from day to day."""
+    figure = draw()
+    figure.set_layout_engine("none")
+    figure.subplots_adjust(left=0.065, right=0.99, top=0.91, bottom=0.25, wspace=0.17)
+    return figure

@@ -1,0 +1,126 @@
+"""What both environments share: a market in which some advertisers' bids come from outside."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from gymnasium.spaces import Box
+from numpy.typing import NDArray
+
+from ...agents.strategies import Fixed
+from ...agents.utility import worth
+from ...mechanisms.errors import InputError, require_number
+from ...mechanisms.market import LEAST_BID
+from ...mechanisms.options import MAX_AMOUNT
+from ...scenarios.entries import unknown_advertiser
+from ...scenarios.limits import check_history
+from ...scenarios.loading import Source, load_scenario
+from ...scenarios.populating import populate
+from ...scenarios.problems import given_already
+from ..model import MarketModel
+
+Observation = NDArray[np.float32]
+
+_COUNTS = ("impressions", "clicks", "conversions", "spend", "demand")
+# The days run; the coming day's value and budget; then the last day's own report.
+OBSERVATION = ("day", "value", "budget", "bid", *_COUNTS, "mean_position", "ran_out_at")
+
+_LARGEST = 1e30
+
+
+class Episodes:
+    """The market is built once, so that a seed changes only its searches and dice."""
+
+    def __init__(
+        self,
+        scenario: Source,
+        overrides: Mapping[str, Any] | None,
+        names: Sequence[str] | None,
+        max_bid: float | None,
+    ) -> None:
+        require_number("max_bid", max_bid, LEAST_BID, MAX_AMOUNT)
+        self._settings = settings = load_scenario(scenario, overrides)
+        population = populate(settings)
+        check_history(settings, len(population.advertisers))
+        known = {name: number for number, name in enumerate(population.names)}
+        entries, self.numbers = list(population.advertisers), dict[str, int]()
+        for name in known if names is None else names:
+            if name not in known:
+                raise unknown_advertiser(settings.name, name, population.names)
+            self.numbers[name] = number = known[name]
+            entries[number] = entries[number]._replace(strategy=Fixed())
+        if not self.numbers:
+            raise InputError("There is nobody to learn. Name at least one advertiser.")
+        self._population = replace(population, advertisers=entries)
+        self._highest = {
+            name: max_bid or max(entries[number].value, LEAST_BID)
+            for name, number in self.numbers.items()
+        }
+        self.model = MarketModel(settings, _population=self._population)
+        self._seeds = np.random.default_rng(settings.seed)
+        self._begun = False
+
+    def action_space(self, name: str) -> Box:
+        return Box(0.0, float(np.float32(self._highest[name])), (1,), np.float32)
+
+    def observation_space(self) -> Box:
+        return Box(0.0, _LARGEST, (len(OBSERVATION),), np.float32)
+
+    def begin(self, seed: int | None) -> None:
+        """Without a seed: the scenario's at first, and then new ones that follow from the last."""
+        require_number("seed", seed, 0, 2**63 - 1, whole=True)
+        if seed is not None:
+            self._seeds = np.random.default_rng(seed)
+        else:
+            seed = int(self._seeds.integers(2**63)) if self._begun else self._settings.seed
+        self.close()
+        with given_already():
+            settings = self._settings.model_copy(update={"seed": int(seed)})
+            self.model, self._begun = MarketModel(settings, _population=self._population), True
+
+    def run_day(self, actions: Mapping[str, Any]) -> None:
+        """One that gives no action keeps its bid."""
+        if not (self._begun and self.model.running):
+            raise InputError("No episode is under way. Call reset() first.")
+        bids = {name: self._bid(name, action) for name, action in actions.items()}
+        for name, bid in bids.items():
+            self.model.advertisers[self.numbers[name]].bid = bid
+        self.model.step()
+
+    def close(self) -> None:
+        self.model.release()
+        self._begun = False
+
+    def report(self, name: str) -> dict[str, float]:
+        """The observation by name. No budget is 0, and so is the position of an ad not shown."""
+        own = self.model.advertisers[self.numbers[name]]
+        seen = dict.fromkeys(OBSERVATION, 0.0) | {"bid": own.bid, "ran_out_at": 1.0}
+        seen |= {"day": self.model.day, "value": own.value}
+        seen["budget"] = own.budget if own.budget < np.inf else 0.0
+        if self.model.day:
+            report = self.model._last.reports[self.numbers[name]]
+            last = {key: getattr(report, key) for key in OBSERVATION[3:]}
+            seen |= {key: number for key, number in last.items() if not np.isnan(number)}
+        return seen
+
+    def observation(self, name: str) -> Observation:
+        return np.clip(list(self.report(name).values()), 0, _LARGEST).astype(np.float32)
+
+    def reward(self, name: str) -> float:
+        day, number = self.model._last, self.numbers[name]
+        own = day.reports[number]
+        return float(
+            worth(own.utility, own.clicks, own.spend, day.outcome.welfare[number], own.budget)
+        )
+
+    def _bid(self, name: str, action: Any) -> float:
+        if name not in self.numbers:
+            raise unknown_advertiser("The learners", name, list(self.numbers))
+        try:
+            bid = float(np.asarray(action, float).item())
+        except (TypeError, ValueError):
+            bid = np.nan
+        if np.isnan(bid):
+            raise InputError(f"The action of {name!r} must be one number, not {action!r:.60}.")
+        return min(max(bid, 0.0), self._highest[name])

@@ -1,0 +1,96 @@
+import subprocess
+import sys
+
+import gymnasium
+import numpy as np
+import pytest
+from gymnasium.utils.env_checker import check_env
+from pettingzoo.test import parallel_api_test, parallel_seed_test
+from pytest import approx
+
+from slotmarket.simulator import InputError, run
+from slotmarket.simulator.rl import OBSERVATION, AdvertiserEnv, MarketEnv
+from support.markets import one_query, separable
+
+SHORT = {"days": 4}
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("scenario", ["starter", "exploration"])
+def test_pettingzoos_own_checks(scenario):
+    changes = {"days": 23}
+    parallel_api_test(MarketEnv(scenario, overrides=changes), num_cycles=30)
+    parallel_seed_test(lambda: MarketEnv(scenario, overrides=changes), num_cycles=30)
+
+
+@pytest.mark.filterwarnings("error", "ignore:.*symmetric and normalized")
+def test_gymnasiums_own_checks():
+    check_env(gymnasium.make("slotmarket/Advertiser-v0", overrides=SHORT).unwrapped)
+
+
+def test_an_episode_is_the_run_in_which_that_bid_is_fixed():
+    env = AdvertiserEnv("starter", "stride", SHORT)
+    env.reset(seed=7)
+    steps = [env.step([0.75]) for _ in range(4)]
+    own = {"advertisers.stride.strategy": "fixed", "advertisers.stride.bid": 0.75}
+    table = run("starter", SHORT | own | {"seed": 7}).advertisers
+    assert env.model.result().advertisers.equals(table)
+    stride = table.query("advertiser == 'stride'")
+    assert [step[1] for step in steps] == stride.clicks.tolist()
+    assert [step[2:4] for step in steps] == [(False, False)] * 3 + [(False, True)]
+    seen = dict(zip(OBSERVATION, steps[-1][0], strict=True))
+    for name in (
+        "day",
+        "bid",
+        "budget",
+        "impressions",
+        "clicks",
+        "spend",
+        "demand",
+        "mean_position",
+    ):
+        assert seen[name] == approx(stride[name].iloc[-1], rel=1e-6)
+    with pytest.raises(InputError, match="reset"):
+        env.step([1])
+
+
+def test_rewards_are_utilities_and_observations_hide_the_rivals():
+    def first_day(rival_value):
+        ads = {"value": [3, rival_value], "budget": [np.inf, 500]}
+        env = MarketEnv(one_query("gsp", separable(1, 0.5), 100, **ads))
+        before, _ = env.reset()
+        after, rewards, *_ = env.step({"1": 99, "2": np.float32(1)})
+        assert env.agents == []
+        return [before["1"].tolist(), after["1"].tolist()], rewards
+
+    seen, rewards = first_day(2)
+    assert rewards == {"1": 200, "2": 50}
+    assert seen[1][OBSERVATION.index("bid")] == 3
+    assert first_day(8)[0] == seen
+
+
+def test_seeds_change_the_searches_and_not_the_market():
+    env = AdvertiserEnv({"generate": {"advertisers": 5, "queries": 5}}, "shop-1")
+
+    def episode(seed=None):
+        env.reset(seed=seed)
+        return env.step([1])[0].tolist()
+
+    first = [episode(3), episode(), episode()]
+    assert first == [episode(3), episode(), episode()]
+    assert len({tuple(seen) for seen in first}) == 3
+    assert len({seen[OBSERVATION.index("value")] for seen in first}) == 1
+
+
+@pytest.mark.parametrize("action", [np.nan, [1, 2], "high", None])
+def test_a_senseless_action_is_refused(action):
+    env = AdvertiserEnv()
+    env.reset()
+    with pytest.raises(InputError, match="action of 'acme'"):
+        env.step(action)
+
+
+def test_without_the_extra_the_error_gives_the_install_command():
+    code = "import sys; sys.modules['gymnasium'] = None; import slotmarket.simulator.rl"
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=False)
+    assert 'pip install ".[rl]"' in done.stderr
