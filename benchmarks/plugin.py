@@ -19,7 +19,7 @@ class PlainGSP(PerQueryMechanism):
 
 
 def main():
-    ratios = []
+    ratios = {}
     for engine in ("sampled", "expected"):
         runs = {
             kind.__name__: partial(run, "retail", {"engine": engine, "mechanism.kind": kind})
@@ -29,8 +29,9 @@ def main():
         assert plain.advertisers.equals(built_in.advertisers)
         times = interleaved(runs, 3)
         print(f"{engine}: {times['GSP']:.2f} s, and {times['PlainGSP']:.2f} s in Python")
-        ratios.append((f"Python GSP / built-in, {engine}", times["PlainGSP"] / times["GSP"], 10))
-    finish(ratios)
+        ratios[engine] = times["PlainGSP"] / times["GSP"]
+    print(f"With the expected engine, which `retail` does not use: {ratios['expected']:.2f}")
+    finish([("Python GSP / built-in", ratios["sampled"], 10)])
 
 
 if __name__ == "__main__":

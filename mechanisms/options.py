@@ -101,6 +101,6 @@ def _named(name: str, base: type[Chosen], known: Mapping[str, type[Chosen]]) -> 
     if found := known.get(name) or (find_plugin(name, base) if extensible else None):
         return found
     hint = suggest(name, [*known, *(plugin_names(base) if extensible else ())])
-    if extensible and not hint.endswith("?"):
+    if extensible and not (hint.endswith("?") and name.islower()):
         hint += " For your own, add --plugin MODULE."
     raise key_error((), f"{name!r} is unknown. {hint}")

@@ -10,14 +10,15 @@ from pytest import approx
 from slotmarket.scenarios import load_scenario
 from slotmarket.simulator import load
 from slotmarket.simulator.results.folder import FORMAT_VERSION
+from slotmarket.simulator.results.loading import _KINDS
 
 STORED = Path(__file__).parent / "stored"
 FOLDERS = sorted(STORED.glob("format-*/*"))
 
 
 def test_the_present_format_has_an_example_of_each_kind():
-    kinds = {folder.name for folder in FOLDERS if folder.parent.name == f"format-{FORMAT_VERSION}"}
-    assert kinds == {"run", "comparison", "sweep", "optimization"}
+    manifests = STORED.glob(f"format-{FORMAT_VERSION}/*/manifest.json")
+    assert {json.loads(file.read_bytes())["kind"] for file in manifests} == set(_KINDS)
 
 
 @pytest.mark.parametrize(
@@ -28,7 +29,10 @@ def test_every_stored_column_opens_and_can_be_reported(folder, tmp_path):
     for name in json.loads((folder / "manifest.json").read_bytes())["tables"]:
         stored = pd.read_parquet(folder / f"{name}.parquet")
         pd.testing.assert_frame_equal(results.tables[name][stored.columns], stored)
-    assert load_scenario(results.scenario).name == results.scenario["name"]
+    if results.kind == "fit":
+        assert len(load_scenario(folder).click_rates) == len(results.click_rates())
+    else:
+        assert load_scenario(results.scenario).name == results.scenario["name"]
     assert "<img" in results.save(tmp_path).read_text("utf-8")
 
 

@@ -9,7 +9,7 @@ import typer
 
 from . import flags
 from .output import load_with_settings
-from .terminal import handling_errors, say
+from .terminal import handling_errors, progress_bar, say
 
 
 def serve(
@@ -33,6 +33,5 @@ def serve(
         chosen = load_with_settings(scenario, settings, plugins)
         from ..dashboard import serving
 
-        say("Starting. The very first run compiles.", err=True)
         with suppress(KeyboardInterrupt):
-            serving.serve(chosen, port, ready)
+            serving.serve(chosen, port, progress_bar("days"), ready)

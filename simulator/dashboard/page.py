@@ -94,6 +94,6 @@ def _draw_market(market: LiveMarket) -> str:
 def _with_fixed_margins(draw: Callable[[], Figure]) -> Figure:
     """It is twice as quick, and the axes do not jump from day to day."""
     figure = draw()
-    figure.set_layout_engine("none")
+    figure.set_layout_engine(None)
     figure.subplots_adjust(left=0.065, right=0.99, top=0.91, bottom=0.25, wspace=0.17)
     return figure

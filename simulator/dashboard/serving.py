@@ -4,6 +4,7 @@ import os
 import socket
 import warnings
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any
 
@@ -27,7 +28,12 @@ _SOLARA = {
 Page: Any = None  # where Solara looks for it
 
 
-def serve(settings: Scenario, port: int, ready: Callable[[str], None]) -> None:
+def serve(
+    settings: Scenario,
+    port: int,
+    starting: AbstractContextManager[Any],
+    ready: Callable[[str], None],
+) -> None:
     """Run until interrupted. Port 0 takes any free one, and `ready` is told the address."""
     global Page
     require_number("--port", port, 0, 65535, whole=True)
@@ -41,7 +47,8 @@ def serve(settings: Scenario, port: int, ready: Callable[[str], None]) -> None:
             "--port, or any free one with --port 0."
         ) from None
     with listener:
-        offer = Offer(settings)
+        with starting:
+            offer = Offer(settings)
         os.environ.update(_SOLARA)
         warnings.filterwarnings("ignore", "Cookies with samesite")  # advice on embedding the page
         import uvicorn

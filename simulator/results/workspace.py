@@ -11,7 +11,7 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
-from ...mechanisms.errors import InputError
+from ...mechanisms.errors import InputError, users_fault
 from ...scenarios.schema import Scenario
 from .folder import INCOMPLETE, MANIFEST, Folder, check_destination, package_versions
 
@@ -90,11 +90,9 @@ def workspace(folder: Folder, wanted: Fingerprint, resume: bool) -> Iterator[Wor
         space.keep = False
         try:
             yield space
-        except InputError:  # bad input leaves nothing behind, unless there is work to save
-            space.keep = any(space.path.glob("state.json")) or any(space.path.glob("run-*"))
-            raise
-        except BaseException:
-            space.keep = True
+        except BaseException as error:  # bad input leaves nothing, unless there is work to save
+            saved = any(space.path.glob("state.json")) or any(space.path.glob("run-*"))
+            space.keep = saved or not users_fault(error)
             raise
     finally:
         if not space.keep:

@@ -80,7 +80,7 @@ def test_it_renders_and_steps_in_a_browser_with_no_network(tmp_path):
         address = f"http://127.0.0.1:{port}/"
         quiet = ["--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
         page = driver.chromium.launch(executable_path=chromium, args=quiet).new_page()
-        page.set_default_timeout(120_000)
+        page.set_default_timeout(90_000)
         page.on("request", lambda r: r.url.startswith((address, "data:")) or trouble.append(r.url))
         page.on("response", lambda r: r.status < 400 or trouble.append(r.url))
         for event in ("pageerror", "dialog"):
@@ -93,7 +93,7 @@ def test_it_renders_and_steps_in_a_browser_with_no_network(tmp_path):
 
         page.get_by_text("Day 0 of 60").wait_for()
         press("Step", "Day 1 of 60")
-        page.get_by_text(f"stays above {name}").or_(page.get_by_text(f". {name}")).first.wait_for()
+        page.get_by_role("rowheader", name=name, exact=True).first.wait_for()
         first = run("starter", {"days": 1}).days.iloc[0]
         assert f"Revenue {first.revenue:,.0f}" in page.locator("dl").first.inner_text()
         assert page.locator(".slotmarket img").count() == 3

@@ -1,0 +1,84 @@
+"""Writes docs/scenario-keys.md from the schema. A test fails while that page is out of date."""
+
+import json
+from pathlib import Path
+from typing import Annotated, Literal, get_args, get_origin
+
+from slotmarket.agents import Markov, Mixed, Separable
+from slotmarket.agents.learning import Learning
+from slotmarket.mechanisms.options import Options
+from slotmarket.scenarios import changes, schema
+
+PAGE = Path(__file__).parents[2] / "docs" / "scenario-keys.md"
+
+INTRODUCTION = """\
+# Scenario keys
+
+This page is written from the schema by `python tests/support/key_reference.py`.
+[Scenarios](scenarios.md) has the rules behind the keys. The options of
+[mechanisms](mechanisms.md#options) and [strategies](strategies.md) are on their own pages.
+"""
+SECTIONS = {
+    "Top level": schema.Scenario,
+    "`advertisers` and `defaults`": schema.AdvertiserSpec,
+    "`queries`": schema.QuerySpec,
+    '`users`, with `model = "markov"`': Markov,
+    '`users`, with `model = "separable"`': Separable,
+    '`users`, with `model = "mixed"`': Mixed,
+    "`generate`": schema.Generate,
+    "`click_rates`": schema.ClickRate,
+    "`learning`": Learning,
+    "`traffic`": changes.Traffic,
+    "`traffic.profiles`": changes.Profile,
+    "`events`": changes.Event,
+    "`mix`": schema.Share,
+    "`regret`": schema.RegretOptions,
+    "`files`": schema.Files,
+    "`arms`": schema.ArmSpec,
+    "`sweep`": schema.SweepSpec,
+    "`sweep.vary`": schema.Axis,
+}
+
+
+def parts(annotation):
+    yield annotation
+    if get_origin(annotation) is not Literal:
+        for inner in get_args(annotation)[: 1 if get_origin(annotation) is Annotated else None]:
+            yield from parts(inner)
+
+
+def default(field):
+    if field.is_required():
+        return "required"
+    value = field.get_default(call_default_factory=True)
+    value = getattr(value, "kind", None) or getattr(value, "model", value)
+    return (
+        ""
+        if isinstance(value, Options) or value in (None, "", [], {})
+        else f"`{json.dumps(value)}`"
+    )
+
+
+def row(key, field):
+    assert field.description, f"{key} needs a description"
+    inside = list(parts(field.annotation))
+    for table in (part for part in inside if isinstance(part, type) and issubclass(part, Options)):
+        assert any(issubclass(known, table) for known in SECTIONS.values()) or hasattr(
+            table, "kind"
+        )
+    choices = [f'`"{c}"`' for part in inside if get_origin(part) is Literal for c in get_args(part)]
+    meaning = field.description + f" One of {', '.join(choices)}." * bool(choices)
+    return f"| `{key}` | {default(field)} | {meaning} |\n"
+
+
+def page():
+    text = INTRODUCTION
+    for title, section in SECTIONS.items():
+        fields = sorted(section.model_fields.items(), key=lambda item: not item[1].is_required())
+        text += f"\n## {title}\n\n| Key | Default | Meaning |\n|---|---|---|\n"
+        text += "".join(row(*field) for field in fields)
+    return text
+
+
+if __name__ == "__main__":
+    PAGE.write_text(page(), "utf-8")
