@@ -63,7 +63,11 @@ def clicks_in_a_charge(
 def most_clicks_in_a_charge(billing: Billing, market: Market) -> Floats:
     """The most that `clicks_in_a_charge` can be, on each match."""
     owner = market.matches.advertiser
-    by_event = [1.0, market.ctr_on(slice(None)), ratio(1.0, billing.conversion_rate[owner], 0.0)]
+    by_event = [
+        np.ones(len(owner)),
+        market.ctr_on(slice(None)),
+        ratio(1.0, billing.conversion_rate[owner], 0.0),
+    ]
     return np.choose(billing.pays_per[owner], by_event)
 
 

@@ -62,8 +62,9 @@ def _import(name: str, folder: Path, first: bool) -> ModuleType:
 
 def find_plugin(name: str, base: type[Any]) -> type[Any] | None:
     """The class that `module:Class`, an entry point's name or a class's `kind` stands for."""
-    if ":" in name:
-        return _in_module(*name.split(":", 1), base)
+    module, colon, inside = name.partition(":")
+    if colon:
+        return _in_module(module, inside, base)
     found = {each for each in _allowed_classes(base) if name in (each.kind, each.__name__)}
     if len(found) > 1:
         paths = sorted(f"{each.__module__}:{each.__name__}" for each in found)

@@ -59,7 +59,7 @@ def read_click_log(source: TableSource, files: Files, name: str) -> Searches:
 
     place = search * MAX_SLOTS + slot
     order = np.arange(len(place)) if (np.diff(place) >= 0).all() else sorted_order(place)
-    search, slot, query, ad, clicked = (x[order] for x in (search, slot, query, ad, clicked))
+    search, slot, query, ad = (column[order] for column in (search, slot, query, ad))
     same_search = search[1:] == search[:-1]
     for wrong, column, problem in (
         (query[1:] != query[:-1], "query", "is the same search with another query. Use two ids"),
@@ -71,7 +71,9 @@ def read_click_log(source: TableSource, files: Files, name: str) -> Searches:
                 f"{table.place(later)}: {column}: row {table.rows[earlier]} {problem}."
             )
     start = group_starts(search, search[-1] + 1)
-    return Searches(table.label, days, queries, ads, query[start[:-1]], start, slot, ad, clicked)
+    return Searches(
+        table.label, days, queries, ads, query[start[:-1]], start, slot, ad, clicked[order]
+    )
 
 
 def _clicks(table: Table) -> Flags:

@@ -19,8 +19,8 @@ def with_click_rates(
     scenario: Scenario, population: Population, index: QueryIndex, generated_factor: Floats | None
 ) -> Population:
     generated = len(population.advertisers) - len(scenario.advertisers)
-    tables = [scenario.defaults.keyword_ctr] * generated
-    tables += [scenario.setting(spec, "keyword_ctr") for spec in scenario.advertisers]
+    tables = [scenario.defaults.keyword_ctr or {}] * generated
+    tables += [scenario.setting(spec, "keyword_ctr") or {} for spec in scenario.advertisers]
     numbers = {name: number for number, name in enumerate(population.names)}
     rows = _usable_rows(scenario, numbers)
     population = _with_whole_ads(population, [row for row in rows if not row.query], numbers)
@@ -34,7 +34,7 @@ def with_click_rates(
         if generated_factor is not None:
             by_match[matches.advertiser < generated] *= generated_factor.ravel()
         for advertiser, table in enumerate(tables):
-            for keyword in index.narrowest_last(table) if table else ():
+            for keyword in index.narrowest_last(table):
                 by_match[_matches_on(matches, advertiser, index.find(keyword))] = table[keyword]
         _apply_rows(by_match, [row for row in rows if row.query], matches, numbers, index)
         unsaid = matches.total(np.isnan(by_match)) > 0

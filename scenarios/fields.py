@@ -45,7 +45,7 @@ def _unlimited_or(budget: Any, check_amount: Callable[[Any], float]) -> float:
 def _users(given: Any) -> ClickModel:
     if isinstance(given, list | tuple):
         given = {"model": Mixed.model, "kinds": given}
-    users = choose(given, ClickModel, CLICK_MODELS, "model")
+    users = choose(given, ClickModel, CLICK_MODELS, "model")  # type: ignore[type-abstract]
     if getattr(users, "share", None) not in (None, 1):
         raise key_error("share", "is for one kind among several. List them all, or remove it.")
     return users

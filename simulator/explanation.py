@@ -155,7 +155,8 @@ def explain_auction(
         }
     )
     for slot, bidder, price, why in page:
-        table.loc[bidder, ["position", "price", "why"]] = [slot + 1, price, why]
+        table.at[bidder, "position"], table.at[bidder, "price"] = slot + 1, price
+        table.at[bidder, "why"] = why
     return Explanation(
         query=population.queries[query],
         day=number,
@@ -208,7 +209,9 @@ def _keywords(settings: Scenario, query: str, names: list[str]) -> list[str]:
         if not (keywords := settings.setting(listed[name], "keywords")):
             return "(every query)"
         matching = [each for each in keywords if len(index.find(each))]
-        return max(matching, key=keywords.get) if isinstance(keywords, dict) else matching[0]
+        return (
+            max(matching, key=keywords.__getitem__) if isinstance(keywords, dict) else matching[0]
+        )
 
     return list(map(keyword, names))
 

@@ -103,5 +103,5 @@ class Timeline:
                 factor *= dice.lognormal(-(sigma**2) / 2, sigma, size)
         for event, queries in self._surges:
             if event.holds_on(day):
-                factor[queries] *= event.surge
+                factor[queries] *= event.surge or 0.0
         return factor

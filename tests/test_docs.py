@@ -80,7 +80,7 @@ def test_the_manual_names_every_option_column_and_command():
     assert not missing_from("results.md", [name for table in tables for name in table])
     manual = " ".join(page.read_text("utf-8") for page in PAGES)
     assert all(f"slotmarket {command.name}" in manual for command in app.registered_commands)
-    assert all(re.search(rf"\b{name}\b", manual) for name in simulator.__all__)
+    assert not set(simulator.__all__) - set(re.findall(r"\w+", manual))
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,7 @@
 """The commands that only read and write files: `plot`, `export`, `list` and `init`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -58,7 +58,10 @@ def list_bundled(plugins: flags.Plugins = None, as_json: flags.Json = False) -> 
 
         allow_plugins(plugins)
         listing = {"scenarios": bundled_scenarios()}
-        kinds = {"mechanisms": (MECHANISMS, Mechanism), "strategies": (STRATEGIES, Strategy)}
+        kinds: dict[str, Any] = {
+            "mechanisms": (MECHANISMS, Mechanism),
+            "strategies": (STRATEGIES, Strategy),
+        }
         for title, (known, base) in kinds.items():
             own = {name: (c.__doc__ or "\n").splitlines()[0] for name, c in known.items()}
             others = {name: f"A plug-in: {home}" for name, home in plugin_names(base).items()}

@@ -69,7 +69,7 @@ def _climb(estimate: Estimate, likelihood: Likelihood, flat: float) -> bool:
         options={"gtol": flat, "ftol": 1e-15, "maxiter": _MOST_STEPS},
     )
     estimate.ctr.logits, estimate.falls.logits = logits_after(found.x)
-    return bool(np.abs(found.jac).max() < _ROUGHLY_FLAT)
+    return bool(np.abs(np.asarray(found.jac)).max() < _ROUGHLY_FLAT)
 
 
 def covariance(estimate: Estimate, likelihood: Likelihood) -> Floats | None:

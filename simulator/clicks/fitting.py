@@ -88,9 +88,9 @@ def fit(
 
     positions = _positions(whole, held_out, names, fitted["separable"], tested)
     lead = tested["markov"].log_likelihood - tested["separable"].log_likelihood
-    searches, with_errors = held_out.count.sum(), fitted["markov"].covariance is not None
+    searches, with_errors = held_out.searches.sum(), fitted["markov"].covariance is not None
     spread = np.average(
-        (lead - np.average(lead, weights=held_out.count)) ** 2, weights=held_out.count
+        (lead - np.average(lead, weights=held_out.searches)) ** 2, weights=held_out.searches
     )
     return Fit(
         name=Path(log).stem if isinstance(log, str | os.PathLike) else "log",
@@ -99,7 +99,7 @@ def fit(
         test_searches=int(searches),
         own_test=not given,
         log_likelihood={
-            model: float(own.log_likelihood @ held_out.count / searches)
+            model: float(own.log_likelihood @ held_out.searches / searches)
             for model, own in tested.items()
         },
         perplexity={model: float(positions[f"{model}_perplexity"].mean()) for model in tested},
@@ -121,8 +121,8 @@ def _hold_out(pages: Pages, log: Searches) -> tuple[Pages, Pages]:
             "more, or name a test log with --test."
         )
     size = round(_HELD_OUT * len(log.query))
-    chosen = np.random.default_rng(0).multivariate_hypergeometric(pages.count.astype(int), size)
-    return pages.recounted(pages.count - chosen), pages.recounted(chosen.astype(float))
+    chosen = np.random.default_rng(0).multivariate_hypergeometric(pages.searches.astype(int), size)
+    return pages.recounted(pages.searches - chosen), pages.recounted(chosen.astype(float))
 
 
 def _test(estimate: Estimate, held_out: Likelihood) -> _Tested:

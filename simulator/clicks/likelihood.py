@@ -59,7 +59,7 @@ class Likelihood(ABC):
         scores, (group, matrix) = self.scores(ctr, falls), self.spread(falls)
         by_item = np.bincount(self.pages.item, scores.ctr * self._weight, len(ctr))
         by_group = np.bincount(group, scores.fall * self._weight, matrix.shape[0])
-        total = float((scores.log_likelihood * self.pages.count).sum())
+        total = float((scores.log_likelihood * self.pages.searches).sum())
         return total, by_item.astype(float), by_group @ matrix
 
     def information(self, ctr: Floats, falls: Floats) -> tuple[Floats, Floats]:
@@ -73,7 +73,7 @@ class Likelihood(ABC):
     def joint_information(self, ctr: Floats, falls: Floats) -> Floats:
         """About all logits together, items first: the sum of each search's score × itself."""
         pages, scores, (group, matrix) = self.pages, self.scores(ctr, falls), self.spread(falls)
-        root, count = np.sqrt(self._weight), len(pages.count)
+        root, count = np.sqrt(self._weight), len(pages.searches)
         items = sparse.csr_array((scores.ctr * root, pages.item, pages.start), (count, len(ctr)))
         groups = sparse.csr_array(
             (scores.fall * root, group, pages.start), (count, matrix.shape[0])
@@ -82,7 +82,7 @@ class Likelihood(ABC):
         return (both.T @ both).toarray()
 
     def _blank(self) -> Scores:
-        return Scores(np.empty(len(self.pages.count)), *np.empty((2, len(self.pages.slot))))
+        return Scores(np.empty(len(self.pages.searches)), *np.empty((2, len(self.pages.slot))))
 
 
 class SeparableLikelihood(Likelihood):
@@ -141,7 +141,7 @@ def log_visibility_slopes(falls: Floats) -> Floats:
 
 @kernel
 def _separable(pages: Pages, ctr: Floats, seen: Floats, scores: Scores) -> None:
-    for page in range(len(pages.count)):
+    for page in range(len(pages.searches)):
         total, product = 0.0, 1.0
         for row in range(pages.start[page], pages.start[page + 1]):
             own = ctr[pages.item[row]]
@@ -156,7 +156,7 @@ def _separable(pages: Pages, ctr: Floats, seen: Floats, scores: Scores) -> None:
 
 @kernel
 def _markov(pages: Pages, ctr: Floats, continuation: Floats, scores: Scores) -> None:
-    for page in range(len(pages.count)):
+    for page in range(len(pages.searches)):
         first, end = pages.start[page], pages.start[page + 1]
         total, product, click_below = 0.0, 1.0, False
         for row in range(end - 1, first - 1, -1):  # `product` is N until a click is met
@@ -179,7 +179,7 @@ def _markov(pages: Pages, ctr: Floats, continuation: Floats, scores: Scores) -> 
 
 @kernel
 def _markov_reach(pages: Pages, continuation: Floats, reach: Floats) -> None:
-    for page in range(len(pages.count)):
+    for page in range(len(pages.searches)):
         chance = 1.0
         for row in range(pages.start[page], pages.start[page + 1]):
             reach[row] = chance
@@ -188,7 +188,7 @@ def _markov_reach(pages: Pages, continuation: Floats, reach: Floats) -> None:
 
 @kernel
 def _sum_below(pages: Pages, per_row: Floats, by_ad: Floats) -> None:
-    for page in range(len(pages.count)):
+    for page in range(len(pages.searches)):
         below = 0.0
         for row in range(pages.start[page + 1] - 1, pages.start[page] - 1, -1):
             by_ad[pages.ad[row]] += below

@@ -16,7 +16,7 @@ from ..engines.streams import Keys, random_bits
 class Pages(NamedTuple):
     """Pages that differ in an ad, a position or a click. An item is what has a ctr of its own."""
 
-    count: Floats  # (pages,)
+    searches: Floats  # (pages,) how many were just like it
     start: Integers  # (pages + 1,) where each one's rows begin
     slot: Integers  # (rows,)
     ad: Integers  # (rows,)
@@ -80,7 +80,7 @@ def _united(lists: list[list[str]], key: Callable[[str], str]) -> tuple[list[str
 
 
 def _distinct(pages: Pages) -> Pages:
-    digests = np.zeros(len(pages.count), np.uint64)
+    digests = np.zeros(len(pages.searches), np.uint64)
     _digest(pages, digests)
     number, distinct = pd.factorize(digests)
     example = np.empty(len(distinct), np.int64)

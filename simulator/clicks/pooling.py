@@ -5,16 +5,18 @@ The spread of each level is the one that makes the log most likely (empirical Ba
 little data stays near its parent, and one with much is its maximum-likelihood estimate.
 """
 
+import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import optimize, special
 
 from ...mechanisms.market import Floats, Integers
 
 _ROOT_SPREAD = 3.0  # around a logit of 0: next to no opinion
-_SPREADS = (0.01, 5.0)
+_LOG_SPREADS = (math.log(0.01), math.log(5))
 _FARTHEST = 25.0  # a logit beyond this would round to a rate of 1
 
 
@@ -101,7 +103,11 @@ class Pool:
 
         for level in range(1, len(self.spreads)):
             best = optimize.minimize_scalar(
-                surprise, bounds=np.log(_SPREADS), args=(level,), options={"xatol": 0.01}
+                surprise,
+                bounds=_LOG_SPREADS,
+                method="bounded",
+                args=(level,),
+                options={"xatol": 0.01},
             )
             self.spreads[level] = np.exp(best.x)
         return float(np.abs(np.log(self.spreads / before)).max())
@@ -114,8 +120,8 @@ class Pool:
             pull = self._up(level, pull * follows)
         return total
 
-    def _levels(self, flat: Floats | Integers) -> list[Floats]:
-        return np.split(flat, self._ends[:-1])  # type: ignore[return-value]
+    def _levels(self, flat: NDArray[Any]) -> list[NDArray[Any]]:
+        return np.split(flat, self._ends[:-1])
 
     def _up(self, level: int, values: Floats) -> Floats:
         """Sum a level's values onto their parents."""

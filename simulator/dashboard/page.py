@@ -22,14 +22,14 @@ _one_at_a_time = Lock()  # Play has a thread, and models and Matplotlib cannot b
 
 def make_page(offer: Offer) -> Any:
     """Each browser tab gets its own choices and its own market."""
-    chosen = Choices(*map(solara.reactive, offer.first))
+    chosen = {name: solara.reactive(first) for name, first in offer.first._asdict().items()}
     query, hour = solara.reactive(offer.queries[0]), solara.reactive(12)
     controls = {
         "mechanism": {"type": "Select", "label": "Mechanism", "values": list(offer.mechanisms)},
         "reserve": _slider("Reserve", 0, offer.highest_reserve, offer.reserve_step),
         "budget_scale": _slider("Budgets ×", 0.1, 4, 0.1),
     }
-    for name, reactive in chosen._asdict().items():
+    for name, reactive in chosen.items():
         controls[name]["value"] = reactive
 
     class Market(LiveMarket):
@@ -41,7 +41,7 @@ def make_page(offer: Offer) -> Any:
         def step(self) -> None:
             with _one_at_a_time:
                 try:
-                    self.choose(Choices(*(reactive.peek() for reactive in chosen)))
+                    self.choose(Choices(*(reactive.peek() for reactive in chosen.values())))
                     super().step()
                 except Exception as error:
                     if not (fault := users_fault(error)):

@@ -35,7 +35,7 @@ class Items(NamedTuple):
     keys: Keys
     logged_share: float
     shown: Records
-    count: Integers  # one number: how many of `shown` are filled
+    filled: Integers  # one number: how many of `shown` are filled
 
 
 def start_items(day: Day, recorder: Recorder | None, batch: int, seed: int, number: int) -> Items:
@@ -66,8 +66,8 @@ def itemize(day: Day, items: Items, query: int, search: int, clicks: int) -> boo
         if billed(billing, ad.advertiser, 1, clicked, converted):
             alarmed |= charge(account, ad.price)
         if logged:
-            row = items.shown[items.count[0]]
+            row = items.shown[items.filled[0]]
             row.search, row.query, row.position, row.ad = search, query, slot + 1, ad.advertiser
             row.clicked, row.converted, row.price = clicked, converted, account.spend - before
-            items.count[0] += 1
+            items.filled[0] += 1
     return alarmed

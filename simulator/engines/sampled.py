@@ -53,8 +53,8 @@ class SampledEngine(Engine):
         for batch in self._traffic.batches(number, kinds, size):
             _serve(day, auction, reading, items, batch, searches)
             if recorder:
-                recorder.add(number, items.shown[: items.count[0]])
-                items.count[0] = 0
+                recorder.add(number, items.shown[: items.filled[0]])
+                items.filled[0] = 0
         if recorder:
             recorder.end_day(searches)
         day.slots["reads"] = reads_by_slot(reading, slots)

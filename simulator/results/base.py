@@ -64,7 +64,7 @@ class Results(Described):
 
         details = {"kind": self.kind, "versions": self.versions, "fingerprint": fingerprint}
         report = render_report(self._overview(), self._charts().values(), self.versions)
-        writers = {REPORT: partial(write_text, report), **self._writers()}
+        writers: dict[str, Any] = {REPORT: partial(write_text, report), **self._writers()}
         write_folder(folder, details | self._details(), self._tables_to_save(), writers)
 
     def _writers(self) -> Mapping[str, Callable[[Path], Any]]:
