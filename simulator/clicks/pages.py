@@ -24,7 +24,7 @@ class Pages(NamedTuple):
     clicked: Flags  # (rows,)
 
     def row_counts(self) -> Floats:
-        return np.repeat(self.count, np.diff(self.start))
+        return np.repeat(self.searches, np.diff(self.start))
 
     def total(self, by: Integers, size: int, per_row: Floats | Flags | float = 1.0) -> Floats:
         """The sum over all searches, for each value of `by`."""
