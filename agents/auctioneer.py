@@ -5,8 +5,9 @@ from typing import Any
 import mesa
 import numpy as np
 
+from ..mechanisms.arrays import Floats, ratio
 from ..mechanisms.base import Mechanism
-from ..mechanisms.market import ByQuery, Floats, Market, Splits, ratio
+from ..mechanisms.market import ByQuery, Market, Splits
 from .billing import BY_CLICK, Billing, ranking_ctr
 from .learning import Beliefs
 

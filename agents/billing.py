@@ -8,8 +8,9 @@ from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 
+from ..mechanisms.arrays import Floats, Integers, ratio
 from ..mechanisms.compiled import inlined
-from ..mechanisms.market import Floats, Integers, Market, ctr_and_weight, ratio
+from ..mechanisms.market import Market, ctr_and_weight
 
 PayPer = Literal["click", "impression", "conversion"]
 EVENTS: tuple[str, ...] = get_args(PayPer)

@@ -11,8 +11,9 @@ from typing import Any
 
 import numpy as np
 
+from ..mechanisms.arrays import Floats, Integers, ratio, sorted_order
 from ..mechanisms.compiled import kernel
-from ..mechanisms.market import TIE, Floats, Integers, ratio, sorted_order
+from ..mechanisms.market import TIE
 from .landscape import Landscape, Points, by_cost, hull
 
 _ROUNDING = 1e-11  # of sums of costs, which must not put a point out of a budget that just meets it

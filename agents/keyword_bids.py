@@ -9,8 +9,8 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
+from ..mechanisms.arrays import Floats, Integers
 from ..mechanisms.errors import InputError
-from ..mechanisms.market import Floats, Integers
 from .budgeting import BidPlan, mix
 from .landscape import Landscape, Points
 

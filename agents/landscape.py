@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 
+from ..mechanisms.arrays import Flags, Floats, Integers, group_starts, sorted_order
 from ..mechanisms.compiled import kernel
 from ..mechanisms.errors import InputError, suggest
-from ..mechanisms.market import Flags, Floats, Integers, group_starts, sorted_order
 
 if TYPE_CHECKING:
     import pandas as pd

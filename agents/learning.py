@@ -10,7 +10,8 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field, model_validator
 
-from ..mechanisms.market import Floats, Matches
+from ..mechanisms.arrays import Floats
+from ..mechanisms.market import Matches
 from ..mechanisms.options import Amount, Number, Options
 
 _SLIVER = 1e-9  # a beta distribution needs both of its counts above zero

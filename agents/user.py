@@ -2,7 +2,7 @@
 
 import mesa
 
-from ..mechanisms.market import Floats
+from ..mechanisms.arrays import Floats
 from .click_models import OneKind
 
 

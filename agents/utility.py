@@ -4,7 +4,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ..mechanisms.market import Floats
+from ..mechanisms.arrays import Floats
 
 Utility = Literal["clicks", "profit"]
 

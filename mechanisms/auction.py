@@ -7,8 +7,9 @@ import numba
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .arrays import Floats, Integers, Records
 from .compiled import inlined, unsigned
-from .market import ANYWHERE, Floats, Integers, Market, Records, ctr_and_weight
+from .market import ANYWHERE, Market, ctr_and_weight
 
 BIDDER_FIELDS = ("bid", "ctr", "continuation", "reserve", "lowest_position")
 # Pacing multiplies an entrant's bid and reserve by `scale`, and divides its price by it.

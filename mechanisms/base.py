@@ -9,7 +9,8 @@ from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
 import numpy as np
 from pydantic import AfterValidator, Field
 
-from .market import ByQuery, Floats, Integers, Market
+from .arrays import Floats, Integers
+from .market import ByQuery, Market
 from .options import Amount, Plugin, Probability
 
 MAX_SLOTS = 64

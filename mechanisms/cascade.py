@@ -10,8 +10,9 @@ is the most that j slots can earn from ad i onwards.
 
 from typing import NamedTuple
 
+from .arrays import Floats, Integers
 from .compiled import helper, inlined
-from .market import TIE, Floats, Integers
+from .market import TIE
 
 _CERTAIN = 1e-100  # stands in for a 1 − q of zero, so that such ads come first, by ecpm
 _SHORT_RUN = 24

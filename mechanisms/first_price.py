@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
+from .arrays import Floats, Integers, Records
 from .auction import Auction
-from .market import Floats, Integers, Records
 from .ranking import PositionAuction, rank
 
 

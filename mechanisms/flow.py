@@ -10,8 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .arrays import Floats, Integers, Records
 from .compiled import helper, inlined
-from .market import Floats, Integers, Market, Records, matches_of
+from .market import Market, matches_of
 
 DUST = 1e-12  # a relative amount that is rounding, not supply
 UNSEEN = -1

@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from .arrays import Floats, Integers, ratio
 from .compiled import helper, kernel
 from .flow import SEALED, UNSEEN, Network, collect_looks, connect, empty_network, mark, push, shift
-from .market import Floats, Integers, Market, ratio
+from .market import Market
 from .scheduler import Allocation, Scheduler
 
 

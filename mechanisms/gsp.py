@@ -4,8 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from .arrays import Floats, Integers, Records
 from .auction import Auction
-from .market import TIE, Floats, Integers, Records
+from .market import TIE
 from .ranking import PositionAuction, least_bid, rank
 
 

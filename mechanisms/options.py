@@ -7,7 +7,6 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 from pydantic_core import PydanticCustomError
 
 from .errors import suggest
-from .plugins import find_plugin, plugin_names
 
 MAX_AMOUNT = 1e15
 
@@ -90,17 +89,9 @@ def choose(
         raise key_error(key, f"is missing. Choose from: {', '.join(known)}.")
     chosen = options.pop(key)
     if not (isinstance(chosen, type) and issubclass(chosen, base)):
-        chosen = _named(str(chosen), base, known)
+        if (name := str(chosen)) not in known:
+            raise key_error((), f"{name!r} is unknown. {suggest(name, known)}")
+        chosen = known[name]
     if missing := sorted(chosen.__abstractmethods__):
         raise key_error((), f"{chosen.__name__} has no {missing[0]} method. Write one.")
     return chosen.model_validate(options)
-
-
-def _named(name: str, base: type[Chosen], known: Mapping[str, type[Chosen]]) -> type[Chosen]:
-    extensible = issubclass(base, Plugin)
-    if found := known.get(name) or (find_plugin(name, base) if extensible else None):
-        return found
-    hint = suggest(name, [*known, *(plugin_names(base) if extensible else ())])
-    if extensible and not (hint.endswith("?") and name.islower()):
-        hint += " For your own, add --plugin MODULE."
-    raise key_error((), f"{name!r} is unknown. {hint}")

@@ -9,10 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field
 
+from .arrays import Floats, Integers, Records
 from .auction import BIDDER_FIELDS, ENTRANT, PLACEMENT, RULE, Auction
 from .base import Mechanism, Pacing, Rules
 from .compiled import callback, kernel
-from .market import Floats, Integers, Market, Records, admitted
+from .market import Market, admitted
 from .options import Number
 from .python_rule import PythonRule, call_python
 
@@ -39,7 +40,7 @@ class PerQueryMechanism(Mechanism):
 
     @property
     def _clears_in_python(self) -> bool:
-        return type(self).clear is not CompiledMechanism.clear
+        return True
 
     @abstractmethod
     def clear(self, auction: Auction) -> tuple[ArrayLike, ArrayLike]:
@@ -64,6 +65,10 @@ class CompiledMechanism(PerQueryMechanism):
     rule: ClassVar[Callable[[Records, Floats, Records], int]]
     rule_allocates: ClassVar[bool] = False
     keeps_lowest_position = False
+
+    @property
+    def _clears_in_python(self) -> bool:
+        return type(self).clear is not CompiledMechanism.clear  # a subclass changed it
 
     def rule_options(self, visibility: Floats) -> Floats:
         """The numbers that `rule` gets as its second argument."""

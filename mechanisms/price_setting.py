@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .arrays import Floats, Integers, ratio
 from .base import Guarantee
 from .compiled import helper, inlined, kernel
 from .flow import (
@@ -27,7 +28,7 @@ from .flow import (
     is_open,
     push,
 )
-from .market import Floats, Integers, Market, matches_of, ratio
+from .market import Market, matches_of
 from .scheduler import Allocation, Scheduler
 
 

@@ -12,10 +12,11 @@ import numpy as np
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from .arrays import Floats, Records
 from .auction import BIDDER_FIELDS, Auction
 from .compiled import inlined, signed
 from .errors import InputError, blame
-from .market import TIE, Floats, Records
+from .market import TIE
 
 # The header: the rule's address, and after a faulty page what is wrong with which slot.
 _ADDRESS, _FAULT, _SLOT, _LIMIT, _HEADER = range(5)

@@ -6,8 +6,9 @@ from typing import Annotated, ClassVar
 import numpy as np
 from pydantic import Field
 
+from .arrays import Floats, Records
 from .compiled import helper, inlined
-from .market import TIE, Floats, Records
+from .market import TIE
 from .options import Number
 from .per_query import CompiledMechanism
 

@@ -7,8 +7,9 @@ from typing import ClassVar, Literal, NamedTuple
 import numpy as np
 from pydantic import Field
 
+from .arrays import Floats, Integers, Records, ratio
 from .base import Mechanism, Plan, Rules, Visibility
-from .market import ONE_CTR, TIE, ByQuery, Floats, Integers, Market, Records, admitted, ratio
+from .market import ONE_CTR, TIE, ByQuery, Market, admitted
 from .per_query import compile_rule
 from .timetable import build_timetable
 

@@ -9,10 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .arrays import Floats, Integers, Records, group_starts
 from .base import Timetable
 from .compiled import helper, inlined, kernel
 from .flow import DUST
-from .market import Floats, Integers, Market, Records, group_starts
+from .market import Market
 
 _IDLE = -1
 _PIECE = np.dtype([("end", "f8"), ("slot", "i8")])

@@ -1,8 +1,8 @@
 """What a market is: the schema, file readers, keyword matching and the generator."""
 
 from ..mechanisms.errors import InputError
-from ..mechanisms.plugins import allow_plugin
 from .loading import bundled_scenarios, load_scenario
+from .plugins import allow_plugin
 from .problems import ScenarioWarning
 from .schema import Scenario
 

@@ -5,8 +5,9 @@ from typing import Any
 
 from ..mechanisms import Mechanism
 from ..mechanisms.errors import InputError
+from .experiment_keys import ArmSpec
 from .loading import load_scenario
-from .schema import ArmSpec, Scenario
+from .schema import Scenario
 
 MAIN_MECHANISMS = ("gsp", "price-setting", "greedy-first-price", "markov-vcg")
 

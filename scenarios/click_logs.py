@@ -6,9 +6,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ..mechanisms.arrays import Flags, Integers, group_starts, sorted_order
 from ..mechanisms.base import MAX_SLOTS
 from ..mechanisms.errors import InputError
-from ..mechanisms.market import Flags, Integers, group_starts, sorted_order
 from .matching import normalise
 from .reading.layout import Column, Layout
 from .reading.tables import Table, TableSource, read_table

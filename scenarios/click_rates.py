@@ -8,11 +8,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..mechanisms.market import Floats, Integers, Matches
+from ..mechanisms.arrays import Floats, Integers
+from ..mechanisms.market import Matches
+from .market_keys import ClickRate
 from .matching import QueryIndex
 from .population import Population
 from .problems import some_of, warn
-from .schema import ClickRate, Scenario
+from .schema import Scenario
 
 
 def with_click_rates(

@@ -9,8 +9,9 @@ from ..agents.strategies import Strategy
 from ..agents.utility import usual_utility
 from ..mechanisms.errors import InputError, suggest
 from ..mechanisms.market import ANYWHERE
+from .market_keys import AdvertiserSpec
 from .problems import some_of
-from .schema import AdvertiserSpec, Scenario
+from .schema import Scenario
 
 
 class Entry(NamedTuple):

@@ -19,6 +19,7 @@ from ..agents.strategies import STRATEGIES, Strategy
 from ..mechanisms import MECHANISMS, Mechanism
 from ..mechanisms.options import Amount, Number, Whole, choose, key_error
 from .matching import parse_keyword
+from .plugins import choose_plugin
 
 
 def _printable(text: str) -> str:
@@ -56,10 +57,10 @@ _DESCRIBED = PlainSerializer(lambda chosen: chosen.describe())
 Name = Annotated[str, BeforeValidator(_whole_number_as_text), AfterValidator(_printable)]
 Keyword = Annotated[str, AfterValidator(_keyword)]
 ChosenMechanism = Annotated[
-    Mechanism, PlainValidator(lambda given: choose(given, Mechanism, MECHANISMS)), _DESCRIBED
+    Mechanism, PlainValidator(lambda given: choose_plugin(given, Mechanism, MECHANISMS)), _DESCRIBED
 ]
 ChosenStrategy = Annotated[
-    Strategy, PlainValidator(lambda given: choose(given, Strategy, STRATEGIES)), _DESCRIBED
+    Strategy, PlainValidator(lambda given: choose_plugin(given, Strategy, STRATEGIES)), _DESCRIBED
 ]
 ChosenUsers = Annotated[ClickModel, PlainValidator(_users), _DESCRIBED]
 # JSON has no infinity, so "no limit" is stored as text.

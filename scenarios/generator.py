@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from ..mechanisms.market import Floats, Integers
-from .schema import Generate
+from ..mechanisms.arrays import Floats, Integers
+from .market_keys import Generate
 
 _MODIFIERS = ("buy", "cheap", "best", "new", "used", "discount", "online", "local")
 _PRODUCTS = (

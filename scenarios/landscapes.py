@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from ..agents.landscape import Landscape
+from ..mechanisms.arrays import Floats, Integers, sorted_order
 from ..mechanisms.errors import InputError, suggest
-from ..mechanisms.market import LEAST_BID, Floats, Integers, sorted_order
+from ..mechanisms.market import LEAST_BID
 from .matching import MatchType, QueryIndex, normalise
 from .problems import some_of, warn
 from .reading.layout import Column, Layout

@@ -8,7 +8,7 @@ from typing import Literal, get_args
 
 import numpy as np
 
-from ..mechanisms.market import Integers
+from ..mechanisms.arrays import Integers
 
 MatchType = Literal["broad", "phrase", "exact"]
 

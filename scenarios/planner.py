@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..mechanisms.arrays import Floats
 from ..mechanisms.errors import InputError
-from ..mechanisms.market import Floats
 from .matching import normalise
 from .reading.layout import Column, Layout
 from .reading.tables import Table, TableSource, read_table

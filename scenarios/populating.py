@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..mechanisms.arrays import Floats, Integers
 from ..mechanisms.errors import InputError
-from ..mechanisms.market import Floats, Integers, Matches
+from ..mechanisms.market import Matches
 from .click_rates import with_click_rates
 from .entries import (
     Entry,

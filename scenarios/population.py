@@ -9,7 +9,8 @@ import numpy as np
 from ..agents.billing import BY_CLICK, EVENTS, Billing
 from ..agents.click_models import shares
 from ..agents.crowd import Crowd, gather
-from ..mechanisms.market import ByQuery, Flags, Floats, Integers, Market, Matches, ratio
+from ..mechanisms.arrays import Flags, Floats, Integers, ratio
+from ..mechanisms.market import ByQuery, Market, Matches
 from .entries import Entry
 from .rhythm import Rhythm
 from .schema import EQUILIBRIUM_OF, Scenario

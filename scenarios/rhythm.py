@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..mechanisms.market import Flags, Floats, Integers
+from ..mechanisms.arrays import Flags, Floats, Integers
 from .changes import HOURS, WEEK
 from .matching import QueryIndex
 from .problems import some_of, warn

@@ -1,41 +1,33 @@
-"""The keys of a scenario, their limits and their defaults."""
+"""A scenario's top-level keys, and the rules that join its sections."""
 
-import math
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
-    AfterValidator,
     BeforeValidator,
     Discriminator,
     Field,
-    PlainSerializer,
     Tag,
     model_validator,
 )
 
-from ..agents.billing import PayPer
 from ..agents.click_models import Markov
 from ..agents.learning import Learning
 from ..agents.strategies import Uniform
-from ..agents.utility import Utility
 from ..mechanisms import GSP, Mechanism
-from ..mechanisms.base import MAX_SLOTS
-from ..mechanisms.options import Amount, Number, Options, Plugin, Probability, key_error
+from ..mechanisms.options import Options, Probability, key_error
 from .changes import Event, Traffic
+from .experiment_keys import ArmSpec, SweepSpec
 from .fields import (
-    Budget,
     ChosenMechanism,
     ChosenStrategy,
     ChosenUsers,
     Count,
-    Keyword,
     Name,
-    Positive,
     Seed,
-    Spread,
     described,
 )
+from .market_keys import AdvertiserDefaults, AdvertiserSpec, ClickRate, Generate, QuerySpec
 from .matching import MatchType, normalise
 
 FORMAT_VERSION = 1
@@ -49,22 +41,6 @@ EQUILIBRIUM_OF: dict[str, str] = {
 }
 
 
-def _dotted(table: dict[str, Any]) -> dict[str, Any]:
-    """TOML reads `defaults.utility = "profit"` as a table in a table: make it one key again."""
-    flat: dict[str, Any] = {}
-    for key, value in table.items():
-        if isinstance(value, dict) and value and not {"kind", "model"} & value.keys():
-            flat |= {f"{key}.{inner}": leaf for inner, leaf in _dotted(value).items()}
-        else:
-            flat[key] = value
-    return flat
-
-
-# The tags end up in error locations, where `problems` knows to leave them out.
-Keywords = Annotated[
-    Annotated[list[Keyword], Tag("<list>")] | Annotated[dict[Keyword, Amount], Tag("<table>")],
-    Discriminator(lambda given: "<table>" if isinstance(given, dict) else "<list>"),
-]
 QueryLog = Annotated[
     Annotated[list[str], Tag("<list>")] | Annotated[Path, Tag("<table>")],
     Discriminator(lambda given: "<list>" if isinstance(given, list | tuple) else "<table>"),
@@ -72,112 +48,6 @@ QueryLog = Annotated[
 Learns = Annotated[
     Learning | None, BeforeValidator(lambda given: None if given == "off" else given)
 ]
-
-
-class QuerySpec(Options):
-    text: Name = described(..., "What users type.")
-    volume: Amount = described(..., "Mean searches a day.")
-
-
-class AdvertiserDefaults(Options):
-    value: Amount | None = described(
-        None, "What a click is worth, and the most that an adjusting strategy bids; else the bid."
-    )
-    bid: Amount | None = described(
-        None, "The opening bid for a click; else the value. Only a `fixed` one may exceed that."
-    )
-    budget: Budget | None = described(None, "For a day; else no limit. `inf` overrides a default.")
-    ctr: Probability | None = described(
-        None, "The chance that a user who reads the ad clicks; else 1."
-    )
-    continuation: Probability | None = described(
-        None, "The chance that a Markov user reads on after the ad; else 0.7."
-    )
-    keywords: Keywords | None = described(
-        None, "A list, or a table of keyword = bid; else every query."
-    )
-    strategy: ChosenStrategy | None = described(None, "In place of the scenario's.")
-    utility: Utility | None = described(
-        None, "What regret and `best-response` measure; else clicks with a budget, profit without."
-    )
-    reserve: Amount | None = described(None, "Its least price, in place of the mechanism's.")
-    lowest_position: Annotated[Count, Field(le=MAX_SLOTS)] | None = described(
-        None, "The last position that it accepts; 1 is the top."
-    )
-    keyword_ctr: dict[Keyword, Probability] | None = described(
-        None, "A table of keyword = ctr. On a query, the narrowest that matches replaces `ctr`."
-    )
-    conversion_rate: Probability | None = described(None, "The chance that a click converts.")
-    conversion_value: Amount | None = described(
-        None, "What a conversion is worth, in place of `value`, which is then this × the rate."
-    )
-    pay_per: PayPer | None = described(None, "What it is charged for; else clicks.")
-
-    @model_validator(mode="after")
-    def _one_value(self) -> Self:
-        if self.value is not None and self.conversion_value is not None:
-            raise key_error("conversion_value", "cannot be combined with value. Remove one.")
-        return self
-
-
-class AdvertiserSpec(AdvertiserDefaults):
-    name: Name = described(..., "Unique. It cannot be given in `defaults`.")
-
-
-class ClickRate(Options):
-    ad: Name = described(..., "An advertiser's name.")
-    query: Name | None = described(
-        None, "The row is for this query alone; else for the ad as a whole."
-    )
-    ctr: Probability | None = described(None, "In place of the advertiser's own.")
-    continuation: Probability | None = described(None, "The same, on a row with no query.")
-
-    @model_validator(mode="after")
-    def _says_something(self) -> Self:
-        if self.query and self.continuation is not None:
-            raise key_error("continuation", "is the same on all queries. Give it without a query.")
-        if self.ctr is None and self.continuation is None:
-            raise key_error("ctr", "is missing. Give one, or remove the row.")
-        return self
-
-
-class Generate(Options):
-    advertisers: Count = described(100, "Listed `advertisers` join them.")
-    queries: Count = described(1000, "They read like `cheap boots`.")
-    searches: Amount = described(100_000, "A day's total.")
-    bidders_per_query: Count | None = described(
-        None, "Else 20, or all if fewer. Half hold a broad keyword that eight queries share."
-    )
-    seed: Seed | None = described(
-        None, "Keeps one market while the scenario's seed varies the searches."
-    )
-    zipf: Spread = described(1.0, "The query of rank r has volume in proportion to r^−zipf.")
-    value_mu: Annotated[Number, Field(ge=-10, le=10)] = described(0.35, "Of the lognormal value.")
-    value_sigma: Spread = described(0.71, "Of the lognormal value.")
-    ctr_beta: tuple[Positive, Positive] = described((2.71, 25.43), "Of the beta-distributed ctr.")
-    value_ctr_correlation: Annotated[Number, Field(ge=-1, le=1)] = described(0.4, "Of their ranks.")
-    continuation_beta: tuple[Positive, Positive] = described(
-        (7.0, 3.0), "Of the beta-distributed continuation."
-    )
-    budgeted_share: Probability = described(0.9, "The share of advertisers that have a budget.")
-    budget_scale: Amount = described(
-        1.0, "A budget is this × noise × half the value of an even share of its top slots."
-    )
-    budget_sigma: Spread = described(0.8, "Of that lognormal noise.")
-    query_ctr_sigma: Spread | None = described(
-        None, "Of a lognormal factor of mean 1 on an ad's ctr, drawn for each of its queries."
-    )
-    conversion_beta: tuple[Positive, Positive] | None = described(
-        None, "Of a beta-distributed conversion rate. The advertisers then value conversions."
-    )
-
-    @model_validator(mode="after")
-    def _enough_advertisers(self) -> Self:
-        if (self.bidders_per_query or 0) > self.advertisers:
-            raise key_error(
-                "bidders_per_query", f"must be at most advertisers, {self.advertisers}."
-            )
-        return self
 
 
 class Files(Options):
@@ -205,55 +75,6 @@ class RegretOptions(Options):
         if self.every and self.search == "off":
             raise key_error("every", 'has nothing to log while search is "off". Remove one.')
         return self
-
-
-class ArmSpec(Options):
-    name: Name = described(..., "Unique.")
-    mechanism: ChosenMechanism | None = described(
-        None, "It drops the events that change the mechanism."
-    )
-    strategy: ChosenStrategy | None = described(None, "For advertisers with none of their own.")
-    set: Annotated[dict[str, Any], AfterValidator(_dotted)] = described(
-        dict, "Any other keys, but for `days` and `seed`."
-    )
-
-    @model_validator(mode="after")
-    def _stays_paired(self) -> Self:
-        for name in ("days", "seed", "arms"):
-            if name in self.set:
-                raise key_error(("set", name), "must be the same in every arm. Set it at the top.")
-        return self
-
-
-def _as_data(value: Any) -> Any:
-    """A swept value as JSON can hold it."""
-    if isinstance(value, Plugin):
-        return value.describe()
-    return "inf" if isinstance(value, float) and value == math.inf else value
-
-
-class Axis(Options):
-    key: Name = described(..., "A dotted key, as for `--set`.")
-    values: Annotated[list[Annotated[Any, PlainSerializer(_as_data)]], Field(min_length=1)] = (
-        described(..., "What it is set to.")
-    )
-    labels: list[Name] | None = described(None, "A name for each value.")
-
-    @model_validator(mode="after")
-    def _usable(self) -> Self:
-        if self.key.split(".")[0] in ("seed", "sweep", "arms", "regret"):
-            raise key_error("key", f"{self.key!r} cannot be varied. For seeds, use --seeds.")
-        if self.labels and len(self.labels) != len(self.values):
-            raise key_error("labels", f"must be as many as the values, {len(self.values)}.")
-        named = self.labels or [repr(float(v) if type(v) is int else v) for v in self.values]
-        if len(set(named)) < len(named):
-            raise key_error("values", f"of {self.key} has a duplicate. List each once.")
-        return self
-
-
-class SweepSpec(Options):
-    vary: list[Axis] = described(list, "Every combination of their values is run.")
-    advertiser: Name | None = described(None, "One whose own results are added.")
 
 
 class Scenario(Options):

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..mechanisms.arrays import Integers
 from ..mechanisms.errors import InputError
-from ..mechanisms.market import Integers
 from .matching import normalise
 from .reading.grids import PARQUET, WORKBOOK
 from .reading.layout import Column, Layout

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..mechanisms.market import Floats, Integers, ratio
+from ..mechanisms.arrays import Floats, Integers, ratio
 
 FEW = 8  # advertisers that can each have a line of their own
 TIMES = np.linspace(0, 1, 201)

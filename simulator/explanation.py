@@ -7,19 +7,21 @@ import numpy as np
 import pandas as pd
 
 from ..mechanisms import Auction, PerQueryMechanism
+from ..mechanisms.arrays import Flags, Floats, Integers
 from ..mechanisms.base import NO_PACING, Plan
 from ..mechanisms.errors import InputError, require_number, suggest
-from ..mechanisms.market import Flags, Floats, Integers, admitted, bid_at
+from ..mechanisms.market import admitted, bid_at
 from ..mechanisms.scheduler import Scheduler
 from ..scenarios.matching import QueryIndex
 from ..scenarios.population import Population
 from ..scenarios.problems import some_of
 from ..scenarios.schema import Scenario
 from . import wording
+from .described import Described
 from .engines.ledger import OPEN
 from .engines.outcome import Outcome
 from .engines.periods import off_the_clock
-from .overview import Described, Overview, Table
+from .overview import Overview, Table
 from .results.files import without_nan
 from .whatif import WhatIf
 from .wording import NOTHING, amount, count
@@ -221,8 +223,8 @@ def _notes(day: WhatIf, who: Integers) -> list[str]:
     notes = {
         "The whole day is planned at once, and ads take turns in the slots. Try other times.":
             isinstance(day.mechanism, Scheduler),
-        "The page is the order of highest cascade value, so it need not follow the scores.":
-            day.mechanism.kind == "markov-vcg",
+        f"The order that {day.mechanism.kind} chooses need not follow the scores.":
+            isinstance(day.mechanism, PerQueryMechanism) and not day.mechanism.ranks_by_score,
         "Pacing and perturbed bids change each search's auction, and are left out here.":
             day.mechanism.paces != NO_PACING,
         "Click rates are those that the auctioneer used, not the true ones.":

@@ -15,8 +15,8 @@ from ..agents.learning import Beliefs
 from ..agents.strategies.base import Report, TwoBids
 from ..agents.strategies.planned import cannot_split
 from ..agents.user import User
+from ..mechanisms.arrays import Flags, Floats
 from ..mechanisms.errors import InputError
-from ..mechanisms.market import Flags, Floats
 from ..scenarios.limits import check_searches
 from ..scenarios.population import Population, objection, opening_market
 from ..scenarios.schema import Scenario

@@ -7,14 +7,15 @@ import numpy as np
 import pandas as pd
 
 from ..agents.landscape import Landscape
+from ..mechanisms.arrays import Floats
 from ..mechanisms.errors import InputError
-from ..mechanisms.market import Floats
 from ..scenarios.changes import change_days
 from ..scenarios.entries import unknown_advertiser
 from ..scenarios.loading import Source, load_scenario
 from ..scenarios.populating import populate
 from ..scenarios.population import Population, caveats
-from ..scenarios.problems import given_already, warn
+from ..scenarios.problems import warn
+from .all_knowing import AllKnowing
 from .engines.itemized import Recorder
 from .equilibrium import direct, observer
 from .equilibrium.verdict import Equilibrium, judge
@@ -45,7 +46,7 @@ class MarketModel(Marketplace):
         self._log = Log(settings, population)
         self._regret: dict[int, pd.DataFrame] = {}
         self._click_log: Recorder | None = None
-        self._all_knowing = _AllKnowing(self) if settings.learning else None
+        self._all_knowing = AllKnowing(self) if settings.learning else None
 
     def step(self) -> None:
         """Run one day."""
@@ -129,27 +130,3 @@ class MarketModel(Marketplace):
         if self._all_knowing:
             self._all_knowing._restore(state["all_knowing"])
             self._all_knowing.note_bids(self)
-
-
-class _AllKnowing(Marketplace):
-    """The same market on the same searches and dice, whose auctioneer has nothing to learn."""
-
-    def __init__(self, learner: Marketplace) -> None:
-        with given_already():
-            settings = learner.settings.model_copy(update={"learning": None})
-            super().__init__(settings, learner._population)
-        self.note_bids(learner)
-
-    def note_bids(self, learner: Marketplace) -> None:
-        self._noted = learner._of_advertisers("bid")
-
-    def welfare_beside(self, learner: Marketplace) -> float:
-        """Run the day that the learner is about to, with any changes made to it between steps."""
-        self.auctioneer.mechanism = learner.auctioneer.mechanism
-        for own, theirs, bid in zip(
-            self.advertisers, learner.advertisers, self._noted, strict=True
-        ):
-            own.budget, own.present = theirs.budget, theirs.present
-            if theirs.bid != bid:
-                own.bid = theirs.bid
-        return float(self._trade().outcome.welfare.sum())

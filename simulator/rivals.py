@@ -6,8 +6,8 @@ import numpy as np
 
 from ..agents.landscape import Landscape
 from ..agents.strategies.base import TwoBids
+from ..mechanisms.arrays import Floats, Records, ratio
 from ..mechanisms.errors import InputError
-from ..mechanisms.market import Floats, Records, ratio
 from ..mechanisms.scheduler import Scheduler
 from .engines.replay import replay, totals_at
 from .whatif import WhatIf

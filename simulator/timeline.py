@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..agents.strategies import Fixed
-from ..mechanisms.market import Floats
+from ..mechanisms.arrays import Floats
 from ..scenarios.changes import WEEK, Traffic
 from ..scenarios.matching import QueryIndex
 from ..scenarios.population import Population

@@ -8,18 +8,9 @@ import numpy as np
 
 from ..agents.auctioneer import admission_chance
 from ..agents.crowd import Crowd
+from ..mechanisms.arrays import Floats, Integers, ratio
 from ..mechanisms.base import Mechanism, Rules
-from ..mechanisms.market import (
-    NO_SPLITS,
-    NUDGE,
-    TIE,
-    Floats,
-    Integers,
-    Market,
-    Splits,
-    admitted,
-    ratio,
-)
+from ..mechanisms.market import NO_SPLITS, NUDGE, TIE, Market, Splits, admitted
 from ..scenarios.population import Population, opening_crowd, opening_market
 from ..scenarios.schema import Scenario
 from .engines.expected import ExpectedEngine

@@ -6,8 +6,8 @@ from typing import Annotated, ClassVar, NamedTuple, Protocol
 
 from pydantic import Field
 
+from ...mechanisms.arrays import Floats
 from ...mechanisms.base import Mechanism
-from ...mechanisms.market import Floats
 from ...mechanisms.options import Amount, Plugin
 from ..landscape import Landscape
 

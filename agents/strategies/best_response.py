@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...mechanisms.market import thinned
+from ...mechanisms.arrays import thinned
 from ..utility import worth
 from .base import Increment, Memory, Report, Strategy
 

@@ -22,8 +22,8 @@ import pyarrow.compute as pc
 import pyarrow.csv
 import pyarrow.parquet as pq
 
+from ...mechanisms.arrays import Floats, Integers
 from ...mechanisms.errors import InputError, suggest
-from ...mechanisms.market import Floats, Integers
 from ..limits import MAX_WORKBOOK_BYTES, check_file
 from ..schema import Files
 from .layout import MOST_TITLE_ROWS, Layout

@@ -11,8 +11,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ...mechanisms.arrays import Flags, Floats, Integers
 from ...mechanisms.errors import InputError
-from ...mechanisms.market import Flags, Floats, Integers
 from ..matching import normalise
 from ..problems import warn
 from ..schema import Files

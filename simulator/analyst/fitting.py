@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...mechanisms.market import Flags, Floats
+from ...mechanisms.arrays import Flags, Floats
 from ...scenarios.planner import Export
 from ..wording import count
 

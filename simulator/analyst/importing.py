@@ -10,13 +10,15 @@ import numpy as np
 import pandas as pd
 
 from ...mechanisms import GSP, Auction
+from ...mechanisms.arrays import Floats
 from ...mechanisms.errors import require_number
-from ...mechanisms.market import LEAST_BID, Floats
+from ...mechanisms.market import LEAST_BID
 from ...mechanisms.options import MAX_AMOUNT
 from ...scenarios.loading import file_options
 from ...scenarios.planner import Export, read_export
 from ...scenarios.reading.tables import TableSource
-from ..overview import Described, Overview
+from ..described import Described
+from ..overview import Overview
 from ..results.files import without_nan, write_csv, write_files, write_text
 from ..results.folder import Folder
 from ..wording import count

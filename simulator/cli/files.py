@@ -52,8 +52,8 @@ def list_bundled(plugins: flags.Plugins = None, as_json: flags.Json = False) -> 
     with handling_errors():
         from ...agents.strategies import STRATEGIES, Strategy
         from ...mechanisms import MECHANISMS, Mechanism
-        from ...mechanisms.plugins import plugin_names
         from ...scenarios.loading import bundled_scenarios
+        from ...scenarios.plugins import plugin_names
         from ..overview import Table
 
         allow_plugins(plugins)

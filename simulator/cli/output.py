@@ -9,12 +9,12 @@ from .terminal import print_json, say, show_overview
 
 if TYPE_CHECKING:
     from ...scenarios.schema import Scenario
-    from ..overview import Described
+    from ..described import Described
     from ..results.base import Results
 
 
 def allow_plugins(modules: list[str] | None) -> None:
-    from ...mechanisms.plugins import allow_plugin
+    from ...scenarios.plugins import allow_plugin
 
     for module in modules or ():
         allow_plugin(module)

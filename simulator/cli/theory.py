@@ -44,12 +44,12 @@ def equilibria(
     """Compute a market's known equilibria directly."""
     with handling_errors():
         chosen = load_with_settings(scenario, settings, plugins)
-        from ...mechanisms.market import ratio
+        from ...mechanisms.arrays import ratio
         from ...scenarios.populating import populate
         from ...scenarios.schema import EQUILIBRIUM_OF
         from ..equilibrium import direct
-        from ..overview import describe_equilibrium
         from ..results.files import without_nan
+        from ..summaries import describe_equilibrium
 
         found, refused = {}, {}
         for name in [kind] if kind else EQUILIBRIUM_OF:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg, optimize
 
-from ...mechanisms.market import Floats
+from ...mechanisms.arrays import Floats
 from .likelihood import Likelihood
 from .pages import Names
 from .pooling import Pool, Scaling

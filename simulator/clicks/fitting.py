@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from ...mechanisms.arrays import Floats, ratio
 from ...mechanisms.errors import InputError, suggest
-from ...mechanisms.market import Floats, ratio
 from ...scenarios.click_logs import Searches, read_click_log
 from ...scenarios.loading import file_options
 from ...scenarios.problems import warn

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from ...mechanisms.market import Flags, Integers
+from ...mechanisms.arrays import Flags, Integers
 from ...scenarios.problems import some_of
 from ..wording import count, percent
 from .estimating import MOST_WITH_ERRORS

@@ -15,8 +15,8 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 from scipy import sparse
 
+from ...mechanisms.arrays import Floats, Integers
 from ...mechanisms.compiled import kernel
-from ...mechanisms.market import Floats, Integers
 from .pages import Names, Pages
 
 _TINY = 1e-200  # a product this small is moved into the logarithm

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from ...mechanisms.arrays import Flags, Floats, Integers
 from ...mechanisms.compiled import kernel
-from ...mechanisms.market import Flags, Floats, Integers
 from ...scenarios.click_logs import Searches
 from ...scenarios.matching import normalise
 from ..engines.streams import Keys, random_bits

@@ -8,8 +8,8 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from ...mechanisms.arrays import Records
 from ...mechanisms.errors import InputError, require_number
-from ...mechanisms.market import Records
 from ...scenarios.limits import check_disk
 from ...scenarios.population import Population
 from ...scenarios.schema import Scenario

@@ -5,8 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...agents.billing import Billing, most_clicks_in_a_charge
+from ...mechanisms.arrays import Floats, Records
 from ...mechanisms.compiled import inlined
-from ...mechanisms.market import Floats, Market, Records
+from ...mechanisms.market import Market
 
 OPEN = -1.0
 

@@ -10,9 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...mechanisms.arrays import Flags, Records
 from ...mechanisms.base import NO_PACING, Pacing, Rules
 from ...mechanisms.compiled import helper, inlined, signed
-from ...mechanisms.market import Flags, Market, Records
+from ...mechanisms.market import Market
 from .streams import Keys, Purpose, random_bits, random_fraction, stream_keys
 
 STEPS = 251  # a prime, so that every stride visits every value

@@ -9,10 +9,11 @@ import numpy as np
 
 from ...agents.billing import clicks_in_a_charge
 from ...agents.crowd import Crowd, odds
+from ...mechanisms.arrays import Floats, Integers, Records
 from ...mechanisms.auction import ENTRANT, PLACEMENT, enter
 from ...mechanisms.base import Rules, Timetable
 from ...mechanisms.compiled import helper, inlined, signed
-from ...mechanisms.market import Floats, Integers, Market, Records, bid_at, matches_of
+from ...mechanisms.market import Market, bid_at, matches_of
 from .ledger import OPEN, Ledger
 from .pacing import Pacer, pace
 from .periods import Periods, share_done

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...mechanisms.arrays import Floats, Integers
 from ...mechanisms.base import Plan
 from ...mechanisms.compiled import inlined
-from ...mechanisms.market import Floats, Integers
 from ...scenarios.changes import HOURS
 from ...scenarios.population import Population
 

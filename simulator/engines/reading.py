@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ...mechanisms.arrays import Floats, Integers
 from ...mechanisms.compiled import inlined
-from ...mechanisms.market import Floats, Integers
 from .machine import LANES, lanes_below, prefetch
 from .streams import Keys, Purpose, random_bits, stream_keys
 

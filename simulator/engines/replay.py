@@ -11,10 +11,11 @@ import numpy as np
 
 from ...agents.billing import IMPRESSION, Billing, clicks_in_a_charge
 from ...agents.crowd import odds
+from ...mechanisms.arrays import Floats, Records
 from ...mechanisms.auction import ENTRANT, PLACEMENT, enter
 from ...mechanisms.base import Rules
 from ...mechanisms.compiled import helper, inlined, kernel, signed
-from ...mechanisms.market import TIE, Floats, Market, Records, bid_at, ctr_and_weight, matches_of
+from ...mechanisms.market import TIE, Market, bid_at, ctr_and_weight, matches_of
 from .pages import Truth
 from .periods import share_done
 

@@ -6,9 +6,9 @@ import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
 from ...agents.crowd import odds
+from ...mechanisms.arrays import Integers, Records
 from ...mechanisms.base import Rules
 from ...mechanisms.compiled import helper, inlined, kernel, signed, unsigned
-from ...mechanisms.market import Integers, Records
 from ...scenarios.population import Population
 from ...scenarios.schema import Scenario
 from .base import Engine

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...mechanisms.arrays import Floats, Integers, Records
 from ...mechanisms.compiled import kernel
-from ...mechanisms.market import Floats, Integers, Records
 from .periods import Periods, volume_in_hour
 from .streams import Keys, Purpose, random_bits, random_fraction, stream_keys
 

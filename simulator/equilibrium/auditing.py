@@ -8,15 +8,17 @@ import numpy as np
 import pandas as pd
 
 from ...agents import Paced
+from ...mechanisms.arrays import thinned
 from ...mechanisms.base import NO_PACING, Guarantee
 from ...mechanisms.errors import InputError
-from ...mechanisms.market import NUDGE, TIE, thinned
+from ...mechanisms.market import NUDGE, TIE
 from ...scenarios.loading import Source, load_scenario
 from ...scenarios.populating import populate
 from ...scenarios.population import Population, opening_market
 from ...scenarios.schema import Scenario
 from .. import wording
-from ..overview import Described, Overview, Table
+from ..described import Described
+from ..overview import Overview, Table
 from ..results.files import without_nan
 from ..running import Progress
 from ..whatif import WhatIf

@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from ...mechanisms import GSP, MECHANISMS, MarkovVCG, PriceSetting
+from ...mechanisms.arrays import Floats, Integers
 from ...mechanisms.base import NO_PACING
 from ...mechanisms.errors import InputError, require_number, suggest
-from ...mechanisms.market import NUDGE, Floats, Integers, admitted
+from ...mechanisms.market import NUDGE, admitted
 from ...scenarios.loading import Source, load_scenario
 from ...scenarios.populating import populate
 from ...scenarios.population import Population

@@ -11,8 +11,9 @@ import numpy as np
 import pandas as pd
 
 from ...agents.utility import worth
+from ...mechanisms.arrays import Floats, Integers, ratio, thinned
 from ...mechanisms.base import NO_PACING
-from ...mechanisms.market import LEAST_BID, NUDGE, Floats, Integers, ratio, thinned
+from ...mechanisms.market import LEAST_BID, NUDGE
 from ...mechanisms.scheduler import Scheduler
 from ..cost import expected_day_seconds, replay_seconds
 from ..engines.outcome import Outcome

@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from scipy import special
 
-from ...mechanisms.market import Flags, Floats, ratio
+from ...mechanisms.arrays import Flags, Floats, ratio
 
 STILL = 0.01  # bids within this share of each other count as the same
 ON_BUDGET = 0.05  # demand within this share of the budget meets it

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ...mechanisms.market import Floats
+from ...mechanisms.arrays import Floats
 
 
 def mean_and_interval(samples: Floats) -> tuple[float, float, float]:

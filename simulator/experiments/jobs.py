@@ -12,10 +12,10 @@ from ...scenarios.populating import QueryLog, populate
 from ...scenarios.problems import given_already
 from ...scenarios.schema import Scenario
 from ..equilibrium.verdict import Equilibrium
-from ..overview import mean_day
 from ..results.folder import read_folder, write_folder
 from ..results.result import Result
 from ..running import finished_model
+from ..summaries import mean_day
 
 
 class Job(NamedTuple):

@@ -11,10 +11,11 @@ import pandas as pd
 
 from ...mechanisms.errors import InputError
 from ...scenarios.entries import unknown_advertiser
+from ...scenarios.experiment_keys import Axis
 from ...scenarios.limits import check_history, check_runs
 from ...scenarios.loading import Source, load_scenario
 from ...scenarios.populating import check_generated, populate
-from ...scenarios.schema import Axis, Scenario
+from ...scenarios.schema import Scenario
 from ..results.folder import Folder
 from ..results.sweep import Sweep
 from ..results.workspace import fingerprint

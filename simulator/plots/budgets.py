@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ...agents.budgeting import BidPlan
-from ...mechanisms.market import ratio, thinned
+from ...mechanisms.arrays import ratio, thinned
 from ..wording import PLANS
 from . import style
 

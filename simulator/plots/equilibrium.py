@@ -3,7 +3,7 @@
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ...mechanisms.market import ratio
+from ...mechanisms.arrays import ratio
 from ..wording import amount
 from . import style
 

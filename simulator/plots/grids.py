@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ...mechanisms.market import thinned
+from ...mechanisms.arrays import thinned
 from .. import wording
 from ..wording import Measure
 from . import style

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import NullFormatter
 
-from ...mechanisms.market import Floats
+from ...mechanisms.arrays import Floats
 from ..digest import FEW, RUN_OUT_MARKS, TIMES, Digest
 from ..wording import day_range
 from . import style

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 import pandas as pd
 
 from ...mechanisms.errors import InputError, suggest
-from ..overview import Described
+from ..described import Described
 from .files import write_csv, write_files, write_text
 from .folder import REPORT, Folder, StoredTable, check_destination, write_folder
 

@@ -8,7 +8,8 @@ from typing import Any, Self
 
 import pandas as pd
 
-from ..overview import Overview, describe_comparison, strategies
+from ..overview import Overview
+from ..summaries import describe_comparison, strategies
 from .base import Chart, Results
 from .files import without_nan
 from .folder import package_versions

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...mechanisms.market import Flags, Floats, ratio
+from ...mechanisms.arrays import Flags, Floats, ratio
 from ...scenarios.changes import WEEK
 from ...scenarios.population import Population
 from ...scenarios.schema import Scenario

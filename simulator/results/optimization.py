@@ -8,7 +8,7 @@ from typing import Any, Self
 import pandas as pd
 
 from ...agents.budgeting import BidPlan
-from ...mechanisms.market import ratio
+from ...mechanisms.arrays import ratio
 from .. import wording
 from ..overview import Overview, Table
 from ..wording import PLANS, amount, count, percent

@@ -10,7 +10,8 @@ import pandas as pd
 from ...scenarios.changes import change_days
 from ..digest import Digest, days_in_a_block, digest
 from ..equilibrium.verdict import Equilibrium
-from ..overview import Overview, describe_run
+from ..overview import Overview
+from ..summaries import describe_run
 from .base import Chart, Results
 from .files import without_nan
 from .folder import StoredTable, package_versions

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...mechanisms.market import Floats
+from ...mechanisms.arrays import Floats
 
 _NUMBER = np.dtype(float).itemsize
 

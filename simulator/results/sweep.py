@@ -8,7 +8,8 @@ from typing import Any, Self
 import pandas as pd
 
 from .. import wording
-from ..overview import Overview, Table, verdicts
+from ..overview import Overview, Table
+from ..summaries import verdicts
 from ..wording import MEASURES, OWN_MEASURES, count
 from .base import Chart, Results
 from .files import without_nan

@@ -4,7 +4,7 @@ from pytest import approx
 from scipy import stats
 
 from slotmarket.scenarios.generator import generate
-from slotmarket.scenarios.schema import Generate
+from slotmarket.scenarios.market_keys import Generate
 
 
 def test_draws_follow_the_stated_distributions():

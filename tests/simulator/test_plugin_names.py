@@ -8,8 +8,7 @@ from pathlib import Path
 import pytest
 from typer.testing import CliRunner
 
-from slotmarket.mechanisms import plugins
-from slotmarket.scenarios import allow_plugin
+from slotmarket.scenarios import allow_plugin, plugins
 from slotmarket.simulator import InputError, load, run
 from slotmarket.simulator.cli import app
 

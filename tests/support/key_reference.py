@@ -7,7 +7,7 @@ from typing import Annotated, Literal, get_args, get_origin
 from slotmarket.agents import Markov, Mixed, Separable
 from slotmarket.agents.learning import Learning
 from slotmarket.mechanisms.options import Options
-from slotmarket.scenarios import changes, schema
+from slotmarket.scenarios import changes, experiment_keys, market_keys, schema
 
 PAGE = Path(__file__).parents[2] / "docs" / "scenario-keys.md"
 
@@ -20,13 +20,13 @@ This page is written from the schema by `python tests/support/key_reference.py`.
 """
 SECTIONS = {
     "Top level": schema.Scenario,
-    "`advertisers` and `defaults`": schema.AdvertiserSpec,
-    "`queries`": schema.QuerySpec,
+    "`advertisers` and `defaults`": market_keys.AdvertiserSpec,
+    "`queries`": market_keys.QuerySpec,
     '`users`, with `model = "markov"`': Markov,
     '`users`, with `model = "separable"`': Separable,
     '`users`, with `model = "mixed"`': Mixed,
-    "`generate`": schema.Generate,
-    "`click_rates`": schema.ClickRate,
+    "`generate`": market_keys.Generate,
+    "`click_rates`": market_keys.ClickRate,
     "`learning`": Learning,
     "`traffic`": changes.Traffic,
     "`traffic.profiles`": changes.Profile,
@@ -34,9 +34,9 @@ SECTIONS = {
     "`mix`": schema.Share,
     "`regret`": schema.RegretOptions,
     "`files`": schema.Files,
-    "`arms`": schema.ArmSpec,
-    "`sweep`": schema.SweepSpec,
-    "`sweep.vary`": schema.Axis,
+    "`arms`": experiment_keys.ArmSpec,
+    "`sweep`": experiment_keys.SweepSpec,
+    "`sweep.vary`": experiment_keys.Axis,
 }
 
 

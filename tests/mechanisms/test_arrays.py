@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from slotmarket.mechanisms.market import sorted_order
+from slotmarket.mechanisms.arrays import sorted_order
 
 
 @pytest.mark.parametrize("size", [0, 1, 2, 1024, 5000])

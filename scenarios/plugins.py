@@ -8,7 +8,7 @@ import importlib
 import inspect
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import cache
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
@@ -17,7 +17,8 @@ from typing import Any
 
 import cloudpickle
 
-from .errors import InputError, locate
+from ..mechanisms.errors import InputError, locate, suggest
+from ..mechanisms.options import Chosen, choose, key_error
 
 _allowed: dict[str, ModuleType] = {}
 
@@ -60,7 +61,20 @@ def _import(name: str, folder: Path, first: bool) -> ModuleType:
         sys.path.remove(str(folder))
 
 
-def find_plugin(name: str, base: type[Any]) -> type[Any] | None:
+def choose_plugin(given: Any, base: type[Chosen], built_in: Mapping[str, type[Chosen]]) -> Chosen:
+    """Like `choose`, among the built-in classes and everyone else's."""
+    name = given.get("kind") if isinstance(given, Mapping) else given
+    if not isinstance(name, str) or name in built_in:
+        return choose(given, base, built_in)
+    if found := _find(name, base):
+        return choose(given, base, {name: found})
+    hint = suggest(name, [*built_in, *plugin_names(base)])
+    if not (hint.endswith("?") and name.islower()):
+        hint += " For your own, add --plugin MODULE."
+    raise key_error((), f"{name!r} is unknown. {hint}")
+
+
+def _find(name: str, base: type[Any]) -> type[Any] | None:
     """The class that `module:Class`, an entry point's name or a class's `kind` stands for."""
     module, colon, inside = name.partition(":")
     if colon:
@@ -75,7 +89,7 @@ def find_plugin(name: str, base: type[Any]) -> type[Any] | None:
 
 
 def plugin_names(base: type[Any]) -> dict[str, str]:
-    """Every name that `find_plugin` knows, and where it is from. No code is run for this."""
+    """Every name that stands for a plug-in, and where it is from. No code is run for this."""
     installed = {point.name: point.value for point in _entry_points(base.entry_points)}
     own = {each.kind: f"{each.__module__}:{each.__name__}" for each in _allowed_classes(base)}
     return installed | own
