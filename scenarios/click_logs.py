@@ -1,5 +1,6 @@
 """A click log, checked and sorted into searches."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ import pyarrow.compute as pc
 from ..mechanisms.arrays import Flags, Integers, group_starts, sorted_order
 from ..mechanisms.base import MAX_SLOTS
 from ..mechanisms.errors import InputError
-from .matching import normalise
+from .matching import normalise, on_one_line
 from .reading.layout import Column, Layout
 from .reading.tables import Table, TableSource, read_table
 from .schema import Files
@@ -54,7 +55,7 @@ def read_click_log(source: TableSource, files: Files, name: str) -> Searches:
         whole, "position", f"must be a whole number up to {MAX_SLOTS}. Fix or drop the row."
     )
     clicked, slot = _clicks(table), position.astype(np.int64) - 1
-    (queries, query), (ads, ad) = table.distinct("query"), table.distinct("ad", str)
+    (queries, query), (ads, ad) = _names(table, "query", normalise), _names(table, "ad", str)
     search, days = _number_searches(table)
 
     place = search * MAX_SLOTS + slot
@@ -74,6 +75,11 @@ def read_click_log(source: TableSource, files: Files, name: str) -> Searches:
     return Searches(
         table.label, days, queries, ads, query[start[:-1]], start, slot, ad, clicked[order]
     )
+
+
+def _names(table: Table, column: str, key: Callable[[str], str]) -> tuple[list[str], Integers]:
+    texts, numbers = table.distinct(column, lambda text: key(on_one_line(text)))
+    return [on_one_line(text) or "?" for text in texts], numbers
 
 
 def _clicks(table: Table) -> Flags:

@@ -1,5 +1,6 @@
 """Which queries a keyword matches."""
 
+import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
@@ -19,6 +20,11 @@ _MARKS: tuple[tuple[MatchType, str, str], ...] = (("exact", "[", "]"), ("phrase"
 def normalise(text: str) -> str:
     """The form in which texts are compared: case, spacing and Unicode spelling are ignored."""
     return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
+
+
+def on_one_line(text: str) -> str:
+    """Another program's text, without the control characters that a scenario would refuse."""
+    return " ".join(re.sub(r"[\0-\x1f\x7f-\x9f]", " ", text).split())
 
 
 def parse_keyword(keyword: str, unmarked: MatchType) -> tuple[MatchType, str]:

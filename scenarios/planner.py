@@ -8,7 +8,7 @@ import numpy as np
 
 from ..mechanisms.arrays import Floats
 from ..mechanisms.errors import InputError
-from .matching import normalise
+from .matching import normalise, on_one_line
 from .reading.layout import Column, Layout
 from .reading.tables import Table, TableSource, read_table
 from .schema import Files
@@ -106,7 +106,7 @@ def read_export(source: TableSource, files: Files) -> Export:
 
 
 def _without_match_marks(text: str) -> str:
-    text = " ".join(re.sub(r"[\0-\x1f\x7f-\x9f]", " ", text).split())
+    text = on_one_line(text)
     return text[1:-1].strip() if text[:1] + text[-1:] in ("[]", '""') else text
 
 

@@ -202,7 +202,8 @@ class Scenario(Options):
             )
             raise key_error("query_log", f"{problem} Give queries with volumes instead.")
         rates = [(rate.ad, normalise(rate.query or "")) for rate in self.click_rates or ()]
-        _refuse_repeats("click_rates", "ad", rates, "Keep one row for each ad and query.")
+        named = [ad + f" on {query}" * bool(query) for ad, query in rates]
+        _refuse_repeats("click_rates", "ad", named, "Keep one row for each ad and query.")
         return self
 
     @model_validator(mode="after")

@@ -217,3 +217,13 @@ def test_the_better_model_beats_the_position_baseline_on_real_searches():
     found = fit(SHARED / "clicks/train.csv", SHARED / "clicks/test.csv")
     assert found.perplexity["position_baseline"] == approx(1.192, abs=5e-4)
     assert found.perplexity[found.better] < 1.187  # what a smoothed separable model is known to get
+
+
+def test_odd_names_reach_the_written_scenario(tmp_path):
+    ads = ["=1+1", "two\nlines", 'a "b", c', "007", "Total", "é\tà"]
+    queries = ["[x]", '"quoted', "a|b;c", "-minus", "NA", "tab\there"]
+    log = pd.DataFrame({"search": range(36), "query": np.repeat(queries, 6), "ad": ads * 6})
+    fit(log.assign(position=1, clicked=[1, 0, 0, 0] * 9), by="query").save(tmp_path)
+    roster = run(tmp_path, {"days": 1}).roster
+    assert roster.advertiser.tolist() == [" ".join(ad.split()) for ad in ads]
+    assert roster.queries.tolist() == [6] * 6
