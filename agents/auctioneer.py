@@ -44,12 +44,13 @@ class Auctioneer(mesa.Agent):
 
     def look_ahead(self, volume: Floats, dice: np.random.Generator | None) -> None:
         """Settle on the volumes and the click rates that today's decisions will rest on."""
-        self._market = market = self._market._replace(volume=volume)
+        truth, ctr = self._truth, self._truth.by_query.ctr
         if self._beliefs:
             believed = self._beliefs.ctr(dice), self._beliefs.conversion_rate(dice)
-            true = self._truth.ctr_on(slice(None))
-            ctr = ranking_ctr(self._billing, market.matches.advertiser, true, *believed)
-            self._market = market._replace(ctr=self._mean(ctr), by_query=ByQuery(ctr, ctr))
+            true = truth.ctr_on(slice(None))
+            ctr = ranking_ctr(self._billing, truth.matches.advertiser, true, *believed)
+        mean = truth.matches.mean(ctr, volume, truth.ctr) if len(ctr) else truth.ctr
+        self._market = self._market._replace(volume=volume, ctr=mean, by_query=ByQuery(ctr, ctr))
 
     def take_bids(self, bid: Floats, budget: Floats, splits: Splits) -> Market:
         """Today's market, from the bids on each match and a budget for each advertiser."""
@@ -79,9 +80,6 @@ class Auctioneer(mesa.Agent):
             matches.mean(x, volume, unknown) for x in (believed, abs(believed - true))
         )
         return estimate, error
-
-    def _mean(self, ctr: Floats) -> Floats:
-        return self._truth.matches.mean(ctr, self._truth.volume, self._truth.ctr)
 
     def learn_rates(self, looks: Floats, clicks: Floats, conversions: Floats) -> None:
         """Learn from the looks and clicks on each match, and each advertiser's conversions."""

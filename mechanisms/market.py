@@ -67,8 +67,8 @@ class Splits(NamedTuple):
     """Second bids, each made in place of the first for a window of the day. Empty if none is."""
 
     bid: Floats  # (matches,)
-    begins: Floats  # (advertisers,) inf for one with no second bid
-    ends: Floats  # (advertisers,) before `begins` if the window runs over midnight
+    begins: Floats  # (matches,) inf where there is no second bid
+    ends: Floats  # (matches,) before `begins` if the window runs over midnight
 
 
 NO_SPLITS = Splits(np.empty(0), np.empty(0), np.empty(0))
@@ -126,8 +126,7 @@ def bid_at(market: Market, match: int, time: float) -> tuple[float, float]:
     """The match's bid at this time of day, and when it next changes."""
     if len(market.splits.bid) == 0:
         return market.bid[match], np.inf
-    advertiser = market.matches.advertiser[match]
-    begins, ends = market.splits.begins[advertiser], market.splits.ends[advertiser]
+    begins, ends = market.splits.begins[match], market.splits.ends[match]
     inside = (time >= begins) ^ (time >= ends) ^ (ends < begins)
     changes = min(begins if begins > time else np.inf, ends if ends > time else np.inf)
     return market.splits.bid[match] if inside else market.bid[match], changes

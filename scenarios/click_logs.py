@@ -25,6 +25,7 @@ _LAYOUT = Layout(
         "clicked": Column("text", ("click",), required=True),
     },
     foreign=True,
+    totals=False,
     advice="A click log has one row for each ad shown, with search, query, position, ad, clicked.",
 )
 _CLICKED = dict.fromkeys(("1", "1.0", "1,0", "true", "yes"), 1)

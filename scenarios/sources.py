@@ -53,7 +53,8 @@ _CLICK_RATES = Layout(
         "query": Column("text", ("text", "search term")),
         "ctr": Column("share", ("click-through rate",)),
         "continuation": Column("share"),
-    }
+    },
+    totals=False,
 )
 _MARKED = {"broad": "{}", "phrase": '"{}"', "exact": "[{}]"}
 
@@ -79,7 +80,8 @@ def read_advertisers(source: TableSource, files: Files, unmarked: str) -> Sectio
         for row in rows:
             by_name.setdefault(row.cells.get("name"), []).append(row)
         groups = list(by_name.values())
-        _refuse_near_twins([group[0] for group in groups])
+        if any(row.cells.keys() - {"name", "keyword"} for row in rows):  # ids can be that alike
+            _refuse_near_twins([group[0] for group in groups])
     else:
         groups = [[row] for row in rows]
     merged = [_merge_rows(group, unmarked) for group in groups]

@@ -183,13 +183,21 @@ class Marketplace(mesa.Model):
         order = np.arange(len(reports))
         if updates == "random-order":
             generator(self.settings.seed, Purpose.TURNS, self.day).shuffle(order)
-        for number in order.tolist():
+        for number in order[self._had_a_day(today.population)[order]].tolist():
             advertiser = self.advertisers[number]
             advertiser.adjust(reports[number])
             if updates != "together" and advertiser.present:
                 bids = TwoBids(advertiser.bid, advertiser.second_bid, advertiser.second_share)
                 night.announce(number, bids)
         return reports
+
+    def _had_a_day(self, today: Population) -> Flags:
+        """A day on which nobody searches its queries says nothing about an advertiser's bid."""
+        matches, usual = today.matches, self._population.volume
+        if today.volume is usual or today.volume.all():
+            return np.ones(len(self.advertisers), bool)
+        now, usually = (matches.total(volume[matches.query]) for volume in (today.volume, usual))
+        return (now > 0) | (usually == 0)
 
     def _reports(self, today: WhatIf, outcome: Outcome, night: Night) -> list[Report]:
         numbers = (
@@ -211,7 +219,7 @@ class Marketplace(mesa.Model):
         fields = (
             repeat(self.day),
             repeat(self.settings.budget_rule),
-            (entry.utility for entry in self._population.advertisers),
+            (entry.utility for entry in today.population.advertisers),
             (RivalsOf(night, number) for number in range(len(self.advertisers))),
             *(column.tolist() for column in (*numbers, *conversions)),
         )

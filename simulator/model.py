@@ -25,6 +25,7 @@ from .results.folder import StoredTable
 from .results.log import Learnt, Log
 from .results.result import Result
 from .rivals import Night, RivalsOf
+from .whatif import WhatIf
 
 
 class MarketModel(Marketplace):
@@ -55,7 +56,9 @@ class MarketModel(Marketplace):
         learnt = None if benchmark is None else Learnt(benchmark, *self.auctioneer.ctr_estimates())
         self._log.record(day.today, day.outcome, day.present, day.next_bid, learnt)
         if (every := self.settings.regret.every) and self.day % every == 0:
-            self._regret[self.day] = observer.regret_on(day.today, self.day, self.settings.days)
+            self._regret[self.day] = observer.regret_on(
+                self._with_searches(), self.day, self.settings.days
+            )
         if self._all_knowing:
             self._all_knowing.note_bids(self)
 
@@ -65,13 +68,18 @@ class MarketModel(Marketplace):
         return self._result(self._log.table("advertisers"))
 
     def landscape(self, advertiser: str) -> Landscape:
-        """What this advertiser would have got at every bid on the last day run."""
+        """What this advertiser would have got at every bid on the last day, at mean volumes."""
         names = self._population.names
         if advertiser not in names:
             raise unknown_advertiser(self.settings.name, advertiser, names)
-        today = self._last_day().today
-        night = Night(today, today.outcome().ran_out_at)
-        return RivalsOf(night, names.index(advertiser)).landscape()
+        last, number = self._last_day(), names.index(advertiser)
+        if not last.present[number]:
+            raise InputError(
+                f"{self.settings.name}: {advertiser!r} is away on day {self.day}, so it has no "
+                "landscape. Stop on a day when it is there."
+            )
+        today = last.today.with_volume(self._population.volume)
+        return RivalsOf(Night(today, today.outcome().ran_out_at), number).landscape()
 
     def explain(self, query: str, time: float = 0.0) -> Explanation:
         """One query's auction on the last day run, at a time of day from 0 to 1."""
@@ -89,13 +97,20 @@ class MarketModel(Marketplace):
             raise InputError("No day has been run yet. Call step() first.")
         return self._last
 
+    def _with_searches(self) -> WhatIf:
+        """The last day, with the usual volumes if nobody searched at all."""
+        today = self._last.today
+        return (
+            today if today.population.volume.any() else today.with_volume(self._population.volume)
+        )
+
     def _equilibrium_so_far(self) -> Equilibrium:
         """The verdict on the days since the last event, without regret."""
         changed = max(change_days(map(dict, self.settings.events), self.day), default=1)
         return judge(self._log.histories(changed), changed)
 
     def _result(self, advertisers: pd.DataFrame | StoredTable) -> Result:
-        regret, today = dict(self._regret), self._last.today
+        regret, today = dict(self._regret), self._with_searches()
         if self.day not in regret:
             regret[self.day] = observer.regret_on(today, self.day, self.day)
         equilibrium = self._equilibrium_so_far()

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..agents.strategies import Fixed
+from ..agents.utility import usual_utility
 from ..mechanisms.arrays import Floats
 from ..scenarios.changes import WEEK, Traffic
 from ..scenarios.matching import QueryIndex
@@ -38,6 +39,9 @@ class Timeline:
         ]
         named = {event.who for event in self._events}
         self._numbers = {name: n for n, name in enumerate(population.names) if name in named}
+        self._own_utility = {
+            spec.name: spec.utility for spec in settings.advertisers if spec.name in named
+        }
         self._latest = Cast(), population
 
     @property
@@ -59,7 +63,10 @@ class Timeline:
         usual, entries = self._usual, list(self._usual.advertisers)
         keyword_bid = usual.keyword_bid.copy()
         for number, budget in cast.budgets:
-            entries[number] = entries[number]._replace(budget=budget)
+            given = self._own_utility.get(entries[number].name) or self._settings.defaults.utility
+            entries[number] = entries[number]._replace(
+                budget=budget, utility=given or usual_utility(budget)
+            )
         for number in cast.away:
             nothing = {"value": 0.0, "bid": 0.0, "budget": np.inf, "strategy": Fixed()}
             entries[number] = entries[number]._replace(**nothing)  # type: ignore[arg-type]

@@ -15,6 +15,7 @@ from ..scenarios.population import Population, opening_crowd, opening_market
 from ..scenarios.schema import Scenario
 from .engines.expected import ExpectedEngine
 from .engines.outcome import Outcome
+from .engines.periods import periods_of, time_of_share
 
 # Windows start this far apart round the clock, so that advertisers do not all crowd the morning.
 _GOLDEN = (5**0.5 - 1) / 2
@@ -28,7 +29,11 @@ def split_days(population: Population, second_bid: Floats, share: Floats) -> Spl
     begins = (ends - share) % 1
     unsplit = (share == 0) | (begins == ends)
     begins[unsplit] = ends[unsplit] = np.inf
-    return Splits(population.match_bids(second_bid), begins, ends)
+    periods, matches = periods_of(population), population.matches
+    window = (
+        time_of_share(periods, matches.query, at[matches.advertiser]) for at in (begins, ends)
+    )
+    return Splits(population.match_bids(second_bid), *window)
 
 
 @dataclass(frozen=True)
@@ -60,6 +65,12 @@ class WhatIf:
         bid, splits = self.population.match_bids(bids[0]), split_days(self.population, *bids[1:])
         return replace(self, bids=bids, market=self.market._replace(bid=bid, splits=splits))
 
+    def with_volume(self, volume: Floats) -> Self:
+        """As if these had been the volumes, and the auctioneer had known."""
+        population = replace(self.population, volume=volume)
+        market = self.market._replace(volume=volume)
+        return replace(self, population=population, market=market).with_split_bids(self.bids)
+
     def without_budgets(self) -> Self:
         return replace(self, market=self.market._replace(budget=np.full(len(self.bid), np.inf)))
 
@@ -77,8 +88,9 @@ class WhatIf:
         bids[advertiser], budgets[advertiser] = bid, budget
         market = self.market._replace(bid=self.population.match_bids(bids), budget=budgets)
         if self.is_split(advertiser):
+            own = market.matches.of(advertiser)
             begins, ends = market.splits.begins.copy(), market.splits.ends.copy()
-            begins[advertiser] = ends[advertiser] = np.inf
+            begins[own] = ends[own] = np.inf
             market = market._replace(splits=Splits(market.splits.bid, begins, ends))
         outcome = self.engine.run_day(self.mechanism.open_day(market), self.crowd, 1)
         if not self.mechanism.paces.throttled:
@@ -90,8 +102,7 @@ class WhatIf:
         return self.engine.run_day(rules, self.crowd, 1)
 
     def is_split(self, advertiser: int) -> bool:
-        begins = self.market.splits.begins
-        return bool(len(begins) and begins[advertiser] < np.inf)
+        return bool(self.bids[2, advertiser])
 
     @property
     def knows_visibility(self) -> bool:

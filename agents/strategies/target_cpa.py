@@ -68,9 +68,9 @@ def _cost_gap(report: Report, per_click: float, memory: Memory) -> float:
     """
     allowed = per_click * report.clicks
     size = memory["size"] = max(allowed, report.spend, _DEBT_KEPT * memory.get("size", 0.0))
-    if allowed == report.spend == 0:  # off the page: go up, once the last dear days are forgotten
+    if not report.impressions:  # go up, once the last dear days are forgotten
         memory["owed"] = _DEBT_KEPT * memory.get("owed", 0.0)
         return 1.0 if report.bid < per_click or memory["owed"] <= 0.01 * size else 0.0
     if memory.get("turns", 0) > 1:  # the way from the opening bid is forgiven
         memory["owed"] = max(memory.get("owed", 0.0) + report.spend - allowed, 0.0)
-    return (allowed - report.spend) / size
+    return (allowed - report.spend) / size if size else 0.0

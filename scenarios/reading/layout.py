@@ -31,6 +31,7 @@ class Layout:
     columns: Mapping[str, Column]
     # Another program's export: it has columns that we do not need, and dashes for no value.
     foreign: bool = False
+    totals: bool = True  # whether a row of totals makes sense, and so is looked for
     advice: str = "Add what is missing."
 
     @cached_property

@@ -105,7 +105,8 @@ def read_table(source: TableSource, layout: Layout, files: Files, name: str = "t
         if table.units[column] == "%":
             table.numbers[column] = np.array(list(map(numbers.from_percent, table.numbers[column])))
     text = {c: cells for c, cells in table.text.items() if layout.columns[c].kind == "text"}
-    return _without_totals(replace(table, text=text))
+    table = replace(table, text=text)
+    return _without_totals(table) if layout.totals else table
 
 
 def _flags(mask: Any) -> Flags:

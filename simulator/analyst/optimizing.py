@@ -204,14 +204,17 @@ def _simulate(
     with finished_model(
         settings.model_copy(update={"regret": RegretOptions()}), population, progress
     ) as model:
-        found = model.landscape(name)
+        found, budget = (
+            model.landscape(name),
+            model._last.reports[population.names.index(name)].budget,
+        )
     keywords = tuple(listed[0]) if listed else ()
     return _Bidder(
         settings.name,
         found,
         settings.to_dict(),
         name,
-        entry.budget,
+        budget,
         entry.value,
         keywords,
         settings.match,

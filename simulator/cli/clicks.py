@@ -40,8 +40,9 @@ def fit(
         Path | None, typer.Option(metavar="LOG", help="To score on. Default: a fifth of the log.")
     ] = None,
     by: Annotated[
-        str, typer.Option(metavar="ad|query", help="One ctr an ad, or one on each of its queries.")
-    ] = "ad",
+        str,
+        typer.Option(metavar="ad|query", help="One ctr an ad, or one a query. Default: as needed."),
+    ] = "auto",
     encoding: flags.Encoding = None,
     decimal: flags.Decimal = None,
     sheet: flags.Sheet = None,
@@ -58,7 +59,7 @@ def fit(
         if folder := destination(f"{log.stem}-fitted", out, no_save):
             check_destination(folder, overwrite)
         files = {"encoding": encoding, "decimal": decimal, "sheet": sheet}
-        with progress_bar("models") as progress:
+        with progress_bar("stages") as progress:
             found = fitting.fit(log, test, by=by, files=files, progress=progress)
         if folder:
             found.save(folder, overwrite=overwrite)

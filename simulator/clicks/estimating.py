@@ -6,6 +6,7 @@ import numpy as np
 from scipy import linalg, optimize
 
 from ...mechanisms.arrays import Floats
+from ...scenarios.problems import warn
 from .likelihood import Likelihood
 from .pages import Names
 from .pooling import Pool, Scaling
@@ -36,18 +37,20 @@ def first_guess(likelihood: Likelihood, names: Names, by_query: bool) -> Estimat
     )
 
 
-def improve(estimate: Estimate, likelihood: Likelihood) -> bool:
-    """Fit the rates and their spreads in turn, in place. Returns whether they settled."""
+def improve(estimate: Estimate, likelihood: Likelihood) -> None:
+    """Fit the rates and their spreads in turn, in place."""
     for _ in range(_MOST_ROUNDS):
         _climb(estimate, likelihood, _ROUGHLY_FLAT)
         _, *gradients = likelihood.value_and_gradients(*estimate.rates())
         parabolas = zip(estimate, likelihood.information(*estimate.rates()), gradients, strict=True)
         if max(pool.fit_spreads(*parabola) for pool, *parabola in parabolas) < _SETTLED:
             break
-    return _climb(estimate, likelihood, _FLAT)
+    if not _climb(estimate, likelihood, _FLAT):
+        warn(f"The {likelihood.model} fit stopped short of its maximum. Take it as rough.")
 
 
 def _climb(estimate: Estimate, likelihood: Likelihood, flat: float) -> bool:
+    """Returns whether it got near the top."""
     information, split = likelihood.information(*estimate.rates()), [len(estimate.ctr.logits)]
     scalings: list[Scaling] = list(map(Pool.scaling, estimate, information))
 

@@ -7,17 +7,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from ...mechanisms.arrays import Floats, ratio
 from ...mechanisms.errors import InputError, suggest
 from ...scenarios.click_logs import Searches, read_click_log
 from ...scenarios.loading import file_options
-from ...scenarios.problems import warn
 from ...scenarios.reading.tables import TableSource
 from ..results.fit import Fit
 from ..running import Progress
 from .estimating import Estimate, covariance, first_guess, improve
-from .identifying import blind_spots
+from .identifying import blind_spots, differs_by_query
 from .likelihood import (
     Likelihood,
     MarkovLikelihood,
@@ -27,9 +27,11 @@ from .likelihood import (
 )
 from .pages import Names, Pages, as_pages
 
-_LEVELS = ("ad", "query")
+_LEVELS = ("auto", "ad", "query")
+_MODELS = (SeparableLikelihood, MarkovLikelihood)
 _HELD_OUT = 0.2
 _FEWEST_SEARCHES = 10
+_FEWEST_CLICKS_TO_JUDGE = 50  # with fewer, the mean lead is far from normal
 
 
 class _Tested(NamedTuple):
@@ -54,14 +56,15 @@ def fit(
     log: TableSource,
     test: TableSource | None = None,
     *,
-    by: str = "ad",
+    by: str = "auto",
     files: Mapping[str, Any] | None = None,
     progress: Progress | None = None,
 ) -> Fit:
     """Fit both click models to a table of search, query, position, ad and clicked.
 
-    `by` is "ad" for one ctr an ad, or "query" for one on each of its queries. Without `test`, the
-    models are tried on a fifth of the searches, and then fitted again to all of them.
+    `by` is "ad" for one ctr an ad, "query" for one on each of its queries, or "auto" for the second
+    where the log shows that rates differ by query. Without `test`, the models are tried on a fifth
+    of the searches, and then fitted again to all of them.
     """
     if by not in _LEVELS:
         raise InputError(f"by: {by!r} is unknown. {suggest(str(by), _LEVELS)}")
@@ -69,32 +72,42 @@ def fit(
     logs = [read_click_log(source, file_options(files), name) for name, source in sources.items()]
     if not logs[0].clicked.any():
         raise InputError(f"{logs[0].label}: has no clicks, so there is nothing to fit. Log more.")
-    (whole, *given), names = as_pages(logs, by == "query")
+    (whole, *given), names = as_pages(logs)
     training, held_out = (whole, given[0]) if given else _hold_out(whole, logs[0])
 
+    estimates, varies = {}, by == "query"
+    if not varies:
+        estimates = _train(training.by_ad(), names, by_query=False)
+        varies = all(
+            differs_by_query(kind(training, names), names, *estimates[kind].rates())
+            for kind in _MODELS
+        )
+    if by_query := varies and by != "ad":
+        estimates = _train(training, names, by_query=True)
+    else:
+        whole, training, held_out = whole.by_ad(), training.by_ad(), held_out.by_ad()
+    if progress:
+        progress(1, 2)
+
     fitted, tested = {}, {}
-    for done, kind in enumerate((SeparableLikelihood, MarkovLikelihood), 1):
-        likelihood = kind(training, names)
-        settled = improve(estimate := first_guess(likelihood, names, by == "query"), likelihood)
-        tested[kind.model] = _test(estimate, kind(held_out, names))
+    for kind, estimate in estimates.items():
+        tested[kind.model], likelihood = _test(estimate, kind(held_out, names)), kind(whole, names)
         if not given:
-            settled &= improve(estimate, likelihood := kind(whole, names))
-        if not settled:
-            warn(f"The {kind.model} fit stopped short of its maximum. Take it as rough.")
+            improve(estimate, likelihood)
         fitted[kind.model] = _Fitted(estimate, covariance(estimate, likelihood))
-        if progress:
-            progress(done, 2)
     tested["position_baseline"] = _by_position(training, held_out, names.slots)
 
     positions = _positions(whole, held_out, names, fitted["separable"], tested)
-    lead = tested["markov"].log_likelihood - tested["separable"].log_likelihood
     searches, with_errors = held_out.searches.sum(), fitted["markov"].covariance is not None
-    spread = np.average(
-        (lead - np.average(lead, weights=held_out.searches)) ** 2, weights=held_out.searches
-    )
+    unidentified = blind_spots(whole, training, held_out, names, with_errors)
+    if varies and not by_query:
+        unidentified.append(
+            "Which model is right: rates differ by query, and with one ctr an ad that looks like "
+            "Markov users. Fit by query."
+        )
     return Fit(
         name=Path(log).stem if isinstance(log, str | os.PathLike) else "log",
-        by=by,
+        by="query" if by_query else "ad",
         searches=len(logs[0].query),
         test_searches=int(searches),
         own_test=not given,
@@ -103,14 +116,35 @@ def fit(
             for model, own in tested.items()
         },
         perplexity={model: float(positions[f"{model}_perplexity"].mean()) for model in tested},
-        margin=float(1.96 * np.sqrt(spread / max(searches - 1, 1))) if searches > 1 else None,
-        unidentified=blind_spots(whole, training, held_out, names, with_errors),
+        margin=None if varies and not by_query else _margin(held_out, tested),
+        unidentified=unidentified,
         positions=positions,
         ads=_ads(whole, names, fitted, len(logs[0].ads)),
-        pairs=_pairs(whole, names, fitted, by == "query"),
+        pairs=_pairs(whole, names, fitted, by_query),
         queries=pd.DataFrame(
             {"query": logs[0].queries, "volume": np.bincount(logs[0].query) / logs[0].days}
         ),
+    )
+
+
+def _train(pages: Pages, names: Names, by_query: bool) -> dict[type[Likelihood], Estimate]:
+    estimates: dict[type[Likelihood], Estimate] = {}
+    for kind in _MODELS:
+        likelihood = kind(pages, names)
+        improve(estimates.setdefault(kind, first_guess(likelihood, names, by_query)), likelihood)
+    return estimates
+
+
+def _margin(held_out: Pages, tested: Mapping[str, _Tested]) -> float | None:
+    """Half of the 95% interval on one model's lead over the other, paired by search."""
+    searches = held_out.searches
+    clicked = np.logical_or.reduceat(held_out.clicked, held_out.start[:-1])
+    if searches @ clicked < _FEWEST_CLICKS_TO_JUDGE:
+        return None
+    lead = tested["markov"].log_likelihood - tested["separable"].log_likelihood
+    spread = np.average((lead - np.average(lead, weights=searches)) ** 2, weights=searches)
+    return float(
+        special.stdtrit(searches.sum() - 1, 0.975) * np.sqrt(spread / (searches.sum() - 1))
     )
 
 

@@ -4,13 +4,31 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from ...mechanisms.arrays import Flags, Integers
+from ...mechanisms.arrays import Flags, Floats, Integers
 from ...scenarios.problems import some_of
 from ..wording import count, percent
 from .estimating import MOST_WITH_ERRORS
+from .likelihood import Likelihood
 from .pages import Names, Pages
 
 _FEW_CLICKS = 5
+_BEYOND_CHANCE = 5  # standard deviations
+
+
+def differs_by_query(pairs: Likelihood, names: Names, ad_ctr: Floats, falls: Floats) -> bool:
+    """Whether an ad's surprises on one query lean the same way, more than chance allows."""
+    pages = pairs.pages
+    chance = ad_ctr[pages.ad] * pairs.reach(falls)
+
+    def products_within_pairs(per_row: Floats) -> float:
+        sums, squares = (pages.total(pages.item, len(names.pair_ad), per_row**n) for n in (1, 2))
+        return float((sums**2 - squares).sum())
+
+    variance = 2 * max(products_within_pairs(chance * (1 - chance)), 0.0)
+    several = len(np.unique(names.pair_ad)) < len(names.pair_ad)
+    return (
+        several and products_within_pairs(pages.clicked - chance) > _BEYOND_CHANCE * variance**0.5
+    )
 
 
 def blind_spots(

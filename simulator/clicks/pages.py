@@ -36,6 +36,10 @@ class Pages(NamedTuple):
         rows = np.repeat(self.start[pages] - start[:-1], sizes) + np.arange(start[-1])
         return Pages(count, start, *(column[rows] for column in self[2:]))
 
+    def by_ad(self) -> "Pages":
+        """With the ads as items, in place of their pairs with queries."""
+        return _distinct(self._replace(item=self.ad))
+
     def recounted(self, count: Floats) -> "Pages":
         return self.keep(np.flatnonzero(count), count[count > 0].astype(float))
 
@@ -51,7 +55,7 @@ class Names(NamedTuple):
     first_pairs: int  # how many of them are in the first log
 
 
-def as_pages(logs: Sequence[Searches], by_query: bool) -> tuple[list[Pages], Names]:
+def as_pages(logs: Sequence[Searches]) -> tuple[list[Pages], Names]:
     queries, query_numbers = _united([log.queries for log in logs], normalise)
     ads, ad_numbers = _united([log.ads for log in logs], str)
     ad = [numbers[log.ad] for numbers, log in zip(ad_numbers, logs, strict=True)]
@@ -63,7 +67,7 @@ def as_pages(logs: Sequence[Searches], by_query: bool) -> tuple[list[Pages], Nam
     pair = np.split(numbered, np.cumsum([len(key) for key in keys])[:-1])
     pages = [
         _distinct(Pages(np.ones(len(log.query)), log.start, log.slot, own, item, log.clicked))
-        for log, own, item in zip(logs, ad, pair if by_query else ad, strict=True)
+        for log, own, item in zip(logs, ad, pair, strict=True)
     ]
     slots = 1 + max(int(log.slot.max()) for log in logs)
     return pages, Names(queries, ads, slots, *np.divmod(pairs, len(ads)), int(pair[0].max()) + 1)
@@ -85,7 +89,7 @@ def _distinct(pages: Pages) -> Pages:
     number, distinct = pd.factorize(digests)
     example = np.empty(len(distinct), np.int64)
     example[number] = np.arange(len(number))
-    return pages.keep(example, np.bincount(number).astype(float))
+    return pages.keep(example, np.bincount(number, pages.searches).astype(float))
 
 
 @kernel

@@ -50,16 +50,23 @@ def off_the_clock(periods: Periods, clock: float) -> float:
     return float(np.interp(clock, _CLOCK, periods.starts)) if len(periods.starts) else clock
 
 
-def retimed(periods: Periods, plan: Plan, query_of_match: Integers) -> Plan:
-    """A scheduler divides each query's own searches. This gives the times that do so."""
+def time_of_share(periods: Periods, query: Integers, share: Floats) -> Floats:
+    """When each query has had this share of its own searches."""
     if not len(periods.profile):
-        return plan
-    table = plan.timetable
-    profile = periods.profile[query_of_match[table.match]]
-    start, end = table.start.copy(), table.end.copy()
+        return share
+    time = share.copy()
     for number, done in enumerate(periods.done):
-        for times in (start, end):
-            times[profile == number] = np.interp(times[profile == number], done, periods.starts)
+        own = (periods.profile[query] == number) & np.isfinite(share)
+        time[own] = np.interp(share[own], done, periods.starts)
+    return time
+
+
+def retimed(periods: Periods, plan: Plan, query_of_match: Integers) -> Plan:
+    """A scheduler divides each query's own searches."""
+    table = plan.timetable
+    start, end = (
+        time_of_share(periods, query_of_match[table.match], at) for at in (table.start, table.end)
+    )
     return replace(plan, timetable=table._replace(start=start, end=end))
 
 

@@ -200,14 +200,18 @@ def _own_period(moving: Floats, traffic_period: int | None) -> tuple[int | None,
     period = _period(moving)
     if not traffic_period or not moving.size:
         return period, False
-    rest = moving.copy()
+    rest, found = moving.copy(), []
     for weekday in range(min(traffic_period, len(rest))):
         rest[weekday::traffic_period] -= rest[weekday::traffic_period].mean(axis=0)
-    for own in filter(None, (_period(rest[:, np.ptp(rest, axis=0) > STILL]), period)):
-        week_apart, own_apart = (_differences(rest, lag).mean() for lag in (traffic_period, own))
-        if own_apart < _UNLIKE * week_apart and week_apart > (STILL / 2) ** 2:
-            return own, False
-    return None, bool(period)
+    for bids, own in ((moving, period), (rest, _period(rest[:, np.ptp(rest, axis=0) > STILL]))):
+        if not own:
+            continue
+        week_apart, own_apart = (_differences(bids, lag).mean() for lag in (traffic_period, own))
+        margin = 1 if own % traffic_period else _UNLIKE  # it may be only a week, twice
+        if own_apart < margin * week_apart and week_apart > (STILL / 2) ** 2:
+            found.append(own)
+    # Traffic and a cycle together repeat later than the cycle does by itself.
+    return min(found, default=None), bool(period and not found)
 
 
 def _differences(moving: Floats, lag: int) -> Floats:

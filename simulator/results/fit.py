@@ -50,7 +50,7 @@ class Fit(Results):
     own_test: bool  # whether those were held out of the log itself
     log_likelihood: dict[str, float]  # of a search: "separable", "markov", "position_baseline"
     perplexity: dict[str, float]  # the mean over positions, with the same keys
-    margin: float | None  # the 95% interval on the two models' difference in log-likelihood
+    margin: float | None  # the 95% interval on the better model's lead; None if that means nothing
     unidentified: list[str]
     positions: pd.DataFrame
     ads: pd.DataFrame
@@ -70,9 +70,10 @@ class Fit(Results):
 
     def users(self, model: str | None = None) -> dict[str, Any]:
         """A scenario's `users`, for the better model or the one named."""
+        slots = int(self.positions["position"][self.positions["impressions"] > 0].max())
         if self._chosen(model) == "markov":
-            return {"model": "markov", "slots": len(self.positions)}
-        seen = [float(f"{share:.6g}") for share in self.positions["visibility"]]
+            return {"model": "markov", "slots": slots}
+        seen = [float(f"{share:.6g}") for share in self.positions["visibility"][:slots]]
         return {"model": "separable", "visibility": seen}
 
     def click_rates(self, model: str | None = None) -> pd.DataFrame:
@@ -137,7 +138,7 @@ class Fit(Results):
         lead = f"{self._lead:.3g}" + (f" ±{self.margin:.2g}" if self.margin is not None else "")
         verdict = f"{CLICK_MODELS[self.better]}, by {lead} in log-likelihood a search."
         if not self.decisive:
-            verdict += " That could be chance: this log cannot tell the two apart."
+            verdict += " But this cannot tell the two apart."
         if self.log_likelihood[self.better] < self.log_likelihood["position_baseline"]:
             verdict += " Neither beats the click rate by position."
         facts = [

@@ -69,7 +69,7 @@ def test_parameters_come_back_within_errors_that_shrink(model, log_of):
         assert 0.65 < np.sqrt(((error / stated) ** 2).mean()) < 1.35
         size[searches] = np.sqrt((error**2).mean())
     assert 3 < size[5000] / size[125_000] < 8  # five, in theory
-    assert [(found.better, found.decisive) for found in fits] == [(model, True)] * 6
+    assert [(found.by, found.better, found.decisive) for found in fits] == [("ad", model, True)] * 6
     assert all(min(found.perplexity, key=found.perplexity.get) == model for found in fits)
 
 
@@ -133,6 +133,20 @@ def test_rates_by_query_come_back_and_a_scenario_can_use_them(model, log_of, tmp
         original = run(market(model, 200_000, click_rates=rates), exact | bids).days
         again = run(source, exact | changes | bids).days
         assert again.clicks[0] == approx(original.clicks[0], rel=0.02)
+
+
+@pytest.mark.parametrize("model", USERS)
+def test_rates_that_differ_by_query_are_not_taken_for_markov_users(model, log_of):
+    log = log_of(model, 100_000, defaults={"keyword_ctr": {"red": 0.35, "blue": 0.05}})
+    found, forced = fit(log), fit(log, by="ad")
+    assert (found.by, found.better, found.decisive) == ("query", model, True)
+    assert not forced.decisive
+    assert "Fit by query" in forced.unidentified[-1]
+
+
+def test_a_tiny_test_log_decides_nothing(log_of):
+    log = pd.read_parquet(log_of("separable", 5000))
+    assert not any(fit(log, log[first : first + 12]).decisive for first in range(0, 120, 12))
 
 
 def test_smoothing_beats_raw_rates_on_a_long_tail():
@@ -220,7 +234,7 @@ def test_the_better_model_beats_the_position_baseline_on_real_searches():
 
 
 def test_odd_names_reach_the_written_scenario(tmp_path):
-    ads = ["=1+1", "two\nlines", 'a "b", c', "007", "Total", "é\tà"]
+    ads = ["=1+1", "two\nlines", 'a "b", c', "007", 'a "B", c', "Total"]
     queries = ["[x]", '"quoted', "a|b;c", "-minus", "NA", "tab\there"]
     log = pd.DataFrame({"search": range(36), "query": np.repeat(queries, 6), "ad": ads * 6})
     fit(log.assign(position=1, clicked=[1, 0, 0, 0] * 9), by="query").save(tmp_path)

@@ -4,7 +4,7 @@ from pytest import approx
 
 from slotmarket.agents import Strategy
 from slotmarket.scenarios import load_scenario
-from slotmarket.simulator import InputError, MarketModel, compare, run
+from slotmarket.simulator import InputError, MarketModel, compare, optimize, run
 from support.markets import one_query, separable
 
 WEEK = [1, 1, 1, 1, 1, 4, 5]
@@ -176,3 +176,65 @@ def test_bad_traffic_and_events_are_refused(settings, complaint):
 def test_a_saved_scenario_reads_back(name):
     scenario = load_scenario(name)
     assert load_scenario(scenario.to_dict()).to_dict() == scenario.to_dict()
+
+
+def ladder(me, **settings):
+    rivals = [{"name": f"r{bid}", "bid": bid} for bid in (0.4, 0.8, 1.2, 1.7, 2.5)]
+    scenario = one_query("gsp", separable(1, 0.7, 0.5, 0.3, 0.2), 10_000, settings)
+    return scenario | {"advertisers": [{"name": "me", **me}, *rivals], "defaults": {"ctr": 0.1}}
+
+
+CLOSED = {"weekdays": [1, 1, 1, 1, 1, 0, 0]}
+
+
+@pytest.mark.parametrize("strategy", ["uniform", "two-bid", "balanced", "target-cpa"])
+def test_a_day_without_searches_teaches_nothing(strategy):
+    me = {"value": 4, "budget": 300, "strategy": strategy}
+    closing = run(ladder(me, days=21, traffic=CLOSED)).advertisers
+    always = run(ladder(me, days=15), {"queries.0.volume": 14_000}).advertisers
+    open_days = closing[(closing.day - 1) % 7 < 5]
+    assert open_days.bid.tolist() == approx(always.bid.tolist())
+
+
+def test_a_closed_last_day_still_has_regret_and_a_landscape():
+    me = {"value": 2, "budget": 300}
+    closed, plain = (
+        ladder(me, days=7, regret="full", **more) for more in ({"traffic": CLOSED}, {})
+    )
+    assert run(closed).equilibrium.epsilon == run(plain).equilibrium.epsilon > 0
+    assert optimize(closed, advertiser="me").two_bid == optimize(plain, advertiser="me").two_bid
+    with pytest.raises(InputError, match="'me' is away on day 7"):
+        optimize(plain | {"events": [{"day": 3, "leave": "me"}]}, advertiser="me")
+
+
+@pytest.mark.parametrize("keyword", ["coffee", "wine"])
+def test_a_split_day_divides_the_advertisers_own_searches(keyword):
+    ads = {"value": [2, 1], "budget": [400, np.inf], "strategy": ["two-bid", "fixed"]}
+    scenario = two_shifts("gsp", ads | {"keywords": [[keyword], []]}, days=2, budget_rule="soft")
+    own = run(scenario).advertisers.iloc[2]
+    assert (own.clicks, own.spend) == approx((400, 400))
+
+
+@pytest.mark.filterwarnings("ignore:.*plans on each one's mean")
+def test_a_schedulers_mean_ctr_follows_its_forecast():
+    ads = {"value": [2], "budget": [100], "keyword_ctr": [{"coffee": 0.02, "wine": 0.2}]}
+    scenario = two_shifts(
+        "price-setting", ads, events=[{"day": 1, "surge": 10, "queries": "coffee"}]
+    )
+    day = run(scenario, {"traffic.forecast": "perfect"}).days.iloc[0]
+    assert (day.planned_clicks, day.clicks, day.revenue) == approx((400, 400, 100))
+
+
+@pytest.mark.parametrize(("before", "after"), [(np.inf, 900), (900, np.inf)])
+def test_a_new_budget_brings_its_usual_utility(before, after):
+    me, event = {"value": 2, "strategy": "best-response"}, {"day": 1, "advertiser": "me"}
+    changed = run(ladder(me | {"budget": before}, days=3, events=[event | {"budget": after}]))
+    assert changed.advertisers.equals(run(ladder(me | {"budget": after}, days=3)).advertisers)
+
+
+@pytest.mark.parametrize(("days", "values"), [(60, [0.16, 0.176]), (40, [0.12, 0.132])])
+def test_a_cycle_that_ignores_traffic_keeps_its_period(days, values):
+    settings = {"days": days, "strategy": "outbid", "updates": "in-turn"}
+    scenario = one_query("first-price", separable(1, 0.5), 1, settings, value=values)
+    alone, weekly = (run(scenario, more).equilibrium for more in ({}, {"traffic.weekdays": WEEK}))
+    assert (weekly.verdict, weekly.period) == ("cycling", alone.period)
