@@ -87,7 +87,7 @@ class Markov(OneKind):
     slots: Slots = Field(default=_DEFAULT_SLOTS, description="Ads on a page.")
     patience: Patience | None = Field(
         default=None,
-        description="Multiplies every continuation; a list has one for each slot but the last.",
+        description="Multiplies every continuation; a list has one a slot, the last optional.",
     )
 
     @model_validator(mode="after")

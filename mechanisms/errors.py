@@ -11,6 +11,11 @@ from pathlib import Path
 from typing import Any
 
 _FAILED = "failed with"
+# What pydantic's words mean for someone who is writing a plug-in.
+_PLAINER = {
+    "frozen_instance": "a plug-in cannot change itself. A strategy keeps its state in `memory`",
+    "non-annotated attribute": "an option needs a type, as in `share: float = 0.5`",
+}
 _PACKAGES = ("mechanisms", "agents", "scenarios", "simulator")
 
 
@@ -78,4 +83,5 @@ def locate(error: BaseException) -> str:
     frames = traceback.extract_tb(error.__traceback__)
     theirs = [f for f in frames if not f.filename.startswith((*ours, "<frozen"))][-1:]
     place = "".join(f" at {Path(frame.filename).name}, line {frame.lineno}" for frame in theirs)
-    return f"{type(error).__name__}{place}: {str(error).rstrip('.')}."
+    text = next((plain for sign, plain in _PLAINER.items() if sign in str(error)), str(error))
+    return f"{type(error).__name__}{place}: {text.rstrip('.')}."

@@ -83,6 +83,8 @@ def choose(
     if isinstance(given, str | type):
         given = {key: given}
     if not isinstance(given, Mapping):
+        if type(given).__module__ != "builtins":
+            raise ValueError(f"is a {type(given).__name__}, which does not extend {base.__name__}")
         raise ValueError(f'must be a name, or a table like {{ {key} = "{next(iter(known))}" }}')
     options = dict(given)
     if key not in options:

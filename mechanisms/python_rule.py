@@ -85,7 +85,7 @@ class PythonRule:
             if prices.shape != winners.shape:
                 raise ValueError
         except (TypeError, ValueError):
-            raise self._error("something other than winners and as many prices") from None
+            raise self._error(f"{answer!r:.100}, not winners and as many prices") from None
         if shown > len(self._winners):
             raise self._error(f"{shown} winners for {len(self._winners)} slots")
         if winners.dtype.kind not in "iu":

@@ -37,6 +37,12 @@ class Profile(Options):
     weekdays: Weekdays | None = described(None, "In place of the market's.")
     hours: Hours | None = described(None, "In place of the market's.")
 
+    @model_validator(mode="after")
+    def _has_a_profile(self) -> Self:
+        if not (self.weekdays or self.hours):
+            raise key_error((), "does nothing. Add weekdays or hours.")
+        return self
+
 
 class Traffic(Options):
     weekdays: Weekdays | None = described(None, "Seven relative volumes, the first for day 1.")

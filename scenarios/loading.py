@@ -111,6 +111,11 @@ def _read_toml(path: Path) -> dict[str, Any]:
     try:
         return tomllib.loads(read_text(path))
     except tomllib.TOMLDecodeError as error:
+        if str(error).startswith("Cannot"):
+            raise InputError(
+                f"{path}: this is not valid TOML: {error}. A key is given twice, perhaps as a file "
+                "and as [[blocks]]. Keep one."
+            ) from None
         raise InputError(
             f"{path}: this is not valid TOML: {error}. Text goes in straight quotes, "
             "paths use / and numbers a decimal point; `slotmarket init` writes an example."

@@ -9,7 +9,9 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from ..mechanisms.errors import InputError, suggest
+from .schema import Scenario
 
+_TOP_LEVEL = Scenario.model_fields.keys() - {"name", "match", "seed", "strategy", "queries"}
 _MOST_SHOWN = 5
 _NAME_KEY = {"advertisers": "name", "queries": "text", "arms": "name", "click_rates": "ad"}
 _WORDING = {
@@ -28,6 +30,7 @@ _WORDING = {
     "list_type": "must be a list in [brackets]",
     "tuple_type": "must be a list in [brackets]",
     "model_type": "must be a table of keys",
+    "frozen_instance": "cannot be set by the class. Declare it as a field, with no __init__",
     "literal_error": "must be {expected}",
 }
 
@@ -60,6 +63,10 @@ def explain(
     failure: ValidationError, data: Mapping[str, Any], source: str, origins: Origins
 ) -> InputError:
     errors = failure.errors()
+    # A list whose entries were refused is reported as too short as well.
+    errors = [
+        error for error in errors if error["type"] != "too_short" or not error["input"]
+    ] or errors
     lines = [
         f"{_place(error['loc'], data, source, origins)}: {_problem(error)}"
         for error in errors[:_MOST_SHOWN]
@@ -89,6 +96,12 @@ def _place(
 
 def _problem(error: ErrorDetails) -> str:
     kind, given, context = error["type"], error["input"], error.get("ctx", {})
+    if (
+        error["msg"].startswith("unknown key")
+        and len(error["loc"]) > 1
+        and error["loc"][-1] in _TOP_LEVEL
+    ):
+        return "is a top-level key. Move it above the first [table] or [[block]]."
     if kind == "key_error":
         return error["msg"]
     if kind == "value_error":
@@ -96,7 +109,7 @@ def _problem(error: ErrorDetails) -> str:
     if kind not in _WORDING:
         return f"{error['msg']}."
     wording = _WORDING[kind].format(**context)
-    if kind == "missing":
+    if kind in ("missing", "frozen_instance"):
         return f"{wording}."
     message = f"{wording}, not {repr(given)[:60]}."
     if kind == "literal_error" and isinstance(given, str):

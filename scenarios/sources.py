@@ -38,20 +38,20 @@ _ADVERTISERS = Layout(
         "match": Column("text", ("match type",)),
         "bid": Column("amount", ("bid value", "max cpc")),
         "budget": Column("amount", ("daily budget",)),
-        "ctr": Column("share", ("click-through rate",)),
+        "ctr": Column("share", ("click-through rate", "click rate")),
         "continuation": Column("share"),
-        "conversion_rate": Column("share", ("conv. rate", "cvr")),
-        **dict.fromkeys(("keyword", "keywords", "strategy", "utility", "pay_per"), Column("text")),
-        **dict.fromkeys(
-            ("value", "reserve", "lowest_position", "conversion_value"), Column("amount")
-        ),
+        "conversion_rate": Column("share", ("conv. rate", "cvr"), guarded=False),
+        "conversion_value": Column("amount", guarded=False),  # `conversions` is no slip
+        "pay_per": Column("text", guarded=False),
+        **dict.fromkeys(("keyword", "keywords", "strategy", "utility"), Column("text")),
+        **dict.fromkeys(("value", "reserve", "lowest_position"), Column("amount")),
     }
 )
 _CLICK_RATES = Layout(
     {
         "ad": Column("text", ("name", "advertiser"), required=True),
         "query": Column("text", ("text", "search term")),
-        "ctr": Column("share", ("click-through rate",)),
+        "ctr": Column("share", ("click-through rate", "click rate")),
         "continuation": Column("share"),
     },
     totals=False,

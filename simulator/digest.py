@@ -46,19 +46,18 @@ def digest(
     def by_day(block: pd.DataFrame, column: str) -> Floats:
         return block[column].to_numpy(float).reshape(-1, count)
 
-    spent, always_budgeted = np.zeros(count), np.ones(count, bool)
+    spent, most = np.zeros((2, count))
     sums, counts = np.zeros((2, len(_AVERAGED), count))
     for block in blocks():
         spent += by_day(block, "spend").sum(axis=0)
-        budget = by_day(block, "budget")
-        always_budgeted &= (np.isfinite(budget) & (budget > 0)).all(axis=0)
+        most = np.maximum(most, by_day(block, "budget").max(axis=0))
         late = np.array([by_day(block, name) for name in _AVERAGED])[
             :, by_day(block, "day")[:, 0] >= late_days[0]
         ]
         sums += np.nansum(late, axis=1)
         counts += (~np.isnan(late)).sum(axis=1)
     means = pd.DataFrame(ratio(sums, counts).T, roster["advertiser"], _AVERAGED)
-    value, budgeted = roster["value"].to_numpy(), np.flatnonzero(always_budgeted)
+    value, budgeted = roster["value"].to_numpy(), np.flatnonzero((most > 0) & (most < np.inf))
     shown = np.arange(count) if count <= FEW else np.argsort(-spent, kind="stable")[:_LARGEST]
 
     bids, bid_share, spend_share, run_out, curves = [], [], [], [], {}
@@ -66,9 +65,11 @@ def digest(
         bid, budget = by_day(block, "bid"), by_day(block, "budget")
         bids.append(bid[:, shown])
         bid_share.append(_spread(ratio(bid, value)))
-        spend_share.append(_spread(by_day(block, "spend")[:, budgeted] / budget[:, budgeted]))
-        limits = np.isfinite(budget).sum(axis=1)
-        for when, limited in zip(np.sort(by_day(block, "ran_out_at")), limits, strict=True):
+        spend_share.append(_spread(ratio(by_day(block, "spend"), budget)[:, budgeted]))
+        stopped = by_day(block, "ran_out_at")
+        away = (budget == 0) & np.isnan(stopped)
+        limits = (np.isfinite(budget) & ~away).sum(axis=1)
+        for when, limited in zip(np.sort(stopped), limits, strict=True):
             run_out.append(
                 ratio(np.searchsorted(when, list(RUN_OUT_MARKS.values()), "right"), limited, 0)
             )

@@ -62,7 +62,10 @@ def _later_mechanisms(scenario: Mapping[str, Any]) -> str:
 
 
 def _events(scenario: Mapping[str, Any]) -> list[tuple[str, str]]:
-    events = sorted((e for e in scenario["events"] if "mechanism" not in e), key=itemgetter("day"))
+    events = [
+        e for e in scenario["events"] if "mechanism" not in e and e["day"] <= scenario["days"]
+    ]
+    events.sort(key=itemgetter("day"))
     told = [wording.event(event) for event in events[:_MOST_EVENTS]]
     more = f"; and {len(events) - len(told):,} more" * (len(events) > len(told))
     return [("Events", "; ".join(told) + more)] if events else []

@@ -24,6 +24,7 @@ class Column:
     kind: Kind
     also: Sequence[str] = ()  # other accepted headers
     required: bool = False
+    guarded: bool = True  # whether a header that is nearly this one's is refused as a slip
 
 
 @dataclass(frozen=True)
@@ -59,8 +60,9 @@ class Layout:
             header for header, name in zip(headers, names, strict=True) if header and not name
         ]
         absent = [name for name in self.columns if name not in names]
+        guarded = [name for name in absent if self.columns[name].guarded]
         for header in () if self.foreign else unknown:
-            if (hint := suggest(header, absent, cutoff=0.75)).endswith("?"):
+            if (hint := suggest(header, guarded, cutoff=0.75)).endswith("?"):
                 raise InputError(f"{place}: the column {header!r} is unknown. {hint}")
         for name, column in self.columns.items():
             if names.count(name) > 1:

@@ -1,5 +1,6 @@
 """The commands about single searches: `explain` and `fit`."""
 
+import re
 import shlex
 from pathlib import Path
 from typing import Annotated
@@ -11,13 +12,22 @@ from .output import deliver, destination, load_with_settings, show
 from .terminal import handling_errors, progress_bar, say
 
 
+def _share_of_day(time: str) -> float:
+    if clock := re.fullmatch(r"(\d\d?):([0-5]\d)", time):
+        return (int(clock[1]) * 60 + int(clock[2])) / (24 * 60)
+    try:
+        return float(time)
+    except ValueError:
+        raise typer.BadParameter("write it like 18:30, or 0.5.", param_hint="--time") from None
+
+
 def explain(
     scenario: flags.ScenarioName,
     query: Annotated[str, typer.Option(metavar="TEXT", help="One of the scenario's queries.")],
     day: Annotated[int, typer.Option(metavar="N", help="Run this many days.")] = 1,
     time: Annotated[
-        float, typer.Option(metavar="T", help="Of day, from 0 to 1; 0.5 is noon.")
-    ] = 0.0,
+        str, typer.Option(metavar="HH:MM", help="Or a share of the day, from 0 to 1.")
+    ] = "00:00",
     settings: flags.Settings = None,
     plugins: flags.Plugins = None,
     as_json: flags.Json = False,
@@ -28,7 +38,9 @@ def explain(
         from .. import running
 
         with progress_bar("days") as progress:
-            found = running.explain(chosen, query, day=day, time=time, progress=progress)
+            found = running.explain(
+                chosen, query, day=day, time=_share_of_day(time), progress=progress
+            )
         show(found, as_json)
 
 

@@ -13,6 +13,7 @@ from ...mechanisms.arrays import Floats, ratio
 from ...mechanisms.errors import InputError, suggest
 from ...scenarios.click_logs import Searches, read_click_log
 from ...scenarios.loading import file_options
+from ...scenarios.problems import warn
 from ...scenarios.reading.tables import TableSource
 from ..results.fit import Fit
 from ..running import Progress
@@ -72,6 +73,8 @@ def fit(
     logs = [read_click_log(source, file_options(files), name) for name, source in sources.items()]
     if not logs[0].clicked.any():
         raise InputError(f"{logs[0].label}: has no clicks, so there is nothing to fit. Log more.")
+    if logs[0].clicked.all():
+        warn(f"{logs[0].label}: every row is a click. Log the ads that were not clicked too.")
     (whole, *given), names = as_pages(logs)
     training, held_out = (whole, given[0]) if given else _hold_out(whole, logs[0])
 

@@ -1,6 +1,7 @@
 """A market whose mechanism, reserve and budgets are changed while it runs."""
 
 import math
+from contextlib import suppress
 from decimal import Decimal
 from typing import NamedTuple
 
@@ -10,6 +11,7 @@ from ...mechanisms import MECHANISMS, Mechanism
 from ...mechanisms.errors import InputError
 from ...scenarios.changes import Event
 from ...scenarios.loading import load_scenario
+from ...scenarios.plugins import choose_plugin, plugin_names
 from ...scenarios.populating import populate
 from ...scenarios.population import objection
 from ...scenarios.problems import given_already
@@ -41,7 +43,11 @@ class Offer:
         trial.release()
         own = settings.mechanism
         self.first = Choices(own.kind, own.reserve)
-        others = {kind: each().inheriting(own) for kind, each in MECHANISMS.items()}
+        others = {}
+        for name in (*MECHANISMS, *plugin_names(Mechanism)):
+            with suppress(ValueError):  # a plug-in may need options
+                other = choose_plugin(name, Mechanism, MECHANISMS)  # type: ignore[type-abstract]
+                others[other.kind] = other.inheriting(own)
         self.mechanisms = {
             kind: mechanism
             for kind, mechanism in (others | {own.kind: own}).items()

@@ -34,11 +34,13 @@ def make_page(offer: Offer) -> Any:
 
     class Market(LiveMarket):
         # Mesa passes the controls' values on a reset alone, so each day reads them itself.
-        def __init__(self, **_: Any) -> None:
+        def __init__(self, **kwargs: Any) -> None:  # Mesa 3.3 knows them only by this name
             super().__init__(offer)
             self.failure = ""
 
         def step(self) -> None:
+            if not self.running:  # Mesa may ask for several days at once
+                return
             with _one_at_a_time:
                 try:
                     self.choose(Choices(*(reactive.peek() for reactive in chosen.values())))
@@ -64,10 +66,16 @@ def make_page(offer: Offer) -> Any:
     def OnePage(market: Market, day: int) -> None:
         with solara.Row(gap="2rem", style="align-items: center"):
             solara.Select("Query", values=offer.queries, value=query)
-            solara.SliderInt("Hour", hour, 0, HOURS)
+            solara.SliderInt("Hour", hour, 0, HOURS - 1)
         with _one_at_a_time:
             steps = market.explain(query.value, hour.value / HOURS)._overview()
         solara.HTML("div", render_inline(replace(steps, tables=steps.tables[::-1])))
+
+    @solara.component
+    def NextDay() -> None:
+        kind, reserve, scale = (reactive.value for reactive in chosen.values())
+        text = f"Chosen for the next day: {kind}, reserve {reserve:g}, budgets × {scale:g}"
+        solara.Text(text, style="opacity: 0.75; margin-top: 0.5rem")
 
     @solara.component
     def Page() -> None:
@@ -75,6 +83,7 @@ def make_page(offer: Offer) -> Any:
         solara.Title(f"{offer.settings.name} · slotmarket")
         with solara.Column(style="max-width: 62rem; margin: 0 auto; padding: 0 1rem; width: 100%"):
             SolaraViz(market, components=[], model_params=controls, name=offer.settings.name)
+            NextDay()
             Panels(market.value)
 
     return Page

@@ -24,6 +24,7 @@ _SOLARA = {
     "SOLARA_THEME_SHOW_BANNER": "false",
     "SOLARA_KERNEL_CULL_TIMEOUT": "10m",
 }
+_FOR_APP_AUTHORS = ("Cookies with samesite", "Attempting to work in a virtualenv", ".*`use_state`")
 
 Page: Any = None  # where Solara looks for it
 
@@ -37,7 +38,7 @@ def serve(
     """Run until interrupted. Port 0 takes any free one, and `ready` is told the address."""
     global Page
     require_number("--port", port, 0, 65535, whole=True)
-    modules = ("altair", "ipyvuetify", "solara", "solara_assets", "uvicorn")
+    modules = ("solara", "solara_assets", "ipyvuetify", "uvicorn", "altair")
     require_extra("viz", "The dashboard", *modules)
     try:
         listener = socket.create_server((_HOST, port))
@@ -50,7 +51,8 @@ def serve(
         with starting:
             offer = Offer(settings)
         os.environ.update(_SOLARA)
-        warnings.filterwarnings("ignore", "Cookies with samesite")  # advice on embedding the page
+        for advice in _FOR_APP_AUTHORS:
+            warnings.filterwarnings("ignore", advice)
         import uvicorn
 
         from .page import make_page

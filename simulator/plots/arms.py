@@ -34,6 +34,7 @@ def differences(summary: pd.DataFrame) -> Figure:
         change = change / base if relative else change
         as_percent = relative or measure.is_share
         labels = [percent(x, True) if as_percent else measure.show(x) for x in change["difference"]]
+        labels = [text.replace("%", " pt") for text in labels] if measure.is_share else labels
         _bars(panel, change, labels, first_colour=1)
         style.numbers(panel.xaxis, as_percent)
         style.title(panel, measure.label + (", points" if measure.is_share else ""))

@@ -61,11 +61,11 @@ def bids(digest: Digest, references: pd.DataFrame, changes: list[int]) -> Figure
 
 
 def spend(digest: Digest) -> Figure:
-    if not len(digest.budgeted):
+    late = digest.late.iloc[digest.budgeted]
+    if not late["budget"].any():
         return _empty("No advertiser has a budget to spend.")
     figure, (by_day, each) = style.panels(2)
-    late = digest.late.iloc[digest.budgeted]
-    x, y = late["budget"].to_numpy(), late["spend"].to_numpy()
+    x, y = late["budget"].replace(0, np.nan).to_numpy(), late["spend"].to_numpy()  # 0 if it left
     if len(late) <= FEW:
         # With few advertisers in all, each keeps the colour that it has in the other figures.
         numbers: Any = digest.budgeted if len(digest.late) <= FEW else range(len(late))
@@ -81,12 +81,12 @@ def spend(digest: Digest) -> Figure:
     style.daily(by_day, "Spend as a share of budget", is_share=True)
     style.title(each, f"Each advertiser, {day_range(*digest.late_days)}")
     each.set_xlabel("Budget")
-    if x.max() > 20 * x.min():
+    if np.nanmax(x) > 20 * np.nanmin(x):
         each.set_xscale("log")
         each.xaxis.set_minor_formatter(NullFormatter())
     style.numbers(each.xaxis)
     style.numbers(each.yaxis, is_share=True)
-    each.set_ylim(0, 1.08 * max(1, (y / x).max()))
+    each.set_ylim(0, 1.08 * max(1, np.nanmax(y / x)))
     return figure
 
 

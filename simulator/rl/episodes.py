@@ -83,6 +83,8 @@ class Episodes:
         """One that gives no action keeps its bid."""
         if not (self._begun and self.model.running):
             raise InputError("No episode is under way. Call reset() first.")
+        if not isinstance(actions, Mapping):
+            raise InputError(f"Actions must be a dict from names to bids, not {actions!r:.60}.")
         bids = {name: self._bid(name, action) for name, action in actions.items()}
         for name, bid in bids.items():
             self.model.advertisers[self.numbers[name]].bid = bid

@@ -42,6 +42,7 @@ def test_kinds_can_be_set_by_name_and_are_saved():
         ([KINDS[0], KINDS[0]], "add up to 0.5"),
         ([KINDS[0], markov(3)], r"\(item 2\).share: is missing"),
         ([KINDS[0], markov(2) | {"share": 0.75}], "has 2 slots"),
+        ([markov(3) | {"share": 70}], r"0.05 for 5%\.$"),
         (KINDS[0], "one kind among several"),
         (markov(4) | {"patience": [0.5]}, "List 3"),
         (markov(4) | {"patience": 2}, "users.patience: must be at most 1"),

@@ -87,3 +87,9 @@ def test_generated_rates_vary_around_the_same_market():
     assert varied.value.equals(plain.value)
     assert (varied.highest_ctr > 2 * varied.lowest_ctr).all()
     assert np.mean(varied.ctr / plain.ctr) == approx(1, abs=0.02)
+
+
+def test_a_conversions_column_is_no_slip_and_click_rate_is_ctr():
+    table = pd.DataFrame({"name": ["a"], "bid": 1, "Click rate": 0.1, "Conversions": 3})
+    with pytest.warns(ScenarioWarning, match="not using the columns 'Conversions'"):
+        assert load_scenario(market() | {"advertisers": table}).advertisers[0].ctr == 0.1

@@ -186,3 +186,16 @@ def test_a_warning_goes_to_stderr_and_leaves_json_clean():
     done, _ = fresh_process("run", "cascade", "--set", change, "--json", "--no-save")
     assert "Warning: 'reviews' will never be shown" in done.stderr
     assert json.loads(done.stdout)["clicks"] > 0
+
+
+def test_from_a_click_log_to_a_fitted_scenario():
+    slotmarket("run", "starter", "--set", "days=2", "--no-save", "--click-log", "clicks.parquet")
+    found = json.loads(slotmarket("fit", "clicks.parquet", "--out", "fitted", "--json").stdout)
+    assert set(found["perplexity"]) == {"separable", "markov", "position_baseline"}
+    assert load("fitted").searches == 84_000
+    assert "not empty" in slotmarket("fit", "clicks.parquet", "--out", "fitted", status=2).stderr
+    shown = slotmarket("explain", "fitted", "--query", "red shoes", "--time", "18:30").stdout
+    assert "Day 1, 18:30" in shown
+    assert (
+        "18:30" in slotmarket("explain", "fitted", "--query", "x", "--time", "6pm", status=2).stderr
+    )

@@ -105,6 +105,8 @@ def test_it_renders_and_steps_in_a_browser_with_no_network(tmp_path):
         press("▶", re.compile(r"Day ([4-9]|\d\d) of"))
         page.get_by_role("button", name="❚❚").click()
         press("Reset", "Day 0 of 60")
+        page.get_by_role("slider").nth(1).press("End")  # a hundred days at a time
+        press("Step", "Day 60 of 60")
     assert trouble == []
 
 

@@ -33,6 +33,10 @@ class Broken(PerQueryMechanism):
     def clear(self, auction):
         return auction.bids
 
+class Forgetful(Strategy):
+    def next_bid(self, report, memory):
+        self.last = report.bid
+
 class Unfinished(PerQueryMechanism):
     pass
 """
@@ -127,6 +131,15 @@ def test_mistakes_get_a_message_and_no_traceback(module, name, complaint):
     flags = "--plugin", module, "--set", f"mechanism={name}"
     assert complaint in slotmarket("run", "cascade", *flags, status=2)
     assert not Path("results").exists()
+
+
+def test_slips_with_the_class_itself_are_explained():
+    flags = "--plugin", "my_rules", "--set", "strategy=Forgetful"
+    assert "state in `memory`" in slotmarket("run", "cascade", *flags, status=2)
+    Path("untyped.py").write_text(RULES.replace("share: float", "share"))
+    assert "needs a type" in slotmarket("run", "--plugin", "untyped", status=2)
+    with pytest.raises(InputError, match="is a Halving, which does not extend Mechanism"):
+        run("cascade", {"mechanism": sys.modules["my_rules"].Halving()})
 
 
 def test_an_installed_entry_point_needs_no_flag_and_loads_only_when_named(monkeypatch):

@@ -158,6 +158,8 @@ def test_a_cycle_in_strategy_is_found_among_weekly_traffic():
     [
         ({"traffic": {"weekdays": [1, 2]}}, "weekdays: lists 2 numbers. List 7"),
         ({"traffic": {"hours": [0] * 24}}, "hours: is all zeros"),
+        ({"traffic": {"events": []}}, "events: is a top-level key"),
+        ({"traffic": {"profiles": [{"queries": "q"}]}}, "Add weekdays or hours"),
         ({"events": [{"day": 2}]}, "does nothing"),
         ({"events": [{"day": 2, "surge": 2, "leave": "1"}]}, "two events"),
         ({"events": [{"day": 2, "budget": 2}]}, "whose budget"),
@@ -238,3 +240,11 @@ def test_a_cycle_that_ignores_traffic_keeps_its_period(days, values):
     scenario = one_query("first-price", separable(1, 0.5), 1, settings, value=values)
     alone, weekly = (run(scenario, more).equilibrium for more in ({}, {"traffic.weekdays": WEEK}))
     assert (weekly.verdict, weekly.period) == ("cycling", alone.period)
+
+
+def test_figures_count_an_advertiser_only_while_it_is_there():
+    events = [{"day": 2, "enter": "1"}, {"day": 4, "leave": "3"}]
+    result = run(market(ads={"bid": [3, 2, 1], "budget": [9, 9, 9]}, days=5, events=events))
+    assert len(result.figure("spend").legends[0].texts) == 3
+    assert result.figure("run-out").axes[1].lines[2].get_ydata().tolist() == [1] * 5
+    assert result.days.ran_out_share.tolist() == [1] * 5
