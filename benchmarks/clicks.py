@@ -27,14 +27,14 @@ def write(file, rows):
 
 def time_fit(warm_up, log):
     fit(warm_up)
-    return [seconds(partial(fit, log, by=by)) for by in ("ad", "query")]
+    return [seconds(partial(fit, log, by=by)) for by in ("auto", "query")]
 
 
 def main():
     with TemporaryDirectory() as name:
         files = {rows: Path(name, f"{rows}.parquet") for rows in (1000, 10**6, 10**7, 10**8)}
         memory = [write(file, rows) for rows, file in files.items()]
-        names = "fit 1M, 10M rows by ad", "fit 1M, 10M rows by query"
+        names = "fit 1M, 10M rows", "fit 1M, 10M rows by query"
         times = growth(names, time_fit, *list(files.values())[:3], 12)
         finish([*times, ("write 10M, 100M rows: memory", memory[3] / memory[2], 1.1)])
 

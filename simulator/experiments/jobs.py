@@ -35,6 +35,7 @@ class Finished(NamedTuple):
 class Failed(NamedTuple):
     error: str
     bad_input: bool = False
+    whose: str | None = None  # the plug-in and the line, if it was one that failed
 
 
 def execute(job: Job) -> Finished | Failed:
@@ -48,7 +49,7 @@ def execute(job: Job) -> Finished | Failed:
     except InputError as error:
         return Failed(str(error), bad_input=True)
     except Exception as error:
-        return Failed(users_fault(error) or f"{type(error).__name__}: {error}")
+        return Failed(f"{type(error).__name__}: {error}", whose=users_fault(error))
     row = (
         mean_day(result.days[job.warmup :]) | _own_means(result, job) | _ending(result.equilibrium)
     )

@@ -117,7 +117,9 @@ class Runner:
 
 
 def failure(which: str, failed: Failed) -> Exception:
-    return (InputError if failed.bad_input else RunError)(f"{which} failed: {failed.error}")
+    return (InputError if failed.bad_input else RunError)(
+        f"{which} failed: {failed.whose or failed.error}"
+    )
 
 
 def size_of(settings: Scenario, population: Population) -> Size:
