@@ -96,7 +96,7 @@ def _run_out(day: Day, flow: _Flow, advertiser: int, time: float) -> None:
     stop_advertiser(day, advertiser, time, True)
 
 
-@helper
+@inlined
 def _renew(day: Day, auction: Any, flow: _Flow, query: int, time: float) -> None:
     _take_down(day, flow, query, time)
     expires = make_page(day, auction, query, time)
@@ -120,7 +120,7 @@ def _renew(day: Day, auction: Any, flow: _Flow, query: int, time: float) -> None
     set_time(flow.agenda, len(flow.paces) + query, expires)
 
 
-@helper
+@inlined
 def _take_down(day: Day, flow: _Flow, query: int, time: float) -> None:
     """Credit the page with what it earned since it was put up."""
     duration = time - flow.shown_since[query]

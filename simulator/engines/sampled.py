@@ -141,7 +141,7 @@ def _search(
             return offset, alarmed
 
 
-@helper
+@inlined
 def _renew(
     day: Day, auction: Any, reading: Reading, query: int, search: int, searches: int
 ) -> None:
