@@ -18,7 +18,7 @@ from ..results.folder import Folder, check_destination
 from ..results.result import TABLES
 
 _ROWS_IN_A_GROUP = 1 << 17
-_ROW_BYTES = 4  # on disk; real logs take 2 to 4
+_ROW_BYTES = 4  # on disk; `retail` takes 3
 
 
 def check_request(
