@@ -34,6 +34,14 @@ class PerQueryMechanism(Mechanism):
         default=0.0, description="At each auction a bid is cut by exp(−η), η uniform up to this."
     )
 
+    @classmethod
+    def __pydantic_init_subclass__(cls, **kwargs: Any) -> None:
+        super().__pydantic_init_subclass__(**kwargs)
+        if "clear" in vars(cls) and "explain_prices" not in vars(
+            cls
+        ):  # its parent's would be false
+            cls.explain_prices = PerQueryMechanism.explain_prices  # type: ignore[method-assign]
+
     @property
     def paces(self) -> Pacing:
         return Pacing(self.pacing == "msvv", self.pacing == "throttle", self.perturb)

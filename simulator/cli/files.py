@@ -48,7 +48,7 @@ def export(
 
 
 def list_bundled(plugins: flags.Plugins = None, as_json: flags.Json = False) -> None:
-    """List the bundled scenarios, the mechanisms and the strategies."""
+    """List the scenarios, mechanisms and strategies."""
     with handling_errors():
         from ...agents.strategies import STRATEGIES, Strategy
         from ...mechanisms import MECHANISMS, Mechanism

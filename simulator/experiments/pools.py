@@ -11,6 +11,8 @@ from importlib.metadata import version
 from itertools import islice
 from typing import Any
 
+import cloudpickle
+
 from ...mechanisms.errors import InputError, require_extra
 from .jobs import Failed, Finished, Job, execute
 
@@ -111,6 +113,11 @@ def connected(address: str) -> Generator[Any, None, None]:
         yield client
 
 
+def _execute_packed(job: bytes) -> Finished | Failed:
+    """Left to itself, Dask would send only the name of a plug-in's module."""
+    return execute(cloudpickle.loads(job))
+
+
 def on_cluster(jobs: Numbered, client: Any) -> Outcomes:
     """Dask itself gives a lost worker's jobs to the others."""
     from distributed import KilledWorker, as_completed
@@ -120,7 +127,7 @@ def on_cluster(jobs: Numbered, client: Any) -> Outcomes:
         while True:
             room = _QUEUED_PER_THREAD * max(1, sum(client.nthreads().values())) - len(numbers)
             for number, job in islice(waiting, max(room, 0)):
-                future = client.submit(execute, job, pure=False)
+                future = client.submit(_execute_packed, cloudpickle.dumps(job), pure=False)
                 numbers[future.key] = number
                 done.add(future)
             if not numbers:

@@ -9,7 +9,7 @@ import pytest
 
 from slotmarket.mechanisms import GSP, PerQueryMechanism
 from slotmarket.scenarios import ScenarioWarning
-from slotmarket.simulator import InputError, run
+from slotmarket.simulator import InputError, explain, run
 from support.markets import outcome, separable
 
 
@@ -39,6 +39,8 @@ def test_a_subclass_of_a_built_in_uses_its_own_clear():
             return winners, prices / 2
 
     assert outcome(HalfPrice(), separable(1), bid=[3, 2]).spend.tolist() == [1, 0]
+    page = explain("positions", "mortgage", {"mechanism": HalfPrice}).page
+    assert page.why.tolist() == ["Set by HalfPrice."] * 2
 
 
 @pytest.mark.parametrize(

@@ -200,3 +200,17 @@ def test_cluster_workers_need_no_shared_disk(cluster, tmp_path):
         scenario, scheduler=cluster[0], progress=lambda *_: log.unlink(missing_ok=True)
     )
     assert_same(remote, local)
+
+
+def test_cluster_workers_are_sent_a_plugin_file(cluster, tmp_path):
+    (tmp_path / "own.py").write_text(
+        "from slotmarket.mechanisms import GSP\n"
+        "class Free(GSP):\n"
+        "    def clear(self, auction):\n"
+        "        return [0], [0]\n"
+    )
+    flags = "--plugin", "own", "-m", "own:Free", "--scheduler", cluster[0], "--json"
+    answer = subprocess.check_output(
+        [*COMMAND, "compare", "cascade", *flags], cwd=tmp_path, timeout=200
+    )
+    assert json.loads(answer)["arms"][0]["measures"]["revenue"]["mean"] == 0
