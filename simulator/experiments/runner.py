@@ -117,9 +117,8 @@ class Runner:
 
 
 def failure(which: str, failed: Failed) -> Exception:
-    return (InputError if failed.bad_input else RunError)(
-        f"{which} failed: {failed.whose or failed.error}"
-    )
+    told = "\n".join(filter(None, (f"{which} failed: {failed.error}", failed.whose)))
+    return (InputError if failed.bad_input else RunError)(told)
 
 
 def size_of(settings: Scenario, population: Population) -> Size:
