@@ -37,9 +37,8 @@ class PerQueryMechanism(Mechanism):
     @classmethod
     def __pydantic_init_subclass__(cls, **kwargs: Any) -> None:
         super().__pydantic_init_subclass__(**kwargs)
-        if "clear" in vars(cls) and "explain_prices" not in vars(
-            cls
-        ):  # its parent's would be false
+        # The parent's explanation would be false of a new rule.
+        if "clear" in vars(cls) and "explain_prices" not in vars(cls):
             cls.explain_prices = PerQueryMechanism.explain_prices  # type: ignore[method-assign]
 
     @property

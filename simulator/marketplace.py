@@ -79,7 +79,8 @@ class Marketplace(mesa.Model):
     def _trade(self, recorder: Recorder | None = None) -> Traded:
         """Run one day."""
         self.day += 1
-        today, present = self._take_bids(), self._of_advertisers("present") > 0
+        present = self._of_advertisers("present") > 0
+        today = self._take_bids(present)
         outcome = self._engine.run_day(today.rules, today.crowd, self.day, recorder)
         self.auctioneer.learn_visibility(outcome.slots["impressions"], outcome.slots["reads"])
         self.auctioneer.learn_demand(today.market.budget, outcome.demand)
@@ -152,12 +153,11 @@ class Marketplace(mesa.Model):
             self.advertisers[number].budget = dict(cast.budgets).get(number, usual)
         self._cast = cast
 
-    def _take_bids(self) -> WhatIf:
+    def _take_bids(self, present: Flags) -> WhatIf:
         auctioneer, population = self.auctioneer, self._timeline.population_on(self.day)
         if population is not self._engine.population:
             self._engine = self._engine_for(population)
         auctioneer.mechanism = self._mechanisms.get(self.day, auctioneer.mechanism)
-        present = self._of_advertisers("present")
         bids = np.array([self._of_advertisers(name) for name in TwoBids._fields]) * present
         bid, second_bid, second_share = bids
         reason = cannot_split(auctioneer.mechanism, self.settings.budget_rule, second_bid.any())

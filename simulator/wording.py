@@ -76,6 +76,11 @@ def exact_bid(bid: float) -> str:
     return f"{near:,.10g}" + "+" * (bid > near * (1 + 1e-13))
 
 
+def printable(name: str) -> str:
+    """A file's name, without what a scenario's name may not hold."""
+    return "".join(filter(str.isprintable, name)).strip()
+
+
 def label(value: Any) -> str:
     """A swept value."""
     return f"{value:,.10g}" if isinstance(value, float | int) else str(value)

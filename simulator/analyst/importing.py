@@ -21,7 +21,7 @@ from ..described import Described
 from ..overview import Overview
 from ..results.files import without_nan, write_csv, write_files, write_text
 from ..results.folder import Folder
-from ..wording import count
+from ..wording import count, printable
 from .fitting import DAYS_A_MONTH, VISIBILITY, Rivals, fit_rivals, significant
 
 YOU = "you"
@@ -129,7 +129,7 @@ def import_planner(
         f"Every ad has a ctr of {ctr:g} in the top slot of {len(VISIBILITY)}.",
         *[f"Your {' and your '.join(guessed)}."] * bool(guessed),
     ]
-    name = "".join(filter(str.isprintable, Path(out).absolute().name)).strip() or "planner"
+    name = printable(Path(out).absolute().name) or "planner"
     text = _SCENARIO.format(
         assumptions="\n".join(f"# - {assumption}" for assumption in assumptions),
         name=json.dumps(name, ensure_ascii=False),

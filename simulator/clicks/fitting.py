@@ -80,7 +80,8 @@ def fit(
 
     estimates, varies = {}, by == "query"
     if not varies:
-        estimates = _train(training.by_ad(), names, by_query=False)
+        training_by_ad = training.by_ad()
+        estimates = _train(training_by_ad, names, by_query=False)
         varies = all(
             differs_by_query(kind(training, names), names, *estimates[kind].rates())
             for kind in _MODELS
@@ -88,7 +89,8 @@ def fit(
     if by_query := varies and by != "ad":
         estimates = _train(training, names, by_query=True)
     else:
-        whole, training, held_out = whole.by_ad(), training.by_ad(), held_out.by_ad()
+        training, held_out = training_by_ad, held_out.by_ad()
+        whole = training if given else whole.by_ad()
     if progress:
         progress(1, 2)
 
@@ -134,7 +136,8 @@ def _train(pages: Pages, names: Names, by_query: bool) -> dict[type[Likelihood],
     estimates: dict[type[Likelihood], Estimate] = {}
     for kind in _MODELS:
         likelihood = kind(pages, names)
-        improve(estimates.setdefault(kind, first_guess(likelihood, names, by_query)), likelihood)
+        estimates[kind] = first_guess(likelihood, names, by_query)
+        improve(estimates[kind], likelihood)
     return estimates
 
 

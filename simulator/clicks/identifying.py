@@ -17,6 +17,8 @@ _BEYOND_CHANCE = 5  # standard deviations
 
 def differs_by_query(pairs: Likelihood, names: Names, ad_ctr: Floats, falls: Floats) -> bool:
     """Whether an ad's surprises on one query lean the same way, more than chance allows."""
+    if len(np.unique(names.pair_ad)) == len(names.pair_ad):  # no ad has a second query
+        return False
     pages = pairs.pages
     chance = ad_ctr[pages.ad] * pairs.reach(falls)
 
@@ -25,10 +27,7 @@ def differs_by_query(pairs: Likelihood, names: Names, ad_ctr: Floats, falls: Flo
         return float((sums**2 - squares).sum())
 
     variance = 2 * max(products_within_pairs(chance * (1 - chance)), 0.0)
-    several = len(np.unique(names.pair_ad)) < len(names.pair_ad)
-    return (
-        several and products_within_pairs(pages.clicked - chance) > _BEYOND_CHANCE * variance**0.5
-    )
+    return products_within_pairs(pages.clicked - chance) > _BEYOND_CHANCE * variance**0.5
 
 
 def blind_spots(

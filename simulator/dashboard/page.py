@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from operator import itemgetter
 from threading import Lock
 from typing import Any
 
@@ -95,7 +96,7 @@ def _slider(label: str, least: float, most: float, step: float) -> dict[str, Any
 
 def _draw_market(market: LiveMarket) -> str:
     result = market.result() if market.day else None
-    charts = [result._charts()[name] for name in _FIGURES] if result else []
+    charts = itemgetter(*_FIGURES)(result._charts()) if result else []
     quick = [chart._replace(draw=partial(_with_fixed_margins, chart.draw)) for chart in charts]
     return render_inline(market.overview(result), quick)
 

@@ -12,7 +12,7 @@ import pandas as pd
 
 from ...mechanisms.errors import InputError
 from ..overview import Overview, Table
-from ..wording import CLICK_MODELS, amount, count, margin
+from ..wording import CLICK_MODELS, amount, count, margin, printable
 from .base import Chart, Results
 from .files import without_nan, write_csv, write_text
 from .folder import package_versions
@@ -120,7 +120,7 @@ class Fit(Results):
 
     def _writers(self) -> dict[str, Callable[[Path], Any]]:
         users = ", ".join(f"{key} = {json.dumps(value)}" for key, value in self.users().items())
-        name = "".join(filter(str.isprintable, self.name)).strip() or "log"
+        name = printable(self.name) or "log"
         text = _SCENARIO.format(name=json.dumps(name, ensure_ascii=False), users=f"{{ {users} }}")
         bids = pd.DataFrame({"name": self.pairs["ad"], "keyword": "[" + self.pairs["query"] + "]"})
         return {

@@ -38,14 +38,15 @@ def test_the_log_adds_up_to_the_tables_and_changes_nothing(kind, logged):
         result, log = logged(scenario)
         assert_same(result, run(scenario))
         sums = {"impressions": ("clicked", "size"), "clicks": ("clicked", "sum")}
-        for table, keys in (("advertisers", ("advertiser", "ad")), ("slots", ("slot", "position"))):
-            if table == "advertisers":
-                own = sums | {"spend": ("price", "sum")}
-                own |= {"conversions": ("converted", "sum")} if seed % 2 else {}
+        by_ad = sums | {"spend": ("price", "sum")}
+        by_ad |= {"conversions": ("converted", "sum")} if seed % 2 else {}
+        for table, keys, own in (
+            ("advertisers", ("advertiser", "ad"), by_ad),
+            ("slots", ("slot", "position"), sums),
+        ):
             wanted = result.tables[table].set_index(["day", keys[0]])[list(own)]
             found = log.groupby(["day", keys[1]]).agg(**own).reindex(wanted.index, fill_value=0)
             assert found.to_numpy(float) == approx(wanted.to_numpy()), seed
-            own = sums
         assert not log.duplicated(["search", "position"]).any()
         assert (log.groupby("search")[["day", "query"]].nunique() == 1).all(axis=None)
 
