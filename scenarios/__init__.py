@@ -1,10 +1,10 @@
 """What a market is: the schema, file readers, keyword matching and the generator."""
 
 from ..mechanisms.errors import InputError
+from .keys.plugins import allow_plugin
+from .keys.problems import ScenarioWarning
+from .keys.schema import Scenario
 from .loading import bundled_scenarios, load_scenario
-from .plugins import allow_plugin
-from .problems import ScenarioWarning
-from .schema import Scenario
 
 __all__ = [
     "InputError",

@@ -5,9 +5,9 @@ from typing import Any
 
 from ..mechanisms import Mechanism
 from ..mechanisms.errors import InputError
-from .experiment_keys import ArmSpec
+from .keys.experiment_keys import ArmSpec
+from .keys.schema import Scenario
 from .loading import load_scenario
-from .schema import Scenario
 
 MAIN_MECHANISMS = ("gsp", "price-setting", "greedy-first-price", "markov-vcg")
 

@@ -10,10 +10,10 @@ from pydantic import ValidationError
 
 from ..mechanisms.errors import InputError, suggest
 from ..mechanisms.options import Options
+from .keys.problems import explain
+from .keys.schema import FORMAT_VERSION, Files, Scenario
 from .overrides import with_setting
-from .problems import explain
 from .reading.text_files import read_text
-from .schema import FORMAT_VERSION, Files, Scenario
 
 Source = str | os.PathLike[str] | Mapping[str, Any] | Scenario
 
@@ -133,7 +133,7 @@ def _read_tables(data: dict[str, Any], origins: dict[str, list[dict[str, str]]])
         del tables["query_log"]
     if not tables:
         return
-    from . import sources  # only now, since it brings in pandas and Arrow
+    from .tables import sources  # only now, since it brings in pandas and Arrow
 
     files = _HowToRead.model_validate({"files": data.get("files", {})}).files
     for key, table in tables.items():

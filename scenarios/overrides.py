@@ -9,7 +9,7 @@ from pydantic import BaseModel
 from ..agents.click_models import ClickModel, Mixed
 from ..mechanisms.errors import InputError, suggest
 from ..mechanisms.options import Plugin
-from .limits import MAX_RUNS
+from .keys.limits import MAX_RUNS
 
 # Keys that take a bare name in place of a table, with the table's key for that name and a default.
 _NAMED = {

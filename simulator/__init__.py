@@ -5,52 +5,52 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from ..mechanisms.errors import InputError, RunError
+    from .analyst.clicks.fitting import fit
     from .analyst.importing import PlannerImport, import_planner
     from .analyst.optimizing import landscape, optimize
-    from .clicks.fitting import fit
-    from .contracts import ContractError, check_mechanism, check_strategy
-    from .equilibrium.auditing import Audit, audit
     from .equilibrium.direct import equilibrium_bids
     from .equilibrium.verdict import Equilibrium
+    from .experiments.auditing import Audit, audit
     from .experiments.comparing import compare
+    from .experiments.running import explain, run
     from .experiments.sweeping import sweep
-    from .explanation import Explanation
-    from .model import MarketModel
+    from .market.model import MarketModel
     from .results.comparison import Comparison
     from .results.fit import Fit
     from .results.loading import load
     from .results.optimization import Optimization
     from .results.result import Result
     from .results.sweep import Sweep
-    from .running import explain, run
+    from .theory.contracts import ContractError, check_mechanism, check_strategy
+    from .whatif.explanation import Explanation
 
 # Each name loads on first use, so that `slotmarket --help` imports no numerical library.
 _HOMES = {
-    "Audit": ".equilibrium.auditing",
+    "Audit": ".experiments.auditing",
     "Comparison": ".results.comparison",
-    "ContractError": ".contracts",
+    "ContractError": ".theory.contracts",
     "Equilibrium": ".equilibrium.verdict",
-    "Explanation": ".explanation",
+    "Explanation": ".whatif.explanation",
     "Fit": ".results.fit",
     "InputError": "..mechanisms.errors",
-    "MarketModel": ".model",
+    "MarketModel": ".market.model",
     "Optimization": ".results.optimization",
     "PlannerImport": ".analyst.importing",
     "Result": ".results.result",
     "RunError": "..mechanisms.errors",
     "Sweep": ".results.sweep",
-    "audit": ".equilibrium.auditing",
-    "check_mechanism": ".contracts",
-    "check_strategy": ".contracts",
+    "audit": ".experiments.auditing",
+    "check_mechanism": ".theory.contracts",
+    "check_strategy": ".theory.contracts",
     "compare": ".experiments.comparing",
     "equilibrium_bids": ".equilibrium.direct",
-    "explain": ".running",
-    "fit": ".clicks.fitting",
+    "explain": ".experiments.running",
+    "fit": ".analyst.clicks.fitting",
     "import_planner": ".analyst.importing",
     "landscape": ".analyst.optimizing",
     "load": ".results.loading",
     "optimize": ".analyst.optimizing",
-    "run": ".running",
+    "run": ".experiments.running",
     "sweep": ".experiments.sweeping",
 }
 

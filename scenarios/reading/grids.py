@@ -24,8 +24,8 @@ import pyarrow.parquet as pq
 
 from ...mechanisms.arrays import Floats, Integers
 from ...mechanisms.errors import InputError, suggest
-from ..limits import MAX_WORKBOOK_BYTES, check_file
-from ..schema import Files
+from ..keys.limits import MAX_WORKBOOK_BYTES, check_file
+from ..keys.schema import Files
 from .layout import MOST_TITLE_ROWS, Layout
 from .text_files import as_utf8, read_bytes
 

@@ -7,8 +7,8 @@ from functools import cached_property
 from typing import Any, Literal
 
 from ...mechanisms.errors import InputError, suggest
-from ..matching import normalise
-from ..problems import some_of, warn
+from ..keys.problems import some_of, warn
+from ..keywords.matching import normalise
 
 MOST_TITLE_ROWS = 30
 

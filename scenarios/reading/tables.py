@@ -13,9 +13,9 @@ import pyarrow.compute as pc
 
 from ...mechanisms.arrays import Flags, Floats, Integers
 from ...mechanisms.errors import InputError
-from ..matching import normalise
-from ..problems import warn
-from ..schema import Files
+from ..keys.problems import warn
+from ..keys.schema import Files
+from ..keywords.matching import normalise
 from . import numbers
 from .grids import Grid, as_text, read_grid
 from .layout import Kind, Layout, unit

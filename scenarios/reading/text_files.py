@@ -5,8 +5,8 @@ import re
 from pathlib import Path
 
 from ...mechanisms.errors import InputError, suggest
-from ..limits import check_file
-from ..problems import warn
+from ..keys.limits import check_file
+from ..keys.problems import warn
 
 # UTF-32 comes first because its little-endian mark begins with UTF-16's.
 _MARKS = (

@@ -15,14 +15,14 @@ from ...mechanisms.errors import require_number
 from ...mechanisms.market import LEAST_BID
 from ...mechanisms.options import MAX_AMOUNT
 from ...scenarios.loading import file_options
-from ...scenarios.planner import Export, read_export
 from ...scenarios.reading.tables import TableSource
-from ..described import Described
-from ..overview import Overview
+from ...scenarios.tables.planner import Export, read_export
+from ..reports.display import Described
+from ..reports.overview import Overview
+from ..reports.wording import count, printable
 from ..results.files import without_nan, write_csv, write_files, write_text
 from ..results.folder import Folder
-from ..wording import count, printable
-from .fitting import DAYS_A_MONTH, VISIBILITY, Rivals, fit_rivals, significant
+from .fitted_rivals import DAYS_A_MONTH, VISIBILITY, Rivals, fit_rivals, significant
 
 YOU = "you"
 USUAL_CTR = 0.05

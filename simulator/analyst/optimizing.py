@@ -12,15 +12,15 @@ import pandas as pd
 from ...agents.budgeting import Optimizer
 from ...agents.landscape import Landscape
 from ...mechanisms.errors import InputError, require_number
-from ...scenarios import landscapes
-from ...scenarios.entries import unknown_advertiser
+from ...scenarios.building.entries import unknown_advertiser
+from ...scenarios.building.populating import populate
+from ...scenarios.keys.problems import some_of, warn
+from ...scenarios.keys.schema import Files, RegretOptions
+from ...scenarios.keywords.matching import MatchType, normalise
 from ...scenarios.loading import Source, file_options, load_scenario
-from ...scenarios.matching import MatchType, normalise
-from ...scenarios.populating import populate
-from ...scenarios.problems import some_of, warn
-from ...scenarios.schema import Files, RegretOptions
+from ...scenarios.tables import landscapes
+from ..experiments.running import Progress, finished_model
 from ..results.optimization import Optimization
-from ..running import Progress, finished_model
 from .importing import YOU
 
 LandscapeSource = Source | pd.DataFrame | Landscape

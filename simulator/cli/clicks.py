@@ -35,7 +35,7 @@ def explain(
     """Show one auction step by step."""
     with handling_errors():
         chosen = load_with_settings(scenario, settings, plugins)
-        from .. import running
+        from ..experiments import running
 
         with progress_bar("days") as progress:
             found = running.explain(
@@ -65,7 +65,7 @@ def fit(
 ) -> None:
     """Fit click models to a log, for a scenario to use."""
     with handling_errors():
-        from ..clicks import fitting
+        from ..analyst.clicks import fitting
         from ..results.folder import check_destination
 
         if folder := destination(f"{log.stem}-fitted", out, no_save):

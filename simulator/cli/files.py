@@ -52,9 +52,9 @@ def list_bundled(plugins: flags.Plugins = None, as_json: flags.Json = False) -> 
     with handling_errors():
         from ...agents.strategies import STRATEGIES, Strategy
         from ...mechanisms import MECHANISMS, Mechanism
+        from ...scenarios.keys.plugins import plugin_names
         from ...scenarios.loading import bundled_scenarios
-        from ...scenarios.plugins import plugin_names
-        from ..overview import Table
+        from ..reports.overview import Table
 
         allow_plugins(plugins)
         listing = {"scenarios": bundled_scenarios()}

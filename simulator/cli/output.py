@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING
 from .terminal import print_json, say, show_overview
 
 if TYPE_CHECKING:
-    from ...scenarios.schema import Scenario
-    from ..described import Described
+    from ...scenarios.keys.schema import Scenario
+    from ..reports.display import Described
     from ..results.base import Results
 
 
 def allow_plugins(modules: list[str] | None) -> None:
-    from ...scenarios.plugins import allow_plugin
+    from ...scenarios.keys.plugins import allow_plugin
 
     for module in modules or ():
         allow_plugin(module)

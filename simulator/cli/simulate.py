@@ -30,7 +30,7 @@ def run(
     """Simulate a scenario, and write its tables and report."""
     with handling_errors(resumable=not no_save):
         chosen = load_with_settings(scenario, settings, plugins)
-        from .. import running
+        from ..experiments import running
 
         folder = destination(chosen.name, out, no_save, resume)
         with progress_bar("days") as progress:

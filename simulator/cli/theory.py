@@ -21,7 +21,7 @@ def audit(
     """Look for profitable lies under a mechanism."""
     with handling_errors():
         chosen = load_with_settings(scenario, settings, plugins)
-        from ..equilibrium import auditing
+        from ..experiments import auditing
 
         with progress_bar("advertisers") as progress:
             found = auditing.audit(chosen, full=full, progress=progress)
@@ -45,11 +45,11 @@ def equilibria(
     with handling_errors():
         chosen = load_with_settings(scenario, settings, plugins)
         from ...mechanisms.arrays import ratio
-        from ...scenarios.populating import populate
-        from ...scenarios.schema import EQUILIBRIUM_OF
+        from ...scenarios.building.populating import populate
+        from ...scenarios.keys.schema import EQUILIBRIUM_OF
         from ..equilibrium import direct
         from ..results.files import without_nan
-        from ..summaries import describe_equilibrium
+        from ..results.run_overview import describe_equilibrium
 
         found, refused = {}, {}
         for name in [kind] if kind else EQUILIBRIUM_OF:
@@ -81,7 +81,7 @@ def reproduce(
 ) -> None:
     """Check the simulator against the theory's known results."""
     with handling_errors():
-        from ..overview import Table
+        from ..reports.overview import Table
         from ..theory import reproducing
 
         with progress_bar("cases") as progress:

@@ -9,18 +9,18 @@ import numpy as np
 
 from ...mechanisms import MECHANISMS, Mechanism
 from ...mechanisms.errors import InputError
-from ...scenarios.changes import Event
+from ...scenarios.building.populating import populate
+from ...scenarios.building.population import objection
+from ...scenarios.keys.changes import Event
+from ...scenarios.keys.plugins import choose_plugin, plugin_names
+from ...scenarios.keys.problems import given_already
+from ...scenarios.keys.schema import Scenario
 from ...scenarios.loading import load_scenario
-from ...scenarios.plugins import choose_plugin, plugin_names
-from ...scenarios.populating import populate
-from ...scenarios.population import objection
-from ...scenarios.problems import given_already
-from ...scenarios.schema import Scenario
-from .. import wording
-from ..model import MarketModel
-from ..overview import Overview
+from ..market.model import MarketModel
+from ..reports import wording
+from ..reports.overview import Overview
+from ..reports.wording import MEASURES
 from ..results.result import Result
-from ..wording import MEASURES
 
 _QUERIES_OFFERED = 200
 

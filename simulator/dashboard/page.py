@@ -13,8 +13,8 @@ from mesa.visualization import SolaraViz
 from mesa.visualization.utils import update_counter
 
 from ...mechanisms.errors import users_fault
-from ...scenarios.changes import HOURS
-from ..plots.report import render_inline
+from ...scenarios.keys.changes import HOURS
+from ..reports.html import render_inline
 from .live import Choices, LiveMarket, Offer
 
 _FIGURES = ("revenue", "bids", "spend")

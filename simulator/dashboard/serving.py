@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from ...mechanisms.errors import InputError, require_extra, require_number
-from ...scenarios.schema import Scenario
+from ...scenarios.keys.schema import Scenario
 from .live import Offer
 
 _HOST = "127.0.0.1"

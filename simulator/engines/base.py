@@ -6,8 +6,8 @@ from typing import Any, ClassVar
 
 from ...agents.crowd import Crowd
 from ...mechanisms.base import Rules
-from ...scenarios.population import Population
-from ...scenarios.schema import Scenario
+from ...scenarios.building.population import Population
+from ...scenarios.keys.schema import Scenario
 from .itemized import Recorder
 from .ledger import Money, open_ledger
 from .outcome import Outcome, close_day

@@ -12,8 +12,8 @@ import numpy as np
 from ...mechanisms.arrays import Floats, Integers
 from ...mechanisms.base import Plan
 from ...mechanisms.compiled import inlined
-from ...scenarios.changes import HOURS
-from ...scenarios.population import Population
+from ...scenarios.building.population import Population
+from ...scenarios.keys.changes import HOURS
 
 _CLOCK = np.linspace(0, 1, HOURS + 1)
 

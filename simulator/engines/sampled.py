@@ -9,8 +9,8 @@ from ...agents.crowd import odds
 from ...mechanisms.arrays import Integers, Records
 from ...mechanisms.base import Rules
 from ...mechanisms.compiled import helper, inlined, kernel, signed, unsigned
-from ...scenarios.population import Population
-from ...scenarios.schema import Scenario
+from ...scenarios.building.population import Population
+from ...scenarios.keys.schema import Scenario
 from .base import Engine
 from .itemized import Items, Recorder, itemize, start_items
 from .ledger import MILLIONTHS, charge

@@ -12,13 +12,13 @@ from ...mechanisms.arrays import Floats, Integers
 from ...mechanisms.base import NO_PACING
 from ...mechanisms.errors import InputError, require_number, suggest
 from ...mechanisms.market import NUDGE, admitted
+from ...scenarios.building.populating import populate
+from ...scenarios.building.population import Population
+from ...scenarios.keys.schema import EQUILIBRIUM_OF, Scenario
 from ...scenarios.loading import Source, load_scenario
-from ...scenarios.populating import populate
-from ...scenarios.population import Population
-from ...scenarios.schema import EQUILIBRIUM_OF, Scenario
 from ..engines.expected import ExpectedEngine
 from ..engines.outcome import Outcome
-from ..whatif import WhatIf
+from ..whatif.frozen_day import WhatIf
 
 DEFAULT_EPSILON = 1e-3  # clicks
 

@@ -15,10 +15,10 @@ from ...mechanisms.arrays import Floats, Integers, ratio, thinned
 from ...mechanisms.base import NO_PACING
 from ...mechanisms.market import LEAST_BID, NUDGE
 from ...mechanisms.scheduler import Scheduler
-from ..cost import expected_day_seconds, replay_seconds
 from ..engines.outcome import Outcome
-from ..rivals import Night, RivalsOf
-from ..whatif import WhatIf
+from ..whatif.cost import expected_day_seconds, replay_seconds
+from ..whatif.frozen_day import WhatIf
+from ..whatif.rivals import Night, RivalsOf
 
 _SHARES_OF_VALUE = np.array([0.02, 0.05, *np.linspace(0.1, 1, 10), 1.01, 1.1, 1.5, 3])
 _SHARES_OF_BUDGET = (0.5, 0.9, 1.1, 2.0)

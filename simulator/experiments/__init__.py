@@ -1,1 +1,1 @@
-"""Many runs: the runner, and comparisons with paired intervals."""
+"""Run, compare, sweep and audit, and the runner that they share."""

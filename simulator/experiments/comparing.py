@@ -9,19 +9,19 @@ import pandas as pd
 
 from ...mechanisms.errors import InputError
 from ...scenarios.arms import MechanismChoice, arm_scenarios
-from ...scenarios.limits import check_history, check_runs
+from ...scenarios.building.populating import populate
+from ...scenarios.building.population import caveats, objection
+from ...scenarios.keys.limits import check_history, check_runs
+from ...scenarios.keys.problems import given_already, warn
 from ...scenarios.loading import Source, load_scenario
-from ...scenarios.populating import populate
-from ...scenarios.population import caveats, objection
-from ...scenarios.problems import given_already, warn
+from ..reports.wording import MEASURES
 from ..results.comparison import Comparison
 from ..results.folder import Folder
 from ..results.workspace import fingerprint
-from ..running import Progress
-from ..wording import MEASURES
 from .intervals import paired_summary
 from .jobs import Failed, Finished, Job
 from .runner import Runner, failure, log_reader, size_of, warmup_days
+from .running import Progress
 
 
 def compare(

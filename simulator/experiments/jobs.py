@@ -7,15 +7,15 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from ...mechanisms.errors import InputError, users_fault
-from ...scenarios.entries import unknown_advertiser
-from ...scenarios.populating import QueryLog, populate
-from ...scenarios.problems import given_already
-from ...scenarios.schema import Scenario
+from ...scenarios.building.entries import unknown_advertiser
+from ...scenarios.building.populating import QueryLog, populate
+from ...scenarios.keys.problems import given_already
+from ...scenarios.keys.schema import Scenario
 from ..equilibrium.verdict import Equilibrium
 from ..results.folder import read_folder, write_folder
 from ..results.result import Result
-from ..running import finished_model
-from ..summaries import mean_day
+from ..results.run_overview import mean_day
+from .running import finished_model
 
 
 class Job(NamedTuple):

@@ -8,19 +8,19 @@ from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
 from ...mechanisms.errors import InputError, RunError, require_number
-from ...scenarios import limits
-from ...scenarios.populating import QueryLog
-from ...scenarios.population import Population
-from ...scenarios.schema import Files, Scenario
-from ...scenarios.sources import read_query_log
-from ..cost import run_seconds
+from ...scenarios.building.populating import QueryLog
+from ...scenarios.building.population import Population
+from ...scenarios.keys import limits
+from ...scenarios.keys.schema import Files, Scenario
+from ...scenarios.tables.sources import read_query_log
 from ..results.base import Results
 from ..results.folder import Folder
 from ..results.loading import load
 from ..results.workspace import Fingerprint, check_resume, is_finished, workspace
-from ..running import Progress
+from ..whatif.cost import run_seconds
 from . import pools
 from .jobs import Failed, Finished, Job, recall, store
+from .running import Progress
 
 Gathered = TypeVar("Gathered", bound=Results)
 

@@ -10,20 +10,20 @@ import numpy as np
 import pandas as pd
 
 from ...mechanisms.errors import InputError
-from ...scenarios.entries import unknown_advertiser
-from ...scenarios.experiment_keys import Axis
-from ...scenarios.limits import check_history, check_runs
+from ...scenarios.building.entries import unknown_advertiser
+from ...scenarios.building.populating import check_generated, populate
+from ...scenarios.keys.experiment_keys import Axis
+from ...scenarios.keys.limits import check_history, check_runs
+from ...scenarios.keys.schema import Scenario
 from ...scenarios.loading import Source, load_scenario
-from ...scenarios.populating import check_generated, populate
-from ...scenarios.schema import Scenario
+from ..reports.wording import MEASURES, OWN_MEASURES
 from ..results.folder import Folder
 from ..results.sweep import Sweep
 from ..results.workspace import fingerprint
-from ..running import Progress
-from ..wording import MEASURES, OWN_MEASURES
 from .intervals import mean_and_interval
 from .jobs import Failed, Finished, Job
 from .runner import Runner, failure, log_reader, size_of, warmup_days
+from .running import Progress
 
 
 def sweep(

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 import pandas as pd
 
 from ...mechanisms.errors import InputError, suggest
-from ..described import Described
+from ..reports.display import Described
 from .files import write_csv, write_files, write_text
 from .folder import REPORT, Folder, StoredTable, check_destination, write_folder
 
@@ -60,7 +60,7 @@ class Results(Described):
         return Path(folder) / REPORT
 
     def _write(self, folder: Folder, fingerprint: Mapping[str, str] | None) -> None:
-        from ..plots.report import render_report
+        from ..reports.html import render_report
 
         details = {"kind": self.kind, "versions": self.versions, "fingerprint": fingerprint}
         report = render_report(self._overview(), self._charts().values(), self.versions)
@@ -76,7 +76,7 @@ class Results(Described):
 
     def _repr_html_(self) -> str:
         """The summary, and the first figure."""
-        from ..plots.report import render_inline
+        from ..reports.html import render_inline
 
         return render_inline(self._overview(), list(self._charts().values())[:1])
 
@@ -89,7 +89,7 @@ class Results(Described):
         self, folder: Folder, *, format: str = "png", overwrite: bool = False
     ) -> list[Path]:
         """Write each figure as PNG, SVG or PDF."""
-        from ..plots.style import save_figure
+        from ..reports.plots.style import save_figure
 
         if format not in _IMAGE_FORMATS:
             raise InputError(f"The format {format!r} is unknown. {suggest(format, _IMAGE_FORMATS)}")

@@ -8,12 +8,12 @@ from typing import Any, Self
 
 import pandas as pd
 
-from ..overview import Overview
-from ..summaries import describe_comparison, strategies
+from ..reports.overview import Overview
 from .base import Chart, Results
 from .files import without_nan
 from .folder import package_versions
 from .result import Result
+from .run_overview import describe_comparison, strategies
 
 _TABLES = ("summary", "runs", "days")
 
@@ -91,7 +91,7 @@ class Comparison(Results):
         )
 
     def _charts(self) -> dict[str, Chart]:
-        from ..plots import arms
+        from ..reports.plots import arms
 
         charts = {
             "side-by-side": Chart(

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from ...mechanisms.errors import InputError
-from ..overview import Overview, Table
-from ..wording import CLICK_MODELS, amount, count, margin, printable
+from ..reports.overview import Overview, Table
+from ..reports.wording import CLICK_MODELS, amount, count, margin, printable
 from .base import Chart, Results
 from .files import without_nan, write_csv, write_text
 from .folder import package_versions
@@ -188,7 +188,7 @@ class Fit(Results):
         return Table(title, header, rows, note)
 
     def _charts(self) -> dict[str, Chart]:
-        from ..plots import clicks
+        from ..reports.plots import clicks
 
         return {
             "positions": Chart(

@@ -9,9 +9,9 @@ import pandas as pd
 
 from ...agents.budgeting import BidPlan
 from ...mechanisms.arrays import ratio
-from .. import wording
-from ..overview import Overview, Table
-from ..wording import PLANS, amount, count, percent
+from ..reports import wording
+from ..reports.overview import Overview, Table
+from ..reports.wording import PLANS, amount, count, percent
 from .base import Chart, Results
 from .folder import package_versions
 
@@ -151,7 +151,7 @@ class Optimization(Results):
         return Table("What more budget buys, with two bids", header, rows, text_columns=2)
 
     def _charts(self) -> dict[str, Chart]:
-        from ..plots import budgets
+        from ..reports.plots import budgets
 
         what = "Weighted clicks" if self.weighted else "Clicks"
         guarantee = (

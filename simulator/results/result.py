@@ -7,14 +7,14 @@ from typing import Any, Self
 
 import pandas as pd
 
-from ...scenarios.changes import change_days
-from ..digest import Digest, days_in_a_block, digest
+from ...scenarios.keys.changes import change_days
 from ..equilibrium.verdict import Equilibrium
-from ..overview import Overview
-from ..summaries import describe_run
+from ..reports.overview import Overview
+from ..reports.trends import Digest, days_in_a_block, digest
 from .base import Chart, Results
 from .files import without_nan
 from .folder import StoredTable, package_versions
+from .run_overview import describe_run
 
 TABLES = (
     "days",
@@ -117,7 +117,7 @@ class Result(Results):
         return describe_run(self.scenario, self.equilibrium, self._tables_to_save(), self._digest)
 
     def _charts(self) -> dict[str, Chart]:
-        from ..plots import changes, equilibrium, market, schedule
+        from ..reports.plots import changes, equilibrium, market, schedule
 
         charts = {
             "revenue": Chart(

@@ -7,13 +7,13 @@ from typing import Any, Self
 
 import pandas as pd
 
-from .. import wording
-from ..overview import Overview, Table
-from ..summaries import verdicts
-from ..wording import MEASURES, OWN_MEASURES, count
+from ..reports import wording
+from ..reports.overview import Overview, Table
+from ..reports.wording import MEASURES, OWN_MEASURES, count
 from .base import Chart, Results
 from .files import without_nan
 from .folder import package_versions
+from .run_overview import verdicts
 
 _FACTS = ("scenario", "keys", "warmup", "advertiser")
 _TABLES = ("summary", "runs", "failures")
@@ -120,7 +120,7 @@ class Sweep(Results):
         )
 
     def _charts(self) -> dict[str, Chart]:
-        from ..plots import grids
+        from ..reports.plots import grids
 
         arguments = self.summary, self.keys, self._headlines()
         whose = f" of {self.advertiser}" if self.advertiser else ""

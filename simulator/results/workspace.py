@@ -12,7 +12,7 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from ...mechanisms.errors import InputError, users_fault
-from ...scenarios.schema import Scenario
+from ...scenarios.keys.schema import Scenario
 from .folder import INCOMPLETE, MANIFEST, Folder, check_destination, package_versions
 
 Fingerprint = dict[str, str]

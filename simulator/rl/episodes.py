@@ -13,12 +13,12 @@ from ...agents.utility import worth
 from ...mechanisms.errors import InputError, require_number
 from ...mechanisms.market import LEAST_BID
 from ...mechanisms.options import MAX_AMOUNT
-from ...scenarios.entries import unknown_advertiser
-from ...scenarios.limits import check_history
+from ...scenarios.building.entries import unknown_advertiser
+from ...scenarios.building.populating import populate
+from ...scenarios.keys.limits import check_history
+from ...scenarios.keys.problems import given_already
 from ...scenarios.loading import Source, load_scenario
-from ...scenarios.populating import populate
-from ...scenarios.problems import given_already
-from ..model import MarketModel
+from ..market.model import MarketModel
 
 Observation = NDArray[np.float32]
 

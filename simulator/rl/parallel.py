@@ -7,7 +7,7 @@ from gymnasium.spaces import Box
 from pettingzoo import ParallelEnv
 
 from ...scenarios.loading import Source
-from ..model import MarketModel
+from ..market.model import MarketModel
 from .episodes import Episodes, Observation
 
 

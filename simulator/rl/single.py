@@ -6,7 +6,7 @@ from typing import Any
 import gymnasium
 
 from ...scenarios.loading import Source
-from ..model import MarketModel
+from ..market.model import MarketModel
 from .episodes import Episodes, Observation
 
 

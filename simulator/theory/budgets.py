@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..analyst.optimizing import landscape, optimize
-from ..running import run
+from ..experiments.running import run
 from .case import Case, theorem
 from .markets import random_query, table_one
 

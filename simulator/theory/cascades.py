@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...mechanisms import Auction, MarkovVCG
-from ..equilibrium.auditing import audit
+from ..experiments.auditing import audit
 from .case import Case, theorem
 from .markets import markov, outcome, random_query
 

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from ..experiments.running import run
 from ..results.result import Result
-from ..running import run
 from .case import Case
 from .markets import Data, one_query, separable, slot_clicks, table_one
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..running import run
+from ..experiments.running import run
 
 Data = dict[str, Any]
 

@@ -8,11 +8,11 @@ import numpy as np
 from scipy import special
 from scipy.stats import qmc
 
+from ...scenarios.keys.schema import Scenario
 from ...scenarios.loading import load_scenario
-from ...scenarios.schema import Scenario
-from ..equilibrium.auditing import audit
 from ..equilibrium.direct import equilibrium_bids
-from ..running import run
+from ..experiments.auditing import audit
+from ..experiments.running import run
 from .case import Case, theorem
 from .markets import ONE_DAY, Data, random_query, separable, slot_clicks
 

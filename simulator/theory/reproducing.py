@@ -3,7 +3,7 @@
 import pandas as pd
 
 from ...mechanisms.errors import InputError
-from ..running import Progress
+from ..experiments.running import Progress
 from . import budgets, cascades, dynamics, positions, scheduling
 from .case import describe
 

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from scipy.optimize import linprog
 
-from ..equilibrium.auditing import audit
 from ..equilibrium.direct import DEFAULT_EPSILON
-from ..running import run
+from ..experiments.auditing import audit
+from ..experiments.running import run
 from .case import Case, theorem
 from .markets import Data, column, random_query, slot_clicks
 

@@ -88,7 +88,7 @@ def test_a_market_too_large_is_refused(changes, complaint):
     [({"generate.queries": 10**6}, "this market needs about"), ({"days": 10**5}, "--out")],
 )
 def test_a_request_that_cannot_fit_in_memory_is_refused(changes, complaint, monkeypatch):
-    monkeypatch.setattr("slotmarket.scenarios.limits.free_memory", lambda: 2**30)
+    monkeypatch.setattr("slotmarket.scenarios.keys.limits.free_memory", lambda: 2**30)
     with pytest.raises(InputError, match=complaint):
         run("retail", changes)
 

@@ -1,0 +1,1 @@
+"""From a checked scenario to its population in arrays."""

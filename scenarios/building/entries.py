@@ -1,0 +1,127 @@
+"""One advertiser with every default filled in."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...agents.click_models import TYPICAL_FALL
+from ...agents.strategies import Strategy
+from ...agents.utility import usual_utility
+from ...mechanisms.errors import InputError, suggest
+from ...mechanisms.market import ANYWHERE
+from ..keys.market_keys import AdvertiserSpec
+from ..keys.problems import some_of
+from ..keys.schema import Scenario
+
+
+class Entry(NamedTuple):
+    name: str
+    value: float
+    budget: float
+    bid: float
+    ctr: float
+    continuation: float
+    strategy: Strategy
+    utility: str
+    reserve: float  # NaN where the mechanism's applies
+    lowest_position: int
+    values_by_keyword: bool  # its keyword bids are also what clicks are worth
+    conversion_rate: float  # NaN if it has none
+    conversion_value: float  # NaN if it values clicks
+    pay_per: str
+
+
+def generated_entry(
+    scenario: Scenario,
+    name: str,
+    value: float,
+    budget: float,
+    ctr: float,
+    continuation: float,
+    drawn_rate: float,
+) -> Entry:
+    defaults, draws_rates = scenario.defaults, drawn_rate > 0
+    return Entry(
+        name,
+        value,
+        budget,
+        _first(defaults.bid, value),
+        ctr,
+        continuation,
+        defaults.strategy or scenario.strategy,
+        defaults.utility or usual_utility(budget),
+        _first(defaults.reserve, np.nan),
+        defaults.lowest_position or ANYWHERE,
+        values_by_keyword=False,
+        conversion_rate=drawn_rate if draws_rates else _first(defaults.conversion_rate, np.nan),
+        conversion_value=value / drawn_rate,
+        pay_per=defaults.pay_per or "click",
+    )
+
+
+def listed_entry(scenario: Scenario, spec: AdvertiserSpec) -> Entry:
+    keywords, bid = scenario.setting(spec, "keywords"), scenario.setting(spec, "bid")
+    top_keyword_bid = max(keywords.values(), default=None) if isinstance(keywords, dict) else None
+    budget = _first(scenario.setting(spec, "budget"), np.inf)
+    rate = _first(scenario.setting(spec, "conversion_rate"), np.nan)
+    # Either of an advertiser's own two ways to give a value overrides both of the defaults.
+    valuer = scenario.defaults if spec.value is spec.conversion_value is None else spec
+    value = valuer.value if valuer.conversion_value is None else valuer.conversion_value * rate
+    return Entry(
+        spec.name,
+        _first(value, top_keyword_bid, bid),
+        budget,
+        _first(bid, top_keyword_bid, value),
+        _first(scenario.setting(spec, "ctr"), 1.0),
+        _first(scenario.setting(spec, "continuation"), TYPICAL_FALL),
+        scenario.setting(spec, "strategy") or scenario.strategy,
+        scenario.setting(spec, "utility") or usual_utility(budget),
+        _first(scenario.setting(spec, "reserve"), np.nan),
+        scenario.setting(spec, "lowest_position") or ANYWHERE,
+        values_by_keyword=value is None and top_keyword_bid is not None,
+        conversion_rate=rate,
+        conversion_value=_first(valuer.conversion_value, np.nan),
+        pay_per=scenario.setting(spec, "pay_per") or "click",
+    )
+
+
+def mix_strategies(scenario: Scenario, entries: list[Entry]) -> None:
+    """Deal the strategies of `mix` among those with none of their own, the same way on any seed."""
+    generated = len(entries) - len(scenario.advertisers)
+    listed = [generated + n for n, spec in enumerate(scenario.advertisers) if not spec.strategy]
+    free: Any = (
+        np.random.default_rng(0).permutation([*range(generated), *listed]) if scenario.mix else []
+    )
+    share = 0.0
+    for part in scenario.mix:
+        first, share = round(share * len(free)), share + part.share
+        for number in free[first : round(share * len(free))]:
+            entries[number] = entries[number]._replace(strategy=part.strategy)
+
+
+def check_conversions(scenario: Scenario, entries: list[Entry]) -> None:
+    for entry in entries:
+        if entry.conversion_rate > 0:
+            continue
+        if entry.pay_per == "conversion":
+            need = 'pay_per = "conversion"'
+        elif entry.strategy._needs_conversions():
+            need = f"a target for {entry.strategy.kind}"
+        elif entry.conversion_value >= 0 and entry.conversion_rate != 0:
+            need = "a conversion_value"
+        else:
+            continue
+        raise InputError(
+            f"{scenario.name}: advertisers.{entry.name}: has {need}, which needs a "
+            "conversion_rate above 0. Give it one, or set defaults.conversion_rate."
+        )
+
+
+def unknown_advertiser(scenario: str, name: str, names: list[str]) -> InputError:
+    hint = suggest(name, names)
+    fix = hint if hint.endswith("?") else f"It has {some_of(names)}."
+    return InputError(f"{scenario}: there is no advertiser {name!r}. {fix}")
+
+
+def _first(*choices: Any) -> Any:
+    return next(choice for choice in choices if choice is not None)

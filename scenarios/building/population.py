@@ -1,0 +1,156 @@
+"""A scenario's advertisers and queries as arrays, with the matches between them."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ...agents.billing import BY_CLICK, EVENTS, Billing
+from ...agents.click_models import shares
+from ...agents.crowd import Crowd, gather
+from ...mechanisms.arrays import Flags, Floats, Integers, ratio
+from ...mechanisms.market import ByQuery, Market, Matches
+from ..keys.schema import EQUILIBRIUM_OF, Scenario
+from .entries import Entry
+from .rhythm import Rhythm
+
+
+@dataclass(frozen=True)
+class Population:
+    advertisers: list[Entry]
+    queries: list[str]
+    volume: Floats  # (queries,)
+    log: Integers | None  # each search's query, when a log is replayed
+    matches: Matches
+    keyword_bid: Floats  # (matches,) the most that is bid there; inf without keyword bids
+    query_ctr: Floats = field(default_factory=lambda: np.empty(0))  # (matches,) if it differs
+    rhythm: Rhythm | None = None
+
+    @property
+    def names(self) -> list[str]:
+        return [entry.name for entry in self.advertisers]
+
+    def column(self, key: str) -> Any:
+        return np.array([getattr(entry, key) for entry in self.advertisers])
+
+    @cached_property
+    def click_values(self) -> Floats:
+        """What a click is worth on each match."""
+        by_keyword = self.column("values_by_keyword")[self.matches.advertiser]
+        return np.where(by_keyword, self.keyword_bid, self.column("value")[self.matches.advertiser])
+
+    @cached_property
+    def billing(self) -> Billing:
+        rate, pay_per = self.column("conversion_rate"), self.column("pay_per")
+        if np.isnan(rate).all() and (pay_per == "click").all():
+            return BY_CLICK
+        pays_per = np.array([EVENTS.index(event) for event in pay_per])
+        return Billing(pays_per, np.nan_to_num(rate), self.column("conversion_value"))
+
+    @cached_property
+    def converts(self) -> bool:
+        return not np.isnan(self.column("conversion_rate")).all()
+
+    def match_bids(self, bid: Floats) -> Floats:
+        own = bid[self.matches.advertiser]
+        if self.keyword_share is not None:
+            own = own * self.keyword_share
+        return np.minimum(own, self.bid_cap)
+
+    @cached_property
+    def keyword_share(self) -> Floats | None:
+        """The share of its bid that an advertiser makes on each match; None if that is always 1."""
+        if not self._scales.any():
+            return None
+        share = ratio(self.keyword_bid, self.column("value")[self.matches.advertiser], 1)
+        return np.where(self._scales[self.matches.advertiser], np.minimum(share, 1), 1.0)
+
+    @cached_property
+    def bid_cap(self) -> Floats:
+        """Keyword bids cap a bid, except where the strategy scales them with it."""
+        if not self._scales.any():
+            return self.keyword_bid
+        return np.where(self._scales[self.matches.advertiser], np.inf, self.keyword_bid)
+
+    @cached_property
+    def _scales(self) -> Flags:
+        return np.array([entry.strategy.scales_keywords for entry in self.advertisers])
+
+    def only(self, query: int) -> "Population":
+        """One search of one query, among the advertisers who match it."""
+        own = slice(*self.matches.query_start[query : query + 2])
+        entries = [self.advertisers[number] for number in self.matches.advertiser[own]]
+        everyone = np.arange(len(entries))
+        matches = Matches.from_sorted_pairs(np.zeros_like(everyone), everyone, 1, len(entries))
+        texts = [self.queries[query]]
+        alone = Population(entries, texts, np.ones(1), None, matches, self.keyword_bid[own])
+        return alone.with_ctr(self.query_ctr[own]) if len(self.query_ctr) else alone
+
+    def with_ctr(self, by_match: Floats) -> "Population":
+        """These click rates, with each advertiser's `ctr` as the mean of its own."""
+        mean = self.matches.mean(by_match, self.volume, self.column("ctr"))
+        pairs = zip(self.advertisers, mean.tolist(), strict=True)
+        differs = (by_match != mean[self.matches.advertiser]).any()
+        return replace(
+            self,
+            advertisers=[entry._replace(ctr=ctr) for entry, ctr in pairs],
+            query_ctr=by_match if differs else np.empty(0),
+        )
+
+
+def opening_crowd(scenario: Scenario, population: Population) -> Crowd:
+    kinds = scenario.users.kinds_of_user
+    ctr, continuation = population.column("ctr"), population.column("continuation")
+    habits = [kind.habits(ctr, continuation) for kind in kinds]
+    return gather(habits, shares(kinds), population.query_ctr)
+
+
+def opening_market(scenario: Scenario, population: Population) -> Market:
+    """The market that the auctioneer starts from, at the highest bids that can come."""
+    visibility, continuation = scenario.users.as_both_models(population.column("continuation"))
+    highest = [
+        entry.value if entry.strategy.adjusts else entry.bid for entry in population.advertisers
+    ]
+    return Market(
+        population.matches,
+        population.volume,
+        population.match_bids(np.array(highest)),
+        population.column("budget"),
+        population.column("ctr"),
+        continuation,
+        population.column("reserve"),
+        population.column("lowest_position"),
+        population.column("ctr"),
+        np.ones(len(highest)),
+        visibility,
+        by_query=ByQuery(population.query_ctr, population.query_ctr),
+    )
+
+
+def objection(scenario: Scenario, population: Population) -> str | None:
+    """Why the scenario's mechanisms cannot run its market, if they cannot."""
+    market, mechanisms = opening_market(scenario, population), scenario.mechanisms()
+    wanted = EQUILIBRIUM_OF.get(scenario.opening_bids or "", mechanisms[1].kind)
+    if wanted != mechanisms[1].kind:
+        return (
+            f"opening_bids = {scenario.opening_bids!r} is an equilibrium of {wanted}, not of "
+            f"{mechanisms[1].kind}. Change the mechanism, or remove opening_bids."
+        )
+    strategies = {id(entry.strategy): entry.strategy for entry in population.advertisers}
+    for mechanism in mechanisms.values():
+        reasons = [
+            strategy.objection(mechanism, scenario.budget_rule) for strategy in strategies.values()
+        ]
+        if reason := mechanism.objection(market, population.names) or next(
+            filter(None, reasons), None
+        ):
+            return reason
+    return None
+
+
+def caveats(scenario: Scenario, population: Population) -> list[str]:
+    """What the scenario's mechanisms leave out of its market."""
+    market = opening_market(scenario, population)
+    found = (mechanism.caveat(market) for mechanism in scenario.mechanisms().values())
+    return list(dict.fromkeys(filter(None, found)))

@@ -1,0 +1,79 @@
+"""The keys for what `compare` and `sweep` run."""
+
+import math
+from typing import Annotated, Any, Self
+
+from pydantic import (
+    AfterValidator,
+    Field,
+    PlainSerializer,
+    model_validator,
+)
+
+from ...mechanisms.options import Options, Plugin, key_error
+from .fields import (
+    ChosenMechanism,
+    ChosenStrategy,
+    Name,
+    described,
+)
+
+
+def _dotted(table: dict[str, Any]) -> dict[str, Any]:
+    """TOML reads `defaults.utility = "profit"` as a table in a table: make it one key again."""
+    flat: dict[str, Any] = {}
+    for key, value in table.items():
+        if isinstance(value, dict) and value and not {"kind", "model"} & value.keys():
+            flat |= {f"{key}.{inner}": leaf for inner, leaf in _dotted(value).items()}
+        else:
+            flat[key] = value
+    return flat
+
+
+class ArmSpec(Options):
+    name: Name = described(..., "Unique.")
+    mechanism: ChosenMechanism | None = described(
+        None, "It drops the events that change the mechanism."
+    )
+    strategy: ChosenStrategy | None = described(None, "For advertisers with none of their own.")
+    set: Annotated[dict[str, Any], AfterValidator(_dotted)] = described(
+        dict, "Any other keys, but for `days` and `seed`."
+    )
+
+    @model_validator(mode="after")
+    def _stays_paired(self) -> Self:
+        for name in ("days", "seed", "arms"):
+            if name in self.set:
+                raise key_error(("set", name), "must be the same in every arm. Set it at the top.")
+        return self
+
+
+def _as_data(value: Any) -> Any:
+    """A swept value as JSON can hold it."""
+    if isinstance(value, Plugin):
+        return value.describe()
+    return "inf" if isinstance(value, float) and value == math.inf else value
+
+
+class Axis(Options):
+    key: Name = described(..., "A dotted key, as for `--set`.")
+    values: Annotated[list[Annotated[Any, PlainSerializer(_as_data)]], Field(min_length=1)] = (
+        described(..., "What it is set to.")
+    )
+    labels: list[Name] | None = described(None, "A name for each value.")
+
+    @model_validator(mode="after")
+    def _usable(self) -> Self:
+        if self.key.split(".")[0] in ("seed", "sweep", "arms", "regret"):
+            raise key_error("key", f"{self.key!r} cannot be varied. For seeds, use --seeds.")
+        if self.labels and len(self.labels) != len(self.values):
+            raise key_error("labels", f"must be as many as the values, {len(self.values)}.")
+        named = self.labels or [repr(float(v) if type(v) is int else v) for v in self.values]
+        if len(set(named)) < len(named):
+            raise key_error("values", f"of {self.key} has a duplicate. List each once.")
+        return self
+
+
+class SweepSpec(Options):
+    vary: list[Axis] = described(list, "Every combination of their values is run.")
+    advertiser: Name | None = described(None, "One whose own results are added.")

@@ -1,0 +1,222 @@
+"""A scenario's top-level keys, and the rules that join its sections."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    BeforeValidator,
+    Discriminator,
+    Field,
+    Tag,
+    model_validator,
+)
+
+from ...agents.click_models import Markov
+from ...agents.learning import Learning
+from ...agents.strategies import Uniform
+from ...mechanisms import GSP, Mechanism
+from ...mechanisms.options import Options, Probability, key_error
+from ..keywords.matching import MatchType, normalise
+from .changes import Event, Traffic
+from .experiment_keys import ArmSpec, SweepSpec
+from .fields import (
+    ChosenMechanism,
+    ChosenStrategy,
+    ChosenUsers,
+    Count,
+    Name,
+    Seed,
+    described,
+)
+from .market_keys import AdvertiserDefaults, AdvertiserSpec, ClickRate, Generate, QuerySpec
+
+FORMAT_VERSION = 1
+MAX_DAYS = 100_000
+
+EquilibriumKind = Literal["lowest-envy-free", "highest-envy-free", "greedy-nash"]
+EQUILIBRIUM_OF: dict[str, str] = {
+    "lowest-envy-free": "gsp",
+    "highest-envy-free": "gsp",
+    "greedy-nash": "greedy-first-price",
+}
+
+
+QueryLog = Annotated[
+    Annotated[list[str], Tag("<list>")] | Annotated[Path, Tag("<table>")],
+    Discriminator(lambda given: "<list>" if isinstance(given, list | tuple) else "<table>"),
+]
+Learns = Annotated[
+    Learning | None, BeforeValidator(lambda given: None if given == "off" else given)
+]
+
+
+class Files(Options):
+    encoding: str | None = described(None, "Like `cp1251`, for a table that does not show its own.")
+    decimal: Literal[".", ","] | None = described(None, "The decimal mark.")
+    sheet: str | None = described(None, "The sheet of a workbook.")
+
+
+class Share(Options):
+    strategy: ChosenStrategy = described(..., "A name or a table.")
+    share: Probability = described(..., "Of the advertisers with no strategy of their own.")
+
+
+class RegretOptions(Options):
+    search: Literal["quick", "full", "off"] = described("quick", "How hard to look.")
+    every: Count | None = described(None, "Also measure it every so many days.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_a_bare_name(cls, given: Any) -> Any:
+        return {"search": given} if isinstance(given, str) else given
+
+    @model_validator(mode="after")
+    def _something_to_log(self) -> Self:
+        if self.every and self.search == "off":
+            raise key_error("every", 'has nothing to log while search is "off". Remove one.')
+        return self
+
+
+class Scenario(Options):
+    """A checked scenario, with its CSV tables read in. `load_scenario` makes one."""
+
+    version: Count = described(FORMAT_VERSION, "The file format. A later one is refused.")
+    name: Name = described("scenario", "Shown in the report. A file's name is its default.")
+    question: str = described("", "Shown in the report.")
+    days: Annotated[Count, Field(le=MAX_DAYS)] = described(60, "How many to run.")
+    seed: Seed = described(1, "Fixes the result bit for bit.")
+    engine: Literal["sampled", "expected"] = described(
+        "sampled", "Draw every search, or use exact rates."
+    )
+    budget_rule: Literal["hard", "cover-bid", "soft"] = described(
+        "hard", "When a budget stops an ad."
+    )
+    match: MatchType = described("broad", "The type of unmarked keywords.")
+    strategy: ChosenStrategy = described(Uniform, "For advertisers with none of their own.")
+    mix: list[Share] = described(list, "Deals strategies among those. The rest keep `strategy`.")
+    updates: Literal["together", "in-turn", "random-order"] = described(
+        "together", "Whether those who adjust later in a night see the earlier moves."
+    )
+    opening_bids: EquilibriumKind | None = described(None, "Start from this known equilibrium.")
+    mechanism: ChosenMechanism = described(GSP, "A name, or a table with `kind` and options.")
+    events: list[Event] = described(list, "Dated changes.")
+    regret: RegretOptions = described(RegretOptions, "A table, or just its `search`.")
+    users: ChosenUsers = described(
+        Markov, "A table with `model`, or a list of them, each with a `share`."
+    )
+    defaults: AdvertiserDefaults = described(
+        AdvertiserDefaults, "Advertiser keys, for those that leave them out or do not draw them."
+    )
+    advertisers: list[AdvertiserSpec] = described(list, "A list, or the path of a table.")
+    queries: list[QuerySpec] = described(list, "A list, or the path of a table.")
+    query_log: QueryLog | None = described(
+        None, "In place of `queries`: a file with one search a line, replayed every day."
+    )
+    generate: Generate | None = described(None, "In place of `queries`: a random market.")
+    click_rates: list[ClickRate] | None = described(
+        None, "A list, or the path of a table, such as the one that `fit` writes."
+    )
+    traffic: Traffic | None = described(
+        None, "How volumes change; else every day and hour is alike."
+    )
+    learning: Learns = described(
+        None,
+        'A table, or just its `explore`; else, or with `"off"`, the auctioneer knows all rates.',
+    )
+    files: Files = described(Files, "How to read tables.")
+    arms: list[ArmSpec] = described(list, "What `compare` runs.")
+    sweep: SweepSpec = described(SweepSpec, "What `sweep` varies.")
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain data that `load_scenario` reads back to an equal scenario."""
+        return self.model_dump(mode="json", exclude_none=True)
+
+    def mechanisms(self) -> dict[int, Mechanism]:
+        """Each mechanism, by its first day. A later one keeps the options that it leaves unsaid."""
+        later = {e.day: e.mechanism.inheriting(self.mechanism) for e in self.events if e.mechanism}
+        return dict(sorted(({1: self.mechanism} | later).items()))
+
+    def setting(self, advertiser: AdvertiserSpec, key: str) -> Any:
+        """An advertiser's own setting, or else the one in `defaults`."""
+        own = getattr(advertiser, key)
+        return getattr(self.defaults, key) if own is None else own
+
+    @model_validator(mode="after")
+    def _one_source_of_searches(self) -> Self:
+        given = [key for key in ("queries", "query_log", "generate") if getattr(self, key)]
+        if not given:
+            raise key_error("queries", "is missing. Give queries, query_log or [generate].")
+        if len(given) > 1:
+            raise key_error(given[1], f"cannot be combined with {given[0]}. Remove one of them.")
+        if not self.advertisers and not self.generate:
+            raise key_error("advertisers", "is missing. List at least one, or use [generate].")
+        return self
+
+    @model_validator(mode="after")
+    def _no_repeats(self) -> Self:
+        names = [advertiser.name for advertiser in self.advertisers]
+        _refuse_repeats("advertisers", "name", names, "Give each advertiser its own name.")
+        texts = [normalise(query.text) for query in self.queries]
+        _refuse_repeats("queries", "text", texts, "List it once, with the volumes added.")
+        _refuse_repeats("arms", "name", [arm.name for arm in self.arms], "Rename one.")
+        keys = [axis.key for axis in self.sweep.vary]
+        _refuse_repeats("sweep", "key", keys, "Vary each key once.")
+        return self
+
+    @model_validator(mode="after")
+    def _clicks_have_a_value(self) -> Self:
+        for index, spec in enumerate(self.advertisers):
+            keywords = self.setting(spec, "keywords")
+            amounts = {self.setting(spec, key) for key in ("value", "bid", "conversion_value")}
+            if amounts == {None} and not (keywords and isinstance(keywords, dict)):
+                problem = "is missing. Give a value, a bid, or a table of keyword bids."
+                raise key_error(("advertisers", index, "value"), problem)
+        return self
+
+    @model_validator(mode="after")
+    def _mechanisms_fit(self) -> Self:
+        slots = self.users.page_size
+        for mechanism in self.mechanisms().values():
+            assumed = mechanism.assumed_visibility()
+            if assumed and len(assumed) != slots:
+                problem = f"lists {len(assumed)} slots, but pages have {slots}. List {slots}."
+                raise key_error(("mechanism", "visibility"), problem)
+            if self.budget_rule == "soft" and (
+                mechanism.paces.by_spend or mechanism.paces.throttled
+            ):
+                problem = 'holds ads back to save budget, which budget_rule = "soft" never does.'
+                raise key_error(("mechanism", "pacing"), f"{problem} Remove one of them.")
+        days = [event.day if event.mechanism else object() for event in self.events]
+        _refuse_repeats("events", "day", days, "Keep one mechanism a day.")
+        return self
+
+    @model_validator(mode="after")
+    def _features_fit(self) -> Self:
+        if self.engine == "expected" and self.learning and self.learning.explore == "thompson":
+            problem = '"thompson" explores by chance, and the expected engine has none.'
+            raise key_error(("learning", "explore"), f'{problem} Use engine = "sampled".')
+        surges = any(event.surge is not None for event in self.events)
+        if self.query_log and (self.traffic or surges):
+            problem = (
+                f"is replayed as it is, so it cannot have {'a surge' if surges else 'traffic'}."
+            )
+            raise key_error("query_log", f"{problem} Give queries with volumes instead.")
+        rates = [(rate.ad, normalise(rate.query or "")) for rate in self.click_rates or ()]
+        named = [ad + f" on {query}" * bool(query) for ad, query in rates]
+        _refuse_repeats("click_rates", "ad", named, "Keep one row for each ad and query.")
+        return self
+
+    @model_validator(mode="after")
+    def _shares_fit(self) -> Self:
+        total = sum(part.share for part in self.mix)
+        if total > 1 + 1e-9:
+            raise key_error("mix", f"has shares that add up to {total:g}. Make that 1 or less.")
+        return self
+
+
+def _refuse_repeats(section: str, key: str, texts: list[Any], fix: str) -> None:
+    seen: set[Any] = set()
+    for index, text in enumerate(texts):
+        if text in seen:
+            raise key_error((section, index, key), f"{text!r} is a duplicate. {fix}")
+        seen.add(text)

@@ -1,0 +1,1 @@
+"""Keywords as advertisers write them, and the queries that they match."""

@@ -1,0 +1,141 @@
+"""Reads a keyword planner's export: Google's, present or older, or Microsoft's."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...mechanisms.arrays import Floats
+from ...mechanisms.errors import InputError
+from ..keys.schema import Files
+from ..keywords.matching import normalise, on_one_line
+from ..reading.layout import Column, Layout
+from ..reading.tables import Table, TableSource, read_table
+
+_KEYWORD, _VOLUME, _LABEL = "Keyword", "Avg. monthly searches", "Competition"
+_INDEX, _SUGGESTED = "Competition (indexed value)", "Suggested bid"
+_LOW, _HIGH = "Top of page bid (low range)", "Top of page bid (high range)"
+_EXPORT = Layout(
+    {
+        _KEYWORD: Column(
+            "text", ("Keywords", "Keyword (by relevance)", "Search term"), required=True
+        ),
+        _VOLUME: Column(
+            "count",
+            (
+                "Average monthly searches",
+                "Avg. Monthly Searches (exact match only)",
+                "Monthly searches",
+                "Search volume",
+            ),
+            required=True,
+        ),
+        "Currency": Column("text"),
+        _LABEL: Column("text"),
+        _INDEX: Column("amount", ("Competition index",)),
+        _LOW: Column("amount"),
+        _HIGH: Column("amount"),
+        _SUGGESTED: Column("amount"),
+    },
+    foreign=True,
+    advice="Export the keywords again, with their search volumes.",
+)
+_LEVELS = {
+    word: level
+    for level, words in (
+        (1 / 6, "low baja baixa bassa faible gering niedrig laag"),
+        (1 / 2, "medium media média moyen moyenne mittel gemiddeld"),
+        (5 / 6, "high alta élevé élevée hoch hoog"),
+    )
+    for word in words.split()
+}
+
+
+@dataclass(frozen=True)
+class Export:
+    """Distinct keywords that have searches. A number that the file lacks is NaN."""
+
+    label: str
+    rows: int
+    skipped: dict[str, int]  # rows, by reason
+    volume_ranges: int  # rows whose volume was a range
+    currency: str | None
+    keywords: list[str]
+    monthly_searches: Floats
+    competition: Floats  # 0 to 1
+    low: Floats
+    high: Floats
+    suggested: Floats
+
+
+def read_export(source: TableSource, files: Files) -> Export:
+    table = read_table(source, _EXPORT, files, "export")
+    for column, values in table.numbers.items():
+        table.require(~(values < 0) & ~np.isinf(values), column, "must be finite, and at least 0.")
+    volume = table.numbers[_VOLUME]
+    texts = [_without_match_marks(text) for text in table.text[_KEYWORD].to_pylist()]
+    skipped: Counter[str] = Counter()
+    chosen: dict[str, int] = {}
+    for row, text in enumerate(texts):
+        if not text or not volume[row] > 0:
+            skipped["no searches" if text else "no keyword"] += 1
+        elif (key := normalise(text)) in chosen:  # the same searches, listed again
+            skipped["a repeated keyword"] += 1
+            chosen[key] = max(chosen[key], row, key=volume.__getitem__)
+        else:
+            chosen[key] = row
+    if not chosen:
+        raise InputError(
+            f"{table.label}: no keyword has {_VOLUME!r} above 0. Export more keywords."
+        )
+
+    low, high, suggested = (_positive(table, column) for column in (_LOW, _HIGH, _SUGGESTED))
+    table.require(~(low > high), _LOW, "is above the high range. Check the two columns.")
+    kept = list(chosen.values())
+    columns = (volume, _competition(table), low, high, suggested)
+    return Export(
+        table.label,
+        len(table),
+        dict(skipped),
+        table.ranges.get(_VOLUME, 0),
+        _currency(table),
+        [texts[row] for row in kept],
+        *(column[kept] for column in columns),
+    )
+
+
+def _without_match_marks(text: str) -> str:
+    text = on_one_line(text)
+    return text[1:-1].strip() if text[:1] + text[-1:] in ("[]", '""') else text
+
+
+def _positive(table: Table, column: str) -> Floats:
+    """Exports write a bid that they do not know as 0."""
+    values = table.numbers.get(column, np.zeros(len(table)))
+    return np.where(values > 0, values, np.nan)
+
+
+def _competition(table: Table) -> Floats:
+    """The index from 0 to 100, or else a word, or the older layouts' share from 0 to 1."""
+    index = table.numbers.get(_INDEX, np.full(len(table), np.nan))
+    table.require(~(index > 100), _INDEX, "must be from 0 to 100.")
+    labels = table.text[_LABEL].to_pylist() if _LABEL in table.text else [""] * len(table)
+    return np.where(np.isnan(index), list(map(_level, labels)), index / 100)
+
+
+def _level(label: str) -> float:
+    if found := re.fullmatch(r"(\d+(?:[.,]\d+)?) ?(%?)", label):
+        number = float(found[1].replace(",", "."))
+        return min(number / 100 if found[2] or number > 1 else number, 1.0)
+    return _LEVELS.get(label.casefold(), np.nan)
+
+
+def _currency(table: Table) -> str | None:
+    codes = table.text["Currency"].to_pylist() if "Currency" in table.text else []
+    named = sorted({normalise(code).upper() for code in codes if code.isalpha()})
+    if len(named) > 1:
+        raise InputError(
+            f"{table.label}: Currency: mixes {' and '.join(named)}. Import one at a time."
+        )
+    return next(filter(None, (*named, *table.units.values())), None)

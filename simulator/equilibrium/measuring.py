@@ -1,0 +1,68 @@
+"""The measurements of equilibrium that go with a run."""
+
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from ...mechanisms.errors import InputError
+from ...scenarios.keys.problems import warn
+from ...scenarios.keys.schema import EQUILIBRIUM_OF
+from ..whatif.cost import run_seconds
+from ..whatif.frozen_day import WhatIf
+from .direct import NoEquilibrium, solve
+from .regret import measure_regret, regret_table
+from .verdict import Equilibrium
+
+# A quick search takes this share of the run's estimated time. The promise is a fifth, and the
+# rest is room for error in the estimate. A small market is always searched whole.
+_QUICK_SHARE = 0.1
+_ALWAYS_AFFORDABLE = 0.1  # seconds
+
+
+def regret_on(day: WhatIf, number: int, days_in_run: int) -> pd.DataFrame:
+    search = day.settings.regret.search
+    whole = run_seconds(day.settings, day.population) * days_in_run / day.settings.days
+    quick = max(_QUICK_SHARE * whole, _ALWAYS_AFFORDABLE)
+    found = []
+    try:
+        if search != "off":
+            found = measure_regret(day, quick if search == "quick" else np.inf)
+    except InputError as error:  # a plug-in that fails on a trial bid must not cost the whole run
+        warn(f"Regret was not measured, because a trial bid failed. {error}")
+    table = regret_table(day, found)
+    table.insert(0, "day", np.full(len(table), number))
+    return table
+
+
+def with_epsilon(equilibrium: Equilibrium, regret: pd.DataFrame, advertisers: int) -> Equilibrium:
+    """Add the largest regret of one day's table to the verdict."""
+    if regret.empty:
+        return equilibrium
+    largest = regret.iloc[int(regret["regret"].argmax())]
+    return replace(
+        equilibrium,
+        epsilon=float(largest["regret"]),
+        epsilon_relative=float(largest["relative"]),
+        epsilon_unit=str(largest["utility"]),
+        epsilon_advertiser=str(largest["advertiser"]),
+        epsilon_exact=bool(regret["exact"].all()) and len(regret) == advertisers,
+    )
+
+
+def references(day: WhatIf) -> pd.DataFrame:
+    """The known equilibria of the day's mechanism, where the market meets their assumptions."""
+    settings = day.settings.model_copy(update={"mechanism": day.mechanism})
+    tables = []
+    for kind, mechanism in EQUILIBRIUM_OF.items():
+        if mechanism == day.mechanism.kind:
+            with suppress(NoEquilibrium):
+                tables.append(solve(settings, day.population, kind).assign(equilibrium=kind))
+    texts, numbers = ["equilibrium", "advertiser"], ["bid", "clicks", "spend", "welfare"]
+    if tables:
+        return pd.concat(tables, ignore_index=True)[texts + numbers]
+    return pd.DataFrame(
+        dict.fromkeys(texts, pd.Series(dtype="str"))
+        | dict.fromkeys(numbers, pd.Series(dtype=float))
+    )

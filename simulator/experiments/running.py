@@ -1,0 +1,148 @@
+"""Run one scenario: to its end, or as far as one auction."""
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ...mechanisms.errors import require_number
+from ...scenarios.building.populating import populate
+from ...scenarios.building.population import Population
+from ...scenarios.keys.limits import check_history
+from ...scenarios.keys.schema import MAX_DAYS, RegretOptions, Scenario
+from ...scenarios.loading import Source, load_scenario
+from ..results.folder import Folder, StoredTable, staging
+from ..results.loading import load
+from ..results.result import Result
+from ..results.workspace import check_resume, fingerprint, is_begun, is_finished, workspace
+from ..whatif.explanation import Explanation, find_query
+from .checkpoints import Checkpoints
+from .click_log import ClickLog, check_request
+
+if TYPE_CHECKING:
+    from ..market.model import MarketModel
+
+Progress = Callable[[int, int], None]  # called with how many are done, and of how many
+
+
+def run(
+    scenario: Source = "retail",
+    overrides: Mapping[str, Any] | None = None,
+    *,
+    out: Folder | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    progress: Progress | None = None,
+    click_log: Folder | None = None,
+    log_share: float = 1.0,
+) -> Result:
+    """Simulate a scenario: a path, a bundled name, a dict of the same shape, or a `Scenario`.
+
+    `overrides` maps dotted keys to new values. With `out`, days go to that folder as they end, so
+    memory stays flat and `resume` can go on after an interruption. `progress(done, total)` is
+    called after each day. `click_log` names a Parquet file for every ad shown, in a random
+    `log_share` of the searches.
+
+    >>> len(run("cascade", {"days": 3}).days)
+    3
+    """
+    settings = load_scenario(scenario, overrides)
+    check_resume(out, resume, overwrite)
+    log_file = None if click_log is None else Path(click_log)
+    check_request(settings, log_file, log_share, overwrite or (resume and is_begun(out)), out)
+    population = populate(settings)
+    if out is None:
+        check_history(settings, len(population.advertisers))
+        with ExitStack() as stack:
+            model = stack.enter_context(_model(settings, population))
+            if log_file:
+                stage = stack.enter_context(staging(log_file.parent))
+                stack.enter_context(_logging(model, log_file, log_share, stage))
+            _to_the_end(model, progress)
+            return model.result()
+
+    logged = {"the click log": (str(log_file.absolute()), log_share)} if log_file else {}
+    wanted = fingerprint(settings, **logged)
+    if resume and not overwrite and is_finished(out, wanted):
+        return load(out)  # type: ignore[return-value]
+    with _model(settings, population) as model, workspace(out, wanted, resume) as space:
+        with _logging(model, log_file, log_share, space.path) as clicks:
+            _to_the_end(model, progress, Checkpoints(model, space.path, clicks))
+        table = StoredTable.write(
+            space.path / "advertisers.parquet", model._log.advertiser_blocks()
+        )
+        result = model._result(table)
+        result._write(out, wanted)
+    return replace(result, _advertisers=replace(table, path=Path(out, table.path.name).absolute()))
+
+
+def explain(
+    scenario: Source,
+    query: str,
+    overrides: Mapping[str, Any] | None = None,
+    *,
+    day: int = 1,
+    time: float = 0.0,
+    progress: Progress | None = None,
+) -> Explanation:
+    """One query's auction on this day of a run, at a time of day from 0 to 1.
+
+    >>> explain("positions", "mortgage").page.price.tolist()
+    [4.0, 2.0]
+    """
+    settings = load_scenario(scenario, overrides)
+    require_number("day", day, 1, MAX_DAYS, whole=True)
+    require_number("time", time, 0, 1)
+    population = populate(settings)
+    find_query(settings, population, query)
+    shortened = settings.model_copy(update={"days": day, "regret": RegretOptions()})
+    with finished_model(shortened, population, progress) as model:
+        return model.explain(query, time)
+
+
+@contextmanager
+def finished_model(
+    settings: Scenario, population: Population, progress: Progress | None
+) -> Iterator["MarketModel"]:
+    """The model after its last day, with its log in memory."""
+    check_history(settings, len(population.advertisers))
+    with _model(settings, population) as model:
+        _to_the_end(model, progress)
+        yield model
+
+
+@contextmanager
+def _model(settings: Scenario, population: Population) -> Iterator["MarketModel"]:
+    from ..market.model import MarketModel  # only now, so that bad input does not wait for Mesa
+
+    model = MarketModel(settings, _population=population)
+    try:
+        yield model
+    finally:
+        model.release()
+
+
+@contextmanager
+def _logging(
+    model: "MarketModel", file: Path | None, share: float, folder: Path
+) -> Iterator[ClickLog | None]:
+    """The file appears only if the block ends well."""
+    if file is None:
+        yield None
+        return
+    with closing(ClickLog(model.settings, model._population, share, folder)) as clicks:
+        model._click_log = clicks
+        yield clicks
+        clicks.finish(file)
+
+
+def _to_the_end(
+    model: "MarketModel", progress: Progress | None, checkpoints: Checkpoints | None = None
+) -> None:
+    while model.running:
+        model.step()
+        if checkpoints:
+            checkpoints.save_if_due()
+        if progress:
+            progress(model.day, model.settings.days)

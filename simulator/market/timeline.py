@@ -1,0 +1,114 @@
+"""The market on each day: its volumes, who is there, and their budgets.
+
+All of it follows from the scenario, the seed and the day's number, so none of it is state.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ...agents.strategies import Fixed
+from ...agents.utility import usual_utility
+from ...mechanisms.arrays import Floats
+from ...scenarios.building.population import Population
+from ...scenarios.building.rhythm import matching
+from ...scenarios.keys.changes import WEEK, Traffic
+from ...scenarios.keys.schema import Scenario
+from ...scenarios.keywords.matching import QueryIndex
+from ..engines.streams import Purpose, generator
+
+
+class Cast(NamedTuple):
+    """What events have done to advertisers, who go by their numbers."""
+
+    away: frozenset[int] = frozenset()
+    budgets: frozenset[tuple[int, float]] = frozenset()
+
+
+class Timeline:
+    def __init__(self, settings: Scenario, population: Population) -> None:
+        self._settings, self._usual = settings, population
+        self._traffic = settings.traffic or Traffic()
+        self._events = sorted(settings.events, key=lambda event: event.day)
+        index = QueryIndex(population.queries, settings.match)
+        self._surges = [
+            (event, matching(index, event.queries, "events") if event.queries else slice(None))
+            for event in self._events
+            if event.surge is not None
+        ]
+        named = {event.who for event in self._events}
+        self._numbers = {name: n for n, name in enumerate(population.names) if name in named}
+        self._own_utility = {
+            spec.name: spec.utility for spec in settings.advertisers if spec.name in named
+        }
+        self._latest = Cast(), population
+
+    @property
+    def is_steady(self) -> bool:
+        """Whether every day has the same volumes and advertisers."""
+        return not (self._settings.traffic or self._surges or self._numbers)
+
+    def population_on(self, day: int) -> Population:
+        """The same object as before, while nothing changes."""
+        if (cast := self.cast_on(day)) != self._latest[0]:
+            self._latest = cast, self.population_with(cast)
+        population, volume = self._latest[1], self.volume_on(day)
+        if not np.array_equal(volume, population.volume):
+            self._latest = cast, replace(population, volume=volume)
+        return self._latest[1]
+
+    def population_with(self, cast: Cast) -> Population:
+        """One who is away bids nothing on any keyword, and has nothing to gain."""
+        usual, entries = self._usual, list(self._usual.advertisers)
+        keyword_bid = usual.keyword_bid.copy()
+        for number, budget in cast.budgets:
+            given = self._own_utility.get(entries[number].name) or self._settings.defaults.utility
+            entries[number] = entries[number]._replace(
+                budget=budget, utility=given or usual_utility(budget)
+            )
+        for number in cast.away:
+            nothing = {"value": 0.0, "bid": 0.0, "budget": np.inf, "strategy": Fixed()}
+            entries[number] = entries[number]._replace(**nothing)  # type: ignore[arg-type]
+            keyword_bid[usual.matches.of(number)] = 0
+        return replace(usual, advertisers=entries, keyword_bid=keyword_bid)
+
+    def cast_on(self, day: int) -> Cast:
+        present: dict[int, bool] = {}
+        budgets: dict[int, float] = {}
+        for event in self._events:
+            if event.who is None:
+                continue
+            number = self._numbers[event.who]
+            if event.budget is not None:
+                budgets |= {number: event.budget} if event.holds_on(day) else {}
+            elif event.day <= day:
+                present[number] = bool(event.enter)
+            else:
+                present.setdefault(number, not event.enter)
+        return Cast(frozenset(n for n in present if not present[n]), frozenset(budgets.items()))
+
+    def volume_on(self, day: int) -> Floats:
+        return self._usual_volume(day) * self._surprise(day)
+
+    def forecast_on(self, day: int) -> Floats:
+        if self._traffic.forecast == "perfect":
+            return self.volume_on(day)
+        follows = self._traffic.forecast == "yesterday" and day > 1
+        return self._usual_volume(day) * (self._surprise(day - 1) if follows else 1.0)
+
+    def _usual_volume(self, day: int) -> Floats:
+        volume, rhythm = self._usual.volume, self._usual.rhythm
+        return volume * rhythm.weekdays[rhythm.profile, (day - 1) % WEEK] if rhythm else volume
+
+    def _surprise(self, day: int) -> Floats:
+        """What noise and surges multiply each query's volume by."""
+        factor, traffic = np.ones(len(self._usual.volume)), self._traffic
+        if traffic.noise or traffic.query_noise:
+            dice = generator(self._settings.seed, Purpose.VOLUME, day)
+            for sigma, size in ((traffic.noise, 1), (traffic.query_noise, len(factor))):
+                factor *= dice.lognormal(-(sigma**2) / 2, sigma, size)
+        for event, queries in self._surges:
+            if event.holds_on(day):
+                factor[queries] *= event.surge or 0.0
+        return factor

@@ -1,0 +1,1 @@
+"""Words, tables, plots and HTML. Nothing here knows the model."""

@@ -1,0 +1,1 @@
+"""A finished day again, with something changed."""

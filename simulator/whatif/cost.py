@@ -1,0 +1,55 @@
+"""Rough seconds of work, from a market's size alone.
+
+They decide how much effort to spend and where. No clock is read, so results stay reproducible.
+"""
+
+import numpy as np
+
+from ...mechanisms.base import NO_PACING, Mechanism
+from ...mechanisms.scheduler import Scheduler
+from ...scenarios.building.population import Population
+from ...scenarios.keys.schema import Scenario
+from ..engines.pacing import STEPS
+
+_DAY = 3e-4
+_ADVERTISER = 5e-6
+_SEARCH = 1.3e-8
+_PAGE = 4e-7  # under GSP
+_IN_PYTHON = 20  # times that
+_REPLAYED_IN_PYTHON = 5  # times more again, as a replay does little but call the rule
+
+
+def _effort(mechanism: Mechanism) -> float:
+    return max(mechanism.effort, _IN_PYTHON * mechanism._clears_in_python)
+
+
+def expected_day_seconds(mechanism: Mechanism, population: Population) -> float:
+    """One day on the expected engine, without the agents."""
+    pages = len(population.keyword_bid) * _effort(mechanism)
+    if mechanism.paces != NO_PACING:
+        pages += STEPS * len(population.queries) * _effort(mechanism)
+    return _DAY + _PAGE * pages
+
+
+def replay_seconds(mechanism: Mechanism, population: Population, trials: int) -> float:
+    """One advertiser's replay of a day at so many bids."""
+    if isinstance(mechanism, Scheduler):
+        return trials * expected_day_seconds(mechanism, population)
+    bidders = np.diff(population.matches.query_start)
+    auctions = 5 * (bidders @ bidders) / len(population.advertisers)
+    auctions *= _REPLAYED_IN_PYTHON if mechanism._clears_in_python else 1
+    return _DAY + _PAGE * _effort(mechanism) * float(auctions)
+
+
+def run_seconds(settings: Scenario, population: Population) -> float:
+    mechanism = settings.mechanism
+    day = _ADVERTISER * len(population.advertisers)
+    if settings.engine == "expected":
+        day += expected_day_seconds(mechanism, population)
+    else:
+        search = _SEARCH if mechanism.paces == NO_PACING else _PAGE * _effort(mechanism)
+        pages = _PAGE * _effort(mechanism) * len(population.keyword_bid)
+        day += _DAY + pages + search * population.volume.sum()
+    replaying = sum(entry.strategy.replays for entry in population.advertisers)
+    markets = 2 if settings.learning else 1  # the all-knowing one runs alongside
+    return markets * settings.days * (day + replaying * replay_seconds(mechanism, population, 10))

@@ -1,0 +1,235 @@
+"""One auction, step by step: who matched, the ranking, the prices and why."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...mechanisms import Auction, PerQueryMechanism
+from ...mechanisms.arrays import Flags, Floats, Integers
+from ...mechanisms.base import NO_PACING, Plan
+from ...mechanisms.errors import InputError, require_number, suggest
+from ...mechanisms.market import admitted, bid_at
+from ...mechanisms.scheduler import Scheduler
+from ...scenarios.building.population import Population
+from ...scenarios.keys.problems import some_of
+from ...scenarios.keys.schema import Scenario
+from ...scenarios.keywords.matching import QueryIndex
+from ..engines.ledger import OPEN
+from ..engines.outcome import Outcome
+from ..engines.periods import off_the_clock
+from ..reports import wording
+from ..reports.display import Described
+from ..reports.overview import Overview, Table
+from ..reports.wording import NOTHING, amount, count
+from ..results.files import without_nan
+from .frozen_day import WhatIf
+
+_MOST_ROWS = 30
+_SUGGESTED_FROM = 20_000  # queries
+
+Page = list[tuple[int, int, float, str]]  # slot, bidder, price and why
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Explanation(Described):
+    query: str
+    day: int
+    time: float  # of day, from 0 to 1
+    mechanism: dict[str, Any]
+    bidders: pd.DataFrame  # all who match: the page from the top, then the others by score
+    notes: list[str]
+
+    @property
+    def page(self) -> pd.DataFrame:
+        return self.bidders[self.bidders["position"].notna()]
+
+    def to_dict(self) -> dict[str, Any]:
+        facts = {key: getattr(self, key) for key in ("query", "day", "time", "mechanism", "notes")}
+        return without_nan(facts | {"bidders": self.bidders.to_dict("records")})
+
+    def __repr__(self) -> str:
+        return f"<Explanation of {self.query!r}: {len(self.page)} of {len(self.bidders)} shown>"
+
+    def _overview(self) -> Overview:
+        hours, minutes = divmod(round(self.time * 24 * 60), 60)
+        facts = [
+            ("Mechanism", wording.mechanism(self.mechanism)),
+            ("When", f"Day {self.day}, {hours:02}:{minutes:02}"),
+            *(("Note", note) for note in self.notes),
+        ]
+        title = f"The auction for {self.query!r}"
+        if self.bidders.empty:
+            return Overview(title, "No advertiser has a keyword that matches it.", facts, [])
+        some = self.bidders[:_MOST_ROWS].to_dict("records")
+        more = f"The first {len(some)} of {len(self.bidders):,}; --json has all."
+        matched = Table(
+            f"Who matches: {count(len(self.bidders), 'advertiser')}",
+            ["", "Keyword", "Bid", "Reserve", "Enters"],
+            [
+                [
+                    row["advertiser"],
+                    row["keyword"],
+                    amount(row["bid"]),
+                    amount(row["reserve"]),
+                    "yes" if row["entered"] else f"no: {row['why']}",
+                ]
+                for row in some
+            ],
+            more * (len(some) < len(self.bidders)),
+            text_columns=2,
+        )
+        columns = ("bid", "ctr", "continuation", "score")
+        ranked = Table(
+            "The ranking",
+            ["", "Bid", "Ctr", "Continuation", "Score", "Position"],
+            [
+                [row["advertiser"], *(amount(row[key]) for key in columns), _position(row)]
+                for row in some
+                if row["entered"]
+            ],
+        )
+        prices = [
+            [f"{_position(row)}. {row['advertiser']}", amount(row["price"]), row["why"]]
+            for row in self.page.to_dict("records")
+        ]
+        priced = Table(
+            "The page, and its prices", ["", "A click costs", "Why"], prices, text_columns=3
+        )
+        return Overview(title, "", facts, [each for each in (matched, ranked, priced) if each.rows])
+
+
+def _position(row: dict[Any, Any]) -> str:
+    return NOTHING if pd.isna(row["position"]) else str(row["position"])
+
+
+def find_query(settings: Scenario, population: Population, text: str) -> int:
+    if (query := QueryIndex(population.queries, settings.match).number_of(str(text))) >= 0:
+        return query
+    busiest = [population.queries[n] for n in np.argsort(-population.volume)[:_SUGGESTED_FROM]]
+    hint = suggest(str(text), busiest)
+    fix = hint if hint.endswith("?") else f"Add it to the scenario, or try {some_of(busiest)}."
+    raise InputError(f"{settings.name}: there is no query {text!r}. {fix}")
+
+
+def explain_auction(
+    day: WhatIf, outcome: Outcome, present: Flags, number: int, text: str, clock: float
+) -> Explanation:
+    require_number("time", clock, 0, 1)
+    market, population = day.market, day.population
+    query = find_query(day.settings, population, text)
+    time = min(off_the_clock(day.engine.periods, clock), 1 - 1e-12)
+    own = np.arange(*market.matches.query_start[query : query + 2])
+    who = market.matches.advertiser[own]
+    names = [population.advertisers[advertiser].name for advertiser in who]
+    offered = day.rules.market if outcome.plan else market  # a scheduler may have merged bids
+    bid = np.array([bid_at.py_func(offered, match, time)[0] for match in own])  # type: ignore[attr-defined]
+    bid = np.where(bid > 0, bid, market.bid[own] * bool(outcome.plan))
+    stopped = (outcome.searches_entered[own] != OPEN) & (outcome.ran_out_at[who] <= time)
+    if day.settings.budget_rule == "cover-bid":  # each query closes at a time of its own
+        stopped &= outcome.searches_entered[own] <= time * population.volume[query]
+    entered = admitted(bid, market.reserve[who]) & ~stopped
+    page = (
+        _planned_page(day, outcome.plan, query, time, own, bid, entered)
+        if outcome.plan
+        else _auctioned_page(day, own, bid, entered, names)
+    )
+    table = pd.DataFrame(
+        {
+            "advertiser": pd.Series(names, dtype="str"),
+            "keyword": pd.Series(
+                _keywords(day.settings, population.queries[query], names), dtype="str"
+            ),
+            "bid": bid,
+            "reserve": market.reserve[who],
+            "ctr": market.ctr_on(own),
+            "continuation": market.continuation[who],
+            "score": bid * market.weight_on(own),
+            "entered": entered,
+            "position": pd.Series(pd.NA, range(len(own)), "Int64"),
+            "price": np.nan,
+            "why": np.select(
+                [~present[who], bid == 0, bid < market.reserve[who], stopped],
+                ["it is away", "it bids nothing", "under the reserve", "out of budget"],
+                "not planned here now" if outcome.plan else "others were placed first",
+            ),
+        }
+    )
+    for slot, bidder, price, why in page:
+        table.at[bidder, "position"], table.at[bidder, "price"] = slot + 1, price
+        table.at[bidder, "why"] = why
+    return Explanation(
+        query=population.queries[query],
+        day=number,
+        time=float(clock),
+        mechanism=day.mechanism.describe(),
+        bidders=table.sort_values(
+            ["position", "entered", "score"], ascending=[True, False, False], ignore_index=True
+        ),
+        notes=_notes(day, who),
+    )
+
+
+def _auctioned_page(
+    day: WhatIf, own: Integers, bid: Floats, entered: Flags, names: list[str]
+) -> Page:
+    assert isinstance(day.mechanism, PerQueryMechanism)
+    if not len(bidders := np.flatnonzero(entered)):
+        return []
+    market, who = day.market, day.market.matches.advertiser[own[bidders]]
+    limits = market.continuation[who], market.reserve[who], market.lowest_position[who]
+    auction = Auction(bid[bidders], market.ctr_on(own[bidders]), *limits, market.visibility)
+    winners, prices = day.mechanism.clear(auction)
+    order, paid = np.asarray(winners, np.int64), np.asarray(prices, float)
+    reasons = day.mechanism.explain_prices(auction, order, paid, [names[n] for n in bidders])
+    return list(zip(range(len(order)), bidders[order], paid, reasons, strict=True))
+
+
+def _planned_page(
+    day: WhatIf, plan: Plan, query: int, time: float, own: Integers, bid: Floats, entered: Flags
+) -> Page:
+    assert isinstance(day.mechanism, Scheduler)
+    table, market, page = plan.timetable, day.market, []
+    for slot in range(slots := len(market.visibility)):
+        for interval in range(*table.first[query * slots + slot :][:2]):
+            match = table.match[interval]
+            bidder, who = match - own[0], market.matches.advertiser[match]
+            if table.start[interval] <= time < table.end[interval] and entered[bidder]:
+                terms = plan.price[who], bid[bidder], market.reserve[who], plan.clicks[who]
+                page.append((slot, bidder, plan.price[who], day.mechanism.explain_price(*terms)))
+    return page
+
+
+def _keywords(settings: Scenario, query: str, names: list[str]) -> list[str]:
+    """The keyword through which each enters: of those that match, the one with the highest bid."""
+    index, listed = QueryIndex([query], settings.match), {a.name: a for a in settings.advertisers}
+
+    def keyword(name: str) -> str:
+        if name not in listed:
+            return "(generated)"
+        if not (keywords := settings.setting(listed[name], "keywords")):
+            return "(every query)"
+        matching = [each for each in keywords if len(index.find(each))]
+        return (
+            max(matching, key=keywords.__getitem__) if isinstance(keywords, dict) else matching[0]
+        )
+
+    return list(map(keyword, names))
+
+
+def _notes(day: WhatIf, who: Integers) -> list[str]:
+    billed = {day.population.advertisers[advertiser].pay_per for advertiser in who} - {"click"}
+    notes = {
+        "The whole day is planned at once, and ads take turns in the slots. Try other times.":
+            isinstance(day.mechanism, Scheduler),
+        f"The order that {day.mechanism.kind} chooses need not follow the scores.":
+            isinstance(day.mechanism, PerQueryMechanism) and not day.mechanism.ranks_by_score,
+        "Pacing and perturbed bids change each search's auction, and are left out here.":
+            day.mechanism.paces != NO_PACING,
+        "Click rates are those that the auctioneer used, not the true ones.":
+            bool(day.settings.learning),
+        f"Prices are for a click; some here are charged that by {' or '.join(sorted(billed))}.":
+            bool(billed),
+    }  # fmt: skip
+    return [note for note, applies in notes.items() if applies]

@@ -1,0 +1,148 @@
+"""A day's market, frozen so that it can be run again with one advertiser acting otherwise."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from ...agents.auctioneer import admission_chance
+from ...agents.crowd import Crowd
+from ...mechanisms.arrays import Floats, Integers, ratio
+from ...mechanisms.base import Mechanism, Rules
+from ...mechanisms.market import NO_SPLITS, NUDGE, TIE, Market, Splits, admitted
+from ...scenarios.building.population import Population, opening_crowd, opening_market
+from ...scenarios.keys.schema import Scenario
+from ..engines.expected import ExpectedEngine
+from ..engines.outcome import Outcome
+from ..engines.periods import periods_of, time_of_share
+
+# Windows start this far apart round the clock, so that advertisers do not all crowd the morning.
+_GOLDEN = (5**0.5 - 1) / 2
+
+
+def split_days(population: Population, second_bid: Floats, share: Floats) -> Splits:
+    """Each advertiser's window for its second bid. The first listed has it at the day's end."""
+    if not share.any():
+        return NO_SPLITS
+    ends = 1 - np.arange(len(share)) * _GOLDEN % 1
+    begins = (ends - share) % 1
+    unsplit = (share == 0) | (begins == ends)
+    begins[unsplit] = ends[unsplit] = np.inf
+    periods, matches = periods_of(population), population.matches
+    window = (
+        time_of_share(periods, matches.query, at[matches.advertiser]) for at in (begins, ends)
+    )
+    return Splits(population.match_bids(second_bid), *window)
+
+
+@dataclass(frozen=True)
+class WhatIf:
+    settings: Scenario
+    population: Population  # as it was on that day
+    mechanism: Mechanism
+    market: Market  # as the auctioneer saw it
+    crowd: Crowd
+    bids: Floats  # (3, advertisers) the fields of `TwoBids`
+
+    @classmethod
+    def opening(cls, settings: Scenario, population: Population, mechanism: Mechanism) -> Self:
+        """A usual day, with every ctr known and everyone bidding its value."""
+        value = population.column("value")
+        market = mechanism.prepare(opening_market(settings, population))
+        crowd = opening_crowd(settings, population)
+        bids = np.zeros((3, len(value)))
+        return cls(settings, population, mechanism, market, crowd, bids).with_bids(value)
+
+    @property
+    def bid(self) -> Floats:
+        return self.bids[0]
+
+    def with_bids(self, bid: Floats) -> Self:
+        return self.with_split_bids(np.vstack((bid, self.bids[1:])))
+
+    def with_split_bids(self, bids: Floats) -> Self:
+        bid, splits = self.population.match_bids(bids[0]), split_days(self.population, *bids[1:])
+        return replace(self, bids=bids, market=self.market._replace(bid=bid, splits=splits))
+
+    def with_volume(self, volume: Floats) -> Self:
+        """As if these had been the volumes, and the auctioneer had known."""
+        population = replace(self.population, volume=volume)
+        market = self.market._replace(volume=volume)
+        return replace(self, population=population, market=market).with_split_bids(self.bids)
+
+    def without_budgets(self) -> Self:
+        return replace(self, market=self.market._replace(budget=np.full(len(self.bid), np.inf)))
+
+    @cached_property
+    def rules(self) -> Rules:
+        return self.mechanism.open_day(self.market)
+
+    def outcome(self) -> Outcome:
+        """The day on the expected engine."""
+        return self.engine.run_day(self.rules, self.crowd, 1)
+
+    def outcome_if(self, advertiser: int, bid: float, budget: float) -> Outcome:
+        """The day had this advertiser declared this bid and budget, and the others stood still."""
+        bids, budgets = self.bid.copy(), self.market.budget.copy()
+        bids[advertiser], budgets[advertiser] = bid, budget
+        market = self.market._replace(bid=self.population.match_bids(bids), budget=budgets)
+        if self.is_split(advertiser):
+            own = market.matches.of(advertiser)
+            begins, ends = market.splits.begins.copy(), market.splits.ends.copy()
+            begins[own] = ends[own] = np.inf
+            market = market._replace(splits=Splits(market.splits.bid, begins, ends))
+        outcome = self.engine.run_day(self.mechanism.open_day(market), self.crowd, 1)
+        if not self.mechanism.paces.throttled:
+            return outcome
+        # Its own throttle would adapt to the new bid within a night.
+        admission = market.admission.copy()
+        admission[advertiser] = admission_chance(budgets, outcome.demand)[advertiser]
+        rules = self.mechanism.open_day(market._replace(admission=admission))
+        return self.engine.run_day(rules, self.crowd, 1)
+
+    def is_split(self, advertiser: int) -> bool:
+        return bool(self.bids[2, advertiser])
+
+    @property
+    def knows_visibility(self) -> bool:
+        """Whether users are separable, and the mechanism has their visibility right."""
+        true = np.minimum(self.crowd.share @ self.crowd.visibility, 1)
+        return self.settings.users.exactly == "separable" and np.allclose(
+            self.market.visibility, true, TIE, 0
+        )
+
+    @property
+    def knows_supply(self) -> bool:
+        """Whether a scheduler's plan rests on the true volumes and click rates."""
+        return (
+            not self.settings.learning
+            and not len(self.population.query_ctr)
+            and np.array_equal(self.market.volume, self.population.volume)
+        )
+
+    def contests(self, advertiser: int) -> tuple[Floats, Integers]:
+        """For each rival on each of its queries: the bid that draws level, and who that is."""
+        market, matches = self.market, self.market.matches
+        own = matches.of(advertiser)
+        first, end = (matches.query_start[matches.query[own] + side] for side in (0, 1))
+        size = end - first
+        theirs = np.repeat(end - np.cumsum(size), size) + np.arange(size.sum())
+        own, bid = np.repeat(own, size), market.bid[theirs]
+        if len(market.splits.bid):
+            bid = np.append(bid, market.splits.bid[theirs])
+            own, theirs = np.tile(own, 2), np.tile(theirs, 2)
+        rival = matches.advertiser[theirs]
+        level = ratio(bid * market.weight_on(theirs), market.weight_on(own))
+        real = (rival != advertiser) & admitted(bid, market.reserve[rival])
+        real &= (level > 0) & (level <= self.population.bid_cap[own] * (1 + NUDGE))
+        return self.bid_needed(own[real], level[real]), rival[real]
+
+    def bid_needed(self, matches: Integers, bid_there: Floats) -> Floats:
+        """The advertiser's bid that comes to `bid_there` on each of these matches."""
+        share = self.population.keyword_share
+        return bid_there if share is None else ratio(bid_there, share[matches], 0.0)
+
+    @cached_property
+    def engine(self) -> ExpectedEngine:
+        return ExpectedEngine(self.settings, self.population)
