@@ -7,7 +7,7 @@ import numpy as np
 
 from ..mechanisms.arrays import Floats, ratio
 from ..mechanisms.base import Mechanism
-from ..mechanisms.market import ByQuery, Market, Splits
+from ..mechanisms.market import ByQuery, MarketView, Splits
 from .billing import BY_CLICK, Billing, ranking_ctr
 from .learning import Beliefs
 
@@ -31,7 +31,7 @@ class Auctioneer(mesa.Agent):
         self,
         model: mesa.Model,
         mechanism: Mechanism,
-        market: Market,
+        market: MarketView,
         estimates_visibility: bool,
         beliefs: Beliefs | None = None,
         billing: Billing = BY_CLICK,
@@ -52,7 +52,7 @@ class Auctioneer(mesa.Agent):
         mean = truth.matches.mean(ctr, volume, truth.ctr) if len(ctr) else truth.ctr
         self._market = self._market._replace(volume=volume, ctr=mean, by_query=ByQuery(ctr, ctr))
 
-    def take_bids(self, bid: Floats, budget: Floats, splits: Splits) -> Market:
+    def take_bids(self, bid: Floats, budget: Floats, splits: Splits) -> MarketView:
         """Today's market, from the bids on each match and a budget for each advertiser."""
         return self.mechanism.prepare(self._market._replace(bid=bid, budget=budget, splits=splits))
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..mechanisms.arrays import Floats, Integers, ratio
 from ..mechanisms.compiled import inlined
-from ..mechanisms.market import Market, ctr_and_weight
+from ..mechanisms.market import MarketView, ctr_and_weight
 
 PayPer = Literal["click", "impression", "conversion"]
 EVENTS: tuple[str, ...] = get_args(PayPer)
@@ -50,7 +50,7 @@ def billed_on_average(
 
 @inlined
 def clicks_in_a_charge(
-    billing: Billing, market: Market, match: int, slot: int, planned: float
+    billing: Billing, market: MarketView, match: int, slot: int, planned: float
 ) -> float:
     """How many clicks one charge pays for. `planned` is the rule's own chance of one, or NaN."""
     if len(billing.pays_per) == 0:
@@ -61,7 +61,7 @@ def clicks_in_a_charge(
     return billed(billing, advertiser, planned, 1.0, 1 / billing.conversion_rate[advertiser])
 
 
-def most_clicks_in_a_charge(billing: Billing, market: Market) -> Floats:
+def most_clicks_in_a_charge(billing: Billing, market: MarketView) -> Floats:
     """The most that `clicks_in_a_charge` can be, on each match."""
     owner = market.matches.advertiser
     by_event = [

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from .arrays import Floats, Integers, Records
 from .compiled import inlined, unsigned
-from .market import ANYWHERE, Market, ctr_and_weight
+from .market import ANYWHERE, MarketView, ctr_and_weight
 
 BIDDER_FIELDS = ("bid", "ctr", "continuation", "reserve", "lowest_position")
 # Pacing multiplies an entrant's bid and reserve by `scale`, and divides its price by it.
@@ -63,7 +63,7 @@ class Auction:
 
 
 @inlined
-def enter(entrants: Records, place: int, market: Market, match: int, bid: float) -> None:
+def enter(entrants: Records, place: int, market: MarketView, match: int, bid: float) -> None:
     advertiser = unsigned(market.matches.advertiser[match])
     entrant = entrants[place]
     entrant.match = match

@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import AfterValidator, Field
 
 from .arrays import Floats, Integers
-from .market import ByQuery, Market
+from .market import ByQuery, MarketView
 from .options import Amount, Plugin, Probability
 
 MAX_SLOTS = 64
@@ -73,7 +73,7 @@ class Guarantee:
 class Rules:
     """How one day's pages are made: from `plan` if there is one, else by calling `auction`."""
 
-    market: Market  # with the bids as accepted: 0 where one does not enter
+    market: MarketView  # with the bids as accepted: 0 where one does not enter
     auction: Any  # compiled; see per_query.RULE
     options: Floats = field(default_factory=lambda: np.empty(0))  # passed on to `auction`
     plan: Plan | None = None
@@ -105,7 +105,7 @@ class Mechanism(Plugin):
         cls.guarantee = vars(cls).get("guarantee")
         cls.ranks_by_score = vars(cls).get("ranks_by_score", False)
 
-    def prepare(self, market: Market) -> Market:
+    def prepare(self, market: MarketView) -> MarketView:
         """Fill in what this mechanism's options decide. A reserve of NaN takes the mechanism's."""
         return market._replace(
             reserve=np.where(np.isnan(market.reserve), self.reserve, market.reserve),
@@ -119,10 +119,10 @@ class Mechanism(Plugin):
         return ByQuery(ctr, self.rank_weight(ctr) if len(ctr) else ctr)
 
     @abstractmethod
-    def open_day(self, market: Market) -> Rules:
+    def open_day(self, market: MarketView) -> Rules:
         """Take the day's bids and budgets."""
 
-    def objection(self, market: Market, names: Sequence[str]) -> str | None:
+    def objection(self, market: MarketView, names: Sequence[str]) -> str | None:
         """Why this mechanism cannot run a market with these highest bids, if it cannot."""
         choosy = np.flatnonzero(market.lowest_position < len(market.visibility))
         if self.keeps_lowest_position or not len(choosy):
@@ -132,7 +132,7 @@ class Mechanism(Plugin):
             "rule needs every ad to accept every slot. Use gsp or first-price, or remove the key."
         )
 
-    def caveat(self, market: Market) -> str | None:
+    def caveat(self, market: MarketView) -> str | None:
         """What this mechanism leaves out of a market that it can run."""
         return None
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from .arrays import Floats, Integers, Records
 from .compiled import helper, inlined
-from .market import Market, matches_of
+from .market import MarketView, matches_of
 
 DUST = 1e-12  # a relative amount that is rounding, not supply
 UNSEEN = -1
@@ -42,7 +42,7 @@ class Network(NamedTuple):
     path: Integers
 
 
-def empty_network(market: Market) -> Network:
+def empty_network(market: MarketView) -> Network:
     advertisers, queries = len(market.budget), len(market.volume)
     bidders = np.diff(market.matches.query_start)
     depth = np.minimum(bidders, len(market.visibility))
@@ -62,14 +62,14 @@ def empty_network(market: Market) -> Network:
 
 
 @inlined
-def is_open(market: Market, network: Network, match: int) -> bool:
+def is_open(market: MarketView, network: Network, match: int) -> bool:
     """Whether the match has a bid, and its query a slot left."""
     sold = network.queries[market.matches.query[match]].sold
     return sold < len(market.visibility) and market.bid[match] > 0
 
 
 @helper
-def count_bidders(market: Market, network: Network, group: Integers) -> int:
+def count_bidders(market: MarketView, network: Network, group: Integers) -> int:
     """Count the group's members on each query that has slots left, and list those queries."""
     listed = 0
     for advertiser in group:
@@ -85,7 +85,7 @@ def count_bidders(market: Market, network: Network, group: Integers) -> int:
 
 
 @helper
-def connect(market: Market, network: Network, group: Integers) -> None:
+def connect(market: MarketView, network: Network, group: Integers) -> None:
     """Lay out an empty flow from the group into the slots that are not sold."""
     slots = len(market.visibility)
     open_queries = network.open_queries[: count_bidders(market, network, group)]

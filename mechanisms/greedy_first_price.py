@@ -5,7 +5,7 @@ import numpy as np
 from .arrays import Floats, Integers, ratio
 from .compiled import helper, kernel
 from .flow import SEALED, UNSEEN, Network, collect_looks, connect, empty_network, mark, push, shift
-from .market import Market
+from .market import MarketView
 from .scheduler import Allocation, Scheduler
 
 
@@ -17,7 +17,7 @@ class GreedyFirstPrice(Scheduler):
     charges_the_bid = True
     effort = 8.0
 
-    def allocate(self, market: Market, bid: Floats, order: Integers) -> Allocation:
+    def allocate(self, market: MarketView, bid: Floats, order: Integers) -> Allocation:
         per_look = bid * market.ctr
         affordable = ratio(market.budget, per_look, 0.0)
         looks, open_looks = np.zeros(len(market.bid)), np.zeros(len(bid))
@@ -27,7 +27,7 @@ class GreedyFirstPrice(Scheduler):
 
 @kernel
 def _allocate(
-    market: Market,
+    market: MarketView,
     network: Network,
     order: Integers,
     affordable: Floats,

@@ -84,7 +84,7 @@ class ByQuery(NamedTuple):
 ONE_CTR = ByQuery(np.empty(0), np.empty(0))
 
 
-class Market(NamedTuple):
+class MarketView(NamedTuple):
     """One day's market as the auctioneer knows it. Its view of users may be an estimate."""
 
     matches: Matches
@@ -114,7 +114,7 @@ def on_matches(by_advertiser: Floats, by_match: Floats, graph: Matches, matches:
 
 
 @inlined
-def ctr_and_weight(market: Market, match: int) -> tuple[float, float]:
+def ctr_and_weight(market: MarketView, match: int) -> tuple[float, float]:
     if len(market.by_query.ctr):
         return market.by_query.ctr[match], market.by_query.weight[match]
     advertiser = unsigned(market.matches.advertiser[match])
@@ -122,7 +122,7 @@ def ctr_and_weight(market: Market, match: int) -> tuple[float, float]:
 
 
 @inlined
-def bid_at(market: Market, match: int, time: float) -> tuple[float, float]:
+def bid_at(market: MarketView, match: int, time: float) -> tuple[float, float]:
     """The match's bid at this time of day, and when it next changes."""
     if len(market.splits.bid) == 0:
         return market.bid[match], np.inf

@@ -13,7 +13,7 @@ from .arrays import Floats, Integers, Records
 from .auction import BIDDER_FIELDS, ENTRANT, PLACEMENT, RULE, Auction
 from .base import Mechanism, Pacing, Rules
 from .compiled import callback, kernel
-from .market import Market, admitted
+from .market import MarketView, admitted
 from .options import Number
 from .python_rule import PythonRule, call_python
 
@@ -59,7 +59,7 @@ class PerQueryMechanism(Mechanism):
         """Why each winner of `clear` pays what it does."""
         return [f"Set by {self.kind}."] * len(winners)
 
-    def open_day(self, market: Market) -> Rules:
+    def open_day(self, market: MarketView) -> Rules:
         most_bidders = int(np.diff(market.matches.query_start).max())
         rule = PythonRule(self.kind, self.clear, market.visibility, most_bidders)
         auction = compile_rule(call_python)
@@ -91,7 +91,7 @@ class CompiledMechanism(PerQueryMechanism):
         shown = _call(self._compiled(), entrants, self.rule_options(auction.visibility), page)
         return entering[page["entrant"][:shown]], page["price"][:shown]
 
-    def open_day(self, market: Market) -> Rules:
+    def open_day(self, market: MarketView) -> Rules:
         if self._clears_in_python:
             return super().open_day(market)
         options = self.rule_options(market.visibility)
@@ -106,7 +106,7 @@ def compile_rule(rule: Callable[..., int], allocates: bool = False) -> Any:
     return callback(rule, RULE, allocates)
 
 
-def _admit(market: Market) -> Market:
+def _admit(market: MarketView) -> MarketView:
     reserve, splits = market.reserve[market.matches.advertiser], market.splits
     if len(splits.bid):
         splits = splits._replace(bid=splits.bid * admitted(splits.bid, reserve))

@@ -28,7 +28,7 @@ from .flow import (
     is_open,
     push,
 )
-from .market import Market, matches_of
+from .market import MarketView, matches_of
 from .scheduler import Allocation, Scheduler
 
 
@@ -48,7 +48,7 @@ class PriceSetting(Scheduler):
     guarantee = Guarantee("clicks", "separable", distinct_bids=True)
     effort = 3.0
 
-    def allocate(self, market: Market, bid: Floats, order: Integers) -> Allocation:
+    def allocate(self, market: MarketView, bid: Floats, order: Integers) -> Allocation:
         most = ratio(market.budget, market.reserve * market.ctr, np.inf)
         demand = _Demand(bid * market.ctr, market.budget, most, np.zeros(len(bid)))
         order = order[market.budget[order] > 0]
@@ -68,7 +68,7 @@ class PriceSetting(Scheduler):
 
 @kernel
 def _allocate(
-    market: Market,
+    market: MarketView,
     network: Network,
     demand: _Demand,
     order: Integers,
@@ -107,7 +107,7 @@ def _allocate(
 
 
 @helper
-def _supply(market: Market, network: Network, demand: _Demand, group: Integers) -> float:
+def _supply(market: MarketView, network: Network, demand: _Demand, group: Integers) -> float:
     """The most looks that the group can get from the slots that are left."""
     slots = len(market.visibility)
     supply = 0.0

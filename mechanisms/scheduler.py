@@ -9,7 +9,7 @@ from pydantic import Field
 
 from .arrays import Floats, Integers, Records, ratio
 from .base import Mechanism, Plan, Rules, Visibility
-from .market import ONE_CTR, TIE, ByQuery, Market, admitted
+from .market import ONE_CTR, TIE, ByQuery, MarketView, admitted
 from .per_query import compile_rule
 from .timetable import build_timetable
 
@@ -38,10 +38,10 @@ class Scheduler(Mechanism):
     )
 
     @abstractmethod
-    def allocate(self, market: Market, bid: Floats, order: Integers) -> Allocation:
+    def allocate(self, market: MarketView, bid: Floats, order: Integers) -> Allocation:
         """Share out looks, given one bid an advertiser and the entrants by falling bid × ctr."""
 
-    def open_day(self, market: Market) -> Rules:
+    def open_day(self, market: MarketView) -> Rules:
         bid = self._one_bid_each(market)
         bid *= admitted(bid, market.reserve)
         market = market._replace(bid=bid[market.matches.advertiser] * (market.bid > 0))
@@ -50,7 +50,7 @@ class Scheduler(Mechanism):
         plan = Plan(build_timetable(market, looks), price, clicks, demand)
         return Rules(market, compile_rule(_no_auction), plan=plan)
 
-    def objection(self, market: Market, names: Sequence[str]) -> str | None:
+    def objection(self, market: MarketView, names: Sequence[str]) -> str | None:
         low, high = _bid_range(market)
         differing = np.flatnonzero(low < high)
         if self.merge_bids or not len(differing):
@@ -66,7 +66,7 @@ class Scheduler(Mechanism):
         """Why an advertiser that is planned so many clicks today pays this price for each."""
         return "Its own bid."
 
-    def caveat(self, market: Market) -> str | None:
+    def caveat(self, market: MarketView) -> str | None:
         if not len(market.by_query.ctr):
             return None
         return (
@@ -80,7 +80,7 @@ class Scheduler(Mechanism):
     def assumed_visibility(self) -> tuple[float, ...] | None:
         return self.visibility
 
-    def _one_bid_each(self, market: Market) -> Floats:
+    def _one_bid_each(self, market: MarketView) -> Floats:
         low, high = _bid_range(market)
         if self.merge_bids == "mean":
             weight = market.volume[market.matches.query] * (market.bid > 0)
@@ -89,7 +89,7 @@ class Scheduler(Mechanism):
         return low if self.merge_bids == "min" else high
 
 
-def _bid_range(market: Market) -> tuple[Floats, Floats]:
+def _bid_range(market: MarketView) -> tuple[Floats, Floats]:
     """Each advertiser's lowest and highest bid, leaving out keywords that it bids nothing on."""
     bid = np.where(market.bid > 0, market.bid, np.nan)
     low, high = (market.matches.extreme(pick, bid) for pick in (np.fmin, np.fmax))

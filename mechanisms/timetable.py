@@ -13,7 +13,7 @@ from .arrays import Floats, Integers, Records, group_starts
 from .base import Timetable
 from .compiled import helper, inlined, kernel
 from .flow import DUST
-from .market import Market
+from .market import MarketView
 
 _IDLE = -1
 _PIECE = np.dtype([("end", "f8"), ("slot", "i8")])
@@ -28,7 +28,7 @@ class _Lanes(NamedTuple):
     visibility: Floats  # by slot, with a last entry of 0 that _IDLE indexes
 
 
-def build_timetable(market: Market, looks: Floats) -> Timetable:
+def build_timetable(market: MarketView, looks: Floats) -> Timetable:
     """Intervals that give each match its looks. On each query the largest share goes first."""
     slots, queries = len(market.visibility), len(market.volume)
     served = np.flatnonzero(looks > 0)

@@ -10,7 +10,7 @@ from ...agents.billing import BY_CLICK, EVENTS, Billing
 from ...agents.click_models import shares
 from ...agents.crowd import Crowd, gather
 from ...mechanisms.arrays import Flags, Floats, Integers, ratio
-from ...mechanisms.market import ByQuery, Market, Matches
+from ...mechanisms.market import ByQuery, MarketView, Matches
 from ..keys.schema import EQUILIBRIUM_OF, Scenario
 from .entries import Entry
 from .rhythm import Rhythm
@@ -106,13 +106,13 @@ def opening_crowd(scenario: Scenario, population: Population) -> Crowd:
     return gather(habits, shares(kinds), population.query_ctr)
 
 
-def opening_market(scenario: Scenario, population: Population) -> Market:
+def opening_market(scenario: Scenario, population: Population) -> MarketView:
     """The market that the auctioneer starts from, at the highest bids that can come."""
     visibility, continuation = scenario.users.as_both_models(population.column("continuation"))
     highest = [
         entry.value if entry.strategy.adjusts else entry.bid for entry in population.advertisers
     ]
-    return Market(
+    return MarketView(
         population.matches,
         population.volume,
         population.match_bids(np.array(highest)),

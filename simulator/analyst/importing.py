@@ -17,7 +17,7 @@ from ...mechanisms.options import MAX_AMOUNT
 from ...scenarios.loading import file_options
 from ...scenarios.reading.tables import TableSource
 from ...scenarios.tables.planner import Export, read_export
-from ..reports.display import Described
+from ..reports.display import Displayable
 from ..reports.overview import Overview
 from ..reports.wording import count, printable
 from ..results.files import without_nan, write_csv, write_files, write_text
@@ -47,7 +47,7 @@ advertisers = "advertisers.csv"  # "{you}" bids on every query; set its value an
 
 
 @dataclass(frozen=True)
-class PlannerImport(Described):
+class PlannerImport(Displayable):
     """What was read, skipped and assumed, and how close the simulated prices came."""
 
     scenario: str  # the path of the file written

@@ -9,7 +9,7 @@ from .terminal import print_json, say, show_overview
 
 if TYPE_CHECKING:
     from ...scenarios.keys.schema import Scenario
-    from ..reports.display import Described
+    from ..reports.display import Displayable
     from ..results.base import Results
 
 
@@ -49,7 +49,7 @@ def destination(name: str, out: Path | None, no_save: bool, resume: bool = False
     return folder(new - resume)
 
 
-def show(found: "Described", as_json: bool) -> None:
+def show(found: "Displayable", as_json: bool) -> None:
     if as_json:
         print_json(found.to_dict())
     else:

@@ -33,7 +33,7 @@ def make_page(offer: Offer) -> Any:
     for name, reactive in chosen.items():
         controls[name]["value"] = reactive
 
-    class Market(LiveMarket):
+    class MarketView(LiveMarket):
         # Mesa passes the controls' values on a reset alone, so each day reads them itself.
         def __init__(self, **kwargs: Any) -> None:  # Mesa 3.3 knows them only by this name
             super().__init__(offer)
@@ -52,7 +52,7 @@ def make_page(offer: Offer) -> Any:
                     self.failure, self.running = fault, False
 
     @solara.component
-    def Panels(market: Market) -> None:
+    def Panels(market: MarketView) -> None:
         update_counter.get()
         if market.failure:
             solara.Text(f"{market.failure} Reset starts again.", style="color: #c00")
@@ -64,7 +64,7 @@ def make_page(offer: Offer) -> Any:
             OnePage(market, day)
 
     @solara.component
-    def OnePage(market: Market, day: int) -> None:
+    def OnePage(market: MarketView, day: int) -> None:
         with solara.Row(gap="2rem", style="align-items: center"):
             solara.Select("Query", values=offer.queries, value=query)
             solara.SliderInt("Hour", hour, 0, HOURS - 1)
@@ -80,7 +80,7 @@ def make_page(offer: Offer) -> Any:
 
     @solara.component
     def Page() -> None:
-        market = solara.use_reactive(solara.use_memo(Market, []))
+        market = solara.use_reactive(solara.use_memo(MarketView, []))
         solara.Title(f"{offer.settings.name} · slotmarket")
         with solara.Column(style="max-width: 62rem; margin: 0 auto; padding: 0 1rem; width: 100%"):
             SolaraViz(market, components=[], model_params=controls, name=offer.settings.name)

@@ -7,7 +7,7 @@ import numpy as np
 from ...agents.billing import Billing, most_clicks_in_a_charge
 from ...mechanisms.arrays import Floats, Records
 from ...mechanisms.compiled import inlined
-from ...mechanisms.market import Market
+from ...mechanisms.market import MarketView
 
 OPEN = -1.0
 
@@ -58,7 +58,7 @@ class Ledger(NamedTuple):
     searches_entered: Floats  # (matches,) how many it had had by then, or OPEN
 
 
-def open_ledger(market: Market, budget_rule: str, money: Money, billing: Billing) -> Ledger:
+def open_ledger(market: MarketView, budget_rule: str, money: Money, billing: Billing) -> Ledger:
     accounts = np.zeros(len(market.budget), ACCOUNT)
     limit = (
         np.full(len(accounts), np.inf) if budget_rule == "soft" else money.at_most(market.budget)

@@ -13,7 +13,7 @@ import numpy as np
 from ...mechanisms.arrays import Flags, Records
 from ...mechanisms.base import NO_PACING, Pacing, Rules
 from ...mechanisms.compiled import helper, inlined, signed
-from ...mechanisms.market import Market
+from ...mechanisms.market import MarketView
 from .streams import Keys, Purpose, random_bits, random_fraction, stream_keys
 
 STEPS = 251  # a prime, so that every stride visits every value
@@ -38,7 +38,7 @@ def make_pacer(rules: Rules, ticks: int, lattice: bool, seed: int, day: int) -> 
 
 
 @helper
-def pace(pacer: Pacer, market: Market, accounts: Records, entrants: Records, tick: int) -> int:
+def pace(pacer: Pacer, market: MarketView, accounts: Records, entrants: Records, tick: int) -> int:
     """Change the entrants' bids and drop those held back. Returns how many are left."""
     kept = 0
     for entrant in entrants:

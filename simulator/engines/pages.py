@@ -13,7 +13,7 @@ from ...mechanisms.arrays import Floats, Integers, Records
 from ...mechanisms.auction import ENTRANT, PLACEMENT, enter
 from ...mechanisms.base import Rules, Timetable
 from ...mechanisms.compiled import helper, inlined, signed
-from ...mechanisms.market import Market, bid_at, matches_of
+from ...mechanisms.market import MarketView, bid_at, matches_of
 from .ledger import OPEN, Ledger
 from .pacing import Pacer, pace
 from .periods import Periods, share_done
@@ -43,7 +43,7 @@ class Truth(NamedTuple):
 class Day(NamedTuple):
     """Everything that compiled code reads and writes in one day."""
 
-    market: Market
+    market: MarketView
     truth: Truth
     ledger: Ledger
     pages: Records  # (queries,)

@@ -18,7 +18,7 @@ from ...scenarios.keys.schema import Scenario
 from ...scenarios.loading import Source, load_scenario
 from ..equilibrium.regret import Regret, measure_regret, regret_table, step_starts
 from ..reports import wording
-from ..reports.display import Described
+from ..reports.display import Displayable
 from ..reports.overview import Overview, Table
 from ..reports.wording import amount, count, percent
 from ..results.files import without_nan
@@ -34,7 +34,7 @@ _FALL = ["query", "advertiser", "what", "low_bid", "high_bid", "at_low", "at_hig
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Audit(Described):
+class Audit(Displayable):
     """What was found with everyone else bidding its value and declaring its budget."""
 
     scenario: dict[str, Any]

@@ -11,7 +11,7 @@ from ...scenarios.keys.limits import check_disk
 from ...scenarios.keys.problems import warn
 from ..market.rows import FileRows
 from ..results.workspace import read_json, write_json
-from .click_log import ClickLog
+from .click_log import ClickLogWriter
 
 if TYPE_CHECKING:
     from ..market.model import MarketModel
@@ -23,7 +23,7 @@ _WORK_PER_CHECKPOINT = 50  # times as long as the last one took
 class Checkpoints:
     """Moves a new model's log into `folder`, and brings it to the last checkpoint there, if any."""
 
-    def __init__(self, model: "MarketModel", folder: Path, clicks: ClickLog | None) -> None:
+    def __init__(self, model: "MarketModel", folder: Path, clicks: ClickLogWriter | None) -> None:
         self._model, self._folder, self._clicks = model, folder, clicks
         self._state, self._days = folder / "state.json", folder / "days.f8"
         self._due = time.monotonic() + _LEAST_SECONDS_APART

@@ -48,7 +48,7 @@ def check_request(
     check_destination(file.parent, overwrite=True)
 
 
-class ClickLog:
+class ClickLogWriter:
     """Takes the ads shown, and keeps its parts in `folder` until they are joined."""
 
     def __init__(self, settings: Scenario, population: Population, share: float, folder: Path):

@@ -18,7 +18,7 @@ from ..results.result import Result
 from ..results.workspace import check_resume, fingerprint, is_begun, is_finished, workspace
 from ..whatif.explanation import Explanation, find_query
 from .checkpoints import Checkpoints
-from .click_log import ClickLog, check_request
+from .click_log import ClickLogWriter, check_request
 
 if TYPE_CHECKING:
     from ..market.model import MarketModel
@@ -126,12 +126,12 @@ def _model(settings: Scenario, population: Population) -> Iterator["MarketModel"
 @contextmanager
 def _logging(
     model: "MarketModel", file: Path | None, share: float, folder: Path
-) -> Iterator[ClickLog | None]:
+) -> Iterator[ClickLogWriter | None]:
     """The file appears only if the block ends well."""
     if file is None:
         yield None
         return
-    with closing(ClickLog(model.settings, model._population, share, folder)) as clicks:
+    with closing(ClickLogWriter(model.settings, model._population, share, folder)) as clicks:
         model._click_log = clicks
         yield clicks
         clicks.finish(file)

@@ -1,4 +1,4 @@
-"""Records each day as one row of numbers, and turns the rows into tables."""
+"""The daily record: each day as one row of numbers, and the tables made from those rows."""
 
 from collections.abc import Iterator, Mapping
 from itertools import accumulate
@@ -66,7 +66,7 @@ def _columns(settings: Scenario, population: Population) -> dict[str, tuple[str,
     }
 
 
-class Log:
+class Record:
     def __init__(self, settings: Scenario, population: Population) -> None:
         self._settings, self._population = settings, population
         kinds = pd.Index([entry.strategy.kind for entry in population.advertisers])

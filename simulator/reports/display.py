@@ -6,7 +6,7 @@ from typing import Any
 from .overview import Overview
 
 
-class Described(ABC):
+class Displayable(ABC):
     """Something that can be shown in the terminal, as JSON and in a notebook."""
 
     @abstractmethod

@@ -19,7 +19,7 @@ _AVERAGED = ("bid", "budget", "spend", "clicks", "mean_position")
 
 
 @dataclass(frozen=True)
-class Digest:
+class Trends:
     """A share has a column for each advertiser if they are few, and else for each quantile."""
 
     late: pd.DataFrame  # by advertiser: its value, and its means over the late days
@@ -37,9 +37,9 @@ def days_in_a_block(advertisers: int) -> int:
     return max(1, _ROWS_IN_A_BLOCK // advertisers)
 
 
-def digest(
+def gather_trends(
     blocks: Callable[[], Iterable[pd.DataFrame]], roster: pd.DataFrame, late_days: tuple[int, int]
-) -> Digest:
+) -> Trends:
     """`blocks` gives the table in pieces of whole days, and is called twice."""
     count, last_day = len(roster), late_days[1]
 
@@ -75,7 +75,7 @@ def digest(
             )
             if len(run_out) in (1, (last_day + 1) // 2, last_day):
                 curves[len(run_out)] = ratio(np.searchsorted(when, TIMES, "right"), limited, 0)
-    return Digest(
+    return Trends(
         means.assign(value=value),
         late_days,
         shown,

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 import pandas as pd
 
 from ...mechanisms.errors import InputError, suggest
-from ..reports.display import Described
+from ..reports.display import Displayable
 from .files import write_csv, write_files, write_text
 from .folder import REPORT, Folder, StoredTable, check_destination, write_folder
 
@@ -26,7 +26,7 @@ class Chart(NamedTuple):
     section: str = ""
 
 
-class Results(Described):
+class Results(Displayable):
     kind: ClassVar[str]
     versions: dict[str, str]
 

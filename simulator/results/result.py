@@ -10,7 +10,7 @@ import pandas as pd
 from ...scenarios.keys.changes import change_days
 from ..equilibrium.verdict import Equilibrium
 from ..reports.overview import Overview
-from ..reports.trends import Digest, days_in_a_block, digest
+from ..reports.trends import Trends, days_in_a_block, gather_trends
 from .base import Chart, Results
 from .files import without_nan
 from .folder import StoredTable, package_versions
@@ -94,10 +94,10 @@ class Result(Results):
         return change_days(self.scenario["events"], len(self.days))
 
     @cached_property
-    def _digest(self) -> Digest:
+    def _trends(self) -> Trends:
         """Its late days are the second half of those since the last event."""
         since, last = max(self._changes, default=1), len(self.days)
-        return digest(self._blocks, self.roster, ((since - 1 + last) // 2 + 1, last))
+        return gather_trends(self._blocks, self.roster, ((since - 1 + last) // 2 + 1, last))
 
     def _details(self) -> dict[str, Any]:
         verdict = asdict(self.equilibrium)
@@ -114,7 +114,7 @@ class Result(Results):
         )
 
     def _overview(self) -> Overview:
-        return describe_run(self.scenario, self.equilibrium, self._tables_to_save(), self._digest)
+        return describe_run(self.scenario, self.equilibrium, self._tables_to_save(), self._trends)
 
     def _charts(self) -> dict[str, Chart]:
         from ..reports.plots import changes, equilibrium, market, schedule
@@ -129,18 +129,18 @@ class Result(Results):
             "bids": Chart(
                 "Bids",
                 f"Verdict: {self.equilibrium}. {self.equilibrium.reason}",
-                partial(market.bids, self._digest, self.references, self._changes),
+                partial(market.bids, self._trends, self.references, self._changes),
             ),
             "spend": Chart(
                 "Spend against budget",
                 "An advertiser under its budget is held back by its value, or by a jump in what "
                 "a higher bid would cost.",
-                partial(market.spend, self._digest),
+                partial(market.spend, self._trends),
             ),
             "run-out": Chart(
                 "When budgets run out",
                 "A curve that rises early means that advertisers miss the rest of the day.",
-                partial(market.run_out, self._digest),
+                partial(market.run_out, self._trends),
             ),
         }
         if "forecast_searches" in self.days:

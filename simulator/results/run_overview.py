@@ -14,7 +14,7 @@ from ...mechanisms.scheduler import Scheduler
 from ..equilibrium.verdict import Equilibrium
 from ..reports import wording
 from ..reports.overview import Overview, Table
-from ..reports.trends import Digest
+from ..reports.trends import Trends
 from ..reports.wording import MEASURES, amount, count, day_range, percent
 
 _MOST_ADVERTISERS = 10
@@ -31,7 +31,7 @@ def mean_day(days: pd.DataFrame) -> dict[str, float]:
 
 
 def describe_run(
-    scenario: Mapping[str, Any], equilibrium: Equilibrium, tables: Mapping[str, Any], digest: Digest
+    scenario: Mapping[str, Any], equilibrium: Equilibrium, tables: Mapping[str, Any], trends: Trends
 ) -> Overview:
     days, roster = tables["days"], tables["roster"]
     size = f"{count(len(roster), 'advertiser')}, {days['searches'].mean():,.0f} searches a day"
@@ -45,10 +45,10 @@ def describe_run(
         ("Regret", _regret(scenario, equilibrium, tables["regret"], len(roster))),
     ]
     late = {
-        name: tables[name][tables[name]["day"] >= digest.late_days[0]]
+        name: tables[name][tables[name]["day"] >= trends.late_days[0]]
         for name in ("days", "strategies")
     }
-    shown = [_market_table(days, late["days"]), _advertiser_table(digest)]
+    shown = [_market_table(days, late["days"]), _advertiser_table(trends)]
     if roster["strategy"].nunique() > 1:
         shown.insert(1, _strategy_table(late["strategies"]))
     return Overview(scenario["name"], scenario["question"], facts, shown)
@@ -151,14 +151,14 @@ def _market_table(days: pd.DataFrame, late: pd.DataFrame) -> Table:
     return Table("The market, a day", ["", *columns], rows)
 
 
-def _advertiser_table(digest: Digest) -> Table:
-    means = digest.late
+def _advertiser_table(trends: Trends) -> Table:
+    means = trends.late
     top = means.sort_values("spend", ascending=False, kind="stable").head(_MOST_ADVERTISERS)
     columns = ["value", "bid", "budget", "spend", "clicks", "mean_position"]
     rows = [[str(name), *map(amount, row)] for name, row in top[columns].iterrows()]
     who = "Advertisers" if len(top) == len(means) else f"Top {len(top)} advertisers by spend"
     header = ["", "Value", "Bid", "Budget", "Spend", "Clicks", "Position"]
-    return Table(f"{who}, a day ({day_range(*digest.late_days)})", header, rows)
+    return Table(f"{who}, a day ({day_range(*trends.late_days)})", header, rows)
 
 
 def describe_comparison(

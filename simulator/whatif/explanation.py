@@ -20,7 +20,7 @@ from ..engines.ledger import OPEN
 from ..engines.outcome import Outcome
 from ..engines.periods import off_the_clock
 from ..reports import wording
-from ..reports.display import Described
+from ..reports.display import Displayable
 from ..reports.overview import Overview, Table
 from ..reports.wording import NOTHING, amount, count
 from ..results.files import without_nan
@@ -33,7 +33,7 @@ Page = list[tuple[int, int, float, str]]  # slot, bidder, price and why
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Explanation(Described):
+class Explanation(Displayable):
     query: str
     day: int
     time: float  # of day, from 0 to 1

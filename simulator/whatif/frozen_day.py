@@ -10,7 +10,7 @@ from ...agents.auctioneer import admission_chance
 from ...agents.crowd import Crowd
 from ...mechanisms.arrays import Floats, Integers, ratio
 from ...mechanisms.base import Mechanism, Rules
-from ...mechanisms.market import NO_SPLITS, NUDGE, TIE, Market, Splits, admitted
+from ...mechanisms.market import NO_SPLITS, NUDGE, TIE, MarketView, Splits, admitted
 from ...scenarios.building.population import Population, opening_crowd, opening_market
 from ...scenarios.keys.schema import Scenario
 from ..engines.expected import ExpectedEngine
@@ -41,7 +41,7 @@ class WhatIf:
     settings: Scenario
     population: Population  # as it was on that day
     mechanism: Mechanism
-    market: Market  # as the auctioneer saw it
+    market: MarketView  # as the auctioneer saw it
     crowd: Crowd
     bids: Floats  # (3, advertisers) the fields of `TwoBids`
 

@@ -15,7 +15,7 @@ from ...mechanisms.arrays import Floats, Records
 from ...mechanisms.auction import ENTRANT, PLACEMENT, enter
 from ...mechanisms.base import Rules
 from ...mechanisms.compiled import helper, inlined, kernel, signed
-from ...mechanisms.market import TIE, Market, bid_at, ctr_and_weight, matches_of
+from ...mechanisms.market import TIE, MarketView, bid_at, ctr_and_weight, matches_of
 from ..engines.pages import Truth
 from ..engines.periods import share_done
 
@@ -30,7 +30,7 @@ _HIGHEST_BID = 1e12
 
 
 class Stage(NamedTuple):
-    market: Market
+    market: MarketView
     truth: Truth
     billing: Billing
     bid_cap: Floats  # (matches,)

@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import NullFormatter
 
 from ....mechanisms.arrays import Floats
-from ..trends import FEW, RUN_OUT_MARKS, TIMES, Digest
+from ..trends import FEW, RUN_OUT_MARKS, TIMES, Trends
 from ..wording import day_range
 from . import style
 
@@ -41,10 +41,10 @@ def revenue(days: pd.DataFrame, references: pd.DataFrame, changes: list[int]) ->
     return figure
 
 
-def bids(digest: Digest, references: pd.DataFrame, changes: list[int]) -> Figure:
+def bids(trends: Trends, references: pd.DataFrame, changes: list[int]) -> Figure:
     figure, (absolute, relative) = style.panels(2)
-    bid, shown, names = digest.bids, digest.shown, digest.late.index
-    (_lines if len(names) <= FEW else _spread)(relative, digest.bid_share)
+    bid, shown, names = trends.bids, trends.shown, trends.late.index
+    (_lines if len(names) <= FEW else _spread)(relative, trends.bid_share)
     handles, marks = _lines(absolute, bid), style.mark_events(figure, changes)
     for kind, rows in references.groupby("equilibrium"):
         look: Any = {"lw": 0.8, "ls": _REFERENCE_LINES[str(kind)]}
@@ -60,26 +60,26 @@ def bids(digest: Digest, references: pd.DataFrame, changes: list[int]) -> Figure
     return figure
 
 
-def spend(digest: Digest) -> Figure:
-    late = digest.late.iloc[digest.budgeted]
+def spend(trends: Trends) -> Figure:
+    late = trends.late.iloc[trends.budgeted]
     if not late["budget"].any():
         return _empty("No advertiser has a budget to spend.")
     figure, (by_day, each) = style.panels(2)
     x, y = late["budget"].replace(0, np.nan).to_numpy(), late["spend"].to_numpy()  # 0 if it left
     if len(late) <= FEW:
         # With few advertisers in all, each keeps the colour that it has in the other figures.
-        numbers: Any = digest.budgeted if len(digest.late) <= FEW else range(len(late))
+        numbers: Any = trends.budgeted if len(trends.late) <= FEW else range(len(late))
         colours = [style.colour(number) for number in numbers]
-        style.legend(figure, _lines(by_day, digest.spend_share, colours), list(late.index))
+        style.legend(figure, _lines(by_day, trends.spend_share, colours), list(late.index))
         each.scatter(x, y / x, c=colours, zorder=3)
     else:
-        _spread(by_day, digest.spend_share)
+        _spread(by_day, trends.spend_share)
         size, alpha = (14, 0.6) if len(x) < 1000 else (4, 0.2)
         each.scatter(x, y / x, size, style.colour(0), alpha=alpha, lw=0, rasterized=len(x) > 500)
     for panel in (by_day, each):
         panel.axhline(1, color=style.GREY, lw=0.8, ls=":")
     style.daily(by_day, "Spend as a share of budget", is_share=True)
-    style.title(each, f"Each advertiser, {day_range(*digest.late_days)}")
+    style.title(each, f"Each advertiser, {day_range(*trends.late_days)}")
     each.set_xlabel("Budget")
     if np.nanmax(x) > 20 * np.nanmin(x):
         each.set_xscale("log")
@@ -90,12 +90,12 @@ def spend(digest: Digest) -> Figure:
     return figure
 
 
-def run_out(digest: Digest) -> Figure:
-    shares = digest.run_out_by_day
+def run_out(trends: Trends) -> Figure:
+    shares = trends.run_out_by_day
     if not shares.any():
         return _empty("No budget stopped an advertiser on any day.")
     figure, (within_day, by_day) = style.panels(2)
-    for number, (day, curve) in enumerate(digest.run_out_curves.items()):
+    for number, (day, curve) in enumerate(trends.run_out_curves.items()):
         within_day.step(TIMES, curve, where="post", color=style.colour(number), label=f"Day {day}")
     style.title(within_day, "Budgets run out, through the day")
     style.time_of_day(within_day)
