@@ -9,7 +9,11 @@ from .strategies.base import Memory, Report, Strategy, TwoBids
 
 
 class Advertiser(mesa.Agent):
-    """Holds a bid and a budget through the day, and lets its strategy move the bid overnight."""
+    """Holds a bid and a budget through the day, and lets its strategy move the bid overnight.
+
+    Each night the model calls `adjust` with the day's report, and then `step`, which does nothing
+    unless a subclass overrides it.
+    """
 
     def __init__(
         self,
@@ -29,6 +33,7 @@ class Advertiser(mesa.Agent):
         self.memory: Memory = {}
         self.bid = self._allowed(bid)
         self.second_bid = self.second_share = 0.0
+        self.impressions = self.clicks = self.spend = self.demand = 0.0  # of its last day
 
     def adjust(self, report: Report) -> None:
         """Choose tomorrow's bid from today's report."""

@@ -8,6 +8,7 @@ from harness import REFERENCE, finish, interleaved, seconds
 from slotmarket.mechanisms import MECHANISMS
 from slotmarket.scenarios import load_scenario
 from slotmarket.simulator import MarketModel, run
+from slotmarket.simulator.market.model import backstage
 
 RUNS = {
     **{f"retail, {kind}": ("retail", {"mechanism.kind": kind}) for kind in MECHANISMS},
@@ -27,9 +28,9 @@ def added(scenario, overrides):
 
     def result(search):
         model.settings = load_scenario(settings, {"regret": search})
-        model._last = model._last._replace(
-            today=replace(model._last.today, settings=model.settings)
-        )
+        observer = backstage(model).observer
+        frozen = replace(observer.last_day.frozen, settings=model.settings)
+        observer._last = observer.last_day._replace(frozen=frozen)
         return model.result()
 
     searched = len(result("quick").regret)

@@ -147,10 +147,6 @@ class Mechanism(Plugin):
     def paces(self) -> Pacing:
         return NO_PACING
 
-    @property
-    def _clears_in_python(self) -> bool:
-        return False
-
     def inheriting(self, other: "Mechanism") -> Self:
         """A copy that takes from `other` the options, like the reserve, that it leaves unsaid."""
         shared = (other.model_fields_set & type(self).model_fields.keys()) - self.model_fields_set

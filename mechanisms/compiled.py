@@ -1,7 +1,8 @@
 """Numba decorators with a disk cache that notices edits to the helpers a kernel calls.
 
 Numba checks only the file that defines a kernel. Here the cache folder is named by a digest of
-that file and of every file of ours that it imports from, so stale machine code is never loaded.
+that file and of what it imports from our others, so stale machine code is never loaded. Ordinary
+classes are left out, since compiled code cannot use them.
 """
 
 import hashlib
@@ -10,6 +11,7 @@ import re
 import sys
 import threading
 from collections.abc import Callable
+from enum import Enum
 from functools import cache
 from importlib.util import resolve_name
 from pathlib import Path
@@ -21,7 +23,7 @@ import platformdirs
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_RELATIVE_IMPORT = re.compile(r"^from (\.\S*) import", re.MULTILINE)
+_RELATIVE_IMPORT = re.compile(r"^from (\.\S*) import (\([^)]*|.*)", re.MULTILINE)
 _choosing_the_cache = threading.RLock()  # the folder is a global of Numba's
 # Without Numba's reference counting, passing a named tuple of arrays costs nothing. The price is
 # that compiled code cannot allocate: its caller hands it scratch arrays.
@@ -85,13 +87,19 @@ def _decorate(decorator: Any, function: Any, *signature: Any, **flags: Any) -> A
 
 @cache
 def _digest(module_name: str) -> str:
-    sources: dict[str, str] = {}
+    """Of all that can be built into the module's machine code."""
+    parts: dict[str, str] = {}
     waiting = [module_name]
     while waiting:
-        module = sys.modules[waiting.pop()]
-        sources[module.__name__] = source = Path(inspect.getfile(module)).read_text("utf-8")
-        for relative in _RELATIVE_IMPORT.findall(source):
-            imported = resolve_name(relative, module.__package__)
-            if imported not in sources and imported in sys.modules:
-                waiting.append(imported)
-    return hashlib.sha256(repr(sorted(sources.items())).encode()).hexdigest()[:16]
+        if (name := waiting.pop()) in parts:
+            continue
+        module = sys.modules[name]
+        parts[name] = source = Path(inspect.getfile(module)).read_text("utf-8")
+        for relative, names in _RELATIVE_IMPORT.findall(source):
+            for imported in re.findall(r"\w+", names):
+                used = getattr(module, imported, None)
+                if isinstance(used, int | float | str):
+                    parts[f"{name}:{imported}"] = repr(used)
+                elif not isinstance(used, type) or issubclass(used, tuple | Enum):
+                    waiting.append(resolve_name(relative, module.__package__))
+    return hashlib.sha256(repr(sorted(parts.items())).encode()).hexdigest()[:16]

@@ -45,10 +45,6 @@ class PerQueryMechanism(Mechanism):
     def paces(self) -> Pacing:
         return Pacing(self.pacing == "msvv", self.pacing == "throttle", self.perturb)
 
-    @property
-    def _clears_in_python(self) -> bool:
-        return True
-
     @abstractmethod
     def clear(self, auction: Auction) -> tuple[ArrayLike, ArrayLike]:
         """The winners from the top slot down, as indices into `auction`, and a click's prices."""
@@ -73,10 +69,6 @@ class CompiledMechanism(PerQueryMechanism):
     rule_allocates: ClassVar[bool] = False
     keeps_lowest_position = False
 
-    @property
-    def _clears_in_python(self) -> bool:
-        return type(self).clear is not CompiledMechanism.clear  # a subclass changed it
-
     def rule_options(self, visibility: Floats) -> Floats:
         """The numbers that `rule` gets as its second argument."""
         return np.empty(0)
@@ -92,13 +84,19 @@ class CompiledMechanism(PerQueryMechanism):
         return entering[page["entrant"][:shown]], page["price"][:shown]
 
     def open_day(self, market: MarketView) -> Rules:
-        if self._clears_in_python:
+        if clears_in_python(self):
             return super().open_day(market)
         options = self.rule_options(market.visibility)
         return Rules(_admit(market), self._compiled(), options, pacing=self.paces)
 
     def _compiled(self) -> Any:
         return compile_rule(type(self).rule, self.rule_allocates)
+
+
+def clears_in_python(mechanism: Mechanism) -> bool:
+    """Whether each page calls Python: a plug-in's `clear`, even one that extends a built-in."""
+    per_query = isinstance(mechanism, PerQueryMechanism)
+    return per_query and type(mechanism).clear is not CompiledMechanism.clear  # type: ignore[attr-defined]
 
 
 @cache

@@ -76,10 +76,6 @@ class Strategy(Plugin):
     # Whether it calls `report.rivals.replay` each night, which takes far longer than a day.
     replays: ClassVar[bool] = False
 
-    def _needs_conversions(self) -> bool:
-        """Whether its advertisers must have a conversion_rate."""
-        return False
-
     def objection(self, mechanism: Mechanism, budget_rule: str) -> str | None:
         """Why this strategy makes no sense under the mechanism, if it does not."""
         return None

@@ -31,9 +31,6 @@ class TargetCPA(Stepping):
         default=0.7, description="Without a target: this share of what a conversion is worth."
     )
 
-    def _needs_conversions(self) -> bool:
-        return self.target is not None
-
     def next_bid(self, report: Report, memory: Memory) -> float:
         if report.budget == 0 or report.value == 0:
             return 0.0

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...agents.click_models import TYPICAL_FALL
-from ...agents.strategies import Strategy
+from ...agents.strategies import Strategy, TargetCPA
 from ...agents.utility import usual_utility
 from ...mechanisms.errors import InputError, suggest
 from ...mechanisms.market import ANYWHERE
@@ -105,7 +105,7 @@ def check_conversions(scenario: Scenario, entries: list[Entry]) -> None:
             continue
         if entry.pay_per == "conversion":
             need = 'pay_per = "conversion"'
-        elif entry.strategy._needs_conversions():
+        elif isinstance(entry.strategy, TargetCPA) and entry.strategy.target is not None:
             need = f"a target for {entry.strategy.kind}"
         elif entry.conversion_value >= 0 and entry.conversion_rate != 0:
             need = "a conversion_value"

@@ -17,10 +17,10 @@ from ...mechanisms.options import MAX_AMOUNT
 from ...scenarios.loading import file_options
 from ...scenarios.reading.tables import TableSource
 from ...scenarios.tables.planner import Export, read_export
-from ..reports.display import Displayable
+from ..reports.display import Displayable, without_nan
 from ..reports.overview import Overview
 from ..reports.wording import count, printable
-from ..results.files import without_nan, write_csv, write_files, write_text
+from ..results.files import write_csv, write_files, write_text
 from ..results.folder import Folder
 from .fitted_rivals import DAYS_A_MONTH, VISIBILITY, Rivals, fit_rivals, significant
 

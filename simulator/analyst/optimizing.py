@@ -204,10 +204,10 @@ def _simulate(
     with finished_model(
         settings.model_copy(update={"regret": RegretOptions()}), population, progress
     ) as model:
-        found, budget = (
-            model.landscape(name),
-            model._last.reports[population.names.index(name)].budget,
-        )
+        from ..market.model import backstage  # only now, as it brings in Mesa
+
+        found = model.landscape(name)
+        budget = backstage(model).observer.last_day.reports[population.names.index(name)].budget
     keywords = tuple(listed[0]) if listed else ()
     return _Bidder(
         settings.name,

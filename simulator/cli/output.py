@@ -50,10 +50,12 @@ def destination(name: str, out: Path | None, no_save: bool, resume: bool = False
 
 
 def show(found: "Displayable", as_json: bool) -> None:
+    from ..reports.display import overview_of
+
     if as_json:
         print_json(found.to_dict())
     else:
-        show_overview(found._overview())
+        show_overview(overview_of(found))
 
 
 def deliver(results: "Results", folder: Path | None, as_json: bool) -> None:
@@ -62,6 +64,6 @@ def deliver(results: "Results", folder: Path | None, as_json: bool) -> None:
     if as_json:
         print_json({**results.to_dict(), "out": folder and str(folder)})
         return
-    show_overview(results._overview())
+    show(results, as_json=False)
     if folder:
         say(f"\nReport: {folder / REPORT}")

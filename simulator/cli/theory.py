@@ -48,7 +48,7 @@ def equilibria(
         from ...scenarios.building.populating import populate
         from ...scenarios.keys.schema import EQUILIBRIUM_OF
         from ..equilibrium import direct
-        from ..results.files import without_nan
+        from ..reports.display import without_nan
         from ..results.run_overview import describe_equilibrium
 
         found, refused = {}, {}

@@ -11,12 +11,11 @@ from ...mechanisms import MECHANISMS, Mechanism
 from ...mechanisms.errors import InputError
 from ...scenarios.building.populating import populate
 from ...scenarios.building.population import objection
-from ...scenarios.keys.changes import Event
 from ...scenarios.keys.plugins import choose_plugin, plugin_names
 from ...scenarios.keys.problems import given_already
 from ...scenarios.keys.schema import Scenario
 from ...scenarios.loading import load_scenario
-from ..market.model import MarketModel
+from ..market.model import MarketModel, backstage
 from ..reports import wording
 from ..reports.overview import Overview
 from ..reports.wording import MEASURES
@@ -81,17 +80,15 @@ class LiveMarket(MarketModel):
 
     def choose(self, choices: Choices) -> None:
         """Take effect from the next day."""
-        tomorrow, before, self._chosen = self.day + 1, self._chosen, choices
+        trading, tomorrow = backstage(self).trading, self.day + 1
+        before, self._chosen = self._chosen, choices
         if choices != before:
-            mechanism = self._mechanisms.get(tomorrow, self.auctioneer.mechanism)
+            mechanism = trading.mechanism_on(tomorrow)
             if choices.mechanism != before.mechanism:
                 mechanism = self._offer.mechanisms[choices.mechanism]
-            mechanism = mechanism.model_copy(update={"reserve": choices.reserve})
-            self._mechanisms[tomorrow] = mechanism
-            events = [*self.settings.events, Event(day=tomorrow, mechanism=mechanism)]
-            self.settings = self.settings.model_copy(update={"events": events})
-        usual = [entry.budget for entry in self._population.advertisers]
-        changed = dict(self._timeline.cast_on(tomorrow).budgets)
+            trading.change_mechanism(mechanism.model_copy(update={"reserve": choices.reserve}))
+        usual = [entry.budget for entry in trading.population.advertisers]
+        changed = dict(trading.timeline.cast_on(tomorrow).budgets)
         for number, advertiser in enumerate(self.advertisers):
             advertiser.budget = changed.get(number, usual[number]) * choices.budget_scale
 

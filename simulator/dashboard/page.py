@@ -14,7 +14,9 @@ from mesa.visualization.utils import update_counter
 
 from ...mechanisms.errors import users_fault
 from ...scenarios.keys.changes import HOURS
+from ..reports.display import overview_of
 from ..reports.html import render_inline
+from ..results.base import charts_of
 from .live import Choices, LiveMarket, Offer
 
 _FIGURES = ("revenue", "bids", "spend")
@@ -69,7 +71,7 @@ def make_page(offer: Offer) -> Any:
             solara.Select("Query", values=offer.queries, value=query)
             solara.SliderInt("Hour", hour, 0, HOURS - 1)
         with _one_at_a_time:
-            steps = market.explain(query.value, hour.value / HOURS)._overview()
+            steps = overview_of(market.explain(query.value, hour.value / HOURS))
         solara.HTML("div", render_inline(replace(steps, tables=steps.tables[::-1])))
 
     @solara.component
@@ -96,7 +98,7 @@ def _slider(label: str, least: float, most: float, step: float) -> dict[str, Any
 
 def _draw_market(market: LiveMarket) -> str:
     result = market.result() if market.day else None
-    charts = itemgetter(*_FIGURES)(result._charts()) if result else []
+    charts = itemgetter(*_FIGURES)(charts_of(result)) if result else []
     quick = [chart._replace(draw=partial(_with_fixed_margins, chart.draw)) for chart in charts]
     return render_inline(market.overview(result), quick)
 

@@ -18,10 +18,9 @@ from ...scenarios.keys.schema import Scenario
 from ...scenarios.loading import Source, load_scenario
 from ..equilibrium.regret import Regret, measure_regret, regret_table, step_starts
 from ..reports import wording
-from ..reports.display import Displayable
+from ..reports.display import Displayable, without_nan
 from ..reports.overview import Overview, Table
 from ..reports.wording import amount, count, percent
-from ..results.files import without_nan
 from ..whatif.frozen_day import WhatIf
 from .running import Progress
 

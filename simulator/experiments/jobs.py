@@ -12,6 +12,7 @@ from ...scenarios.building.populating import QueryLog, populate
 from ...scenarios.keys.problems import given_already
 from ...scenarios.keys.schema import Scenario
 from ..equilibrium.verdict import Equilibrium
+from ..results.base import details_of, restored
 from ..results.folder import read_folder, write_folder
 from ..results.result import Result
 from ..results.run_overview import mean_day
@@ -83,7 +84,7 @@ def store(folder: Path, finished: Finished) -> None:
     tables = {} if finished.days is None else {"days": finished.days}
     details: dict[str, Any] = {}
     if whole := finished.whole:
-        tables, details = whole.tables, {"whole": {**whole._details(), "versions": whole.versions}}
+        tables, details = whole.tables, {"whole": {**details_of(whole), "versions": whole.versions}}
     write_folder(folder, details, {**tables, "row": pd.DataFrame([finished.row])}, {})
 
 
@@ -93,6 +94,6 @@ def recall(folder: Path) -> Finished | None:
         manifest, tables = read_folder(folder)
     except InputError:
         return None
-    whole = Result._restore(manifest["whole"], tables) if "whole" in manifest else None
+    whole = restored(Result, manifest["whole"], tables) if "whole" in manifest else None
     row: Any = tables["row"].to_dict("records")[0]
     return Finished(row, tables.get("days"), whole)

@@ -13,7 +13,7 @@ from ...scenarios.building.population import Population
 from ...scenarios.keys import limits
 from ...scenarios.keys.schema import Files, Scenario
 from ...scenarios.tables.sources import read_query_log
-from ..results.base import Results
+from ..results.base import Results, write_results
 from ..results.folder import Folder
 from ..results.loading import load
 from ..results.workspace import Fingerprint, check_resume, is_finished, workspace
@@ -87,7 +87,7 @@ class Runner:
             space = stack.enter_context(workspace(self.out, wanted, self.resume))
             outcomes = self._outcomes(jobs, space.path, workers, client)
             results = gather(outcomes)
-            results._write(self.out, wanted)
+            write_results(results, self.out, wanted)
             space.keep = any(isinstance(outcome, Failed) for outcome in outcomes)
             return results
 

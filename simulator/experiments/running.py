@@ -12,6 +12,7 @@ from ...scenarios.building.population import Population
 from ...scenarios.keys.limits import check_history
 from ...scenarios.keys.schema import MAX_DAYS, RegretOptions, Scenario
 from ...scenarios.loading import Source, load_scenario
+from ..results.base import write_results
 from ..results.folder import Folder, StoredTable, staging
 from ..results.loading import load
 from ..results.result import Result
@@ -21,7 +22,7 @@ from .checkpoints import Checkpoints
 from .click_log import ClickLogWriter, check_request
 
 if TYPE_CHECKING:
-    from ..market.model import MarketModel
+    from ..market.model import Backstage, MarketModel
 
 Progress = Callable[[int, int], None]  # called with how many are done, and of how many
 
@@ -55,10 +56,10 @@ def run(
     if out is None:
         check_history(settings, len(population.advertisers))
         with ExitStack() as stack:
-            model = stack.enter_context(_model(settings, population))
+            model, parts = stack.enter_context(_model(settings, population))
             if log_file:
                 stage = stack.enter_context(staging(log_file.parent))
-                stack.enter_context(_logging(model, log_file, log_share, stage))
+                stack.enter_context(_logging(settings, parts, log_file, log_share, stage))
             _to_the_end(model, progress)
             return model.result()
 
@@ -66,14 +67,14 @@ def run(
     wanted = fingerprint(settings, **logged)
     if resume and not overwrite and is_finished(out, wanted):
         return load(out)  # type: ignore[return-value]
-    with _model(settings, population) as model, workspace(out, wanted, resume) as space:
-        with _logging(model, log_file, log_share, space.path) as clicks:
-            _to_the_end(model, progress, Checkpoints(model, space.path, clicks))
+    with _model(settings, population) as (model, parts), workspace(out, wanted, resume) as space:
+        with _logging(settings, parts, log_file, log_share, space.path) as clicks:
+            _to_the_end(model, progress, Checkpoints(model, parts, space.path, clicks))
         table = StoredTable.write(
-            space.path / "advertisers.parquet", model._log.advertiser_blocks()
+            space.path / "advertisers.parquet", parts.observer.record.advertiser_blocks()
         )
-        result = model._result(table)
-        result._write(out, wanted)
+        result = parts.observer.result(table)
+        write_results(result, out, wanted)
     return replace(result, _advertisers=replace(table, path=Path(out, table.path.name).absolute()))
 
 
@@ -105,34 +106,37 @@ def explain(
 def finished_model(
     settings: Scenario, population: Population, progress: Progress | None
 ) -> Iterator["MarketModel"]:
-    """The model after its last day, with its log in memory."""
+    """The model after its last day, with its record in memory."""
     check_history(settings, len(population.advertisers))
-    with _model(settings, population) as model:
+    with _model(settings, population) as (model, _):
         _to_the_end(model, progress)
         yield model
 
 
 @contextmanager
-def _model(settings: Scenario, population: Population) -> Iterator["MarketModel"]:
-    from ..market.model import MarketModel  # only now, so that bad input does not wait for Mesa
+def _model(
+    settings: Scenario, population: Population
+) -> Iterator[tuple["MarketModel", "Backstage"]]:
+    # Only now, so that bad input does not wait for Mesa.
+    from ..market.model import MarketModel, backstage
 
     model = MarketModel(settings, _population=population)
     try:
-        yield model
+        yield model, backstage(model)
     finally:
         model.release()
 
 
 @contextmanager
 def _logging(
-    model: "MarketModel", file: Path | None, share: float, folder: Path
+    settings: Scenario, parts: "Backstage", file: Path | None, share: float, folder: Path
 ) -> Iterator[ClickLogWriter | None]:
     """The file appears only if the block ends well."""
     if file is None:
         yield None
         return
-    with closing(ClickLogWriter(model.settings, model._population, share, folder)) as clicks:
-        model._click_log = clicks
+    with closing(ClickLogWriter(settings, parts.trading.population, share, folder)) as clicks:
+        parts.trading.click_log = clicks
         yield clicks
         clicks.finish(file)
 

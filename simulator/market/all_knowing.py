@@ -1,28 +1,39 @@
 """The run that a learning auctioneer is measured against."""
 
+from ...scenarios.building.population import Population
 from ...scenarios.keys.problems import given_already
-from .trading import Marketplace
+from .participants import Participants
+from .trading import FinishedDay, Trading
 
 
-class AllKnowing(Marketplace):
+class AllKnowing:
     """The same market on the same searches and dice, whose auctioneer has nothing to learn."""
 
-    def __init__(self, learner: Marketplace) -> None:
+    def __init__(self, learner: Participants, population: Population) -> None:
+        settings = learner.settings.model_copy(update={"learning": None})
+        classes = {advertiser.name: type(advertiser) for advertiser in learner.advertisers}
         with given_already():
-            settings = learner.settings.model_copy(update={"learning": None})
-            super().__init__(settings, learner._population)
+            self.model = Participants(settings, population, classes)
+        self.trading = Trading(self.model, population)
         self.note_bids(learner)
 
-    def note_bids(self, learner: Marketplace) -> None:
-        self._noted = learner._of_advertisers("bid")
+    def note_bids(self, learner: Participants) -> None:
+        """The learner's bids as its night left them, to tell which are changed between steps."""
+        self._noted = [advertiser.bid for advertiser in learner.advertisers]
 
-    def welfare_beside(self, learner: Marketplace) -> float:
-        """Run the day that the learner is about to, with any changes made to it between steps."""
-        self.auctioneer.mechanism = learner.auctioneer.mechanism
-        for own, theirs, bid in zip(
-            self.advertisers, learner.advertisers, self._noted, strict=True
+    def welfare_beside(self, day: FinishedDay) -> float:
+        """Run the day that the learner just has, with any changes made to it between steps."""
+        self.model.auctioneer.mechanism = day.frozen.mechanism
+        present, bids, budgets = (column.tolist() for column in day.submitted)
+        for own, there, bid, budget, noted in zip(
+            self.model.advertisers, present, bids[0], budgets, self._noted, strict=True
         ):
-            own.budget, own.present = theirs.budget, theirs.present
-            if theirs.bid != bid:
-                own.bid = theirs.bid
-        return float(self._trade().outcome.welfare.sum())
+            own.budget, own.present = budget, there
+            if bid != noted:
+                own.bid = bid
+        self._noted = day.next_bid.tolist()
+        submitted = self.trading.collect_bids()
+        frozen = self.trading.open_day(submitted)
+        outcome = self.trading.serve_searches(frozen)
+        self.trading.adjust_bids(submitted, frozen, outcome)
+        return float(outcome.welfare.sum())

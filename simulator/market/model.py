@@ -1,150 +1,115 @@
-"""The Mesa model: a market, one day a step, with its log."""
+"""The Mesa model: a market, one day a step."""
 
 from collections.abc import Mapping
-from typing import Any
+from numbers import Integral
+from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
+from ...agents.advertiser import Advertiser
 from ...agents.landscape import Landscape
-from ...mechanisms.arrays import Floats
 from ...mechanisms.errors import InputError
 from ...scenarios.building.entries import unknown_advertiser
 from ...scenarios.building.populating import populate
 from ...scenarios.building.population import Population, caveats
-from ...scenarios.keys.changes import change_days
 from ...scenarios.keys.problems import warn
 from ...scenarios.loading import Source, load_scenario
-from ..engines.itemized import Recorder
-from ..equilibrium import direct
-from ..equilibrium import measuring
-from ..equilibrium.verdict import Equilibrium, judge
-from ..results.folder import StoredTable
 from ..results.result import Result
 from ..whatif.explanation import Explanation, explain_auction
-from ..whatif.frozen_day import WhatIf
 from ..whatif.rivals import Night, RivalsOf
-from .all_knowing import AllKnowing
-from .record import Learnt, Log
-from .trading import Marketplace, Traded
+from .observer import Observer
+from .participants import AdvertiserClass, Participants
+from .trading import Trading
 
 
-class MarketModel(Marketplace):
+class MarketModel(Participants):
     """Call `step()` for each day, and `result()` at any point for the days so far.
 
-    An advertiser's `bid` and `budget` may be changed between steps.
+    `scenario` and `overrides` are as for `run`. `seed`, or Mesa's `rng`, replaces the scenario's
+    seed. `advertiser_class` is your own subclass of `Advertiser`, or a dict from some advertisers'
+    names to such classes. Between steps, an advertiser's `bid` and `budget` may be changed, and it
+    may be removed. `datacollector` gathers the market's daily measures.
     """
 
     def __init__(
-        self, scenario: Source = "retail", *, _population: Population | None = None
+        self,
+        scenario: Source = "retail",
+        overrides: Mapping[str, Any] | None = None,
+        *,
+        seed: int | None = None,
+        rng: Any = None,
+        advertiser_class: AdvertiserClass = Advertiser,
+        _population: Population | None = None,
     ) -> None:
-        settings = load_scenario(scenario)
+        settings = load_scenario(load_scenario(scenario, overrides), _seed_from(seed, rng))
         population = _population or populate(settings)
-        super().__init__(settings, population)
+        super().__init__(settings, population, advertiser_class)
+        self._trading = Trading(self, population)
         for caveat in caveats(settings, population):
             warn(caveat)
         if settings.engine == "sampled" and not round(population.volume.sum()):
             warn("The volumes add up to less than one search a day, so nothing is drawn.")
-        self._log = Log(settings, population)
-        self._regret: dict[int, pd.DataFrame] = {}
-        self._click_log: Recorder | None = None
-        self._all_knowing = AllKnowing(self) if settings.learning else None
+        self._observer = Observer(self, self._trading)
+        self.datacollector = self._observer.collector
 
     def step(self) -> None:
         """Run one day."""
-        benchmark = self._all_knowing.welfare_beside(self) if self._all_knowing else None
-        self._last = day = self._trade(self._click_log)
-        learnt = None if benchmark is None else Learnt(benchmark, *self.auctioneer.ctr_estimates())
-        self._log.record(day.today, day.outcome, day.present, day.next_bid, learnt)
-        if (every := self.settings.regret.every) and self.day % every == 0:
-            self._regret[self.day] = measuring.regret_on(
-                self._with_searches(), self.day, self.settings.days
-            )
-        if self._all_knowing:
-            self._all_knowing.note_bids(self)
+        submitted = self._trading.collect_bids()
+        frozen = self._trading.open_day(submitted)
+        outcome = self._trading.serve_searches(frozen)
+        finished = self._trading.adjust_bids(submitted, frozen, outcome)
+        self._observer.record_day(finished)
 
     def result(self) -> Result:
         """The tables and the equilibrium verdict for the days so far."""
-        self._last_day()
-        return self._result(self._log.table("advertisers"))
+        return self._observer.result()
 
     def landscape(self, advertiser: str) -> Landscape:
         """What this advertiser would have got at every bid on the last day, at mean volumes."""
-        names = self._population.names
-        if advertiser not in names:
-            raise unknown_advertiser(self.settings.name, advertiser, names)
-        last, number = self._last_day(), names.index(advertiser)
-        if not last.present[number]:
+        usual = self._trading.population
+        if advertiser not in usual.names:
+            raise unknown_advertiser(self.settings.name, advertiser, usual.names)
+        last, number = self._observer.last_day, usual.names.index(advertiser)
+        if not last.submitted.present[number]:
             raise InputError(
                 f"{self.settings.name}: {advertiser!r} is away on day {self.day}, so it has no "
                 "landscape. Stop on a day when it is there."
             )
-        today = last.today.with_volume(self._population.volume)
-        return RivalsOf(Night(today, today.outcome().ran_out_at), number).landscape()
+        frozen = last.frozen.with_volume(usual.volume)
+        return RivalsOf(Night(frozen, frozen.outcome().ran_out_at), number).landscape()
 
     def explain(self, query: str, time: float = 0.0) -> Explanation:
         """One query's auction on the last day run, at a time of day from 0 to 1."""
-        day = self._last_day()
-        return explain_auction(day.today, day.outcome, day.present, self.day, query, time)
+        last = self._observer.last_day
+        present = last.submitted.present
+        return explain_auction(last.frozen, last.outcome, present, self.day, query, time)
 
     def release(self) -> None:
         """Free the model's memory at once. It cannot be used afterwards."""
-        if beside := getattr(self, "_all_knowing", None):  # it may have been released before
-            beside.release()
+        if observer := getattr(self, "_observer", None):  # it may have been released before
+            observer.release()
         super().release()
 
-    def _last_day(self) -> Traded:
-        if not self.day:
-            raise InputError("No day has been run yet. Call step() first.")
-        return self._last
 
-    def _with_searches(self) -> WhatIf:
-        """The last day, with the usual volumes if nobody searched at all."""
-        today = self._last.today
-        return (
-            today if today.population.volume.any() else today.with_volume(self._population.volume)
-        )
+class Backstage(NamedTuple):
+    """The parts of a model that the rest of slotmarket may use, and that are not promised."""
 
-    def _equilibrium_so_far(self) -> Equilibrium:
-        """The verdict on the days since the last event, without regret."""
-        changed = max(change_days(map(dict, self.settings.events), self.day), default=1)
-        return judge(self._log.histories(changed), changed)
+    trading: Trading
+    observer: Observer
 
-    def _result(self, advertisers: pd.DataFrame | StoredTable) -> Result:
-        regret, today = dict(self._regret), self._with_searches()
-        if self.day not in regret:
-            regret[self.day] = measuring.regret_on(today, self.day, self.day)
-        equilibrium = self._equilibrium_so_far()
-        return Result(
-            scenario=self.settings.to_dict(),
-            equilibrium=measuring.with_epsilon(
-                equilibrium, regret[self.day], len(self.advertisers)
-            ),
-            _advertisers=advertisers,
-            regret=pd.concat(regret.values(), ignore_index=True),
-            references=measuring.references(today),
-            **self._log.small_tables(self._best_welfare()),
-        )
 
-    def _best_welfare(self) -> Floats | float:
-        timeline, days = self._timeline, range(1, self.day + 1)
-        if timeline.is_steady:
-            return direct.best_welfare(self.settings, self._population)
-        casts = [timeline.cast_on(day)._replace(budgets=frozenset()) for day in days]
-        best = {
-            cast: direct.best_welfare_of_a_search(self.settings, timeline.population_with(cast))
-            for cast in set(casts)
-        }
-        return np.array([best[casts[day - 1]] @ timeline.volume_on(day) for day in days])
+def backstage(model: MarketModel) -> Backstage:
+    return Backstage(model._trading, model._observer)  # noqa: SLF001 (the one way in)
 
-    def _state(self) -> dict[str, Any] | None:
-        own, beside = super()._state(), self._all_knowing._state() if self._all_knowing else {}
-        if own is None or beside is None:
-            return None
-        return own | {"regret_days": list(self._regret), "all_knowing": beside}
 
-    def _restore(self, state: Mapping[str, Any]) -> None:
-        super()._restore(state)
-        if self._all_knowing:
-            self._all_knowing._restore(state["all_knowing"])
-            self._all_knowing.note_bids(self)
+def _seed_from(seed: int | None, rng: Any) -> dict[str, Any]:
+    """The override that Mesa's two arguments come to. A generator is asked for one number."""
+    if seed is not None and rng is not None:
+        raise InputError("Give seed or rng, not both.")
+    if rng is None or isinstance(rng, Integral):
+        chosen = seed if rng is None else rng
+        return {} if chosen is None else {"seed": chosen}
+    try:
+        return {"seed": int(np.random.default_rng(rng).integers(2**63))}
+    except (TypeError, ValueError):
+        raise InputError(f"rng must be a seed or a NumPy generator, not {rng!r:.60}.") from None

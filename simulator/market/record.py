@@ -83,7 +83,7 @@ class Record:
         self._starts = dict(zip(keys, starts, strict=True))
         self.rows: Rows = MemoryRows()
 
-    def record(
+    def add(
         self, day: WhatIf, outcome: Outcome, present: Flags, next_bid: Floats, learnt: Learnt | None
     ) -> None:
         next_bid = next_bid * present
@@ -110,9 +110,16 @@ class Record:
             },
             "advertisers": own,
         }
-        self.rows.append(
-            np.hstack([parts[table][column] for table, column in self._starts], dtype=float)
-        )
+        self._row = np.hstack([parts[table][column] for table, column in self._starts], dtype=float)
+        self.rows.append(self._row)
+
+    @property
+    def measures(self) -> tuple[str, ...]:
+        """The numbers that describe the whole market's day."""
+        return self._columns["days"]
+
+    def latest(self, measure: str) -> float:
+        return float(self._row[self._starts["days", measure]])
 
     def histories(self, first_day: int) -> Iterator[History]:
         """The days from `first_day` on, for a few advertisers at a time."""

@@ -1,25 +1,21 @@
-"""The agents and their day. `MarketModel` adds the record of it."""
+"""The steps of a day that change the market: bids, the auction, searches and the night."""
 
 from collections.abc import Mapping
 from itertools import repeat, starmap
 from typing import Any, NamedTuple
 
-import mesa
 import numpy as np
 
-from ...agents.advertiser import Advertiser
-from ...agents.auctioneer import Auctioneer
 from ...agents.click_models import shares
 from ...agents.crowd import gather
-from ...agents.learning import Beliefs
 from ...agents.strategies.base import Report, TwoBids
 from ...agents.strategies.planned import cannot_split
-from ...agents.user import User
 from ...mechanisms.arrays import Flags, Floats
+from ...mechanisms.base import Mechanism
 from ...mechanisms.errors import InputError
-from ...scenarios.building.population import Population, objection, opening_market
+from ...scenarios.building.population import Population
+from ...scenarios.keys.changes import Event
 from ...scenarios.keys.limits import check_searches
-from ...scenarios.keys.schema import Scenario
 from ..engines.base import Engine
 from ..engines.expected import ExpectedEngine
 from ..engines.itemized import Recorder
@@ -27,74 +23,123 @@ from ..engines.outcome import Outcome
 from ..engines.periods import on_the_clock
 from ..engines.sampled import SampledEngine
 from ..engines.streams import Purpose, generator
-from ..equilibrium import direct
 from ..whatif.frozen_day import WhatIf, split_days
 from ..whatif.rivals import Night, RivalsOf
+from .participants import Participants
 from .timeline import Cast, Timeline
 
 _ENGINES: dict[str, type[Engine]] = {"sampled": SampledEngine, "expected": ExpectedEngine}
 
 
-class Traded(NamedTuple):
-    """A finished day. The arrays are by advertiser."""
+class Submitted(NamedTuple):
+    """What the advertisers hand in for a day, by advertiser."""
 
-    today: WhatIf
-    outcome: Outcome
-    reports: list[Report]
     present: Flags
-    next_bid: Floats
+    bids: Floats  # (3, advertisers) the fields of `TwoBids`
+    budget: Floats
 
 
-class Marketplace(mesa.Model):
-    def __init__(self, settings: Scenario, population: Population) -> None:
-        self.settings = settings
-        super().__init__(rng=int(settings.seed))
-        if reason := objection(settings, population):
-            raise InputError(f"{settings.name}: {reason}")
-        self._population, self._timeline = population, Timeline(settings, population)
-        self._mechanisms, self._cast = settings.mechanisms(), Cast()
+class FinishedDay(NamedTuple):
+    submitted: Submitted
+    frozen: WhatIf
+    outcome: Outcome
+    reports: list[Report]  # by advertiser
+    next_bid: Floats  # by advertiser
+
+
+class Trading:
+    """Takes a model's agents through a day. `MarketModel.step` calls the steps in order."""
+
+    def __init__(self, model: Participants, population: Population) -> None:
+        self._model, self.population = model, population  # as on a usual day
+        self.timeline = Timeline(model.settings, population)
+        self.click_log: Recorder | None = None
+        self._mechanisms, self._cast = model.settings.mechanisms(), Cast()
         self._engine = self._engine_for(population)
-
-        self.day = 0
-        self.advertisers = [
-            Advertiser(self, entry.name, entry.value, entry.budget, bid, entry.strategy)
-            for entry, bid in zip(population.advertisers, self._opening_bids(), strict=True)
-        ]
-        market, kinds = opening_market(settings, population), settings.users.kinds_of_user
-        varies = any(kind.visibility_varies for kind in kinds)
-        self.auctioneer = Auctioneer(
-            self, settings.mechanism, market, varies, self._first_beliefs(), population.billing
-        )
-        continuation = population.column("continuation")
-        self.users = [User(self, kind, market.ctr, continuation) for kind in kinds]
-        self.user = self.users[0]
+        self._removed: set[int] = set()
         self._prepare_tomorrow()
 
-    def release(self) -> None:
-        """Free the model's memory at once. It cannot be used afterwards."""
-        getattr(mesa.Agent, "_ids", {}).pop(self, None)  # Mesa 3.3 would keep it there for good
-        # Model and agents refer to each other, which would wait for a rare full collection.
-        self.__dict__.clear()
+    def collect_bids(self) -> Submitted:
+        self._follow_removals()
+        bids = np.array([self._of_advertisers(name) for name in TwoBids._fields])
+        budget = self._of_advertisers("budget")
+        for number in np.flatnonzero(np.isnan(bids[0]) | np.isnan(budget)):
+            raise InputError(
+                f"{self._model.advertisers[number].name!r} has the bid {bids[0, number]} and the "
+                f"budget {budget[number]}. Make both numbers."
+            )
+        return Submitted(self._of_advertisers("present") > 0, bids, budget)
 
-    def _trade(self, recorder: Recorder | None = None) -> Traded:
-        """Run one day."""
-        self.day += 1
-        present = self._of_advertisers("present") > 0
-        today = self._take_bids(present)
-        outcome = self._engine.run_day(today.rules, today.crowd, self.day, recorder)
-        self.auctioneer.learn_visibility(outcome.slots["impressions"], outcome.slots["reads"])
-        self.auctioneer.learn_demand(today.market.budget, outcome.demand)
-        self.auctioneer.learn_rates(
-            outcome.seen["looks"], outcome.seen["clicks"], outcome.conversions
+    def open_day(self, submitted: Submitted) -> WhatIf:
+        model, settings, auctioneer = self._model, self._model.settings, self._model.auctioneer
+        model.day += 1
+        population = self.timeline.population_on(model.day)
+        if population is not self._engine.population:
+            self._engine = self._engine_for(population)
+        auctioneer.mechanism = self.mechanism_on(model.day)
+        bids = submitted.bids * submitted.present
+        bid, second_bid, second_share = bids
+        reason = cannot_split(auctioneer.mechanism, settings.budget_rule, second_bid.any())
+        if reason and second_share.any():
+            raise InputError(f"{settings.name}: a strategy returned TwoBids, but {reason}")
+
+        explores = settings.learning
+        dice = generator(settings.seed, Purpose.EXPLORATION, model.day) if explores else None
+        auctioneer.look_ahead(self.timeline.forecast_on(model.day), dice)
+        market = auctioneer.take_bids(
+            population.match_bids(bid),
+            np.where(submitted.present, submitted.budget, np.inf),
+            split_days(population, second_bid, second_share),
         )
-        reports = self._adjust_overnight(today, outcome)
-        self._prepare_tomorrow()
-        self.running = self.day < self.settings.days
-        return Traded(today, outcome, reports, present, self._of_advertisers("bid"))
+        habits = [user.habits for user in model.users]
+        crowd = gather(habits, shares(model.users), population.query_ctr)
+        return WhatIf(settings, population, auctioneer.mechanism, market, crowd, bids)
 
-    def _state(self) -> dict[str, Any] | None:
+    def serve_searches(self, frozen: WhatIf) -> Outcome:
+        outcome = self._engine.run_day(frozen.rules, frozen.crowd, self._model.day, self.click_log)
+        auctioneer = self._model.auctioneer
+        auctioneer.learn_visibility(outcome.slots["impressions"], outcome.slots["reads"])
+        auctioneer.learn_demand(frozen.market.budget, outcome.demand)
+        auctioneer.learn_rates(outcome.seen["looks"], outcome.seen["clicks"], outcome.conversions)
+        return outcome
+
+    def adjust_bids(self, submitted: Submitted, frozen: WhatIf, outcome: Outcome) -> FinishedDay:
+        """Advertisers who take turns see the bids of those who went before them."""
+        model, updates = self._model, self._model.settings.updates
+        night = Night(frozen, outcome.ran_out_at)
+        reports = self._reports(frozen, outcome, night)
+        for advertiser, report in zip(model.advertisers, reports, strict=True):
+            advertiser.impressions, advertiser.clicks = report.impressions, report.clicks
+            advertiser.spend, advertiser.demand = report.spend, report.demand
+        order, had_a_day = np.arange(len(reports)), self._had_a_day(frozen.population).tolist()
+        if updates == "random-order":
+            generator(model.settings.seed, Purpose.TURNS, model.day).shuffle(order)
+        for number in order[submitted.present[order]].tolist():
+            advertiser = model.advertisers[number]
+            if had_a_day[number]:
+                advertiser.adjust(reports[number])
+            advertiser.step()
+            if updates != "together":
+                bids = TwoBids(advertiser.bid, advertiser.second_bid, advertiser.second_share)
+                night.announce(number, bids)
+        self._prepare_tomorrow()
+        model.running = model.day < model.settings.days
+        return FinishedDay(submitted, frozen, outcome, reports, self._of_advertisers("bid"))
+
+    def mechanism_on(self, day: int) -> Mechanism:
+        """For today or tomorrow: the one that an event brings, or else the auctioneer's."""
+        return self._mechanisms.get(day, self._model.auctioneer.mechanism)
+
+    def change_mechanism(self, mechanism: Mechanism) -> None:
+        """From tomorrow. It becomes an event, so that figures mark it and the verdict restarts."""
+        tomorrow = self._model.day + 1
+        self._mechanisms[tomorrow] = mechanism
+        self._set_events([*self._model.settings.events, Event(day=tomorrow, mechanism=mechanism)])
+
+    def state(self) -> dict[str, Any] | None:
         """All that tomorrow depends on, as plain data; None if a strategy's memory is not plain."""
-        memories = [advertiser.memory for advertiser in self.advertisers]
+        model = self._model
+        memories = [advertiser.memory for advertiser in model.advertisers]
         if not all(
             type(key) is str and isinstance(kept, float | int | str)
             for memory in memories
@@ -103,108 +148,77 @@ class Marketplace(mesa.Model):
             return None
         bids = {name: self._of_advertisers(name).tolist() for name in TwoBids._fields}
         own = bids | {"memory": memories}
-        return {"day": self.day, "estimates": self.auctioneer.estimates, "advertisers": own}
+        return {"day": model.day, "estimates": model.auctioneer.estimates, "advertisers": own}
 
-    def _restore(self, state: Mapping[str, Any]) -> None:
-        self.day, self.auctioneer.estimates = state["day"], state["estimates"]
-        latest = max(day for day in self._mechanisms if day <= self.day)
-        self.auctioneer.mechanism = self._mechanisms[latest]
+    def restore(self, state: Mapping[str, Any]) -> None:
+        model = self._model
+        model.day, model.auctioneer.estimates = state["day"], state["estimates"]
+        latest = max(day for day in self._mechanisms if day <= model.day)
+        model.auctioneer.mechanism = self._mechanisms[latest]
         for name, column in state["advertisers"].items():
-            for advertiser, own in zip(self.advertisers, column, strict=True):
+            for advertiser, own in zip(model.advertisers, column, strict=True):
                 setattr(advertiser, name, own)
         self._prepare_tomorrow()
 
-    def _opening_bids(self) -> list[float]:
-        entries, kind = self._population.advertisers, self.settings.opening_bids
-        if not kind:
-            return [entry.bid for entry in entries]
-        bids = direct.solve(self.settings, self._population, kind)["bid"].tolist()
-        for entry, bid in zip(entries, bids, strict=True):
-            if entry.strategy.adjusts and bid > entry.value * (1 + 1e-6):
-                raise InputError(
-                    f"{self.settings.name}: opening_bids: {kind} has {entry.name!r} bid {bid:g}, "
-                    f'above its value, which only strategy = "fixed" does. Give it that strategy.'
-                )
-        return bids
-
-    def _first_beliefs(self) -> Beliefs | None:
-        if not (options := self.settings.learning):
-            return None
-        population = self._population
-        rate = np.nanmean(population.column("conversion_rate")) if population.converts else 0.0
-        return Beliefs(options, population.matches, population.column("ctr").mean(), float(rate))
-
     def _engine_for(self, population: Population) -> Engine:
-        check_searches(self.settings, population.volume.sum())
-        return _ENGINES[self.settings.engine](
-            self.settings, population, bool(self.settings.learning)
-        )
+        settings = self._model.settings
+        check_searches(settings, population.volume.sum())
+        return _ENGINES[settings.engine](settings, population, bool(settings.learning))
 
     def _of_advertisers(self, what: str) -> Floats:
-        return np.array([getattr(advertiser, what) for advertiser in self.advertisers], float)
+        return np.array([getattr(each, what) for each in self._model.advertisers], float)
+
+    def _set_events(self, events: list[Event]) -> None:
+        self._model.settings = self._model.settings.model_copy(update={"events": events})
+
+    def _follow_removals(self) -> None:
+        """An advertiser that was removed from the model leaves for good, as if by an event."""
+        model, agents, tomorrow = self._model, self._model.agents, self._model.day + 1
+        if not all(agent in agents for agent in (model.auctioneer, *model.users)):
+            raise InputError(
+                "The auctioneer or a kind of user was removed, and a day needs them all. Build a "
+                "new model, with the users that you want in its scenario."
+            )
+        gone = {n for n, each in enumerate(model.advertisers) if each not in agents} - self._removed
+        if not gone:
+            return
+        self._removed |= gone
+        away_at_first = self.timeline.cast_on(1).away
+        names = {model.advertisers[number].name: number for number in sorted(gone)}
+        events = [e for e in model.settings.events if e.day < tomorrow or e.who not in names]
+        entered = {event.enter for event in events}
+        for name, number in names.items():
+            never_came = number in away_at_first and name not in entered
+            events.append(Event(day=1 if never_came else tomorrow, leave=name))
+        self._set_events(events)
+        self.timeline = Timeline(model.settings, self.population)
+        self._prepare_tomorrow()
 
     def _prepare_tomorrow(self) -> None:
         """Events touch only those whom they name, so that changes made between steps last."""
-        before, cast = self._cast, self._timeline.cast_on(self.day + 1)
+        advertisers = self._model.advertisers
+        before, cast = self._cast, self.timeline.cast_on(self._model.day + 1)
         for number in before.away ^ cast.away:
-            self.advertisers[number].present = number not in cast.away
+            advertisers[number].present = number not in cast.away
         for number, _ in before.budgets ^ cast.budgets:
-            usual = self._population.advertisers[number].budget
-            self.advertisers[number].budget = dict(cast.budgets).get(number, usual)
+            usual = self.population.advertisers[number].budget
+            advertisers[number].budget = dict(cast.budgets).get(number, usual)
         self._cast = cast
 
-    def _take_bids(self, present: Flags) -> WhatIf:
-        auctioneer, population = self.auctioneer, self._timeline.population_on(self.day)
-        if population is not self._engine.population:
-            self._engine = self._engine_for(population)
-        auctioneer.mechanism = self._mechanisms.get(self.day, auctioneer.mechanism)
-        bids = np.array([self._of_advertisers(name) for name in TwoBids._fields]) * present
-        bid, second_bid, second_share = bids
-        reason = cannot_split(auctioneer.mechanism, self.settings.budget_rule, second_bid.any())
-        if reason and second_share.any():
-            raise InputError(f"{self.settings.name}: a strategy returned TwoBids, but {reason}")
-
-        explores = self.settings.learning
-        dice = generator(self.settings.seed, Purpose.EXPLORATION, self.day) if explores else None
-        auctioneer.look_ahead(self._timeline.forecast_on(self.day), dice)
-        market = auctioneer.take_bids(
-            population.match_bids(bid),
-            np.where(present, self._of_advertisers("budget"), np.inf),
-            split_days(population, second_bid, second_share),
-        )
-        habits = [user.habits for user in self.users]
-        crowd = gather(habits, shares(self.users), population.query_ctr)
-        return WhatIf(self.settings, population, auctioneer.mechanism, market, crowd, bids)
-
-    def _adjust_overnight(self, today: WhatIf, outcome: Outcome) -> list[Report]:
-        """Advertisers who take turns see the bids of those who went before them."""
-        night, updates = Night(today, outcome.ran_out_at), self.settings.updates
-        reports = self._reports(today, outcome, night)
-        order = np.arange(len(reports))
-        if updates == "random-order":
-            generator(self.settings.seed, Purpose.TURNS, self.day).shuffle(order)
-        for number in order[self._had_a_day(today.population)[order]].tolist():
-            advertiser = self.advertisers[number]
-            advertiser.adjust(reports[number])
-            if updates != "together" and advertiser.present:
-                bids = TwoBids(advertiser.bid, advertiser.second_bid, advertiser.second_share)
-                night.announce(number, bids)
-        return reports
-
-    def _had_a_day(self, today: Population) -> Flags:
+    def _had_a_day(self, that_day: Population) -> Flags:
         """A day on which nobody searches its queries says nothing about an advertiser's bid."""
-        matches, usual = today.matches, self._population.volume
-        if today.volume is usual or today.volume.all():
-            return np.ones(len(self.advertisers), bool)
-        now, usually = (matches.total(volume[matches.query]) for volume in (today.volume, usual))
+        matches, volume, usual = that_day.matches, that_day.volume, self.population.volume
+        if volume is usual or volume.all():
+            return np.ones(len(that_day.advertisers), bool)
+        now, usually = (matches.total(each[matches.query]) for each in (volume, usual))
         return (now > 0) | (usually == 0)
 
-    def _reports(self, today: WhatIf, outcome: Outcome, night: Night) -> list[Report]:
+    def _reports(self, frozen: WhatIf, outcome: Outcome, night: Night) -> list[Report]:
         numbers = (
-            today.bid,
+            frozen.bid,
             self._of_advertisers("value"),
-            today.market.budget,
-            today.market.reserve,
+            frozen.market.budget,
+            frozen.market.reserve,
             outcome.impressions,
             outcome.clicks,
             outcome.spend,
@@ -212,15 +226,15 @@ class Marketplace(mesa.Model):
             outcome.mean_position,
             on_the_clock(self._engine.periods, outcome.ran_out_at),
         )
-        billing = self._population.billing
+        billing = self.population.billing
         conversions = (
             (outcome.conversions, billing.conversion_rate) if len(billing.pays_per) else ()
         )
         fields = (
-            repeat(self.day),
-            repeat(self.settings.budget_rule),
-            (entry.utility for entry in today.population.advertisers),
-            (RivalsOf(night, number) for number in range(len(self.advertisers))),
+            repeat(self._model.day),
+            repeat(frozen.settings.budget_rule),
+            (entry.utility for entry in frozen.population.advertisers),
+            (RivalsOf(night, number) for number in range(len(frozen.bid))),
             *(column.tolist() for column in (*numbers, *conversions)),
         )
         return list(starmap(Report, zip(*fields, strict=False)))

@@ -20,3 +20,17 @@ class Displayable(ABC):
         from .html import render_inline
 
         return render_inline(self._overview())
+
+
+def overview_of(shown: Displayable) -> Overview:
+    """For the front ends. As a public method it would be promised with every exported result."""
+    return shown._overview()  # noqa: SLF001
+
+
+def without_nan(data: Any) -> Any:
+    """JSON has no NaN or infinity, so they become null."""
+    if isinstance(data, dict):
+        return {key: without_nan(value) for key, value in data.items()}
+    if isinstance(data, list | tuple):
+        return [without_nan(value) for value in data]
+    return None if isinstance(data, float) and not abs(data) < float("inf") else data

@@ -4,7 +4,7 @@ from abc import abstractmethod
 from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self, TypeVar
 
 import pandas as pd
 
@@ -38,6 +38,10 @@ class Results(Displayable):
     @abstractmethod
     def _details(self) -> dict[str, Any]:
         """What the manifest needs to bring this object back."""
+
+    @classmethod
+    @abstractmethod
+    def _restore(cls, manifest: Mapping[str, Any], tables: Mapping[str, Any]) -> Self: ...
 
     @abstractmethod
     def _charts(self) -> Mapping[str, Chart]: ...
@@ -99,3 +103,24 @@ class Results(Displayable):
 
         writers = {f"{name}.{format}": partial(write, c) for name, c in self._charts().items()}
         return write_files(Path(folder), writers, overwrite)
+
+
+# The rest of slotmarket goes through these. Public methods would be promised with every result.
+
+Kind = TypeVar("Kind", bound=Results)
+
+
+def charts_of(results: Results) -> Mapping[str, Chart]:
+    return results._charts()  # noqa: SLF001
+
+
+def details_of(results: Results) -> dict[str, Any]:
+    return results._details()  # noqa: SLF001
+
+
+def restored(kind: type[Kind], details: Mapping[str, Any], tables: Mapping[str, Any]) -> Kind:
+    return kind._restore(details, tables)  # noqa: SLF001
+
+
+def write_results(results: Results, folder: Folder, fingerprint: Mapping[str, str]) -> None:
+    results._write(folder, fingerprint)  # noqa: SLF001

@@ -8,12 +8,13 @@ from typing import Any, Self
 
 import pandas as pd
 
+from ..reports.display import without_nan
 from ..reports.overview import Overview
-from .base import Chart, Results
-from .files import without_nan
+from .base import Chart, Results, charts_of, details_of, restored
+from .comparison_overview import describe_comparison
 from .folder import package_versions
 from .result import Result
-from .run_overview import describe_comparison, strategies
+from .run_overview import strategies
 
 _TABLES = ("summary", "runs", "days")
 
@@ -65,7 +66,7 @@ class Comparison(Results):
         return f"<Comparison of {', '.join(self.examples)} on {self.scenario['name']!r}>"
 
     def _details(self) -> dict[str, Any]:
-        examples = {name: example._details() for name, example in self.examples.items()}
+        examples = {name: details_of(example) for name, example in self.examples.items()}
         own = {"warmup": self.warmup, "skipped": self.skipped, "seed": self.scenario["seed"]}
         return own | {"scenario": self.scenario, "examples": examples}
 
@@ -74,7 +75,7 @@ class Comparison(Results):
         examples = {}
         for number, (name, details) in enumerate(manifest["examples"].items(), 1):
             own = {key.removeprefix(f"arm{number}_"): table for key, table in tables.items()}
-            examples[name] = Result._restore({**manifest, **details}, own)
+            examples[name] = restored(Result, {**manifest, **details}, own)
         parts = {key: manifest[key] for key in ("scenario", "warmup", "skipped", "versions")}
         return cls(examples=examples, **parts, **{name: tables[name] for name in _TABLES})
 
@@ -115,7 +116,7 @@ class Comparison(Results):
             del charts["differences"]
         for number, (name, example) in enumerate(self.examples.items(), 1):
             prefix = f"{number}-{re.sub(r'[^a-z0-9]+', '-', name.lower())[:40].strip('-')}"
-            for key, chart in example._charts().items():
+            for key, chart in charts_of(example).items():
                 if key != "revenue":
                     charts[f"{prefix}-{key}"] = chart._replace(section=f"{name}, first seed")
         return charts

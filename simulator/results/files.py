@@ -40,12 +40,3 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
     # Without a byte-order mark, Excel misreads anything beyond ASCII.
     plain = all(str(text).isascii() for name in texts for text in table[name].unique())
     safe.to_csv(path, index=False, encoding="utf-8" if plain else "utf-8-sig")
-
-
-def without_nan(data: Any) -> Any:
-    """JSON has no NaN or infinity, so they become null."""
-    if isinstance(data, dict):
-        return {key: without_nan(value) for key, value in data.items()}
-    if isinstance(data, list | tuple):
-        return [without_nan(value) for value in data]
-    return None if isinstance(data, float) and not abs(data) < float("inf") else data

@@ -11,10 +11,11 @@ import numpy as np
 import pandas as pd
 
 from ...mechanisms.errors import InputError
+from ..reports.display import without_nan
 from ..reports.overview import Overview, Table
 from ..reports.wording import CLICK_MODELS, amount, count, margin, printable
 from .base import Chart, Results
-from .files import without_nan, write_csv, write_text
+from .files import write_csv, write_text
 from .folder import package_versions
 
 _FACTS = (

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from .base import restored
 from .comparison import Comparison
 from .fit import Fit
 from .folder import MANIFEST, Folder, damaged, read_folder
@@ -24,6 +25,6 @@ def load(folder: Folder) -> Saved:
     """What was saved in this folder, by this release or an earlier one."""
     manifest, tables = read_folder(folder)
     try:
-        return _KINDS[manifest["kind"]]._restore(manifest, tables)
+        return restored(_KINDS[manifest["kind"]], manifest, tables)
     except (KeyError, TypeError) as missing:
         raise damaged(Path(folder) / MANIFEST, f"is damaged ({missing})") from None

@@ -9,10 +9,10 @@ import pandas as pd
 
 from ...scenarios.keys.changes import change_days
 from ..equilibrium.verdict import Equilibrium
+from ..reports.display import without_nan
 from ..reports.overview import Overview
 from ..reports.trends import Trends, days_in_a_block, gather_trends
 from .base import Chart, Results
-from .files import without_nan
 from .folder import StoredTable, package_versions
 from .run_overview import describe_run
 

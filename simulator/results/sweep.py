@@ -8,12 +8,12 @@ from typing import Any, Self
 import pandas as pd
 
 from ..reports import wording
+from ..reports.display import without_nan
 from ..reports.overview import Overview, Table
 from ..reports.wording import MEASURES, OWN_MEASURES, count
 from .base import Chart, Results
-from .files import without_nan
+from .comparison_overview import verdicts
 from .folder import package_versions
-from .run_overview import verdicts
 
 _FACTS = ("scenario", "keys", "warmup", "advertiser")
 _TABLES = ("summary", "runs", "failures")

@@ -18,7 +18,7 @@ from ...scenarios.building.populating import populate
 from ...scenarios.keys.limits import check_history
 from ...scenarios.keys.problems import given_already
 from ...scenarios.loading import Source, load_scenario
-from ..market.model import MarketModel
+from ..market.model import MarketModel, backstage
 
 Observation = NDArray[np.float32]
 
@@ -101,7 +101,7 @@ class Episodes:
         seen |= {"day": self.model.day, "value": own.value}
         seen["budget"] = own.budget if own.budget < np.inf else 0.0
         if self.model.day:
-            report = self.model._last.reports[self.numbers[name]]
+            report = backstage(self.model).observer.last_day.reports[self.numbers[name]]
             last = {key: getattr(report, key) for key in OBSERVATION[3:]}
             seen |= {key: number for key, number in last.items() if not np.isnan(number)}
         return seen
@@ -110,7 +110,7 @@ class Episodes:
         return np.clip(list(self.report(name).values()), 0, _LARGEST).astype(np.float32)
 
     def reward(self, name: str) -> float:
-        day, number = self.model._last, self.numbers[name]
+        day, number = backstage(self.model).observer.last_day, self.numbers[name]
         own = day.reports[number]
         return float(
             worth(own.utility, own.clicks, own.spend, day.outcome.welfare[number], own.budget)

@@ -6,6 +6,7 @@ They decide how much effort to spend and where. No clock is read, so results sta
 import numpy as np
 
 from ...mechanisms.base import NO_PACING, Mechanism
+from ...mechanisms.per_query import clears_in_python
 from ...mechanisms.scheduler import Scheduler
 from ...scenarios.building.population import Population
 from ...scenarios.keys.schema import Scenario
@@ -20,7 +21,7 @@ _REPLAYED_IN_PYTHON = 5  # times more again, as a replay does little but call th
 
 
 def _effort(mechanism: Mechanism) -> float:
-    return max(mechanism.effort, _IN_PYTHON * mechanism._clears_in_python)
+    return max(mechanism.effort, _IN_PYTHON * clears_in_python(mechanism))
 
 
 def expected_day_seconds(mechanism: Mechanism, population: Population) -> float:
@@ -37,7 +38,7 @@ def replay_seconds(mechanism: Mechanism, population: Population, trials: int) ->
         return trials * expected_day_seconds(mechanism, population)
     bidders = np.diff(population.matches.query_start)
     auctions = 5 * (bidders @ bidders) / len(population.advertisers)
-    auctions *= _REPLAYED_IN_PYTHON if mechanism._clears_in_python else 1
+    auctions *= _REPLAYED_IN_PYTHON if clears_in_python(mechanism) else 1
     return _DAY + _PAGE * _effort(mechanism) * float(auctions)
 
 

@@ -20,10 +20,9 @@ from ..engines.ledger import OPEN
 from ..engines.outcome import Outcome
 from ..engines.periods import off_the_clock
 from ..reports import wording
-from ..reports.display import Displayable
+from ..reports.display import Displayable, without_nan
 from ..reports.overview import Overview, Table
 from ..reports.wording import NOTHING, amount, count
-from ..results.files import without_nan
 from .frozen_day import WhatIf
 
 _MOST_ROWS = 30

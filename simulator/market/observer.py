@@ -1,0 +1,106 @@
+"""Watches a market without changing it: keeps its daily record, and makes its result."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+import mesa
+import numpy as np
+import pandas as pd
+
+from ...mechanisms.arrays import Floats
+from ...mechanisms.errors import InputError
+from ...scenarios.keys.changes import change_days
+from ..equilibrium import direct, measuring
+from ..equilibrium.verdict import judge
+from ..results.folder import StoredTable
+from ..results.result import Result
+from ..whatif.frozen_day import WhatIf
+from .all_knowing import AllKnowing
+from .participants import Participants
+from .record import Learnt, Record
+from .trading import FinishedDay, Trading
+
+
+class Observer:
+    def __init__(self, model: Participants, trading: Trading) -> None:
+        self._model, self._trading = model, trading
+        self.record = Record(model.settings, trading.population)
+        self.regret: dict[int, pd.DataFrame] = {}  # by day
+        reporters = {name: partial(_latest, self.record, name) for name in self.record.measures}
+        self.collector = mesa.DataCollector({"day": "day", **reporters})
+        learns = model.settings.learning
+        self._all_knowing = AllKnowing(model, trading.population) if learns else None
+
+    def record_day(self, day: FinishedDay) -> None:
+        model, learnt = self._model, None
+        self._last = day
+        if self._all_knowing:
+            learnt = Learnt(
+                self._all_knowing.welfare_beside(day), *model.auctioneer.ctr_estimates()
+            )
+        self.record.add(day.frozen, day.outcome, day.submitted.present, day.next_bid, learnt)
+        if (every := model.settings.regret.every) and model.day % every == 0:
+            self.regret[model.day] = measuring.regret_on(
+                self._with_searches(), model.day, model.settings.days
+            )
+        self.collector.collect(model)
+
+    @property
+    def last_day(self) -> FinishedDay:
+        if not self._model.day:
+            raise InputError("No day has been run yet. Call step() first.")
+        return self._last
+
+    def result(self, advertisers: StoredTable | None = None) -> Result:
+        """The days so far. `advertisers` stands in for that table, where it is already on disk."""
+        settings, day = self._model.settings, self._model.day
+        regret, frozen = dict(self.regret), self._with_searches()
+        if day not in regret:
+            regret[day] = measuring.regret_on(frozen, day, day)
+        changed = max(change_days(map(dict, settings.events), day), default=1)
+        verdict = judge(self.record.histories(changed), changed)
+        return Result(
+            scenario=settings.to_dict(),
+            equilibrium=measuring.with_epsilon(verdict, regret[day], len(frozen.bid)),
+            _advertisers=advertisers or self.record.table("advertisers"),
+            regret=pd.concat(regret.values(), ignore_index=True),
+            references=measuring.references(frozen),
+            **self.record.small_tables(self._best_welfare()),
+        )
+
+    def state(self) -> dict[str, Any] | None:
+        """What a checkpoint needs beside the record and the regret tables, as `Trading.state`."""
+        beside = self._all_knowing.trading.state() if self._all_knowing else {}
+        return None if beside is None else {"regret_days": list(self.regret), "all_knowing": beside}
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        """Call it once the market itself is restored."""
+        if self._all_knowing:
+            self._all_knowing.trading.restore(state["all_knowing"])
+            self._all_knowing.note_bids(self._model)
+
+    def release(self) -> None:
+        if self._all_knowing:
+            self._all_knowing.model.release()
+
+    def _with_searches(self) -> WhatIf:
+        """The last day, with the usual volumes if nobody searched at all."""
+        frozen, usual = self.last_day.frozen, self._trading.population.volume
+        return frozen if frozen.population.volume.any() else frozen.with_volume(usual)
+
+    def _best_welfare(self) -> Floats | float:
+        settings, timeline = self._model.settings, self._trading.timeline
+        if timeline.is_steady:
+            return direct.best_welfare(settings, self._trading.population)
+        days = range(1, self._model.day + 1)
+        casts = [timeline.cast_on(day)._replace(budgets=frozenset()) for day in days]
+        best = {
+            cast: direct.best_welfare_of_a_search(settings, timeline.population_with(cast))
+            for cast in set(casts)
+        }
+        return np.array([best[casts[day - 1]] @ timeline.volume_on(day) for day in days])
+
+
+def _latest(record: Record, measure: str, model: mesa.Model) -> float:
+    return record.latest(measure)
