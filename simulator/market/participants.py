@@ -28,6 +28,8 @@ _HOW_TO_ADD = {
 class Participants(mesa.Model):
     """The agents as a scenario gives them. `Trading` takes them through their days."""
 
+    running: bool
+
     def __init__(
         self, settings: Scenario, population: Population, advertiser_class: AdvertiserClass
     ) -> None:
