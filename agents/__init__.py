@@ -10,10 +10,13 @@ from .strategies.balanced import Balanced
 from .strategies.base import Report, Strategy, TwoBids
 from .strategies.best_response import BestResponse
 from .strategies.fixed import Fixed
+from .strategies.no_regret import NoRegret
 from .strategies.outbid import Outbid
 from .strategies.paced import Paced
 from .strategies.planned import SingleBid, TwoBid
 from .strategies.target_cpa import TargetCPA
+from .strategies.target_roas import TargetROAS
+from .strategies.trial_and_error import TrialAndError
 from .strategies.uniform import Uniform
 
 if TYPE_CHECKING:
@@ -31,6 +34,7 @@ __all__ = [
     "Landscape",
     "Markov",
     "Mixed",
+    "NoRegret",
     "Outbid",
     "Paced",
     "Report",
@@ -38,6 +42,8 @@ __all__ = [
     "SingleBid",
     "Strategy",
     "TargetCPA",
+    "TargetROAS",
+    "TrialAndError",
     "TwoBid",
     "TwoBids",
     "Uniform",

@@ -6,6 +6,7 @@ import mesa
 
 from ..mechanisms.errors import InputError, blame
 from .strategies.base import Memory, Report, Strategy, TwoBids
+from .strategies.goals import highest_share
 
 
 class Advertiser(mesa.Agent):
@@ -62,4 +63,4 @@ class Advertiser(mesa.Agent):
         self.second_bid = self._allowed(float(second_bid)) if share else 0.0
 
     def _allowed(self, bid: float) -> float:
-        return min(bid, self.value) if self.strategy.adjusts else bid
+        return min(bid, self.value * highest_share(self.strategy)) if self.strategy.adjusts else bid

@@ -1,27 +1,76 @@
 """What a day is worth to an advertiser."""
 
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from ..mechanisms.arrays import Floats
+from ..mechanisms.arrays import Floats, ratio
 
 Utility = Literal["clicks", "profit"]
 
 _ROUNDING = 1e-10
+_UNITS = {"clicks": "clicks", "profit": "profit", "target-cpa": "clicks", "target-roas": "value"}
 
 
 def usual_utility(budget: float) -> Utility:
     return "clicks" if budget < np.inf else "profit"
 
 
-def worth(utility: str, clicks: Any, spend: Any, welfare: Any, budget: float) -> Floats:
-    """Clicks, or profit, for days with these totals.
+def unit_of(goal: str) -> str:
+    return _UNITS[goal]
 
-    A day over budget, or for `clicks` a day whose mean price is over value, is worth no more than
-    staying out. The survey's −∞ ranks days alike, but would make regret infinite.
+
+class Goal(NamedTuple):
+    """What an advertiser wants most of, and what it may spend on that beside its budget.
+
+    The methods take the totals of a day or of several, as numbers or as arrays of alternatives.
     """
-    within_budget = spend <= budget * (1 + _ROUNDING)
-    if utility == "clicks":
-        return np.where(within_budget & (spend <= welfare * (1 + _ROUNDING)), clicks, 0.0)
-    return np.where(within_budget, welfare - spend, np.minimum(welfare - spend, 0.0))
+
+    name: str  # a utility, or the kind of a strategy with a target
+    most_per_click: float | None = None
+    least_return: float | None = None  # welfare ÷ spend
+
+    @property
+    def has_target(self) -> bool:
+        return self.name not in ("clicks", "profit")
+
+    def money_per_unit(self, value: float) -> float:
+        """A click counts at its value, so that all goals can be added up."""
+        return value if unit_of(self.name) == "clicks" else 1.0
+
+    def worth(self, clicks: Any, spend: Any, welfare: Any, budget: float) -> Floats:
+        """Days that spend too much are worth no more than staying out.
+
+        The survey's −∞ ranks days alike, but would make regret infinite.
+        """
+        gain = self._gain(clicks, spend, welfare)
+        within = spend <= self._allowed(clicks, welfare, budget) * (1 + _ROUNDING)
+        return np.where(within, gain, np.minimum(gain, 0.0))
+
+    def credit(self, clicks: Any, spend: Any, welfare: Any, budget: float, best: float) -> float:
+        """As `worth`, but spending a little too much loses only a little.
+
+        It counts for no more than the `best` within the limits, times the share of its spend that
+        they cover. A bidder that steers by a limit is a hair over it half of the time.
+        """
+        gain, allowed = self._gain(clicks, spend, welfare), self._allowed(clicks, welfare, budget)
+        if gain <= 0 or spend <= allowed * (1 + _ROUNDING):
+            return float(gain)
+        return float(min(gain, best) * ratio(allowed, spend))
+
+    def _gain(self, clicks: Any, spend: Any, welfare: Any) -> Any:
+        if self.name == "profit":
+            return welfare - spend
+        return clicks if unit_of(self.name) == "clicks" else welfare
+
+    def _allowed(self, clicks: Any, welfare: Any, budget: float) -> Any:
+        if self.name == "profit":
+            return budget
+        if self.most_per_click is not None:
+            return np.minimum(self.most_per_click * clicks, budget)
+        return np.minimum(welfare / (self.least_return or 1.0), budget)
+
+
+def worth(utility: str, clicks: Any, spend: Any, welfare: Any, budget: float) -> Floats:
+    """Clicks, or profit, for days with these totals."""
+    return Goal(utility).worth(clicks, spend, welfare, budget)

@@ -20,9 +20,18 @@ class GreedyFirstPrice(Scheduler):
     def allocate(self, market: MarketView, bid: Floats, order: Integers) -> Allocation:
         per_look = bid * market.ctr
         affordable = ratio(market.budget, per_look, 0.0)
-        looks, open_looks = np.zeros(len(market.bid)), np.zeros(len(bid))
-        _allocate(market, empty_network(market), order, affordable, looks, open_looks)
+        open_looks = np.zeros(len(bid))
+        looks = greedy_looks(market, order, affordable, open_looks)
         return Allocation(looks, bid, demand=per_look * open_looks)
+
+
+def greedy_looks(
+    market: MarketView, order: Integers, affordable: Floats, open_looks: Floats
+) -> Floats:
+    """By match. `open_looks` gets all that was open to each; leaving it empty is far quicker."""
+    looks = np.zeros(len(market.bid))
+    _allocate(market, empty_network(market), order, affordable, looks, open_looks)
+    return looks
 
 
 @kernel
@@ -42,11 +51,16 @@ def _allocate(
         for arc in network.arcs[bidder.first : bidder.end]:
             if network.layers[arc.layer].depth != SEALED:
                 bidder.wanted += arc.spare
+        if len(open_looks) == 0:
+            bidder.wanted = min(bidder.wanted, affordable[advertiser])
         bidder.unmet = bidder.wanted
         bidders, layers = push(network, order[place : place + 1])
+        taken = 0.0
         for arc in network.arcs[bidder.first : bidder.end]:
-            open_looks[advertiser] += arc.flow
-        if open_looks[advertiser] <= affordable[advertiser]:
+            taken += arc.flow
+        if len(open_looks):
+            open_looks[advertiser] = taken
+        if taken <= affordable[advertiser]:
             mark(network, bidders, layers, SEALED)  # full, and nobody there will ever give way
         else:
             mark(network, bidders, layers, UNSEEN)

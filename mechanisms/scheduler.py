@@ -45,7 +45,7 @@ class Scheduler(Mechanism):
         bid = self._one_bid_each(market)
         bid *= admitted(bid, market.reserve)
         market = market._replace(bid=bid[market.matches.advertiser] * (market.bid > 0))
-        looks, price, demand = self.allocate(market, bid, _by_falling_score(bid * market.ctr))
+        looks, price, demand = self.allocate(market, bid, by_falling_score(bid * market.ctr))
         clicks = market.matches.total(looks) * market.ctr
         plan = Plan(build_timetable(market, looks), price, clicks, demand)
         return Rules(market, compile_rule(_no_auction), plan=plan)
@@ -96,7 +96,7 @@ def _bid_range(market: MarketView) -> tuple[Floats, Floats]:
     return np.nan_to_num(low), np.nan_to_num(high)
 
 
-def _by_falling_score(score: Floats) -> Integers:
+def by_falling_score(score: Floats) -> Integers:
     order = np.argsort(-score, kind="stable")[: np.count_nonzero(score)]
     ranked = score[order]
     tie_group = np.cumsum(np.append(False, ranked[:-1] > ranked[1:] * (1 + TIE)))[: len(order)]

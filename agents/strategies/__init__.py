@@ -4,10 +4,13 @@ from .balanced import Balanced
 from .base import Strategy
 from .best_response import BestResponse
 from .fixed import Fixed
+from .no_regret import NoRegret
 from .outbid import Outbid
 from .paced import Paced
 from .planned import SingleBid, TwoBid
 from .target_cpa import TargetCPA
+from .target_roas import TargetROAS
+from .trial_and_error import TrialAndError
 from .uniform import Uniform
 
 STRATEGIES: dict[str, type[Strategy]] = {
@@ -22,5 +25,8 @@ STRATEGIES: dict[str, type[Strategy]] = {
         BestResponse,
         Outbid,
         TargetCPA,
+        TargetROAS,
+        TrialAndError,
+        NoRegret,
     )
 }

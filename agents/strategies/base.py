@@ -1,9 +1,11 @@
 """What a strategy is told, and what it answers."""
 
 from abc import abstractmethod
-from dataclasses import dataclass
-from typing import Annotated, ClassVar, NamedTuple, Protocol
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Annotated, Any, ClassVar, NamedTuple, Protocol
 
+import numpy as np
 from pydantic import Field
 
 from ...mechanisms.arrays import Floats
@@ -11,7 +13,7 @@ from ...mechanisms.base import Mechanism
 from ...mechanisms.options import Amount, Plugin
 from ..landscape import Landscape
 
-Memory = dict[str, float]
+Memory = dict[str, Any]  # numbers, text and NumPy arrays can be saved for resuming
 Increment = Annotated[Amount, Field(ge=1e-6, description="By how much a rival's bid is topped.")]
 
 
@@ -27,6 +29,13 @@ class Rivals(Protocol):
 
     def replay(self, bids: Floats) -> tuple[Floats, Floats, Floats]:
         """The clicks, spend and welfare that each bid would have given it today."""
+
+    def hindsight(self) -> tuple[Floats, Floats, Floats, Floats]:
+        """The same few hundred bids each night, and the clicks, spend and welfare of each today."""
+
+    @property
+    def hindsight_is_due(self) -> bool:
+        """Whether it is this advertiser's turn, in a market where `hindsight` is slow."""
 
     def landscape(self) -> Landscape:
         """Today's clicks and cost at every bid, without its own budget."""
@@ -52,6 +61,17 @@ class Report:
     ran_out_at: float  # the time of day in [0, 1]; NaN if its budget lasted
     conversions: float = 0.0
     conversion_rate: float = 0.0  # of a click, as the scenario gives it; 0 if it gives none
+    expected_welfare: float = 0.0  # what its clicks are worth, leaving out luck in conversions
+    name: str = ""
+    _dice: Callable[[str], np.random.Generator] | None = field(default=None, repr=False)
+    _rng: np.random.Generator | None = field(default=None, repr=False, compare=False)
+
+    @property
+    def rng(self) -> np.random.Generator:
+        """Tonight's random numbers, which follow from the seed, the day and its name alone."""
+        if self._rng is None:
+            self._rng = self._dice(self.name) if self._dice else np.random.default_rng(self.day)
+        return self._rng
 
 
 class TwoBids(NamedTuple):
@@ -67,7 +87,7 @@ class Strategy(Plugin):
 
     entry_points = "slotmarket.strategies"
 
-    # Whether bids are held at or below value.
+    # Whether bids are held at or below value; target-roas has a higher limit.
     adjusts: ClassVar[bool] = True
     # Whether a bid that stands still counts as settled only once demand meets the budget.
     seeks_budget: ClassVar[bool] = False

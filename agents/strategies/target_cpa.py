@@ -14,12 +14,10 @@ from pydantic import Field
 
 from ...mechanisms.options import Amount, Number
 from .base import Memory, Report
-from .stepping import LOWEST_SHARE_OF_VALUE, Stepping, restart_bid
-
-_DEBT_KEPT = 0.99  # each night; so that one who has dropped off the page tries again in the end
+from .stepping import Targeting
 
 
-class TargetCPA(Stepping):
+class TargetCPA(Targeting):
     """Bid as high as it can while a conversion costs no more than its target on average."""
 
     kind = "target-cpa"
@@ -32,22 +30,13 @@ class TargetCPA(Stepping):
     )
 
     def next_bid(self, report: Report, memory: Memory) -> float:
-        if report.budget == 0 or report.value == 0:
-            return 0.0
-        if report.bid == 0:
-            return restart_bid(report)
         per_click = self.share * report.value
-        if report.conversion_rate:
+        if report.conversion_rate and report.budget and report.value and report.bid:
             per_click = (self.target or per_click / report.conversion_rate) * _rate_so_far(
                 report, memory
             )
-        by_cost, by_budget = _cost_gap(report, per_click, memory), self._gap(report)
-        gap = max(min(by_cost, by_budget), -1.0)
-        if gap == 0 or (gap > 0 and report.bid >= report.value):
-            return report.bid
-        floor = min(per_click, report.bid) if by_budget >= 0 else 0.0
-        return max(
-            self._moved(report.bid, gap, memory), floor, report.value * LOWEST_SHARE_OF_VALUE
+        return self._toward_target(
+            report, memory, per_click * report.clicks, safe_bid=per_click, highest_bid=report.value
         )
 
 
@@ -56,18 +45,3 @@ def _rate_so_far(report: Report, memory: Memory) -> float:
     memory["conversions"] = memory.get("conversions", 1.0) + report.conversions
     memory["clicks"] = memory.get("clicks", 1 / report.conversion_rate) + report.clicks
     return memory["conversions"] / memory["clicks"]
-
-
-def _cost_gap(report: Report, per_click: float, memory: Memory) -> float:
-    """What was left unspent of what the clicks allowed, as a share of the usual day's allowance.
-
-    Days count by their size, so that cheap days with few clicks cannot excuse dear days with many.
-    """
-    allowed = per_click * report.clicks
-    size = memory["size"] = max(allowed, report.spend, _DEBT_KEPT * memory.get("size", 0.0))
-    if not report.impressions:  # go up, once the last dear days are forgotten
-        memory["owed"] = _DEBT_KEPT * memory.get("owed", 0.0)
-        return 1.0 if report.bid < per_click or memory["owed"] <= 0.01 * size else 0.0
-    if memory.get("turns", 0) > 1:  # the way from the opening bid is forgiven
-        memory["owed"] = max(memory.get("owed", 0.0) + report.spend - allowed, 0.0)
-    return (allowed - report.spend) / size if size else 0.0

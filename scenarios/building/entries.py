@@ -6,7 +6,8 @@ import numpy as np
 
 from ...agents.click_models import TYPICAL_FALL
 from ...agents.strategies import Strategy, TargetCPA
-from ...agents.utility import usual_utility
+from ...agents.strategies.goals import goal_of, highest_share
+from ...agents.utility import Goal, usual_utility
 from ...mechanisms.errors import InputError, suggest
 from ...mechanisms.market import ANYWHERE
 from ..keys.market_keys import AdvertiserSpec
@@ -29,6 +30,14 @@ class Entry(NamedTuple):
     conversion_rate: float  # NaN if it has none
     conversion_value: float  # NaN if it values clicks
     pay_per: str
+
+    @property
+    def goal(self) -> Goal:
+        return goal_of(self.strategy, self.utility, self.value, self.conversion_rate)
+
+    @property
+    def highest_bid(self) -> float:
+        return self.value * highest_share(self.strategy) if self.strategy.adjusts else self.bid
 
 
 def generated_entry(

@@ -49,6 +49,11 @@ class Population:
         return Billing(pays_per, np.nan_to_num(rate), self.column("conversion_value"))
 
     @cached_property
+    def lowest_position(self) -> int:
+        """That of the choosiest advertiser."""
+        return int(self.column("lowest_position").min())
+
+    @cached_property
     def converts(self) -> bool:
         return not np.isnan(self.column("conversion_rate")).all()
 
@@ -109,9 +114,7 @@ def opening_crowd(scenario: Scenario, population: Population) -> Crowd:
 def opening_market(scenario: Scenario, population: Population) -> MarketView:
     """The market that the auctioneer starts from, at the highest bids that can come."""
     visibility, continuation = scenario.users.as_both_models(population.column("continuation"))
-    highest = [
-        entry.value if entry.strategy.adjusts else entry.bid for entry in population.advertisers
-    ]
+    highest = [entry.highest_bid for entry in population.advertisers]
     return MarketView(
         population.matches,
         population.volume,

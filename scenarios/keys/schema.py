@@ -15,7 +15,7 @@ from ...agents.click_models import Markov
 from ...agents.learning import Learning
 from ...agents.strategies import Uniform
 from ...mechanisms import GSP, Mechanism
-from ...mechanisms.options import Options, Probability, key_error
+from ...mechanisms.options import Options, Probability, Whole, key_error
 from ..keywords.matching import MatchType, normalise
 from .changes import Event, Traffic
 from .experiment_keys import ArmSpec, SweepSpec
@@ -62,8 +62,14 @@ class Share(Options):
 
 
 class RegretOptions(Options):
-    search: Literal["quick", "full", "off"] = described("quick", "How hard to look.")
+    search: Literal["quick", "full", "off"] = described(
+        "quick", "How hard to look. `off` also turns the gap off."
+    )
     every: Count | None = described(None, "Also measure it every so many days.")
+    gap_sample: Annotated[Whole, Field(ge=0)] | None = described(
+        None,
+        "How many advertisers the gap is measured on, or 0 for no gap; else all that is quick.",
+    )
 
     @model_validator(mode="before")
     @classmethod

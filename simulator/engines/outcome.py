@@ -25,6 +25,7 @@ class Outcome:
     spend: Floats
     demand: Floats
     welfare: Floats
+    expected_welfare: Floats  # clicks × their value, whatever converted
     mean_position: Floats
     ran_out_at: Floats  # on the engines' time
     conversions: Floats
@@ -58,6 +59,7 @@ def close_day(day: Day, rules: Rules) -> Outcome:
         spend=spend,
         demand=demand,
         welfare=welfare,
+        expected_welfare=accounts["welfare"].copy(),
         mean_position=ratio(accounts["positions"], accounts["impressions"]),
         ran_out_at=accounts["ran_out_at"].copy(),
         conversions=accounts["conversions"].copy(),

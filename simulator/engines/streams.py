@@ -27,6 +27,8 @@ class Purpose(IntEnum):
     LOGGING = 8
     VOLUME = 9
     EXPLORATION = 10
+    STRATEGY = 11
+    HINDSIGHT = 12
 
 
 def stream_keys(seed: int, purpose: Purpose, day: int, count: int = 1) -> Keys:
@@ -38,6 +40,12 @@ def stream_keys(seed: int, purpose: Purpose, day: int, count: int = 1) -> Keys:
 def generator(seed: int, purpose: Purpose, day: int) -> np.random.Generator:
     """For what is drawn once a day, in Python."""
     return np.random.default_rng(stream_keys(seed, purpose, day))
+
+
+def own_generator(seed: int, day: int, name: str) -> np.random.Generator:
+    """An advertiser's for one night. It goes by name, so that adding another changes nothing."""
+    key = Purpose.STRATEGY, day, *name.encode()
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))
 
 
 @inlined

@@ -6,13 +6,14 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from ...agents.utility import unit_of
 from ...mechanisms.errors import InputError
 from ...scenarios.keys.problems import warn
 from ...scenarios.keys.schema import EQUILIBRIUM_OF
 from ..whatif.cost import run_seconds
 from ..whatif.frozen_day import WhatIf
 from .direct import NoEquilibrium, solve
-from .regret import measure_regret, regret_table
+from .regret import by_size, measure_regret, regret_table
 from .verdict import Equilibrium
 
 # A quick search takes this share of the run's estimated time. The promise is a fifth, and the
@@ -40,12 +41,12 @@ def with_epsilon(equilibrium: Equilibrium, regret: pd.DataFrame, advertisers: in
     """Add the largest regret of one day's table to the verdict."""
     if regret.empty:
         return equilibrium
-    largest = regret.iloc[int(regret["regret"].argmax())]
+    largest = by_size(regret).iloc[0]
     return replace(
         equilibrium,
         epsilon=float(largest["regret"]),
         epsilon_relative=float(largest["relative"]),
-        epsilon_unit=str(largest["utility"]),
+        epsilon_unit=unit_of(largest["utility"]),
         epsilon_advertiser=str(largest["advertiser"]),
         epsilon_exact=bool(regret["exact"].all()) and len(regret) == advertisers,
     )

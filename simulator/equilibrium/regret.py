@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...agents.utility import worth
+from ...agents.utility import unit_of
 from ...mechanisms.arrays import Floats, Integers, ratio, thinned
 from ...mechanisms.base import NO_PACING
 from ...mechanisms.market import LEAST_BID, NUDGE
@@ -19,12 +19,13 @@ from ..engines.outcome import Outcome
 from ..whatif.cost import expected_day_seconds, replay_seconds
 from ..whatif.frozen_day import WhatIf
 from ..whatif.rivals import Night, RivalsOf
+from .gap_sample import stakes
 
 _SHARES_OF_VALUE = np.array([0.02, 0.05, *np.linspace(0.1, 1, 10), 1.01, 1.1, 1.5, 3])
 _SHARES_OF_BUDGET = (0.5, 0.9, 1.1, 2.0)
 _REFINEMENTS = 4
 _GUESSES = 3  # bids tried under a scheduler when there is no time to try them all
-_NEGLIGIBLE = 1e-8  # of the advertiser's stake: rounding, or what a nudge itself gains
+NEGLIGIBLE = 1e-8  # of the advertiser's stake: rounding, or what a nudge itself gains
 
 
 class Regret(NamedTuple):
@@ -42,6 +43,7 @@ class _Search:
 
     def __init__(self, day: WhatIf, standing: Outcome, advertiser: int) -> None:
         self._day, self._own = day, advertiser
+        self._goal = day.population.advertisers[advertiser].goal
         self.best_bid, self.best_budget = day.bid[advertiser], day.market.budget[advertiser]
         # Compare like with like: after its throttle has adapted.
         if day.mechanism.paces.throttled and not day.is_split(advertiser):
@@ -62,8 +64,8 @@ class _Search:
             outcome = self._day.outcome_if(self._own, bid, budget)
             self.rival_stopped |= self._stops_a_rival(outcome)
             gained = self._worth(outcome)
-            by_clicks = self._day.population.advertisers[self._own].utility == "clicks"
-            margin = _NEGLIGIBLE * (outcome.clicks if by_clicks else outcome.welfare)[self._own]
+            by_clicks = unit_of(self._goal.name) == "clicks"
+            margin = NEGLIGIBLE * (outcome.clicks if by_clicks else outcome.welfare)[self._own]
             if gained > self.best + margin or (or_equal and gained >= self.best > self.achieved):
                 self.best, self.best_bid, self.best_budget = gained, bid, budget
                 self._at_best = outcome
@@ -81,12 +83,17 @@ class _Search:
         binds = any((((o.ran_out_at < 1) & (budget > 0)) | (o.spend > budget)).any() for o in days)
         binds |= bool((self._day.market.admission < 1).any())
         best = self.best, float(self.best_bid), float(self.best_budget)
-        return Regret(self._own, self.achieved, *best, exact, binds)
+        achieved = self.achieved
+        if self._goal.has_target:
+            achieved = self._goal.credit(*self._totals(self._standing), self.best)
+        return Regret(self._own, achieved, *best, exact, binds)
 
     def _worth(self, outcome: Outcome) -> float:
-        own, utility = self._own, self._day.population.advertisers[self._own].utility
-        totals = outcome.clicks[own], outcome.spend[own], outcome.welfare[own]
-        return float(worth(utility, *totals, self._day.market.budget[own]))
+        return float(self._goal.worth(*self._totals(outcome)))
+
+    def _totals(self, outcome: Outcome) -> tuple[float, float, float, float]:
+        own, budget = self._own, self._day.market.budget
+        return outcome.clicks[own], outcome.spend[own], outcome.welfare[own], budget[own]
 
     def _stops_a_rival(self, outcome: Outcome) -> bool:
         stopped = (outcome.ran_out_at < 1) & (self._day.market.budget > 0)
@@ -101,7 +108,7 @@ def measure_regret(
     """Search as far as about `seconds` of work allow, starting with the largest advertisers."""
     each = expected_day_seconds(day.mechanism, day.population)
     each *= 1 + day.mechanism.paces.throttled
-    order = by_stake(day)
+    order = np.argsort(-stakes(day.population, day.market.budget), kind="stable")
     thorough = _all_bids(day, order, seconds / each)
     if thorough is None:
         screening = replay_seconds(day.mechanism, day.population, _GUESSES)
@@ -127,11 +134,12 @@ def measure_regret(
 
 def regret_table(day: WhatIf, found: list[Regret]) -> pd.DataFrame:
     entries = [day.population.advertisers[regret.advertiser] for regret in found]
+    money = np.array([entry.goal.money_per_unit(entry.value) for entry in entries])
     _, achieved, best, bid, budget, exact, _ = np.array(found, float).reshape(-1, 7).T
     return pd.DataFrame(
         {
             "advertiser": pd.Series([entry.name for entry in entries], dtype="str"),
-            "utility": pd.Series([entry.utility for entry in entries], dtype="str"),
+            "utility": pd.Series([entry.goal.name for entry in entries], dtype="str"),
             "bid": day.bid[[regret.advertiser for regret in found]],
             "achieved": achieved,
             "best": best,
@@ -140,17 +148,16 @@ def regret_table(day: WhatIf, found: list[Regret]) -> pd.DataFrame:
             "best_bid": bid,
             "best_budget": budget,
             "exact": exact.astype(bool),
+            "regret_value": (best - achieved) * money,
         }
     )
 
 
-def by_stake(day: WhatIf) -> Integers:
-    """Advertisers by what they could spend. It ignores bids, so every arm samples the same ones."""
-    population = day.population
-    looks = population.matches.total(population.volume[population.matches.query])
-    worth_having = looks * population.column("ctr") * population.column("value")
-    stake = np.minimum(worth_having, day.market.budget)
-    return np.argsort(-stake, kind="stable")
+def by_size(regret: pd.DataFrame) -> pd.DataFrame:
+    """Largest first. Clicks and money are compared with a click at its value."""
+    alike = regret["utility"].map(unit_of).nunique() == 1
+    size = "regret" if alike else "regret_value"
+    return regret.sort_values(size, ascending=False, kind="stable", ignore_index=True)
 
 
 def step_starts(day: WhatIf, own: int) -> Floats:
@@ -230,5 +237,5 @@ def _promising_bids(day: WhatIf, night: Night, own: int) -> Floats:
     bids = np.append(
         thinned(step_starts(day, own), rivals.most_trials), entry.value * _SHARES_OF_VALUE
     )
-    gain = worth(entry.utility, *rivals.replay(bids), day.market.budget[own])
+    gain = entry.goal.worth(*rivals.replay(bids), day.market.budget[own])
     return bids[[gain.argmax()]]

@@ -1,7 +1,7 @@
 """Names what the bids did in the second half of a run: converged, cycling, hovering or drifting."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Literal, NamedTuple
 
@@ -10,12 +10,16 @@ from scipy import special
 
 from ...mechanisms.arrays import Flags, Floats, ratio
 
+NEAR_EQUILIBRIUM = 0.05  # a gap up to this
 STILL = 0.01  # bids within this share of each other count as the same
 ON_BUDGET = 0.05  # demand within this share of the budget meets it
 _SHORTEST_WINDOW = 6
 _ROUNDING = 1e-7
 _DRIFTING_SHARE = 0.1  # of the advertisers that adjust
 _CHANCE = 1e-4  # of taking one advertiser's noise for a trend
+_CHANCE_IN_TOTALS = 2e-3
+_TOTAL_MOVED = 0.02  # a smaller change over the days judged is no drift
+_BLOCKS, _FEWEST_BLOCKS = 8, 5
 _LONGEST_PERIOD = 500
 _TRACED = 500  # moving advertisers whose bids are searched for a cycle
 _REPEAT = 0.02  # how much less bids must differ a period apart than at other distances
@@ -37,9 +41,20 @@ class Equilibrium:
     # The largest regret on the last day; all None if regret was not measured.
     epsilon: float | None = None
     epsilon_relative: float | None = None  # as a share of that advertiser's best utility
-    epsilon_unit: str | None = None  # "clicks" or "profit"
+    epsilon_unit: str | None = None  # "clicks", "profit" or "value"
     epsilon_advertiser: str | None = None
     epsilon_exact: bool | None = None  # False: a lower bound
+    # What advertisers would have gained from their best fixed bids over the days judged, as a
+    # share of their best utility; all None if it was not measured.
+    gap: float | None = None
+    gap_error: float | None = None  # its standard error; 0 where every advertiser was measured
+    gap_median: float | None = None  # of the advertisers' own shares
+    gap_p90: float | None = None
+    gap_worst: float | None = None
+    gap_worst_advertiser: str | None = None
+    gap_by_utility: dict[str, float] | None = field(default=None, hash=False)
+    gap_advertisers: int | None = None  # how many were measured
+    gap_days: int | None = None  # on how many days
 
     def __str__(self) -> str:
         detail = {
@@ -48,7 +63,22 @@ class Equilibrium:
             "hovering": f" within ±{self.band:.1%}",
             "drifting": "",
         }
-        return self.verdict + detail[self.verdict]
+        return self.verdict + detail[self.verdict] + gain_clause(self.gap, self.verdict)
+
+
+def gain_clause(gap: float | None, verdict: str) -> str:
+    """Bids can stand still far from an equilibrium, so a verdict is never shown without this."""
+    if gap is None:
+        return ""
+    if gap <= NEAR_EQUILIBRIUM:
+        return f"; advertisers could gain {gap:.1%}"
+    joint = "but" if verdict == "converged" else "and"
+    return f", {joint} advertisers could gain {gap:.1%}: not an equilibrium"
+
+
+def days_judged(days: int) -> int:
+    """Of so many since the last event: the second half, and at least a few."""
+    return min(days, max(_SHORTEST_WINDOW, days // 2))
 
 
 class History(NamedTuple):
@@ -76,13 +106,18 @@ class _Signs(NamedTuple):
     drifting: Flags
 
 
-def judge(histories: Iterable[History], first_day: int) -> Equilibrium:
-    """Each history has some of the advertisers, from `first_day`, that of the last event."""
+def judge(
+    histories: Iterable[History], first_day: int, totals: Mapping[str, Floats] | None = None
+) -> Equilibrium:
+    """Each history has some of the advertisers, from `first_day`, that of the last event.
+
+    `totals` has some of the whole market's measures, for each search of the same days.
+    """
     signs: list[_Signs] = []
     moving: list[Floats] = []
     for history in histories:
         days = len(history.demand)
-        window = min(days, max(_SHORTEST_WINDOW, days // 2))
+        window = days_judged(days)
         still_for = min(days, max(_SHORTEST_WINDOW, days // 5))
         own, log_bids = _read(history, window, still_for)
         signs.append(own)
@@ -107,6 +142,13 @@ def judge(histories: Iterable[History], first_day: int) -> Equilibrium:
         )
         return Equilibrium("drifting", reason, band=band)
     period, forced = _own_period(np.array(moving).T, history.traffic_period)
+    for name, daily in (totals or {}).items():
+        if (forced or not period) and (
+            change := _slow_change(daily[-window:], history.traffic_period)
+        ):
+            way = "rose" if change > 0 else "fell"
+            reason = f"Over the last {window} days, {name} {way} steadily, by {abs(change):.1%}."
+            return Equilibrium("drifting", reason, band=band)
     if forced:
         reason = f"Over the last {window} days, bids repeat only as the week's traffic does."
         return Equilibrium("hovering", reason, band=band)
@@ -193,6 +235,27 @@ def _stalled(history: History, days: int) -> Flags:
     nearby = np.abs(history.bid[:-1] - last) <= _NEARBY * last
     other_side = (history.demand < history.budget) != (mean > 0)
     return one_side & far & ~(nearby & other_side).any(axis=0)
+
+
+def _slow_change(daily: Floats, traffic_period: int | None) -> float:
+    """By what share a total moved along its trend; 0 if that is small, or could be chance.
+
+    Many bids that each creep too little to notice can add up to this. Neighbouring days are alike,
+    so the trend is fitted to the means of a few blocks of days, which are whole weeks if that
+    matters.
+    """
+    daily, week = daily[~np.isnan(daily)], traffic_period or 1
+    size = max(len(daily) // (_BLOCKS * week), 1) * week
+    if (count := len(daily) // size) < _FEWEST_BLOCKS or not daily.any():
+        return 0.0
+    means, place = daily[-count * size :].reshape(count, size).mean(axis=1), np.arange(count)
+    slope, start = np.polyfit(place, means, 1)
+    error = np.sqrt(
+        ((means - start - slope * place) ** 2).sum() / (count - 2) / place.var() / count
+    )
+    change = slope * len(daily) / size / daily.mean()
+    clear = abs(slope) > -special.stdtrit(count - 2, _CHANCE_IN_TOTALS / 2) * error
+    return float(change) if clear and abs(change) > _TOTAL_MOVED else 0.0
 
 
 def _own_period(moving: Floats, traffic_period: int | None) -> tuple[int | None, bool]:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...agents import Paced
+from ...agents import Fixed, Paced
 from ...mechanisms.arrays import thinned
 from ...mechanisms.base import NO_PACING, Guarantee
 from ...mechanisms.errors import InputError
@@ -16,7 +16,7 @@ from ...scenarios.building.populating import populate
 from ...scenarios.building.population import Population, opening_market
 from ...scenarios.keys.schema import Scenario
 from ...scenarios.loading import Source, load_scenario
-from ..equilibrium.regret import Regret, measure_regret, regret_table, step_starts
+from ..equilibrium.regret import Regret, by_size, measure_regret, regret_table, step_starts
 from ..reports import wording
 from ..reports.display import Displayable, without_nan
 from ..reports.overview import Overview, Table
@@ -46,8 +46,7 @@ class Audit(Displayable):
     @property
     def lies(self) -> pd.DataFrame:
         """The rows of `regret` with a gain, largest first."""
-        gaining = self.regret[self.regret["regret"] > 0]
-        return gaining.sort_values("regret", ascending=False, kind="stable", ignore_index=True)
+        return by_size(self.regret[self.regret["regret"] > 0])
 
     @property
     def truthful(self) -> bool:
@@ -157,12 +156,10 @@ def audit(
 
 def _truthful(population: Population) -> Population:
     """Keyword bids stay only where they are the values, and a lie scales them all alike."""
-    scaling = Paced()
+    scaling, plain = Paced(), Fixed()
     by_keyword = population.column("values_by_keyword")[population.matches.advertiser]
     entries = [
-        entry._replace(
-            bid=entry.value, strategy=scaling if entry.values_by_keyword else entry.strategy
-        )
+        entry._replace(bid=entry.value, strategy=scaling if entry.values_by_keyword else plain)
         for entry in population.advertisers
     ]
     keyword_bid = np.where(by_keyword, population.keyword_bid, np.inf)

@@ -9,6 +9,7 @@ import pandas as pd
 
 from ...scenarios.keys.limits import check_disk
 from ...scenarios.keys.problems import warn
+from ..market.plain_state import NotPlain, from_plain, to_plain
 from ..market.rows import FileRows
 from ..results.workspace import read_json, write_json
 from .click_log import ClickLogWriter
@@ -31,7 +32,7 @@ class Checkpoints:
         record = self._observer.record
         self._state, self._days = folder / "state.json", folder / "days.f8"
         self._due = time.monotonic() + _LEAST_SECONDS_APART
-        state, row_bytes = read_json(self._state), record.width * 8
+        state, row_bytes = from_plain(read_json(self._state)), record.width * 8
         if state and self._days.exists() and self._days.stat().st_size >= state["day"] * row_bytes:
             self._observer.regret = {
                 day: pd.read_parquet(self._regret_file(day)) for day in state["regret_days"]
@@ -51,9 +52,13 @@ class Checkpoints:
         started = time.monotonic()
         if started < self._due or not self._model.running:
             return
-        traded, observed = self._trading.state(), self._observer.state()
-        if traded is None or observed is None:
-            warn("A strategy keeps more than numbers in its memory, so this run cannot be resumed.")
+        try:
+            state = to_plain(self._trading.state() | self._observer.state())
+        except NotPlain as kind:
+            warn(
+                f"A strategy keeps a {kind} in its memory, so this run cannot be resumed. Keep "
+                "only numbers, text, NumPy arrays, and lists or dicts of those."
+            )
             self._due = float("inf")
             return
         for day, table in self._observer.regret.items():
@@ -62,7 +67,7 @@ class Checkpoints:
         with self._days.open("ab") as file:
             os.fsync(file.fileno())
         logged = {"click_log": self._clicks and self._clicks.checkpoint()}
-        write_json(self._state, traded | observed | logged)
+        write_json(self._state, state | logged)
         self._saved_day, now = self._model.day, time.monotonic()
         self._due = now + max(_LEAST_SECONDS_APART, _WORK_PER_CHECKPOINT * (now - started))
 

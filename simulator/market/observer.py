@@ -12,6 +12,8 @@ from ...mechanisms.arrays import Floats
 from ...mechanisms.errors import InputError
 from ...scenarios.keys.changes import change_days
 from ..equilibrium import direct, measuring
+from ..equilibrium.gap import GapMeter
+from ..equilibrium.gap_tables import with_gap
 from ..equilibrium.verdict import judge
 from ..results.folder import StoredTable
 from ..results.result import Result
@@ -27,6 +29,7 @@ class Observer:
         self._model, self._trading = model, trading
         self.record = Record(model.settings, trading.population)
         self.regret: dict[int, pd.DataFrame] = {}  # by day
+        self._gap = GapMeter(model.settings, trading.population)
         reporters = {name: partial(_latest, self.record, name) for name in self.record.measures}
         self.collector = mesa.DataCollector({"day": "day", **reporters})
         learns = model.settings.learning
@@ -40,6 +43,7 @@ class Observer:
                 self._all_knowing.welfare_beside(day), *model.auctioneer.ctr_estimates()
             )
         self.record.add(day.frozen, day.outcome, day.submitted.present, day.next_bid, learnt)
+        self._gap.observe(model.day, day.frozen, day.outcome, day.submitted.present, day.hindsight)
         if (every := model.settings.regret.every) and model.day % every == 0:
             self.regret[model.day] = measuring.regret_on(
                 self._with_searches(), model.day, model.settings.days
@@ -59,23 +63,29 @@ class Observer:
         if day not in regret:
             regret[day] = measuring.regret_on(frozen, day, day)
         changed = max(change_days(map(dict, settings.events), day), default=1)
-        verdict = judge(self.record.histories(changed), changed)
+        verdict = judge(self.record.histories(changed), changed, self.record.totals(changed))
+        gaps, gap_over_time, gap_days = self._gap.tables()
+        verdict = with_gap(verdict, gaps, gap_days)
         return Result(
             scenario=settings.to_dict(),
             equilibrium=measuring.with_epsilon(verdict, regret[day], len(frozen.bid)),
             _advertisers=advertisers or self.record.table("advertisers"),
             regret=pd.concat(regret.values(), ignore_index=True),
+            gaps=gaps,
+            gap_over_time=gap_over_time,
             references=measuring.references(frozen),
             **self.record.small_tables(self._best_welfare()),
         )
 
-    def state(self) -> dict[str, Any] | None:
-        """What a checkpoint needs beside the record and the regret tables, as `Trading.state`."""
+    def state(self) -> dict[str, Any]:
+        """What a checkpoint needs beside the record and the regret tables."""
         beside = self._all_knowing.trading.state() if self._all_knowing else {}
-        return None if beside is None else {"regret_days": list(self.regret), "all_knowing": beside}
+        return {"regret_days": list(self.regret), "all_knowing": beside, "gap": self._gap.state()}
 
     def restore(self, state: Mapping[str, Any]) -> None:
         """Call it once the market itself is restored."""
+        if "gap" in state:  # an earlier release's checkpoint has none
+            self._gap.restore(state["gap"], self._trading.timeline.population_on(self._model.day))
         if self._all_knowing:
             self._all_knowing.trading.restore(state["all_knowing"])
             self._all_knowing.note_bids(self._model)

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from ...agents.strategies.goals import highest_share
 from ...mechanisms.arrays import Flags, Floats, ratio
 from ...scenarios.building.population import Population
 from ...scenarios.keys.changes import WEEK
@@ -141,13 +142,19 @@ class Record:
                 budget,
                 clicks,
                 self._day.market.reserve[some] * (self._settings.budget_rule != "soft"),
-                np.array([entry.value for entry in entries[some]]),
+                np.array([entry.value * highest_share(entry.strategy) for entry in entries[some]]),
                 self._present[some] & [entry.strategy.adjusts for entry in entries[some]],
                 np.array([entry.strategy.seeks_budget for entry in entries[some]]),
                 sampled=self._settings.engine == "sampled",
                 volume_noise=np.hypot(traffic.noise, traffic.query_noise) if traffic else 0.0,
                 traffic_period=WEEK if rhythm and rhythm.is_weekly else None,
             )
+
+    def totals(self, first_day: int) -> dict[str, Floats]:
+        """Revenue and welfare for each search, from `first_day` on."""
+        days = self.table("days", range(first_day - 1, len(self.rows)))
+        searches = days["searches"].to_numpy()
+        return {name: ratio(days[name].to_numpy(), searches) for name in ("revenue", "welfare")}
 
     def advertiser_blocks(self) -> Iterator[pd.DataFrame]:
         """The advertisers' table, a few whole days at a time."""

@@ -20,7 +20,7 @@ def roster(population: Population) -> pd.DataFrame:
         "advertiser": population.names,
         **{name: population.column(name) for name in ("value", "budget", "ctr", "continuation")},
         "strategy": [entry.strategy.kind for entry in population.advertisers],
-        "utility": [entry.utility for entry in population.advertisers],
+        "utility": [entry.goal.name for entry in population.advertisers],
         "queries": np.diff(matches.advertiser_start),
         "volume": matches.total(population.volume[matches.query]),
     }

@@ -1,6 +1,7 @@
 """The steps of a day that change the market: bids, the auction, searches and the night."""
 
 from collections.abc import Mapping
+from functools import partial
 from itertools import repeat, starmap
 from typing import Any, NamedTuple
 
@@ -22,8 +23,9 @@ from ..engines.itemized import Recorder
 from ..engines.outcome import Outcome
 from ..engines.periods import on_the_clock
 from ..engines.sampled import SampledEngine
-from ..engines.streams import Purpose, generator
+from ..engines.streams import Purpose, generator, own_generator
 from ..whatif.frozen_day import WhatIf, split_days
+from ..whatif.hindsight.table import Hindsight
 from ..whatif.rivals import Night, RivalsOf
 from .participants import Participants
 from .timeline import Cast, Timeline
@@ -45,6 +47,7 @@ class FinishedDay(NamedTuple):
     outcome: Outcome
     reports: list[Report]  # by advertiser
     next_bid: Floats  # by advertiser
+    hindsight: Hindsight
 
 
 class Trading:
@@ -106,7 +109,7 @@ class Trading:
     def adjust_bids(self, submitted: Submitted, frozen: WhatIf, outcome: Outcome) -> FinishedDay:
         """Advertisers who take turns see the bids of those who went before them."""
         model, updates = self._model, self._model.settings.updates
-        night = Night(frozen, outcome.ran_out_at)
+        night = Night(frozen, outcome.ran_out_at, model.day)
         reports = self._reports(frozen, outcome, night)
         for advertiser, report in zip(model.advertisers, reports, strict=True):
             advertiser.impressions, advertiser.clicks = report.impressions, report.clicks
@@ -124,7 +127,8 @@ class Trading:
                 night.announce(number, bids)
         self._prepare_tomorrow()
         model.running = model.day < model.settings.days
-        return FinishedDay(submitted, frozen, outcome, reports, self._of_advertisers("bid"))
+        next_bid = self._of_advertisers("bid")
+        return FinishedDay(submitted, frozen, outcome, reports, next_bid, night.hindsight)
 
     def mechanism_on(self, day: int) -> Mechanism:
         """For today or tomorrow: the one that an event brings, or else the auctioneer's."""
@@ -136,18 +140,13 @@ class Trading:
         self._mechanisms[tomorrow] = mechanism
         self._set_events([*self._model.settings.events, Event(day=tomorrow, mechanism=mechanism)])
 
-    def state(self) -> dict[str, Any] | None:
-        """All that tomorrow depends on, as plain data; None if a strategy's memory is not plain."""
+    def state(self) -> dict[str, Any]:
+        """All that tomorrow depends on."""
         model = self._model
-        memories = [advertiser.memory for advertiser in model.advertisers]
-        if not all(
-            type(key) is str and isinstance(kept, float | int | str)
-            for memory in memories
-            for key, kept in memory.items()
-        ):
-            return None
-        bids = {name: self._of_advertisers(name).tolist() for name in TwoBids._fields}
-        own = bids | {"memory": memories}
+        own = {
+            name: [getattr(advertiser, name) for advertiser in model.advertisers]
+            for name in (*TwoBids._fields, "memory")
+        }
         return {"day": model.day, "estimates": model.auctioneer.estimates, "advertisers": own}
 
     def restore(self, state: Mapping[str, Any]) -> None:
@@ -214,7 +213,7 @@ class Trading:
         return (now > 0) | (usually == 0)
 
     def _reports(self, frozen: WhatIf, outcome: Outcome, night: Night) -> list[Report]:
-        numbers = (
+        numbers: tuple[Floats, ...] = (
             frozen.bid,
             self._of_advertisers("value"),
             frozen.market.budget,
@@ -227,14 +226,16 @@ class Trading:
             on_the_clock(self._engine.periods, outcome.ran_out_at),
         )
         billing = self.population.billing
-        conversions = (
-            (outcome.conversions, billing.conversion_rate) if len(billing.pays_per) else ()
-        )
+        rate = billing.conversion_rate if len(billing.pays_per) else np.zeros(len(frozen.bid))
+        numbers += outcome.conversions, rate, outcome.expected_welfare
+        day, entries = self._model.day, frozen.population.advertisers
         fields = (
-            repeat(self._model.day),
+            repeat(day),
             repeat(frozen.settings.budget_rule),
-            (entry.utility for entry in frozen.population.advertisers),
-            (RivalsOf(night, number) for number in range(len(frozen.bid))),
-            *(column.tolist() for column in (*numbers, *conversions)),
+            (entry.utility for entry in entries),
+            (RivalsOf(night, number) for number in range(len(entries))),
+            *(column.tolist() for column in numbers),
+            (entry.name for entry in entries),
+            repeat(partial(own_generator, frozen.settings.seed, day)),
         )
         return list(starmap(Report, zip(*fields, strict=False)))

@@ -8,6 +8,7 @@ from typing import Any, Self
 import pandas as pd
 
 from ...scenarios.keys.changes import change_days
+from ..equilibrium.gap_tables import NO_GAPS, over_time_table
 from ..equilibrium.verdict import Equilibrium
 from ..reports.display import without_nan
 from ..reports.overview import Overview
@@ -25,6 +26,8 @@ TABLES = (
     "schedule",
     "regret",
     "references",
+    "gaps",
+    "gap_over_time",
 )
 _TOTALS = ("searches", "impressions", "clicks", "revenue", "surplus", "welfare", "liquid_welfare")
 _FURTHER_TOTALS = ("conversions", "welfare_lost")
@@ -46,6 +49,8 @@ class Result(Results):
     schedule: pd.DataFrame  # a scheduler's intervals on the last day
     regret: pd.DataFrame  # a row for each advertiser searched, on each day measured
     references: pd.DataFrame  # the mechanism's known equilibria, where their assumptions hold
+    gaps: pd.DataFrame = field(default_factory=NO_GAPS.copy)  # a row for each advertiser measured
+    gap_over_time: pd.DataFrame = field(default_factory=partial(over_time_table, []))
     versions: dict[str, str] = field(default_factory=package_versions)
 
     @cached_property
@@ -110,7 +115,7 @@ class Result(Results):
             equilibrium=Equilibrium(**manifest["equilibrium"]),
             versions=manifest["versions"],
             _advertisers=tables["advertisers"],
-            **{name: tables[name] for name in TABLES if name != "advertisers"},
+            **{name: tables[name] for name in TABLES if name != "advertisers" and name in tables},
         )
 
     def _overview(self) -> Overview:

@@ -8,6 +8,7 @@ import cloudpickle
 import numpy as np
 
 from ...agents.strategies import Strategy
+from ...agents.strategies.goals import highest_share
 from ...mechanisms import GSP, MarkovVCG, Mechanism, PriceSetting
 from ...mechanisms.errors import require_number, users_fault
 from ...scenarios.building.populating import populate
@@ -79,7 +80,9 @@ def check_strategy(strategy: Any, *, markets: int = 18) -> None:
             result = _repeatably(scenario, "strategy", require)
             _check_accounts(result, settings.mechanism.reserve, require)
             bid = result.advertisers["bid"].to_numpy().reshape(-1, len(result.roster))
-            within = not chosen.adjusts or bid <= result.roster["value"].to_numpy()
+            within = not chosen.adjusts or bid <= result.roster["value"].to_numpy() * highest_share(
+                chosen
+            )
             require(within, "bid above its value")
     if not ran:
         raise ContractError(f"{chosen.kind} objects to every market that it was tried on.")

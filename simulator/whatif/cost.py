@@ -11,6 +11,8 @@ from ...mechanisms.scheduler import Scheduler
 from ...scenarios.building.population import Population
 from ...scenarios.keys.schema import Scenario
 from ..engines.pacing import STEPS
+from .hindsight.offers import draws_needed
+from .hindsight.table import RUNGS_RERUN, Method
 
 _DAY = 3e-4
 _ADVERTISER = 5e-6
@@ -18,6 +20,10 @@ _SEARCH = 1.3e-8
 _PAGE = 4e-7  # under GSP
 _IN_PYTHON = 20  # times that
 _REPLAYED_IN_PYTHON = 5  # times more again, as a replay does little but call the rule
+_ROW = 3e-5  # of the hindsight table
+_ROW_BY_MATCH = {Method.RANKED: 3e-7, Method.CASCADED: 3e-6}
+_PLANS_BY_MATCH = 8e-7  # two of them
+_LADDER = 2  # times a replay at a few bids
 
 
 def _effort(mechanism: Mechanism) -> float:
@@ -40,6 +46,20 @@ def replay_seconds(mechanism: Mechanism, population: Population, trials: int) ->
     auctions = 5 * (bidders @ bidders) / len(population.advertisers)
     auctions *= _REPLAYED_IN_PYTHON if clears_in_python(mechanism) else 1
     return _DAY + _PAGE * _effort(mechanism) * float(auctions)
+
+
+def hindsight_seconds(mechanism: Mechanism, method: Method, population: Population) -> float:
+    """One advertiser's row of a day's hindsight table."""
+    matches = len(population.keyword_bid)
+    if method in _ROW_BY_MATCH:
+        own = draws_needed(mechanism.paces, matches) * matches / len(population.advertisers)
+        return _ROW + _ROW_BY_MATCH[method] * own
+    if method is Method.PLANNED:
+        return 3 * _DAY + _PLANS_BY_MATCH * matches
+    if method is Method.REPLAYED:
+        return _LADDER * replay_seconds(mechanism, population, 1)
+    days = (len(RUNGS_RERUN) + 1) * (1 + mechanism.paces.throttled)
+    return days * expected_day_seconds(mechanism, population)
 
 
 def run_seconds(settings: Scenario, population: Population) -> float:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...agents.auctioneer import admission_chance
 from ...agents.crowd import Crowd
-from ...mechanisms.arrays import Floats, Integers, ratio
+from ...mechanisms.arrays import Floats, Integers, Records, ratio
 from ...mechanisms.base import Mechanism, Rules
 from ...mechanisms.market import NO_SPLITS, NUDGE, TIE, MarketView, Splits, admitted
 from ...scenarios.building.population import Population, opening_crowd, opening_market
@@ -16,6 +16,7 @@ from ...scenarios.keys.schema import Scenario
 from ..engines.expected import ExpectedEngine
 from ..engines.outcome import Outcome
 from ..engines.periods import periods_of, time_of_share
+from .replay import replay
 
 # Windows start this far apart round the clock, so that advertisers do not all crowd the morning.
 _GOLDEN = (5**0.5 - 1) / 2
@@ -142,6 +143,13 @@ class WhatIf:
         """The advertiser's bid that comes to `bid_there` on each of these matches."""
         share = self.population.keyword_share
         return bid_there if share is None else ratio(bid_there, share[matches], 0.0)
+
+    def steps_of(self, advertiser: int, bids: Floats | None, leaves_at: Floats) -> Records:
+        """Its own auctions held again, as `replay` describes."""
+        population, share = self.population, self.population.keyword_share
+        limits = population.bid_cap, np.empty(0) if share is None else share, leaves_at
+        truth = self.engine.truth(self.crowd)
+        return replay(self.rules, truth, population.billing, *limits, advertiser, bids)
 
     @cached_property
     def engine(self) -> ExpectedEngine:

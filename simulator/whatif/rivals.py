@@ -1,16 +1,20 @@
 """What strategies may ask at night about their rivals."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from ...agents.landscape import Landscape
 from ...agents.strategies.base import TwoBids
-from ...mechanisms.arrays import Floats, Records, ratio
+from ...mechanisms.arrays import Floats, ratio
 from ...mechanisms.errors import InputError
 from ...mechanisms.scheduler import Scheduler
+from ..engines.streams import Purpose, generator
 from .frozen_day import WhatIf
-from .replay import replay, totals_at
+from .hindsight.ladder import AS_BID
+from .hindsight.table import Hindsight
+from .replay import totals_at
 
 _TRIALS = 500
 _TRIALS_WITH_A_PLAN = 10  # each needs the whole day planned again
@@ -19,10 +23,12 @@ _TRIALS_WITH_A_PLAN = 10  # each needs the whole day planned again
 class Night:
     """The day just ended, with the bids that have been changed since."""
 
-    def __init__(self, day: WhatIf, ran_out_at: Floats) -> None:
-        self._day = day
+    def __init__(self, day: WhatIf, ran_out_at: Floats, number: int = 1) -> None:
+        self._day, self.number = day, number
         self._announced: dict[int, TwoBids] = {}
         self.leaves_at = np.nan_to_num(ran_out_at, nan=1.0)
+        dice = partial(generator, day.settings.seed, Purpose.HINDSIGHT, number)
+        self.hindsight = Hindsight(day, self.leaves_at, dice)  # of the day as it was
 
     def announce(self, advertiser: int, bids: TwoBids) -> None:
         if bids != tuple(self._day.bids[:, advertiser]):
@@ -59,12 +65,21 @@ class RivalsOf:
             days = [day.outcome_if(own, bid, budget) for bid in rising]
             table = np.array([(d.clicks[own], d.spend[own], d.welfare[own]) for d in days]).T
         else:
-            steps = self._steps(rising)
+            steps = day.steps_of(own, rising, self._night.leaves_at)
             table = totals_at(steps, rising, day.population.click_values)
             if day.settings.budget_rule != "soft":
                 table *= np.minimum(ratio(budget, table[1], float(budget > 0)), 1)
         clicks, spend, welfare = table[:, back]
         return clicks, spend, welfare
+
+    def hindsight(self) -> tuple[Floats, Floats, Floats, Floats]:
+        (row,) = self._night.hindsight.rows([self._advertiser])
+        clicks, spend, welfare = row[:, :AS_BID].copy()
+        return self._night.hindsight.ladder(self._advertiser), clicks, spend, welfare
+
+    @property
+    def hindsight_is_due(self) -> bool:
+        return (self._night.number + self._advertiser) % self._night.hindsight.nights_a_turn == 0
 
     def landscape(self) -> Landscape:
         day = self._night.day
@@ -73,14 +88,8 @@ class RivalsOf:
                 f"{day.mechanism.kind} plans the day as a whole, so its queries have no "
                 "landscapes. Use a per-query mechanism, such as gsp."
             )
-        steps, own = self._steps(None), day.market.matches.of(self._advertiser)
+        steps = day.steps_of(self._advertiser, None, self._night.leaves_at)
+        own = day.market.matches.of(self._advertiser)
         names = [day.population.queries[query] for query in day.market.matches.query[own]]
         changes = (steps[name] for name in ("bid", "clicks", "fixed_cost", "slope"))
         return Landscape.from_changes(names, np.searchsorted(own, steps["match"]), *changes)
-
-    def _steps(self, bids: Floats | None) -> Records:
-        day = self._night.day
-        cap, share = day.population.bid_cap, day.population.keyword_share
-        limits = cap, np.empty(0) if share is None else share, self._night.leaves_at
-        truth, billing = day.engine.truth(day.crowd), day.population.billing
-        return replay(day.rules, truth, billing, *limits, self._advertiser, bids)

@@ -1,0 +1,1 @@
+"""The hindsight table: what every bid would have got an advertiser, with rivals as they were."""

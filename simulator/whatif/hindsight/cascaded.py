@@ -1,0 +1,158 @@
+"""Rows of the table under markov-vcg, with no auction for any trial bid.
+
+A slate that holds the advertiser is worth base + reach × e, where e is its own ecpm. The best
+slate's value is the upper envelope of such lines, and its corners are the advertiser's steps. They
+are found by solving the slate where two known lines cross: if nothing is better there, that is a
+corner. On a line, its VCG payment is the best value at its reserve, less the line's base.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ....agents.crowd import odds
+from ....mechanisms.arrays import Flags, Floats, Records
+from ....mechanisms.cascade import adjust
+from ....mechanisms.compiled import helper, inlined, kernel, signed
+from ....mechanisms.market import TIE, ctr_and_weight, matches_of
+from .sheet import Sheet, add_step, clicks_charged, highest_bid, open_contest, settle
+
+_LINE = np.dtype([("base", "f8"), ("reach", "f8"), ("chance", "f8"), ("slot", "i8")])
+_MOST_LINES = 256
+_EARLIER = 100 * TIE  # a rival listed earlier counts for this much more, so that it has a tie
+
+
+class Slates(NamedTuple):
+    """Scratch. A rival's place is among the contenders, by falling adjusted ecpm."""
+
+    ads: Floats  # (rivals, 3) ecpm, continuation and adjusted ecpm
+    leaders: Floats  # (slots,) the highest ecpms so far, falling
+    best: Floats  # (rivals + 1, slots + 1) the most that so many slots earn from that place on
+    row: Floats  # (slots + 1, 2) the same with the advertiser in them, and its reach
+    taken: Flags  # (rivals, slots + 1)
+    lines: Records
+
+
+def scratch_for(rivals: int, slots: int) -> Slates:
+    return Slates(
+        np.zeros((rivals, 3)),
+        np.zeros(slots),
+        np.zeros((rivals + 1, slots + 1)),
+        np.zeros((slots + 1, 2)),
+        np.zeros((rivals, slots + 1), bool),
+        np.zeros(_MOST_LINES, _LINE),
+    )
+
+
+@kernel
+def cascaded_rows(sheet: Sheet, bidders: Records, slates: Slates, rows: Floats) -> None:
+    market = sheet.market
+    for number in range(len(bidders)):
+        own = bidders[number]
+        for match in matches_of(market.matches, own.number):
+            for draw in range(len(sheet.offers.cut) if ctr_and_weight(market, match)[0] else 0):
+                group, time = draw * len(market.volume) + market.matches.query[match], 0.0
+                while time < 1:
+                    count, until = _contenders(sheet, slates, group, match, time)
+                    _add_corners(sheet, slates, own, (match, draw, time, until), count)
+                    time = until
+        settle(sheet.cells, sheet.touched, own, rows[number])
+
+
+@inlined
+def _contenders(
+    sheet: Sheet, slates: Slates, group: int, match: int, time: float
+) -> tuple[int, float]:
+    """List the rivals that a page of others does not beat. Returns how many, and until when."""
+    leaders, ads, best = slates.leaders, slates.ads, slates.best
+    count, until = signed(0), 1.0
+    for slot in range(len(leaders)):
+        leaders[slot] = -1.0
+    for place in range(sheet.offers.first[group], sheet.offers.first[group + 1]):
+        offer = sheet.offers.offers[place]
+        if offer.ends <= time or offer.match == match or offer.score <= leaders[-1]:
+            continue
+        if offer.begins > time:
+            until = min(until, offer.begins)
+            continue
+        slot = len(leaders) - 1
+        while slot > 0 and leaders[slot - 1] < offer.score:
+            leaders[slot] = leaders[slot - 1]
+            slot -= 1
+        leaders[slot], sheet.rivals[count], until = offer.score, place, min(until, offer.ends)
+        favour = 1 + _EARLIER if offer.match < match else 1 - _EARLIER
+        ads[count, 0], ads[count, 2] = offer.score * favour, offer.key * favour
+        ads[count, 1] = sheet.market.continuation[offer.advertiser]
+        count += 1
+    for left in range(1, len(leaders) + 1):
+        best[count, left] = 0.0
+        for place in range(count - 1, -1, -1):
+            with_ad = ads[place, 0] + ads[place, 1] * best[place + 1, left - 1]
+            best[place, left] = max(with_ad, best[place + 1, left])
+    return count, until
+
+
+@inlined
+def _add_corners(
+    sheet: Sheet, slates: Slates, own: Records, when: tuple[int, int, float, float], rivals: int
+) -> None:
+    """Walk the envelope from the reserve up. `lines` is a stack of those known to lie ahead."""
+    match, lines, slots = when[0], slates.lines, len(slates.leaders)
+    ctr, reserve = ctr_and_weight(sheet.market, match)[0], sheet.market.reserve[own["number"]]
+    without, top = slates.best[0, slots], highest_bid(sheet, own, match) * ctr
+    if _solve(sheet, slates, match, rivals, top, 0) < without:
+        return
+    contest, ecpm = open_contest(sheet, own, *when), reserve * ctr
+    at_reserve = _solve(sheet, slates, match, rivals, ecpm, 1)
+    # With a slot to spare it is shown even where it adds nothing.
+    waiting = 2 if at_reserve > without or rivals < slots else 1
+    at_reserve, shown = max(at_reserve, without), waiting == 2
+    base, reach, before = without, 0.0, (0.0, 0.0)
+    while waiting:
+        line = lines[waiting - 1]
+        if not shown:
+            if line.reach <= reach * (1 + TIE):
+                waiting -= 1
+                continue
+            ecpm = (base - line.base) / (line.reach - reach)
+            better = _solve(sheet, slates, match, rivals, ecpm, waiting)
+            if better > (base + reach * ecpm) * (1 + TIE) and waiting < _MOST_LINES - 1:
+                waiting += 1
+                continue
+        planned = line.reach * ctr
+        price = max((at_reserve - line.base) / planned if planned else 0.0, reserve)
+        planned *= sheet.market.visibility[0]
+        now = line.chance, clicks_charged(sheet, match, line.slot, line.chance, planned) * price
+        change = now[0] - before[0], now[1] - before[1], 0.0
+        add_step(sheet, own, contest, 0.0 if shown else ecpm / ctr, change)
+        base, reach, before, shown, waiting = line.base, line.reach, now, False, waiting - 1
+
+
+@helper
+def _solve(sheet: Sheet, slates: Slates, match: int, rivals: int, ecpm: float, into: int) -> float:
+    """The value of the best slate that holds the advertiser. Its line goes to `lines[into]`."""
+    advertiser, ads, row = sheet.market.matches.advertiser[match], slates.ads, slates.row
+    continuation, slots = sheet.market.continuation[advertiser], len(slates.leaders)
+    adjusted, above = adjust(ecpm, continuation), 0
+    while above < rivals and ads[above, 2] >= adjusted:
+        above += 1
+    for left in range(1, slots + 1):
+        row[left, 0], row[left, 1] = ecpm + continuation * slates.best[above, left - 1], 1.0
+    for place in range(above - 1, -1, -1):
+        for left in range(slots, 1, -1):
+            with_ad = ads[place, 0] + ads[place, 1] * row[left - 1, 0]
+            slates.taken[place, left] = with_ad >= row[left, 0]
+            if with_ad >= row[left, 0]:
+                row[left, 0], row[left, 1] = with_ad, ads[place, 1] * row[left - 1, 1]
+    line, crowd = slates.lines[into], sheet.truth.crowd
+    line.base, line.reach, line.chance = row[slots, 0] - row[slots, 1] * ecpm, row[slots, 1], 0.0
+    for kind in range(len(crowd.share)):
+        reach, slot = crowd.share[kind], 0
+        for place in range(above):
+            if slates.taken[place, slots - slot]:
+                ad = sheet.offers.offers[sheet.rivals[place]]
+                reach *= odds(crowd, kind, ad.advertiser, ad.match, slot)[2]
+                slot += 1
+        line.chance += reach * odds(crowd, kind, advertiser, match, slot)[1]
+        line.slot = slot
+    return row[slots, 0]

@@ -1,0 +1,88 @@
+"""The bids that stood on each query, best first, each with the part of the day in which it did.
+
+Perturbed bids and throttling give every search an auction of its own. Some draws of their dice then
+stand for them all, and each query has a list of offers for each draw.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ....mechanisms.arrays import Floats, Integers, Records, group_starts, ratio, sorted_order
+from ....mechanisms.base import Pacing, Rules
+from ....mechanisms.compiled import kernel
+from ....mechanisms.market import MarketView
+
+# `score` is bid × weight. Offers are sorted by `key`.
+OFFER = np.dtype(
+    [("match", "i4"), ("advertiser", "i4")]
+    + [(name, "f8") for name in ("score", "key", "begins", "ends")]
+)
+
+_MOST_DRAWS, _LEAST_DRAWS = 1024, 4
+_DRAWN_MATCHES = 200_000
+
+
+class Offers(NamedTuple):
+    offers: Records
+    first: Integers  # (draws × queries + 1,) where each list begins
+    cut: Floats  # (draws, matches) what each bid is multiplied by; no columns without `perturb`
+
+
+def draws_needed(pacing: Pacing, matches: int) -> int:
+    if not (pacing.throttled or pacing.perturb):
+        return 1
+    return int(np.clip(_DRAWN_MATCHES // max(matches, 1), _LEAST_DRAWS, _MOST_DRAWS))
+
+
+def sorted_offers(
+    rules: Rules, leaves_at: Floats, key_factor: Floats, dice: np.random.Generator
+) -> Offers:
+    """Sorted by score × the advertiser's `key_factor`, with ties as listed."""
+    market, pacing = rules.market, rules.pacing
+    match, bid, begins, ends = _windows(market)
+    advertiser = market.matches.advertiser[match]
+    draws = draws_needed(pacing, len(market.bid))
+
+    def rolled() -> Floats:
+        """Each match gets one number from every equal part of 0 to 1."""
+        evenly = (np.arange(draws)[:, None] + dice.random(len(market.bid))) / draws
+        return dice.permuted(evenly, axis=0)
+
+    bids, cut = np.broadcast_to(bid, (draws, len(bid))), np.empty((draws, 0))
+    if pacing.perturb:
+        cut = np.exp(-pacing.perturb * rolled())
+        bids = np.maximum(bid * cut[:, match], market.reserve[advertiser]) * (bid > 0)
+    if pacing.throttled:
+        bids = bids * (rolled()[:, match] < market.admission[advertiser])
+    ends = np.minimum(ends, leaves_at[advertiser])
+    draw, which = np.nonzero((bids > 0) & (begins < ends))
+    offers = np.empty(len(which), OFFER)
+    offers["match"], offers["advertiser"] = match[which], advertiser[which]
+    offers["begins"], offers["ends"] = begins[which], ends[which]
+    offers["score"] = bids[draw, which] * market.weight_on(match)[which]
+    offers["key"] = offers["score"] * key_factor[offers["advertiser"]]
+    group = draw * len(market.volume) + market.matches.query[offers["match"]]
+    first, in_order = group_starts(group, draws * len(market.volume)), np.empty_like(offers)
+    _deal(offers, sorted_order(ratio(1.0, offers["key"], np.inf)), group, first.copy(), in_order)
+    return Offers(in_order, first, cut)
+
+
+def _windows(market: MarketView) -> tuple[Integers, Floats, Floats, Floats]:
+    """Each match's bid, and from when to when it holds. A split day has three such parts."""
+    count, splits = len(market.bid), market.splits
+    if not len(splits.bid):
+        return np.arange(count), market.bid, np.zeros(count), np.ones(count)
+    early, late = np.minimum(np.sort([splits.begins, splits.ends], axis=0), 1)
+    overnight = splits.ends < splits.begins
+    outer, inner = np.where(overnight, [splits.bid, market.bid], [market.bid, splits.bid])
+    parts = (outer, inner, outer), (np.zeros(count), early, late), (early, late, np.ones(count))
+    bid, begins, ends = (np.ravel(part, order="F") for part in parts)
+    return np.repeat(np.arange(count), 3), bid, begins, ends
+
+
+@kernel
+def _deal(offers: Records, order: Integers, group: Integers, free: Integers, into: Records) -> None:
+    for offer in order:
+        into[free[group[offer]]] = offers[offer]
+        free[group[offer]] += 1

@@ -1,0 +1,130 @@
+"""Rows of the table under the schedulers, from two plans an advertiser and none a trial bid.
+
+Plan the day without the advertiser, and again with it ahead of everyone. Whatever it bids, it gets
+what it has in the second plan, less what that plan takes from the rivals whom the bid does not
+beat. Under price-setting a rival keeps only what its budget buys at that price. Both rules follow
+from the supply being a polymatroid, and are exact for planned clicks.
+"""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from ....mechanisms.arrays import Floats, ratio
+from ....mechanisms.greedy_first_price import greedy_looks
+from ....mechanisms.market import TIE, admitted
+from ....mechanisms.price_setting import PriceSetting
+from ....mechanisms.scheduler import Scheduler, by_falling_score
+from ..frozen_day import WhatIf
+from .ladder import ladder_of
+
+_AHEAD_OF_ALL = 1e150
+
+
+class PlannedRows:
+    def __init__(self, day: WhatIf) -> None:
+        assert isinstance(day.mechanism, Scheduler)
+        self._day, self._mechanism, self._market = day, day.mechanism, day.rules.market
+        self._bid = np.nan_to_num(self._market.matches.extreme(np.fmax, self._market.bid))
+        self._outcome = day.outcome()
+
+    def row(self, own: int) -> Floats:
+        """Clicks, spend and welfare at each rung without the budget's stop, and then as it bid."""
+        day, market, outcome = self._day, self._market, self._outcome
+        bids = self._merged(own, ladder_of(day.population.advertisers[own]))
+        looks, price = self._looks_and_price(own, bids)
+        planned = looks * market.ctr[own]
+        clicks = planned * self._delivered(own, planned)
+        by_impression = day.population.advertisers[own].pay_per == "impression"
+        matches = market.matches.of(own)
+        volume = day.population.volume[market.matches.query[matches]]
+        usual_value = ratio(day.population.click_values[matches] @ volume, volume.sum(), 0.0)
+        value = ratio(outcome.welfare[own], outcome.clicks[own], float(usual_value))
+        rungs = clicks, price * (planned if by_impression else clicks), clicks * value
+        as_bid = outcome.clicks[own], outcome.spend[own], outcome.welfare[own]
+        return np.column_stack((rungs, as_bid))
+
+    def _merged(self, own: int, ladder: Floats) -> Floats:
+        """The one bid that the scheduler would make of its keyword bids, at each rung."""
+        population, market = self._day.population, self._market
+        matches, shares = self._bid_on(own), population.keyword_share
+        if not len(matches):
+            return np.zeros(len(ladder))
+        share = np.ones(len(matches)) if shares is None else shares[matches]
+        limits, kind = np.unique([share, population.bid_cap[matches]], True, True, axis=1)[::2]
+        each = np.minimum(np.outer(ladder, limits[0]), limits[1])
+        weight = np.bincount(kind.ravel(), market.volume[market.matches.query[matches]])
+        if self._mechanism.merge_bids == "mean" and weight.any() and len(weight) > 1:
+            bids = each @ weight / weight.sum()
+        else:
+            bids = each.min(axis=1) if self._mechanism.merge_bids == "min" else each.max(axis=1)
+        return bids * admitted(bids, market.reserve[own])
+
+    def _bid_on(self, own: int) -> Floats:
+        matches = self._market.matches.of(own)
+        return matches[self._day.population.keyword_bid[matches] > 0]
+
+    def _looks_and_price(self, own: int, bids: Floats) -> tuple[Floats, Floats]:
+        market, budget = self._market, self._market.budget[own]
+        if not (market.ctr[own] and budget and bids.any()):
+            return np.zeros(len(bids)), bids
+        descends = isinstance(self._mechanism, PriceSetting)
+        assert self._outcome.plan
+        unmoved = descends and self._outcome.plan.price[own] < self._bid[own]  # by a higher bid
+        ahead = self._standing if unmoved else self._plan(own, _AHEAD_OF_ALL)
+        without = self._plan(own, 0.0)
+        rivals = np.flatnonzero((ahead != without) & (np.arange(len(ahead)) != own))
+        score, theirs = (bids * market.ctr[own])[:, None], (self._bid * market.ctr)[rivals]
+        beaten = np.where(rivals < own, score > theirs * (1 + TIE), score * (1 + TIE) >= theirs)
+        kept = np.where(beaten, 0.0, ratio(market.budget[rivals], score, 0) if descends else np.inf)
+        taken = (np.minimum(without[rivals], kept) - np.minimum(ahead[rivals], kept)).sum(axis=1)
+        looks = ahead[own] - taken
+        looks = np.where((bids > 0) & (looks > 1e-9 * ahead[own]), looks, 0.0)
+        if not descends:
+            return np.minimum(looks, ratio(budget, score[:, 0], 0.0)), bids
+        spends_budget = ratio(budget, looks * market.ctr[own], np.inf)
+        return looks, np.minimum(bids, np.maximum(spends_budget, market.reserve[own]))
+
+    def _plan(self, own: int, bid: float) -> Floats:
+        """Each advertiser's looks, had this one bid so."""
+        market, bids = self._market, self._bid.copy()
+        bids[own], on_matches = bid, market.bid.copy()
+        on_matches[self._bid_on(own)] = bid
+        market, order = market._replace(bid=on_matches), by_falling_score(bids * market.ctr)
+        if isinstance(self._mechanism, PriceSetting):
+            return market.matches.total(self._mechanism.allocate(market, bids, order).looks)
+        affordable = ratio(market.budget, bids * market.ctr, 0.0)
+        affordable[own] = np.inf
+        return market.matches.total(greedy_looks(market, order, affordable, np.empty(0)))
+
+    @cached_property
+    def _standing(self) -> Floats:
+        assert self._outcome.plan
+        return ratio(self._outcome.plan.clicks, self._market.ctr, 0.0)
+
+    @cached_property
+    def _unstopped_clicks(self) -> Floats:
+        """What today's plan would have delivered, had no budget cut it short."""
+        day, market = self._day, self._market._replace(budget=np.full(len(self._bid), np.inf))
+        return day.engine.run_day(replace(day.rules, market=market), day.crowd, 1).clicks
+
+    def _delivered(self, own: int, planned: Floats) -> Floats:
+        """Real clicks for each planned one, which differ where the plan misjudges users or volumes.
+
+        It is known for today's plan and for the top of every page, and drawn straight between.
+        """
+        day, market, outcome = self._day, self._market, self._outcome
+        matches, crowd = self._bid_on(own), day.crowd
+        query = market.matches.query[matches]
+        ctr = crowd.query_ctr[matches] if len(crowd.query_ctr) else crowd.ctr[:, own, None]
+        real = (crowd.share * crowd.visibility[:, 0]) @ (
+            ctr * np.ones((len(crowd.share), len(query)))
+        )
+        most = market.volume[query].sum() * market.visibility[0] * market.ctr[own]
+        at_the_top = float(ratio(real @ day.population.volume[query], most, 1.0))
+        whole_day = self._unstopped_clicks
+        usual = float(ratio(whole_day.sum(), outcome.planned_clicks.sum(), at_the_top))
+        today = outcome.planned_clicks[own]
+        now = float(ratio(whole_day[own], today, usual))
+        return np.interp(planned, [today, max(most, today * (1 + TIE))], [now, at_the_top])
