@@ -1,19 +1,27 @@
 """Learning from the hindsight table: what every bid would have got, night after night.
 
-Each bid has a score, the sum of its utility over the nights. Follow the leader bids the best, with
-night t weighing t. Hedge draws a bid with a chance in proportion to exp(rate × score), where all
-nights weigh alike and the rate is √(8 ln(bids) / t) ÷ the widest range of one night's utilities.
+Each bid has a score, the sum of its utility over the nights.
+
+Follow the leader bids the best, with night t weighing t². At first it averages each score with
+those of nearby bids, over a width that falls as 1/t. Without that, pay-your-bid rivals all aim just
+above each other's old bids, and the price creeps toward its level for hundreds of days.
+
+Hedge draws a bid with a chance in proportion to exp(rate × score). All nights weigh alike, and the
+rate is √(8 ln(bids) / t) ÷ the widest range of one night's utilities.
 """
 
+from functools import lru_cache
 from typing import Literal
 
 import numpy as np
 from pydantic import Field
 
+from ...mechanisms.arrays import Floats
 from ..utility import worth
 from .base import Memory, Report, Strategy
 
-_AS_GOOD = 1e-9
+_AS_GOOD = 1e-9  # of equally good bids it takes the highest
+_FIRST_WIDTH = 60.0  # in bids of the table, which has 64 to a doubling
 
 
 class NoRegret(Strategy):
@@ -34,8 +42,9 @@ class NoRegret(Strategy):
             memory.update(utility=report.utility, score=np.zeros(len(bids)), nights=0, widest=0.0)
         memory["nights"] += 1
         if self.rule == "leader":
-            memory["score"] += memory["nights"] * utility
-            return float(bids[_highest_of_the_best(memory["score"])])
+            memory["score"] += memory["nights"] ** 2 * utility
+            score = _blurred(memory["score"], _FIRST_WIDTH / memory["nights"])
+            return float(bids[np.flatnonzero(score >= score.max() * (1 - _AS_GOOD))[-1]])
         memory["score"] += utility
         memory["widest"] = max(memory["widest"], float(np.ptp(utility)))
         if not memory["widest"]:
@@ -45,6 +54,16 @@ class NoRegret(Strategy):
         return float(report.rng.choice(bids, p=odds / odds.sum()))
 
 
-def _highest_of_the_best(score: np.ndarray) -> int:  # type: ignore[type-arg]
-    best = score.max()
-    return int(np.flatnonzero(score >= best - _AS_GOOD * abs(best))[-1])
+def _blurred(score: Floats, width: float) -> Floats:
+    """The first score is for staying out, which is not near any bid."""
+    bell = _bell(width)
+    reach = len(bell) // 2
+    padded = np.concatenate((np.full(reach, score[1]), score[1:], np.full(reach, score[-1])))
+    return np.append(score[0], np.convolve(padded, bell, "valid"))
+
+
+@lru_cache(maxsize=8)
+def _bell(width: float) -> Floats:
+    reach = round(4 * width)
+    bell = np.exp(-0.5 * (np.arange(-reach, reach + 1) / width) ** 2)
+    return bell / bell.sum()

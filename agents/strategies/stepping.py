@@ -39,12 +39,13 @@ class Stepping(Strategy):
             memory["turns"] = max(1.0, memory["turns"] / 2)
         return self.step / memory["turns"] ** self.decay
 
-    def _gap(self, report: Report) -> float:
-        """How far demand is under what the budget allows, as a share of that."""
-        if math.isnan(report.ran_out_at):
-            return 1 - report.demand / report.budget
-        # Under cover-bid it is stopped short of its budget, or before it has spent anything.
-        return 1 - report.demand / report.spend if report.spend > 0 else -1.0
+
+def shortfall(report: Report) -> float:
+    """How far demand is under what the budget allows, as a share of that."""
+    if math.isnan(report.ran_out_at):
+        return 1 - report.demand / report.budget
+    # Under cover-bid it is stopped short of its budget, or before it has spent anything.
+    return 1 - report.demand / report.spend if report.spend > 0 else -1.0
 
 
 class Targeting(Stepping):
@@ -58,7 +59,7 @@ class Targeting(Stepping):
             return 0.0
         if report.bid == 0:
             return restart_bid(report)
-        by_cost, by_budget = _cost_gap(report, allowed, safe_bid, memory), self._gap(report)
+        by_cost, by_budget = _cost_gap(report, allowed, safe_bid, memory), shortfall(report)
         gap = max(min(by_cost, by_budget), -1.0)
         if gap == 0 or (gap > 0 and report.bid >= highest_bid):
             return report.bid

@@ -10,7 +10,7 @@ budget that stops ads, days above the jump are cut short, so it waits on the sid
 from pydantic import Field
 
 from .base import Memory, Report
-from .stepping import LOWEST_SHARE_OF_VALUE, Stepping, restart_bid
+from .stepping import LOWEST_SHARE_OF_VALUE, Stepping, restart_bid, shortfall
 
 _MOST_DEBT = 100  # budgets
 _NARROW = 0.05  # two bids this close ...
@@ -48,6 +48,9 @@ class Uniform(Stepping):
         # Under the reserve it would buy nothing, which helps only to average out a soft budget.
         floor = max(report.value * LOWEST_SHARE_OF_VALUE, report.reserve if stopped else 0.0)
         return max(self._moved(report.bid, gap, memory), floor)
+
+    def _gap(self, report: Report) -> float:
+        return shortfall(report)
 
 
 def _after_debt(gap: float, memory: Memory) -> float:
