@@ -13,6 +13,7 @@ from ..mechanisms.options import Options
 from .keys.problems import explain
 from .keys.schema import FORMAT_VERSION, Files, Scenario
 from .overrides import with_setting
+from .reading.inputs import remembers_inputs
 from .reading.text_files import read_text
 
 Source = str | os.PathLike[str] | Mapping[str, Any] | Scenario
@@ -41,6 +42,7 @@ def bundled_scenarios() -> dict[str, str]:
     return {path.stem: _read_toml(path)["question"] for path in paths}
 
 
+@remembers_inputs
 def load_scenario(source: Source, overrides: Mapping[str, Any] | None = None) -> Scenario:
     """Read and check a scenario. `overrides` maps dotted keys to new values.
 

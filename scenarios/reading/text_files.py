@@ -7,6 +7,7 @@ from pathlib import Path
 from ...mechanisms.errors import InputError, suggest
 from ..keys.limits import check_file
 from ..keys.problems import warn
+from .inputs import note_inputs
 
 # UTF-32 comes first because its little-endian mark begins with UTF-16's.
 _MARKS = (
@@ -30,6 +31,7 @@ _ENOUGH_TO_JUDGE = 200  # bytes beyond ASCII
 
 
 def read_bytes(path: Path) -> bytes:
+    note_inputs(path)
     try:
         check_file(path, path.stat().st_size)
         return path.read_bytes()

@@ -18,6 +18,7 @@ from ...scenarios.keys.problems import some_of, warn
 from ...scenarios.keys.schema import Files, RegretOptions
 from ...scenarios.keywords.matching import MatchType, normalise
 from ...scenarios.loading import Source, file_options, load_scenario
+from ...scenarios.reading.inputs import remembers_inputs
 from ...scenarios.tables import landscapes
 from ..experiments.running import Progress, finished_model
 from ..results.optimization import Optimization
@@ -60,6 +61,7 @@ def landscape(
     return _open(source, advertiser, overrides, file_options(files), None).landscape
 
 
+@remembers_inputs
 def optimize(
     source: LandscapeSource,
     budget: float | None = None,

@@ -14,6 +14,7 @@ from ...scenarios.building.populating import populate
 from ...scenarios.building.population import Population, caveats
 from ...scenarios.keys.problems import warn
 from ...scenarios.loading import Source, load_scenario
+from ...scenarios.reading.inputs import inputs_of, with_inputs
 from ..results.result import Result
 from ..whatif.explanation import Explanation, explain_auction
 from ..whatif.rivals import Night, RivalsOf
@@ -62,7 +63,7 @@ class MarketModel(Participants):
 
     def result(self) -> Result:
         """The tables and the equilibrium verdict for the days so far."""
-        return self._observer.result()
+        return with_inputs(self._observer.result(), inputs_of(self.settings))
 
     def landscape(self, advertiser: str) -> Landscape:
         """What this advertiser would have got at every bid on the last day, at mean volumes."""
