@@ -74,6 +74,10 @@ class WhatIf:
     def without_budgets(self) -> Self:
         return replace(self, market=self.market._replace(budget=np.full(len(self.bid), np.inf)))
 
+    def __getstate__(self) -> dict[str, object]:
+        """`rules` holds addresses in this process's memory, so a copy works them out again."""
+        return {name: part for name, part in vars(self).items() if name != "rules"}
+
     @cached_property
     def rules(self) -> Rules:
         return self.mechanism.open_day(self.market)
