@@ -1,30 +1,17 @@
-"""Numba decorators with a disk cache that notices edits to the helpers a kernel calls.
+"""The Numba decorators that all compiled code uses."""
 
-Numba checks only the file that defines a kernel. Here the cache folder is named by a digest of
-that file and of what it imports from our others, so stale machine code is never loaded. Ordinary
-classes are left out, since compiled code cannot use them.
-"""
-
-import hashlib
-import inspect
-import re
-import sys
-import threading
 from collections.abc import Callable
-from enum import Enum
-from functools import cache
-from importlib.util import resolve_name
-from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
 import numpy as np
-import platformdirs
+from numba.core.ccallback import CFunc
+from numba.core.sigutils import normalize_signature
+
+from .machine_code import MachineCodeCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_RELATIVE_IMPORT = re.compile(r"^from (\.\S*) import (\([^)]*|.*)", re.MULTILINE)
-_choosing_the_cache = threading.RLock()  # the folder is a global of Numba's
 # Without Numba's reference counting, passing a named tuple of arrays costs nothing. The price is
 # that compiled code cannot allocate: its caller hands it scratch arrays.
 _FLAGS = {"error_model": "numpy", "_nrt": False}
@@ -59,47 +46,16 @@ def view(function: Function) -> Function:
 
 def kernel(function: Function) -> Function:
     """Compile, on first use, a function that Python calls."""
-    return _with_cache(numba.njit, function, no_cfunc_wrapper=True, **_FLAGS)
+    return _with_cache(numba.njit(no_cfunc_wrapper=True, **_FLAGS)(function), function)
 
 
 def callback(function: Callable[..., Any], signature: Any, allocates: bool = False) -> Any:
     """Compile a function that kernels take as an argument, so that one kernel serves them all."""
-    flags = {**_FLAGS, "_nrt": allocates}
-    return _with_cache(numba.cfunc, function, signature, **flags)
+    compiled = CFunc(function, normalize_signature(signature), {}, {**_FLAGS, "_nrt": allocates})
+    _with_cache(compiled, function).compile()
+    return compiled
 
 
-def _with_cache(decorator: Any, function: Any, *signature: Any, **flags: Any) -> Any:
-    with _choosing_the_cache:
-        return _decorate(decorator, function, *signature, **flags)
-
-
-def _decorate(decorator: Any, function: Any, *signature: Any, **flags: Any) -> Any:
-    chosen_by_user = numba.config.CACHE_DIR
-    root = Path(chosen_by_user or platformdirs.user_cache_dir("slotmarket"))
-    numba.config.CACHE_DIR = str(root / _digest(function.__module__))
-    try:
-        return decorator(*signature, cache=True, **flags)(function)
-    except RuntimeError:  # no writable folder anywhere: compile in every process
-        return decorator(*signature, **flags)(function)
-    finally:
-        numba.config.CACHE_DIR = chosen_by_user
-
-
-@cache
-def _digest(module_name: str) -> str:
-    """Of all that can be built into the module's machine code."""
-    parts: dict[str, str] = {}
-    waiting = [module_name]
-    while waiting:
-        if (name := waiting.pop()) in parts:
-            continue
-        module = sys.modules[name]
-        parts[name] = source = Path(inspect.getfile(module)).read_text("utf-8")
-        for relative, names in _RELATIVE_IMPORT.findall(source):
-            for imported in re.findall(r"\w+", names):
-                used = getattr(module, imported, None)
-                if isinstance(used, int | float | str):
-                    parts[f"{name}:{imported}"] = repr(used)
-                elif not isinstance(used, type) or issubclass(used, tuple | Enum):
-                    waiting.append(resolve_name(relative, module.__package__))
-    return hashlib.sha256(repr(sorted(parts.items())).encode()).hexdigest()[:16]
+def _with_cache(compiled: Any, function: Callable[..., Any]) -> Any:
+    compiled._cache = MachineCodeCache(function)  # noqa: SLF001 (Numba has no public way)
+    return compiled
