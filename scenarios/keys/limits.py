@@ -1,13 +1,11 @@
 """How large a request may be, and whether it fits this machine. Checked before allocating."""
 
 import shutil
-from contextlib import suppress
 from pathlib import Path
-
-import psutil
 
 from ...mechanisms.errors import InputError, require_number
 from ...mechanisms.scheduler import Scheduler
+from .memory import free_memory
 from .schema import Scenario
 
 MAX_ADVERTISERS = 5_000_000
@@ -27,16 +25,6 @@ _MATCH = 130
 _ARC = 40  # a match and a slot, in a scheduler's network
 _ADVERTISER_DAY = 300
 _PER_BYTE_READ = 6
-
-
-def free_memory() -> float:
-    """What this process can still take: of the machine's, its container's and its own limit."""
-    free, process = [psutil.virtual_memory().available], psutil.Process()
-    with suppress(OSError, ValueError):
-        free.append(int(Path("/sys/fs/cgroup/memory.max").read_text()) - process.memory_info().rss)
-    if hasattr(psutil, "RLIMIT_AS") and (most := process.rlimit(psutil.RLIMIT_AS)[0]) > 0:
-        free.append(most - process.memory_info().vms)
-    return min(free)
 
 
 def market_bytes(scenario: Scenario, advertisers: int, queries: int, matches: int) -> float:
@@ -106,8 +94,9 @@ def check_file(path: Path, size: int, most: int = MAX_FILE_BYTES) -> None:
 
 def check_disk(folder: Path, needed: float, fix: str) -> None:
     if needed > (free := shutil.disk_usage(folder).free):
+        place = next(parent for parent in folder.parents if not parent.name.startswith("."))
         raise InputError(
-            f"{folder.parent}: the run needs up to {_size(needed)} of disk, and {_size(free)} is "
+            f"{place}: the run needs up to {_size(needed)} of disk, and {_size(free)} is "
             f"free. {fix}"
         )
 
