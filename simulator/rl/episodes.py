@@ -38,7 +38,13 @@ class Episodes:
         overrides: Mapping[str, Any] | None,
         names: Sequence[str] | None,
         max_bid: float | None,
+        render_mode: str | None,
     ) -> None:
+        if render_mode is not None:
+            raise InputError(
+                f"render_mode must be None, not {render_mode!r}: there is nothing to draw. "
+                "`model.result()` has the figures."
+            )
         require_number("max_bid", max_bid, LEAST_BID, MAX_AMOUNT)
         self._settings = settings = load_scenario(scenario, overrides)
         population = populate(settings)
@@ -58,7 +64,7 @@ class Episodes:
             for name, number in self.numbers.items()
         }
         self.model = MarketModel(settings, _population=self._population)
-        self._seeds = np.random.default_rng(settings.seed)
+        self._seeds: np.random.Generator | None = None
         self._begun = False
 
     def action_space(self, name: str) -> Box:
@@ -68,12 +74,12 @@ class Episodes:
         return Box(0.0, _LARGEST, (len(OBSERVATION),), np.float32)
 
     def begin(self, seed: int | None) -> None:
-        """Without a seed: the scenario's at first, and then new ones that follow from the last."""
+        """Without a seed, it follows from the last one given, or is left to chance."""
         require_number("seed", seed, 0, 2**63 - 1, whole=True)
         if seed is not None:
             self._seeds = np.random.default_rng(seed)
-        else:
-            seed = int(self._seeds.integers(2**63)) if self._begun else self._settings.seed
+        else:  # chance is asked only now, so that copies of one environment differ too
+            seed = int((self._seeds or np.random.default_rng()).integers(2**63))
         self.close()
         with given_already():
             settings = self._settings.model_copy(update={"seed": int(seed)})

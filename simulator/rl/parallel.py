@@ -27,9 +27,10 @@ class MarketEnv(ParallelEnv):
         overrides: Mapping[str, Any] | None = None,
         *,
         max_bid: float | None = None,
+        render_mode: str | None = None,
     ) -> None:
         names = [advertisers] if isinstance(advertisers, str) else advertisers
-        self._episodes = episodes = Episodes(scenario, overrides, names, max_bid)
+        self._episodes = episodes = Episodes(scenario, overrides, names, max_bid, render_mode)
         self.possible_agents, self.agents = list(episodes.numbers), list[str]()
         self.action_spaces = {name: episodes.action_space(name) for name in episodes.numbers}
         self.observation_spaces = {name: episodes.observation_space() for name in episodes.numbers}

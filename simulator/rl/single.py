@@ -20,11 +20,10 @@ class AdvertiserEnv(gymnasium.Env):
         overrides: Mapping[str, Any] | None = None,
         *,
         max_bid: float | None = None,
+        render_mode: str | None = None,
     ) -> None:
-        self._episodes, self._name = (
-            Episodes(scenario, overrides, [advertiser], max_bid),
-            advertiser,
-        )
+        self._episodes = Episodes(scenario, overrides, [advertiser], max_bid, render_mode)
+        self._name = advertiser
         self.action_space = self._episodes.action_space(advertiser)
         self.observation_space = self._episodes.observation_space()
 

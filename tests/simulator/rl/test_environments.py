@@ -1,3 +1,5 @@
+import copy
+import pickle
 import subprocess
 import sys
 
@@ -8,6 +10,7 @@ from gymnasium.utils.env_checker import check_env
 from pettingzoo.test import parallel_api_test, parallel_seed_test
 from pytest import approx
 
+from slotmarket.mechanisms import GSP
 from slotmarket.simulator import InputError, run
 from slotmarket.simulator.rl import OBSERVATION, AdvertiserEnv, MarketEnv
 from support.markets import one_query, separable
@@ -80,6 +83,58 @@ def test_seeds_change_the_searches_and_not_the_market():
     assert first == [episode(3), episode(), episode()]
     assert len({tuple(seen) for seen in first}) == 3
     assert len({seen[OBSERVATION.index("value")] for seen in first}) == 1
+
+
+def test_unseeded_copies_each_have_their_own_luck():
+    envs = gymnasium.make_vec("slotmarket/Advertiser-v0", 3, overrides=SHORT)
+    envs.reset()
+    envs.step(np.ones((3, 1), np.float32))
+    seeds = [env.unwrapped.model.settings.seed for env in envs.envs]
+    first = MarketEnv(overrides=SHORT)
+    for env in (first, copy.deepcopy(first)):
+        env.reset()
+        seeds.append(env.model.settings.seed)
+    assert len(set(seeds)) == 5
+
+
+def test_no_rendering_may_be_asked_for_and_no_other_kind():
+    assert gymnasium.make("slotmarket/Advertiser-v0", render_mode=None).render_mode is None
+    assert MarketEnv(render_mode=None).render_mode is None
+    with pytest.raises(InputError, match="render_mode must be None"):
+        AdvertiserEnv(render_mode="human")
+
+
+class HalfPrice(GSP):
+    def clear(self, auction):
+        winners, prices = super().clear(auction)
+        return winners, prices / 2
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {},
+        {"mechanism": "price-setting", "engine": "expected"},
+        {"mechanism": HalfPrice(), "strategy": "best-response"},
+        {"learning": "thompson", "traffic.noise": 0.2},
+    ],
+)
+def test_a_copy_of_a_stepped_environment_goes_on_like_the_original(changes):
+    def the_rest(env):
+        steps = [env.step([bid])[4] for bid in (0.4, 0.9)]
+        table = env.model.result().advertisers.to_csv()
+        env.reset()
+        steps.append(env.step([0.6])[4])
+        env.close()
+        return steps, table
+
+    env = AdvertiserEnv("starter", "acme", SHORT | changes)
+    env.reset(seed=5)
+    env.step([0.7])
+    copies = [copy.deepcopy(env), pickle.loads(pickle.dumps(env))]
+    revenue = copies[0].model.result().days.revenue.tolist()
+    assert revenue == env.model.result().days.revenue.tolist()
+    assert [the_rest(env)] * 2 == list(map(the_rest, copies))
 
 
 @pytest.mark.parametrize("action", [np.nan, [1, 2], "high", None])
