@@ -1,5 +1,6 @@
 """What commands print: summaries on stdout; progress, warnings and errors on stderr."""
 
+import codecs
 import json
 import re
 import sys
@@ -17,6 +18,20 @@ if TYPE_CHECKING:
 
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 _PIPED_WIDTH = 120
+_IN_ASCII = {
+    **{"≥": ">=", "≤": "<=", "±": "+/-", "−": "-", "×": "x", "÷": "/", "·": "*", "∞": "inf"},
+    **{"–": "-", "—": "--", "…": "...", "“": '"', "”": '"', "ε": "epsilon"},
+}
+
+
+def _spell_out(error: UnicodeError) -> tuple[str, int]:
+    """What an output's encoding lacks: a sign is written in ASCII, and the rest as escapes."""
+    assert isinstance(error, UnicodeEncodeError)
+    signs = "".join(_IN_ASCII.get(sign, sign) for sign in error.object[error.start : error.end])
+    return signs.encode("ascii", "backslashreplace").decode(), error.end
+
+
+codecs.register_error("slotmarket", _spell_out)
 
 
 def say(text: str, err: bool = False) -> None:
@@ -35,8 +50,9 @@ def handling_errors(resumable: bool = False) -> Iterator[None]:
 
     go_on = " The same command with --resume goes on from what was stored." * resumable
 
-    if hasattr(sys.stdout, "reconfigure"):
-        sys.stdout.reconfigure(errors="replace")  # an ASCII console must not lose a finished run
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="slotmarket")  # an ASCII console must not lose a finished run
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: say(f"Warning: {message}", err=True)
@@ -59,6 +75,8 @@ def _failure(error: Exception, go_on: str) -> str | None:
 
     if isinstance(error, RunError | ConnectionError):
         return f"{str(error).rstrip('.')}.{go_on}"
+    if isinstance(error, PermissionError):
+        return f"{error}. Close any program that has it open, or choose another folder.{go_on}"
     if isinstance(error, OSError):
         return f"{error}. Free some space or choose another folder.{go_on}"
     if isinstance(error, MemoryError):
@@ -90,14 +108,14 @@ def show_overview(overview: "Overview") -> None:
     from rich.table import Table as Grid
 
     console = _console()
-    console.print(_harmless(overview.title), style="bold")
+    console.print(_as_shown(overview.title), style="bold")
     if overview.question:
-        console.print(_harmless(overview.question))
+        console.print(_as_shown(overview.question))
     facts = Grid.grid(padding=(0, 2))
     facts.add_column(style="bold", overflow="fold")
     facts.add_column(overflow="fold")
     for name, text in overview.facts:
-        facts.add_row(_harmless(name), _harmless(text))
+        facts.add_row(_as_shown(name), _as_shown(text))
     console.print()
     console.print(facts)
     for table in overview.tables:
@@ -112,15 +130,15 @@ def show_table(table: "Table") -> None:
     grid = Grid(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for place, name in enumerate(table.header):
         left = place < table.text_columns
-        grid.add_column(Text(_harmless(name)), justify="left" if left else "right", overflow="fold")
+        grid.add_column(Text(_as_shown(name)), justify="left" if left else "right", overflow="fold")
     for row in table.rows:
-        lines = [_harmless(cell).partition("\n") for cell in row]
+        lines = [_as_shown(cell).partition("\n") for cell in row]
         grid.add_row(*(Text.assemble(first, (end + rest, "dim")) for first, end, rest in lines))
     console = _console()
-    console.print(f"\n{_harmless(table.title)}", style="bold")
+    console.print(f"\n{_as_shown(table.title)}", style="bold")
     console.print(grid)
     if table.note:
-        console.print(f"\n{_harmless(table.note)}", style="dim")
+        console.print(f"\n{_as_shown(table.note)}", style="dim")
 
 
 def _console() -> "Console":
@@ -132,3 +150,9 @@ def _console() -> "Console":
 
 def _harmless(text: str) -> str:
     return _CONTROL.sub("?", text)
+
+
+def _as_shown(text: str) -> str:
+    """Columns line up only if signs are spelt out before the text is measured."""
+    encoding = sys.stdout.encoding or "utf-8"
+    return _harmless(text).encode(encoding, "slotmarket").decode(encoding)

@@ -88,6 +88,23 @@ def test_names_stay_text_in_the_terminal():
 
 
 @pytest.mark.parametrize(
+    ("encoding", "shown"),
+    [
+        ("utf-8", "≥ 1 − 2 ± é靴"),
+        ("cp1252", r">= 1 - 2 ± é\u9774"),
+        ("ascii", r">= 1 - 2 +/- \xe9\u9774"),
+    ],
+)
+def test_signs_that_the_output_cannot_encode_keep_their_meaning(encoding, shown):
+    runner, name = CliRunner(charset=encoding), "≥ 1 − 2 ± é靴"
+    renamed = "--set", f"advertisers.reviews.name='{name}'"
+    lines = runner.invoke(app, ["run", "cascade", "--no-save", *renamed]).stdout.splitlines()
+    row = next(n for n, line in enumerate(lines) if line.startswith(shown))
+    assert len(lines[row].replace("靴", "..")) == len(lines[row - 1])
+    assert shown in runner.invoke(app, ["run", name]).stderr
+
+
+@pytest.mark.parametrize(
     ("arguments", "complaint"),
     [
         (["run", "retial"], "Did you mean 'retail'"),
