@@ -15,19 +15,23 @@ from ...mechanisms.errors import require_number
 from ...mechanisms.market import LEAST_BID
 from ...mechanisms.options import MAX_AMOUNT
 from ...scenarios.loading import file_options
+from ...scenarios.reading.inputs import remembers_inputs
 from ...scenarios.reading.tables import TableSource
 from ...scenarios.tables.planner import Export, read_export
 from ..reports.display import Displayable, without_nan
 from ..reports.overview import Overview
 from ..reports.wording import count, printable
-from ..results.files import write_csv, write_files, write_text
+from ..results.files import write_csv, write_text
 from ..results.folder import Folder
+from ..results.inventory import Role
+from ..results.writing import check_files, write_files
 from .fitted_rivals import DAYS_A_MONTH, VISIBILITY, Rivals, fit_rivals, significant
 
 YOU = "you"
 USUAL_CTR = 0.05
 _BUDGET_SHARE = 0.1  # of what the top slot on every search would cost at a typical high bid
 
+_FILES = ("queries.csv", "advertisers.csv", "scenario.toml")
 _SCENARIO = """\
 # Made by `slotmarket import-planner`. The rivals are fitted to the export's bid ranges and
 # competition; they were not observed. Edit anything here or in the tables. Assumed:
@@ -91,6 +95,7 @@ class PlannerImport(Displayable):
         )
 
 
+@remembers_inputs
 def import_planner(
     source: TableSource,
     out: Folder,
@@ -110,6 +115,7 @@ def import_planner(
     require_number("value", value, LEAST_BID, MAX_AMOUNT)
     require_number("ctr", ctr, 1e-9, 1)
     export = read_export(source, file_options(files))
+    check_files(Path(out), dict.fromkeys(_FILES, Role.SCENARIO), overwrite)
     rivals = fit_rivals(export)
     volume = export.monthly_searches / DAYS_A_MONTH
     you = {
@@ -145,7 +151,7 @@ def import_planner(
         "advertisers.csv": partial(write_csv, _advertisers(export, rivals, you)),
         "scenario.toml": partial(write_text, text),
     }
-    *_, scenario = write_files(Path(out), writers, overwrite)
+    *_, scenario = write_files(Path(out), Role.SCENARIO, writers, overwrite)
 
     price, ranged = _top_prices(rivals), ~np.isnan(export.low + export.high)
     inside = ((export.low <= price) & (price <= export.high))[ranged]

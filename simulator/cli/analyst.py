@@ -1,13 +1,14 @@
 """The advertiser's commands: `import-planner` and `optimize`."""
 
 import shlex
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from . import flags
-from .output import allow_plugins, deliver, destination, show
+from .output import allow_plugins, deliver, make_and_save, show
 from .terminal import handling_errors, progress_bar, say
 
 
@@ -79,13 +80,12 @@ def optimize(
     with handling_errors():
         from ...scenarios.overrides import parse_settings
         from ..analyst import optimizing
-        from ..results.folder import check_destination
+        from ..results.optimization import Optimization
 
         allow_plugins(plugins)
-        if early := destination("", out, no_save):
-            check_destination(early, overwrite)
         with progress_bar("days") as progress:
-            best = optimizing.optimize(
+            work = partial(
+                optimizing.optimize,
                 source,
                 budget,
                 advertiser,
@@ -98,7 +98,8 @@ def optimize(
                 files={"encoding": encoding, "decimal": decimal, "sheet": sheet},
                 progress=progress,
             )
-        folder = destination(f"{best.name}-optimized", out, no_save)
-        if folder:
-            best.save(folder, overwrite=overwrite)
+            inputs = source, weights, bids, keywords
+            best, folder = make_and_save(
+                Optimization, work, "{.name}-optimized".format, inputs, out, no_save, overwrite
+            )
         deliver(best, folder, as_json)

@@ -2,13 +2,14 @@
 
 import re
 import shlex
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from . import flags
-from .output import deliver, destination, load_with_settings, show
+from .output import deliver, load_with_settings, make_and_save, show
 from .terminal import handling_errors, progress_bar, say
 
 
@@ -66,15 +67,14 @@ def fit(
     """Fit click models to a log, for a scenario to use."""
     with handling_errors():
         from ..analyst.clicks import fitting
-        from ..results.folder import check_destination
+        from ..results.fit import Fit
 
-        if folder := destination(f"{log.stem}-fitted", out, no_save):
-            check_destination(folder, overwrite)
         files = {"encoding": encoding, "decimal": decimal, "sheet": sheet}
         with progress_bar("stages") as progress:
-            found = fitting.fit(log, test, by=by, files=files, progress=progress)
-        if folder:
-            found.save(folder, overwrite=overwrite)
+            work = partial(fitting.fit, log, test, by=by, files=files, progress=progress)
+            found, folder = make_and_save(
+                Fit, work, "{.name}-fitted".format, (log, test), out, no_save, overwrite
+            )
         deliver(found, folder, as_json)
         if folder and not as_json:
             say(f"Next: slotmarket run {shlex.quote(str(folder))}")

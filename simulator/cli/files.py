@@ -1,5 +1,7 @@
 """The commands that only read and write files: `plot`, `export`, `list` and `init`."""
 
+import shutil
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -88,16 +90,14 @@ def init(
     with handling_errors():
         from ...mechanisms.errors import InputError, suggest
         from ...scenarios.loading import BUNDLED, bundled_scenarios
-        from ..results.folder import check_destination
+        from ..results.inventory import Role
+        from ..results.writing import write_files
 
         if source not in (known := bundled_scenarios()):
             raise InputError(f"--from: {source!r} is unknown. {suggest(source, known)}")
         target = file / "scenario.toml" if file.is_dir() or not file.suffix else file
-        if target.exists() and not overwrite:
-            raise InputError(f"{target} exists. Name another file, or replace it with --overwrite.")
-        check_destination(target.parent, overwrite=True)
-        target.parent.mkdir(parents=True, exist_ok=True)
-        target.write_bytes((BUNDLED / f"{source}.toml").read_bytes())
+        writers = {target.name: partial(shutil.copyfile, BUNDLED / f"{source}.toml")}
+        write_files(target.parent, Role.SCENARIO, writers, overwrite, listed=False)
         if as_json:
             _list_files([target], as_json)
         else:

@@ -20,7 +20,9 @@ Settings = Annotated[
     typer.Option("--set", metavar="KEY=VALUE", help="Change a key, like mechanism.reserve=0.2."),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print only JSON on stdout.")]
-Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace earlier output.")]
+Overwrite = Annotated[
+    bool, typer.Option("--overwrite", help="Replace earlier output, if it is unedited.")
+]
 NoSave = Annotated[bool, typer.Option("--no-save", help="Print the summary and write nothing.")]
 Resume = Annotated[bool, typer.Option("--resume", help="Go on after an interruption.")]
 Seeds = Annotated[int, typer.Option(metavar="N", help="Runs of each variant.")]

@@ -1,9 +1,11 @@
 """What the commands that make results share: their scenario, their folder and their summary."""
 
 import re
-from itertools import count
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from itertools import count, takewhile
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeVar
 
 from .terminal import print_json, say, show_overview
 
@@ -11,6 +13,10 @@ if TYPE_CHECKING:
     from ...scenarios.keys.schema import Scenario
     from ..reports.display import Displayable
     from ..results.base import Results
+
+Made = TypeVar("Made", bound="Results")
+
+_DEFAULT_PLACE = Path("results")
 
 
 def allow_plugins(modules: list[str] | None) -> None:
@@ -30,23 +36,75 @@ def load_with_settings(
     return load_scenario(scenario, parse_settings(settings or []))
 
 
-def destination(name: str, out: Path | None, no_save: bool, resume: bool = False) -> Path | None:
+@contextmanager
+def destination(
+    name: str, out: Path | None, no_save: bool, resume: bool = False
+) -> Iterator[Path | None]:
     """`out`, or a new folder under results/, or the latest there when resuming."""
+    from ..results.disk import removed_if_unused
+
+    _check_saving(out, no_save, resume)
+    if no_save or out:
+        yield out
+        return
+    stem = re.sub(r"[^\w-]+", "-", name).strip("-")[:60] or "scenario"
+    folders = (_DEFAULT_PLACE / (f"{stem}-{n}" if n > 1 else stem) for n in count(1))
+    if resume:
+        yield [_DEFAULT_PLACE / stem, *takewhile(Path.exists, folders)][-1]
+        return
+    with removed_if_unused(_DEFAULT_PLACE):
+        new = next(filter(_is_made_now, folders))
+        try:
+            yield new
+        finally:
+            with suppress(OSError):
+                new.rmdir()
+
+
+def _is_made_now(folder: Path) -> bool:
+    """Of several commands that try at once, only one makes the folder."""
+    try:
+        folder.mkdir(parents=True)
+    except FileExistsError:
+        return False
+    return True
+
+
+def _check_saving(out: Path | None, no_save: bool, resume: bool = False) -> None:
     from ...mechanisms.errors import InputError
+    from ..results.writing import check_destination
 
     if no_save and (out or resume):
         raise InputError(
             f"--no-save and {'--out' if out else '--resume'} contradict each other. Remove one."
         )
-    if no_save or out:
-        return out
-    stem = re.sub(r"[^\w-]+", "-", name).strip("-")[:60] or "scenario"
+    if not (no_save or out):
+        check_destination(_DEFAULT_PLACE, overwrite=True)
 
-    def folder(number: int) -> Path:
-        return Path("results", f"{stem}-{number}" if number > 1 else stem)
 
-    new = next(number for number in count(1) if not folder(number).exists())
-    return folder(new - resume)
+def make_and_save(
+    kind: type[Made],
+    make: Callable[[], Made],
+    name_of: Callable[[Made], str],
+    inputs: Sequence[str | Path | None],
+    out: Path | None,
+    no_save: bool,
+    overwrite: bool,
+) -> tuple[Made, Path | None]:
+    """For work that does not save itself. `out` is checked before it starts, and held meanwhile."""
+    from ..results.base import outputs_of, write_results
+    from ..results.writing import claim
+
+    _check_saving(out, no_save)
+    if out:
+        with claim(out, outputs_of(kind), overwrite, [file for file in inputs if file]):
+            write_results(made := make(), out)
+        return made, out
+    made = make()
+    with destination(name_of(made), None, no_save) as folder:
+        if folder:
+            made.save(folder)
+    return made, folder
 
 
 def show(found: "Displayable", as_json: bool) -> None:

@@ -32,8 +32,10 @@ def run(
         chosen = load_with_settings(scenario, settings, plugins)
         from ..experiments import running
 
-        folder = destination(chosen.name, out, no_save, resume)
-        with progress_bar("days") as progress:
+        with (
+            destination(chosen.name, out, no_save, resume) as folder,
+            progress_bar("days") as progress,
+        ):
             result = running.run(
                 chosen,
                 out=folder,
@@ -76,9 +78,11 @@ def compare(
         chosen = load_with_settings(scenario, settings, plugins)
         from ..experiments import comparing
 
-        folder = destination(f"{chosen.name}-compared", out, no_save, resume)
         names = re.findall(r"[^,\s]+", ",".join(mechanisms)) if mechanisms else None
-        with progress_bar("runs") as progress:
+        with (
+            destination(f"{chosen.name}-compared", out, no_save, resume) as folder,
+            progress_bar("runs") as progress,
+        ):
             comparison = comparing.compare(
                 chosen,
                 names,
@@ -125,8 +129,10 @@ def sweep(
         from ..experiments import sweeping
 
         axes = parse_axes(vary or [])
-        folder = destination(f"{chosen.name}-swept", out, no_save, resume)
-        with progress_bar("runs") as progress:
+        with (
+            destination(f"{chosen.name}-swept", out, no_save, resume) as folder,
+            progress_bar("runs") as progress,
+        ):
             grid = sweeping.sweep(
                 chosen,
                 axes,

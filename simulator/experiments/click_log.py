@@ -2,8 +2,12 @@
 
 import os
 import shutil
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -14,21 +18,36 @@ from ...scenarios.building.population import Population
 from ...scenarios.keys.limits import check_disk
 from ...scenarios.keys.schema import Scenario
 from ..engines.ledger import MILLIONTHS
-from ..results.folder import Folder, check_destination
-from ..results.result import TABLES
+from ..results.base import outputs_of
+from ..results.disk import flush
+from ..results.folder import INCOMPLETE, Folder
+from ..results.inventory import Role
+from ..results.result import Result
+from ..results.scratch import scratch
+from ..results.writing import check_files, write_files
 
 _ROWS_IN_A_GROUP = 1 << 17
 _ROW_BYTES = 4  # on disk; `retail` takes 3
 
 
+class LogRequest(NamedTuple):
+    file: Path
+    share: float
+    replaces: bool  # an earlier click log
+
+    def check_place(self) -> None:
+        check_files(self.file.parent, {self.file.name: Role.CLICK_LOG}, self.replaces)
+
+
 def check_request(
-    settings: Scenario, file: Path | None, share: float, replace: bool, out: Folder | None
-) -> None:
+    settings: Scenario, name: Folder | None, share: float, replaces: bool, out: Folder | None
+) -> LogRequest | None:
     require_number("the share of searches logged", share, 1e-12, 1)
-    if file is None:
+    if name is None:
         if share != 1:
             raise InputError("--log-share does nothing alone. Add --click-log FILE.")
-        return
+        return None
+    file = Path(name)
     if settings.engine != "sampled":
         raise InputError(
             f"{settings.name}: a click log needs single searches, and the expected engine has "
@@ -36,16 +55,30 @@ def check_request(
         )
     if file.is_dir() or file.suffix.lower() not in (".parquet", ".pq"):
         raise InputError(f"{file}: a click log is a Parquet file. Name one like clicks.parquet.")
-    if out is not None and file.resolve() in {
-        Path(out, f"{name}.parquet").resolve() for name in TABLES
-    }:
-        raise InputError(f"{file} is one of the run's own tables. Name another file.")
-    if file.exists() and not replace:
-        raise InputError(
-            f"{file} exists. Name another file, or replace it with --overwrite (overwrite=True "
-            "in Python)."
-        )
-    check_destination(file.parent, overwrite=True)
+    if out is not None:
+        place, results = file.resolve(), Path(out).resolve()
+        if place.parent == results and place.name in outputs_of(Result):
+            raise InputError(f"{file} is one of the run's own tables. Name another file.")
+        if place.is_relative_to(results / INCOMPLETE):
+            raise InputError(f"{file} is among the run's work in progress. Name another file.")
+    log = LogRequest(file, share, replaces)
+    log.check_place()
+    return log
+
+
+@contextmanager
+def reserved(log: LogRequest) -> Iterator[Path]:
+    """Keep the log's name for this run. Yields an empty folder beside it."""
+    purpose = f"log-{zlib.crc32(os.fsencode(log.file.name)):08x}"
+    taken = f"Another run is writing to {log.file}. Wait for it, or name another file."
+    with scratch(log.file.parent, purpose, taken) as drafts:
+        log.check_place()
+        shutil.rmtree(drafts, ignore_errors=True)  # those of a run that was killed
+        drafts.mkdir(exist_ok=True)
+        try:
+            yield drafts
+        finally:
+            shutil.rmtree(drafts, ignore_errors=True)
 
 
 class ClickLogWriter:
@@ -94,15 +127,14 @@ class ClickLogWriter:
         """Finish the present part. Returns what `restore` needs to go on from here."""
         self._write_waiting()
         self.close()
-        with self._part(self._parts).open("ab") as file:
-            os.fsync(file.fileno())
+        flush(self._part(self._parts))
         self._parts += 1
         return {"parts": self._parts, "searches": self._searches_before}
 
     def restore(self, state: dict[str, int]) -> None:
         self._parts, self._searches_before = state["parts"], state["searches"]
 
-    def finish(self, file: Path) -> None:
+    def finish(self, log: LogRequest) -> None:
         self.checkpoint()
         whole = self._part(0)
         if self._parts > 1:
@@ -111,14 +143,8 @@ class ClickLogWriter:
                     with pq.ParquetFile(self._part(number)) as part:
                         for group in range(part.num_row_groups):
                             writer.write_table(part.read_row_group(group, use_threads=False))
-        file.parent.mkdir(parents=True, exist_ok=True)
-        draft = file.with_name(f".incomplete-{file.name}")
-        draft.unlink(missing_ok=True)
-        try:
-            os.link(whole, draft)  # the part stays, in case the run has to be resumed yet
-        except OSError:
-            shutil.copyfile(whole, draft)
-        draft.replace(file)
+        writers = {log.file.name: partial(_link_or_copy, whole)}
+        write_files(log.file.parent, Role.CLICK_LOG, writers, log.replaces, listed=False)
 
     def close(self) -> None:
         if self._writer:
@@ -142,3 +168,11 @@ class ClickLogWriter:
 
     def _part(self, number: int) -> Path:
         return self._folder / f"clicks-{number}.parquet"
+
+
+def _link_or_copy(source: Path, target: Path) -> None:
+    """The source stays, in case the run has to be resumed yet."""
+    try:
+        os.link(source, target)
+    except OSError:
+        shutil.copyfile(source, target)

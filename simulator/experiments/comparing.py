@@ -14,9 +14,12 @@ from ...scenarios.building.population import caveats, objection
 from ...scenarios.keys.limits import check_history, check_runs
 from ...scenarios.keys.problems import given_already, warn
 from ...scenarios.loading import Source, load_scenario
+from ...scenarios.reading.inputs import remembers_inputs
 from ..reports.wording import MEASURES
+from ..results.base import outputs_of
 from ..results.comparison import Comparison
 from ..results.folder import Folder
+from ..results.result import TABLES
 from ..results.workspace import fingerprint
 from .intervals import paired_summary
 from .jobs import Failed, Finished, Job
@@ -24,6 +27,7 @@ from .runner import Runner, failure, log_reader, size_of, warmup_days
 from .running import Progress
 
 
+@remembers_inputs
 def compare(
     scenario: Source = "retail",
     mechanisms: Sequence[MechanismChoice] | None = None,
@@ -112,6 +116,6 @@ def compare(
         )
 
     request = {"the arms": {name: fingerprint(arm) for name, arm in arms.items()}}
-    return runner.complete(
-        jobs, sizes, fingerprint(settings, seeds=seeds, warmup=warmup, **request), gather
-    )
+    wanted = fingerprint(settings, seeds=seeds, warmup=warmup, **request)
+    arm_tables = [f"arm{place + 1}_{name}" for place in range(len(sizes)) for name in TABLES]
+    return runner.complete(jobs, sizes, wanted, outputs_of(Comparison, arm_tables), gather)

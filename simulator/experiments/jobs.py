@@ -13,7 +13,7 @@ from ...scenarios.keys.problems import given_already
 from ...scenarios.keys.schema import Scenario
 from ..equilibrium.verdict import Equilibrium
 from ..results.base import details_of, restored
-from ..results.folder import read_folder, write_folder
+from ..results.folder import folder_writers, read_folder
 from ..results.result import Result
 from ..results.run_overview import mean_day
 from .running import finished_model
@@ -31,6 +31,7 @@ class Finished(NamedTuple):
     row: dict[str, Any]  # the means after the warm-up, the verdict and the regret
     days: pd.DataFrame | None
     whole: Result | None
+    versions: dict[str, str]  # of the packages where it ran
 
 
 class Failed(NamedTuple):
@@ -54,9 +55,8 @@ def execute(job: Job) -> Finished | Failed:
     row = (
         mean_day(result.days[job.warmup :]) | _own_means(result, job) | _ending(result.equilibrium)
     )
-    return Finished(
-        row, None if job.keep == "means" else result.days, result if job.keep == "whole" else None
-    )
+    days = None if job.keep == "means" else result.days
+    return Finished(row, days, result if job.keep == "whole" else None, result.versions)
 
 
 def _own_means(result: Result, job: Job) -> dict[str, float]:
@@ -82,10 +82,13 @@ def _ending(equilibrium: Equilibrium) -> dict[str, Any]:
 
 def store(folder: Path, finished: Finished) -> None:
     tables = {} if finished.days is None else {"days": finished.days}
-    details: dict[str, Any] = {}
+    details: dict[str, Any] = {"versions": finished.versions}
     if whole := finished.whole:
-        tables, details = whole.tables, {"whole": {**details_of(whole), "versions": whole.versions}}
-    write_folder(folder, details, {**tables, "row": pd.DataFrame([finished.row])}, {})
+        tables, details["whole"] = whole.tables, {**details_of(whole), "versions": whole.versions}
+    folder.mkdir(exist_ok=True)
+    writers = folder_writers(details, {**tables, "row": pd.DataFrame([finished.row])})
+    for name, write in writers.items():
+        write(folder / name)
 
 
 def recall(folder: Path) -> Finished | None:
@@ -96,4 +99,4 @@ def recall(folder: Path) -> Finished | None:
         return None
     whole = restored(Result, manifest["whole"], tables) if "whole" in manifest else None
     row: Any = tables["row"].to_dict("records")[0]
-    return Finished(row, tables.get("days"), whole)
+    return Finished(row, tables.get("days"), whole, manifest.get("versions", {}))

@@ -23,6 +23,7 @@ _LOST = Failed("Its worker process died, perhaps for lack of memory.")
 _CONNECT_SECONDS = 10
 _WORKER_SECONDS = 30
 _QUEUED_PER_THREAD = 2
+_POLL_SECONDS = 0.2  # on Windows, Ctrl-C is noticed only between waits
 
 
 def here(jobs: Numbered) -> Outcomes:
@@ -59,7 +60,7 @@ def _until_broken(
                 unsent.popleft()
             if not running:
                 return []
-            for future in wait(running, return_when=FIRST_COMPLETED).done:
+            for future in wait(running, _POLL_SECONDS, FIRST_COMPLETED).done:
                 outcome = future.result()
                 yield running.pop(future)[0], outcome
     except BrokenExecutor:
@@ -96,13 +97,15 @@ def connected(address: str) -> Generator[Any, None, None]:
             f"No Dask scheduler answers at {address} ({error}). Start one with `dask scheduler`."
         ) from None
     with client:
+        deadline = time.monotonic() + _WORKER_SECONDS
+        while not client.nthreads():
+            if time.monotonic() > deadline:
+                raise InputError(
+                    f"{address} has no workers. Start some with `dask worker {address}`."
+                )
+            time.sleep(_POLL_SECONDS)
         try:
-            client.wait_for_workers(1, timeout=_WORKER_SECONDS)
             versions = set(client.run(version, "slotmarket").values())
-        except TimeoutError:
-            raise InputError(
-                f"{address} has no workers. Start some with `dask worker {address}`."
-            ) from None
         except ImportError:
             versions = {"none"}
         if versions != {version("slotmarket")}:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
@@ -17,6 +17,7 @@ from ..results.base import Results, write_results
 from ..results.folder import Folder
 from ..results.loading import load
 from ..results.workspace import Fingerprint, check_resume, is_finished, workspace
+from ..results.writing import Outputs
 from ..whatif.cost import run_seconds
 from . import pools
 from .jobs import Failed, Finished, Job, recall, store
@@ -72,9 +73,10 @@ class Runner:
         jobs: Sequence[Job],
         sizes: Sequence[Size],
         wanted: Fingerprint,
+        outputs: Outputs,
         gather: Callable[[list[Finished | Failed]], Gathered],
     ) -> Gathered:
-        """Run what is missing, and save what `gather` makes of it."""
+        """Run what is missing, and save what `gather` makes of it, as the files `outputs`."""
         if self.out and self.resume and not self.overwrite and is_finished(self.out, wanted):
             return load(self.out)  # type: ignore[return-value]
         workers = self.workers or _sensible_workers(len(jobs), sizes)
@@ -83,10 +85,12 @@ class Runner:
                 stack.enter_context(pools.connected(self.scheduler)) if self.scheduler else None
             )
             if self.out is None:
-                return gather(self._outcomes(jobs, None, workers, client))
-            space = stack.enter_context(workspace(self.out, wanted, self.resume))
+                return _gathered(gather, self._outcomes(jobs, None, workers, client))
+            space = stack.enter_context(
+                workspace(self.out, wanted, outputs, self.resume, self.overwrite)
+            )
             outcomes = self._outcomes(jobs, space.path, workers, client)
-            results = gather(outcomes)
+            results = _gathered(gather, outcomes)
             write_results(results, self.out, wanted)
             space.keep = any(isinstance(outcome, Failed) for outcome in outcomes)
             return results
@@ -114,6 +118,19 @@ class Runner:
                 if self.progress:
                     self.progress(len(known), len(jobs))
         return [known[number] for number in range(len(jobs))]
+
+
+def _gathered(
+    gather: Callable[[list[Finished | Failed]], Gathered], outcomes: list[Finished | Failed]
+) -> Gathered:
+    """With the package versions that made the runs: all of them, where workers differ."""
+    results = gather(outcomes)
+    used = [outcome.versions for outcome in outcomes if isinstance(outcome, Finished)]
+    versions = {
+        name: ", ".join(sorted({each[name] for each in used if name in each})) or own
+        for name, own in results.versions.items()
+    }
+    return replace(results, versions=versions)  # type: ignore[type-var]
 
 
 def failure(which: str, failed: Failed) -> Exception:

@@ -1,7 +1,7 @@
 """Run one scenario: to its end, or as far as one auction."""
 
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,14 +12,15 @@ from ...scenarios.building.population import Population
 from ...scenarios.keys.limits import check_history
 from ...scenarios.keys.schema import MAX_DAYS, RegretOptions, Scenario
 from ...scenarios.loading import Source, load_scenario
-from ..results.base import write_results
-from ..results.folder import Folder, StoredTable, staging
+from ...scenarios.reading.inputs import remembers_inputs
+from ..results.base import outputs_of, write_results
+from ..results.folder import Folder, StoredTable
 from ..results.loading import load
 from ..results.result import Result
 from ..results.workspace import check_resume, fingerprint, is_begun, is_finished, workspace
 from ..whatif.explanation import Explanation, find_query
 from .checkpoints import Checkpoints
-from .click_log import ClickLogWriter, check_request
+from .click_log import ClickLogWriter, LogRequest, check_request, reserved
 
 if TYPE_CHECKING:
     from ..market.model import Backstage, MarketModel
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
 Progress = Callable[[int, int], None]  # called with how many are done, and of how many
 
 
+@remembers_inputs
 def run(
     scenario: Source = "retail",
     overrides: Mapping[str, Any] | None = None,
@@ -50,25 +52,24 @@ def run(
     """
     settings = load_scenario(scenario, overrides)
     check_resume(out, resume, overwrite)
-    log_file = None if click_log is None else Path(click_log)
-    check_request(settings, log_file, log_share, overwrite or (resume and is_begun(out)), out)
+    replaces = overwrite or (resume and is_begun(out))
+    log = check_request(settings, click_log, log_share, replaces, out)
     population = populate(settings)
     if out is None:
         check_history(settings, len(population.advertisers))
-        with ExitStack() as stack:
-            model, parts = stack.enter_context(_model(settings, population))
-            if log_file:
-                stage = stack.enter_context(staging(log_file.parent))
-                stack.enter_context(_logging(settings, parts, log_file, log_share, stage))
+        with _model(settings, population) as (model, parts), _logging(settings, parts, log, None):
             _to_the_end(model, progress)
             return model.result()
 
-    logged = {"the click log": (str(log_file.absolute()), log_share)} if log_file else {}
+    logged = {"the click log": (str(log.file.absolute()), log_share)} if log else {}
     wanted = fingerprint(settings, **logged)
     if resume and not overwrite and is_finished(out, wanted):
         return load(out)  # type: ignore[return-value]
-    with _model(settings, population) as (model, parts), workspace(out, wanted, resume) as space:
-        with _logging(settings, parts, log_file, log_share, space.path) as clicks:
+    with (
+        _model(settings, population) as (model, parts),
+        workspace(out, wanted, outputs_of(Result), resume, overwrite) as space,
+    ):
+        with _logging(settings, parts, log, space.path) as clicks:
             _to_the_end(model, progress, Checkpoints(model, parts, space.path, clicks))
         table = StoredTable.write(
             space.path / "advertisers.parquet", parts.observer.record.advertiser_blocks()
@@ -129,16 +130,20 @@ def _model(
 
 @contextmanager
 def _logging(
-    settings: Scenario, parts: "Backstage", file: Path | None, share: float, folder: Path
+    settings: Scenario, parts: "Backstage", log: LogRequest | None, folder: Path | None
 ) -> Iterator[ClickLogWriter | None]:
-    """The file appears only if the block ends well."""
-    if file is None:
+    """The file appears only if the block ends well. Its parts go in `folder`, if there is one."""
+    if log is None:
         yield None
         return
-    with closing(ClickLogWriter(settings, parts.trading.population, share, folder)) as clicks:
+    population = parts.trading.population
+    with (
+        reserved(log) as drafts,
+        closing(ClickLogWriter(settings, population, log.share, folder or drafts)) as clicks,
+    ):
         parts.trading.click_log = clicks
         yield clicks
-        clicks.finish(file)
+        clicks.finish(log)
 
 
 def _to_the_end(

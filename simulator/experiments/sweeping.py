@@ -16,7 +16,9 @@ from ...scenarios.keys.experiment_keys import Axis
 from ...scenarios.keys.limits import check_history, check_runs
 from ...scenarios.keys.schema import Scenario
 from ...scenarios.loading import Source, load_scenario
+from ...scenarios.reading.inputs import remembers_inputs
 from ..reports.wording import MEASURES, OWN_MEASURES
+from ..results.base import outputs_of
 from ..results.folder import Folder
 from ..results.sweep import Sweep
 from ..results.workspace import fingerprint
@@ -26,6 +28,7 @@ from .runner import Runner, failure, log_reader, size_of, warmup_days
 from .running import Progress
 
 
+@remembers_inputs
 def sweep(
     scenario: Source,
     vary: Mapping[str, Iterable[Any] | Mapping[str, Any]] | None = None,
@@ -107,7 +110,8 @@ def sweep(
         )
 
     wanted = fingerprint(settings, seeds=seeds, warmup=warmup, advertiser=advertiser)
-    return runner.complete(jobs, [size_of(largest.settings, population)], wanted, gather)
+    sizes = [size_of(largest.settings, population)]
+    return runner.complete(jobs, sizes, wanted, outputs_of(Sweep), gather)
 
 
 def _axis(key: str, values: Iterable[Any] | Mapping[str, Any]) -> dict[str, Any]:

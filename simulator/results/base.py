@@ -1,17 +1,23 @@
 """What every kind of result can do: be saved, exported, plotted and reported."""
 
+import os
 from abc import abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import fields
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self, TypeVar, get_args
 
 import pandas as pd
 
 from ...mechanisms.errors import InputError, suggest
+from ...scenarios.loading import BUNDLED
+from ...scenarios.reading.inputs import inputs_of, inputs_so_far
 from ..reports.display import Displayable
-from .files import write_csv, write_files, write_text
-from .folder import REPORT, Folder, StoredTable, check_destination, write_folder
+from .files import write_csv, write_text
+from .folder import MANIFEST, REPORT, Folder, StoredTable, folder_writers, table_file
+from .inventory import Role
+from .writing import Outputs, Writers, claim, replace_results, write_files
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -28,6 +34,7 @@ class Chart(NamedTuple):
 
 class Results(Displayable):
     kind: ClassVar[str]
+    _scenario_files: ClassVar[tuple[str, ...]] = ()  # the keys of `_scenario_writers`
     versions: dict[str, str]
 
     @property
@@ -59,20 +66,31 @@ class Results(Displayable):
 
     def save(self, folder: Folder, *, overwrite: bool = False) -> Path:
         """Write the tables, the manifest and `report.html`. Returns the report's path."""
-        check_destination(folder, overwrite)
-        self._write(folder, None)
+        with claim(folder, self._outputs(self._tables_to_save()), overwrite, inputs_of(self)):
+            self._write(Path(folder), None)
         return Path(folder) / REPORT
 
-    def _write(self, folder: Folder, fingerprint: Mapping[str, str] | None) -> None:
+    @classmethod
+    def _outputs(cls, tables: Iterable[str]) -> Outputs:
+        results = dict.fromkeys((*map(table_file, tables), REPORT, MANIFEST), Role.RESULTS)
+        return results | dict.fromkeys(cls._scenario_files, Role.SCENARIO)
+
+    def _write(self, folder: Path, fingerprint: Mapping[str, str] | None) -> None:
         from ..reports.html import render_report
 
+        inputs, tables = inputs_of(self) | inputs_so_far(), self._tables_to_save()
         details = {"kind": self.kind, "versions": self.versions, "fingerprint": fingerprint}
+        manifest = {**details, "inputs": _seen_from(folder, inputs), **self._details()}
         report = render_report(self._overview(), self._charts().values(), self.versions)
-        writers: dict[str, Any] = {REPORT: partial(write_text, report), **self._writers()}
-        write_folder(folder, details | self._details(), self._tables_to_save(), writers)
+        writers: Writers = {
+            REPORT: partial(write_text, report),
+            **self._scenario_writers(),
+            **folder_writers(manifest, tables),
+        }
+        replace_results(folder, self._outputs(tables), writers, inputs)
 
-    def _writers(self) -> Mapping[str, Callable[[Path], Any]]:
-        """What writes each further file of the folder, by its name."""
+    def _scenario_writers(self) -> Writers:
+        """For a scenario that is saved beside the results. It stays when they are replaced."""
         return {}
 
     def _tables_to_save(self) -> Mapping[str, pd.DataFrame | StoredTable]:
@@ -87,7 +105,7 @@ class Results(Displayable):
     def export(self, folder: Folder, *, overwrite: bool = False) -> list[Path]:
         """Write each table as CSV. Text that a spreadsheet would run gets a leading apostrophe."""
         writers = {f"{name}.csv": partial(write_csv, table) for name, table in self.tables.items()}
-        return write_files(Path(folder), writers, overwrite)
+        return write_files(Path(folder), Role.EXPORT, writers, overwrite, inputs_of(self))
 
     def save_figures(
         self, folder: Folder, *, format: str = "png", overwrite: bool = False
@@ -102,7 +120,15 @@ class Results(Displayable):
             save_figure(chart.draw(), path, format)
 
         writers = {f"{name}.{format}": partial(write, c) for name, c in self._charts().items()}
-        return write_files(Path(folder), writers, overwrite)
+        return write_files(Path(folder), Role.FIGURE, writers, overwrite, inputs_of(self))
+
+
+def _seen_from(folder: Path, files: Iterable[str]) -> list[str]:
+    """Relative paths still hold when a whole project is moved."""
+    start = folder.resolve()
+    own = [path for path in map(Path, files) if path.parent != BUNDLED.resolve()]
+    relative = (os.path.relpath(path, start) if path.drive == start.drive else path for path in own)
+    return sorted(Path(path).as_posix() for path in relative)
 
 
 # The rest of slotmarket goes through these. Public methods would be promised with every result.
@@ -122,5 +148,18 @@ def restored(kind: type[Kind], details: Mapping[str, Any], tables: Mapping[str, 
     return kind._restore(details, tables)  # noqa: SLF001
 
 
-def write_results(results: Results, folder: Folder, fingerprint: Mapping[str, str]) -> None:
-    results._write(folder, fingerprint)  # noqa: SLF001
+def outputs_of(kind: type[Results], more_tables: Iterable[str] = ()) -> Outputs:
+    """The files that results of this kind will be saved as: a table for each DataFrame field."""
+    tables = [
+        field.name.lstrip("_")
+        for field in fields(kind)  # type: ignore[arg-type]
+        if pd.DataFrame in (field.type, *get_args(field.type))
+    ]
+    return kind._outputs([*tables, *more_tables])  # noqa: SLF001
+
+
+def write_results(
+    results: Results, folder: Folder, fingerprint: Mapping[str, str] | None = None
+) -> None:
+    """Save them in a folder that the caller has claimed."""
+    results._write(Path(folder), fingerprint)  # noqa: SLF001

@@ -1,31 +1,10 @@
-"""Writing plain files: safe CSV, JSON-ready data, and several files at once or none."""
+"""Plain files: text, and CSV that is safe to open in a spreadsheet."""
 
-from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
-from ...mechanisms.errors import InputError
-from .folder import check_destination, staging
-
 _STARTS_A_FORMULA = r"^(?=\s*[=+\-@])"
-
-
-def write_files(
-    folder: Path, writers: Mapping[str, Callable[[Path], Any]], overwrite: bool
-) -> list[Path]:
-    check_destination(folder, overwrite=True)
-    for name in writers:
-        if (folder / name).exists() and not overwrite:
-            raise InputError(
-                f"{folder / name} exists. Choose another folder, or replace it with --overwrite "
-                "(overwrite=True in Python)."
-            )
-    with staging(folder) as stage:
-        for name, write in writers.items():
-            write(stage / name)
-        return [(stage / name).replace(folder / name) for name in writers]
 
 
 def write_text(text: str, path: Path) -> None:

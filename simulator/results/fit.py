@@ -1,10 +1,9 @@
 """The result of fitting click models to a log."""
 
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import partial
-from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
@@ -17,6 +16,7 @@ from ..reports.wording import CLICK_MODELS, amount, count, margin, printable
 from .base import Chart, Results
 from .files import write_csv, write_text
 from .folder import package_versions
+from .writing import Writers
 
 _FACTS = (
     *("name", "by", "searches", "test_searches", "own_test"),
@@ -43,6 +43,7 @@ class Fit(Results):
     """Both models' parameters, and their scores on searches that they were not fitted to."""
 
     kind = "fit"
+    _scenario_files = ("scenario.toml", "click_rates.csv", "queries.csv", "advertisers.csv")
 
     name: str
     by: str  # "ad" or "query"
@@ -119,7 +120,7 @@ class Fit(Results):
         facts = {key: manifest[key] for key in (*_FACTS, "versions")}
         return cls(**facts, **{name: tables[name] for name in _TABLES})
 
-    def _writers(self) -> dict[str, Callable[[Path], Any]]:
+    def _scenario_writers(self) -> Writers:
         users = ", ".join(f"{key} = {json.dumps(value)}" for key, value in self.users().items())
         name = printable(self.name) or "log"
         text = _SCENARIO.format(name=json.dumps(name, ensure_ascii=False), users=f"{{ {users} }}")

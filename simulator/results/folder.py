@@ -5,13 +5,11 @@ import os
 import platform
 import shutil
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from importlib.metadata import version
 from itertools import chain
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any, Self
 
 import pandas as pd
@@ -19,6 +17,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from ...mechanisms.errors import InputError
+from .files import write_text
+from .swapping import settle
 
 Folder = str | os.PathLike[str]
 
@@ -62,61 +62,30 @@ class StoredTable:
         return _read_table(self.path, self.rows)
 
 
-def check_destination(folder: Folder, overwrite: bool) -> None:
-    """Raise unless results may be written here. Nothing is created."""
-    path = Path(folder)
-    existing = next(place for place in (path, *path.absolute().parents) if os.path.lexists(place))
-    if not existing.is_dir():
-        raise InputError(f"{existing} is not a folder. Choose another place.")
-    if not os.access(existing, os.W_OK):
-        raise InputError(f"{existing} cannot be written to. Choose another place.")
-    if existing == path and not overwrite and any(path.iterdir()):
-        raise InputError(
-            f"{path} is not empty. Choose another folder, or replace the results in it with "
-            "--overwrite (overwrite=True in Python)."
-        )
+def table_file(name: str) -> str:
+    return f"{name}.parquet"
 
 
-@contextmanager
-def staging(folder: Path) -> Iterator[Path]:
-    """A place inside `folder` to write files before any replaces an earlier one."""
-    created = not folder.exists()
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        with TemporaryDirectory(prefix=".incomplete-", dir=folder) as stage:
-            yield Path(stage)
-    finally:
-        if created and folder.is_dir() and not any(folder.iterdir()):
-            folder.rmdir()
-
-
-def write_folder(
-    folder: Folder,
-    details: Mapping[str, Any],
-    tables: Mapping[str, pd.DataFrame | StoredTable],
-    writers: Mapping[str, Callable[[Path], Any]],
-) -> None:
-    path = Path(folder)
+def folder_writers(
+    details: Mapping[str, Any], tables: Mapping[str, pd.DataFrame | StoredTable]
+) -> dict[str, Callable[[Path], Any]]:
+    """What writes each table, and then the manifest, by the name of its file."""
     manifest = {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
         "tables": {name: len(table) for name, table in tables.items()},
         **details,
     }
-    with staging(path) as stage:
-        for name, table in tables.items():
-            if isinstance(table, StoredTable):
-                shutil.copyfile(table.path, stage / f"{name}.parquet")
-            else:
-                table.to_parquet(stage / f"{name}.parquet", index=False)
-        for name, write in writers.items():
-            write(stage / name)
-        (stage / MANIFEST).write_text(json.dumps(manifest, indent=1, allow_nan=False), "utf-8")
-        _remove_earlier_results(path)
-        for abandoned in set(path.glob(".incomplete-*")) - {path / stage.name}:
-            shutil.rmtree(abandoned, ignore_errors=True)
-        for file in sorted(stage.iterdir(), key=lambda file: file.name == MANIFEST):
-            file.replace(path / file.name)
+    writers = {table_file(name): partial(_write_table, table) for name, table in tables.items()}
+    text = json.dumps(manifest, indent=1, allow_nan=False)
+    return {**writers, MANIFEST: partial(write_text, text)}
+
+
+def _write_table(table: pd.DataFrame | StoredTable, file: Path) -> None:
+    if isinstance(table, StoredTable):
+        shutil.copyfile(table.path, file)
+    else:
+        table.to_parquet(file, index=False)
 
 
 _version = cache(version)
@@ -126,24 +95,12 @@ def package_versions() -> dict[str, str]:
     return {"python": platform.python_version(), **{name: _version(name) for name in _PACKAGES}}
 
 
-def _remove_earlier_results(path: Path) -> None:
-    """Only what an earlier manifest accounts for goes; the user's own files stay."""
-    try:
-        earlier = _read_manifest(path)
-    except InputError:
-        return
-    (path / MANIFEST).unlink()
-    for name in earlier["tables"]:
-        (path / f"{name}.parquet").unlink(missing_ok=True)
-    for derived in (FIGURES, CSV):
-        shutil.rmtree(path / derived, ignore_errors=True)
-
-
 def read_folder(folder: Folder) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
     path = Path(folder)
-    manifest = _read_manifest(path)
+    settle(path)
+    manifest = read_manifest(path)
     tables = manifest["tables"].items()
-    return manifest, {name: _read_table(path / f"{name}.parquet", rows) for name, rows in tables}
+    return manifest, {name: _read_table(path / table_file(name), rows) for name, rows in tables}
 
 
 def _read_table(file: Path, rows: int) -> pd.DataFrame:
@@ -160,7 +117,7 @@ def damaged(file: Path, how: str) -> InputError:
     return InputError(f"{file} {how}. Restore it from a copy, or run the scenario again.")
 
 
-def _read_manifest(path: Path) -> dict[str, Any]:
+def read_manifest(path: Path) -> dict[str, Any]:
     if not path.is_dir():
         raise InputError(f"{path}: no such folder. Name one that `run` or `compare` wrote.")
     file = path / MANIFEST

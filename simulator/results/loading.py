@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from ...scenarios.reading.inputs import with_inputs
 from .base import restored
 from .comparison import Comparison
 from .fit import Fit
@@ -25,6 +26,7 @@ def load(folder: Folder) -> Saved:
     """What was saved in this folder, by this release or an earlier one."""
     manifest, tables = read_folder(folder)
     try:
-        return restored(_KINDS[manifest["kind"]], manifest, tables)
+        inputs = [str(Path(folder).resolve() / file) for file in manifest.get("inputs", ())]
+        return with_inputs(restored(_KINDS[manifest["kind"]], manifest, tables), inputs)
     except (KeyError, TypeError) as missing:
         raise damaged(Path(folder) / MANIFEST, f"is damaged ({missing})") from None

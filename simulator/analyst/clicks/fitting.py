@@ -13,6 +13,7 @@ from ....mechanisms.arrays import Floats, ratio
 from ....mechanisms.errors import InputError, suggest
 from ....scenarios.keys.problems import warn
 from ....scenarios.loading import file_options
+from ....scenarios.reading.inputs import remembers_inputs
 from ....scenarios.reading.tables import TableSource
 from ....scenarios.tables.click_logs import Searches, read_click_log
 from ...experiments.running import Progress
@@ -53,6 +54,7 @@ class _Fitted(NamedTuple):
         return rates, rates * (1 - rates) * np.sqrt(self.covariance.diagonal()[places])
 
 
+@remembers_inputs
 def fit(
     log: TableSource,
     test: TableSource | None = None,

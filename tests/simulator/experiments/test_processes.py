@@ -1,10 +1,12 @@
 """Signals, dead workers, a full disk and a Dask cluster, with real processes on loopback."""
 
+import _thread
 import json
 import os
 import signal
 import subprocess
 import sys
+import threading
 import time
 from contextlib import ExitStack, contextmanager
 
@@ -116,6 +118,31 @@ def test_a_run_that_kills_its_worker_fails_alone():
     assert "died" in grid.failures.error[0]
 
 
+def test_ctrl_c_is_noticed_even_where_it_does_not_end_a_wait(tmp_path):
+    """`interrupt_main` only sets a flag, as Ctrl-C does on Windows."""
+    begun, gave_up = tmp_path / "begun", tmp_path / "gave-up"
+
+    class Stuck(GSP):
+        def clear(self, auction):
+            begun.touch()
+            time.sleep(120)
+            gave_up.touch()
+            raise TimeoutError
+
+    def interrupt():
+        wait_until(begun.exists)
+        _thread.interrupt_main()
+
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    threading.Thread(target=interrupt, daemon=True).start()
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            compare("cascade", [Stuck()], seeds=2, workers=2)
+    finally:
+        signal.signal(signal.SIGINT, before)
+    assert not gave_up.exists()
+
+
 @pytest.mark.parametrize("days", [2, 200])
 def test_a_file_that_cannot_grow_gives_a_clear_error_and_spares_earlier_results(days, tmp_path):
     import resource
@@ -188,6 +215,12 @@ def test_a_cluster_gives_the_same_results_even_when_it_loses_a_worker(
         errors = process.communicate(timeout=180)[1]
     assert process.returncode == 0, errors
     assert_same(load(tmp_path), whole_sweep)
+
+
+def test_the_manifest_has_the_versions_of_the_workers(cluster, tmp_path, monkeypatch):
+    monkeypatch.setattr("platform.python_version", lambda: "only the client's")
+    compare("cascade", ["gsp"], seeds=2, scheduler=cluster[0], out=tmp_path)
+    assert load(tmp_path).versions["python"] == ".".join(map(str, sys.version_info[:3]))
 
 
 def test_cluster_workers_need_no_shared_disk(cluster, tmp_path):

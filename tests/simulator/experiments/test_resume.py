@@ -101,6 +101,15 @@ def test_a_comparison_resumes_with_only_the_missing_runs(tmp_path):
     assert_same(resumed, compare(*arguments, seeds=2))
 
 
+def test_every_version_that_made_a_run_is_recorded(tmp_path, monkeypatch):
+    arguments = {"scenario": SMALL, "mechanisms": ["gsp"], "seeds": 3, "out": tmp_path}
+    monkeypatch.setattr("platform.python_version", lambda: "3.98")
+    interrupt(compare, **arguments, after=1)
+    monkeypatch.setattr("platform.python_version", lambda: "3.99")
+    compare(**arguments, resume=True)
+    assert load(tmp_path).versions["python"] == "3.98, 3.99"
+
+
 def test_unfinished_work_is_never_lost_or_mixed_up_unasked(tmp_path):
     log, out = tmp_path / "log.txt", tmp_path / "out"
     log.write_text("a\nb\n")
