@@ -21,9 +21,8 @@ def scratch(folder: Path, purpose: str, if_taken: str | None = None) -> Iterator
 
     While another writer holds it, this waits, or refuses with the message `if_taken`.
     """
+    check_scratch(folder, purpose)
     hidden = drafts_in(folder, purpose).parent
-    if os.path.lexists(hidden) and not is_scratch(hidden):
-        raise InputError(f"{hidden} is in the way. Move it, or choose another folder.")
     with removed_if_unused(folder):
         try:
             lock = _acquire(hidden / _LOCK, wait=if_taken is None)
@@ -37,6 +36,12 @@ def scratch(folder: Path, purpose: str, if_taken: str | None = None) -> Iterator
             lock.release()
             with suppress(OSError):
                 hidden.rmdir()
+
+
+def check_scratch(folder: Path, purpose: str) -> None:
+    hidden = drafts_in(folder, purpose).parent
+    if os.path.lexists(hidden) and not is_scratch(hidden):
+        raise InputError(f"{hidden} is in the way. Move it, or choose another folder.")
 
 
 def drafts_in(folder: Path, purpose: str) -> Path:

@@ -12,7 +12,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from .disk import digest, flush, move, read_json, write_json
-from .scratch import drafts_in, scratch
+from .scratch import check_scratch, drafts_in, scratch
 
 _PURPOSE, _PLAN = "swap", "plan.json"
 
@@ -63,6 +63,12 @@ def swapping(folder: Path) -> Iterator[Swap]:
             yield swap
         finally:
             swap.tidy()
+
+
+def prepare(folder: Path) -> None:
+    """Refuse now if a later swap could not start, and leave none half done."""
+    check_scratch(folder, _PURPOSE)
+    settle(folder)
 
 
 def settle(folder: Path) -> None:

@@ -13,7 +13,7 @@ from .folder import CSV, FIGURES, MANIFEST, Folder
 from .inventory import INVENTORY, Entry, Role, write_inventory
 from .ownership import Ownership
 from .scratch import is_scratch, scratch
-from .swapping import Swap, settle, swapping
+from .swapping import Swap, prepare, swapping
 
 Writers = Mapping[str, Callable[[Path], Any]]  # by the name of the file that each one writes
 Outputs = Mapping[str, Role]  # by name
@@ -80,7 +80,7 @@ def check_destination(folder: Folder, overwrite: bool) -> None:
         raise InputError(f"{existing} is not a folder. Choose another place.")
     if not os.access(existing, os.W_OK):
         raise InputError(f"{existing} cannot be written to. Choose another place.")
-    settle(path)
+    prepare(path)
     if not overwrite and (names := contents(path)):
         raise InputError(
             f"{path} is not empty: it has {some_of(names)}. Choose another folder, or replace any "

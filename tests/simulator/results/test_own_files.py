@@ -82,7 +82,7 @@ def plant(file, dice):
         file.symlink_to(target)
         return [file, target.relative_to(Path.cwd())]
     if how == "table":
-        pd.DataFrame({"day": [1, 2], "mine": dice.random()}).to_parquet(file)
+        pd.DataFrame({"day": range(97), "mine": dice.random()}).to_parquet(file)
     elif how == "edit" and file.exists():
         file.write_bytes(file.read_bytes() + b"# mine\n")
     else:
@@ -161,6 +161,14 @@ def test_a_users_folder_called_incomplete_stays(flag):
     draft = put("mine/incomplete/draft.txt")
     assert "draft.txt" in slotmarket(f"run starter --out mine {flag}", status=2).stderr
     assert snapshot("mine") == {draft: b"mine"}
+
+
+@pytest.mark.parametrize("name", [".slotmarket-swap/a", ".slotmarket-results", ".slotmarket.json"])
+def test_a_users_file_under_a_hidden_name_is_met_before_any_work(name):
+    own = put(f"out/{name}")
+    with pytest.raises(InputError, match=own.parts[1]):
+        run("cascade", out="out", overwrite=True, progress=pytest.fail)
+    assert snapshot("out") == {own: b"mine"}
 
 
 def test_a_users_file_among_the_work_stays():
