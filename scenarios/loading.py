@@ -13,7 +13,8 @@ from ..mechanisms.options import Options
 from .keys.problems import explain
 from .keys.schema import FORMAT_VERSION, Files, Scenario
 from .overrides import with_setting
-from .reading.text_files import read_text
+from .reading.text_files import format_suffix, read_text
+from .reading.toml_text import parse_toml
 
 Source = str | os.PathLike[str] | Mapping[str, Any] | Scenario
 
@@ -93,7 +94,7 @@ def _open(source: Source) -> tuple[dict[str, Any], str, Path]:
         path = path / "scenario.toml"
     elif path.is_dir() and str(path) not in bundled:
         raise InputError(f"{path} is a folder with no scenario.toml. Name a scenario file.")
-    elif path.suffix.lower() in (".csv", ".tsv", ".xlsx", ".xls") and path.is_file():
+    elif format_suffix(path) in (".csv", ".tsv", ".xlsx", ".xls", ".parquet") and path.is_file():
         raise InputError(
             f"{path} is a table, not a scenario. Name it in a scenario (`slotmarket init` writes "
             "one), or give a keyword export to `slotmarket import-planner`."
@@ -109,7 +110,7 @@ def _open(source: Source) -> tuple[dict[str, Any], str, Path]:
 
 def _read_toml(path: Path) -> dict[str, Any]:
     try:
-        return tomllib.loads(read_text(path))
+        return parse_toml(read_text(path), str(path))
     except tomllib.TOMLDecodeError as error:
         if str(error).startswith("Cannot"):
             raise InputError(
@@ -133,12 +134,16 @@ def _read_tables(data: dict[str, Any], origins: dict[str, list[dict[str, str]]])
         del tables["query_log"]
     if not tables:
         return
-    from .tables import sources  # only now, since it brings in pandas and Arrow
+    from .tables import (
+        advertisers,
+        query_logs,
+        sources,
+    )  # only now, since it brings in pandas and Arrow
 
     files = _HowToRead.model_validate({"files": data.get("files", {})}).files
     for key, table in tables.items():
         if key == "advertisers":
-            data[key], origins[key] = sources.read_advertisers(
+            data[key], origins[key] = advertisers.read_advertisers(
                 table, files, data.get("match", "broad")
             )
         elif key == "queries":
@@ -146,7 +151,7 @@ def _read_tables(data: dict[str, Any], origins: dict[str, list[dict[str, str]]])
         elif key == "click_rates":
             data[key], origins[key] = sources.read_click_rates(table, files)
         else:
-            data[key] = sources.logged_searches(table, files)
+            data[key] = query_logs.logged_searches(table, files)
 
 
 def _is_table(given: Any) -> bool:

@@ -1,7 +1,9 @@
 """Changes to a scenario by dotted key, as in `--set mechanism.reserve=0.1`."""
 
 import tomllib
+import unicodedata
 from collections.abc import Iterable, Mapping
+from functools import partial
 from typing import Any
 
 from pydantic import BaseModel
@@ -10,6 +12,8 @@ from ..agents.click_models import ClickModel, Mixed
 from ..mechanisms.errors import InputError, suggest
 from ..mechanisms.options import Plugin
 from .keys.limits import MAX_RUNS
+from .keys.numbers import LONGEST
+from .reading.toml_text import MOST_DEPTH, parse_toml
 
 # Keys that take a bare name in place of a table, with the table's key for that name and a default.
 _NAMED = {
@@ -30,7 +34,7 @@ def parse_settings(settings: Iterable[str]) -> dict[str, Any]:
         if not equals or not key:
             raise InputError(f"--set {setting}: write it as key=value, like --set days=30.")
         overrides.pop(key, None)  # a repeated key takes effect where it comes last
-        overrides[key] = parse_value(text)
+        overrides[key] = parse_value(text, f"--set {key}")
     return overrides
 
 
@@ -41,13 +45,14 @@ def parse_axes(axes: Iterable[str]) -> dict[str, list[Any]]:
         key, _, text = (part.strip() for part in axis.partition("="))
         if not key or not text or key in parsed:
             raise InputError(f"--vary {axis}: write each key once, like --vary days=30,60.")
-        whole, ends = parse_value(f"[{text}]"), [parse_value(end) for end in text.split(":")]
+        parse = partial(parse_value, place=f"--vary {key}")
+        whole, ends = parse(f"[{text}]"), list(map(parse, text.split(":")))
         if len(ends) == 3 and all(type(end) in (int, float) for end in ends):
             parsed[key] = _steps(axis, *ends)
         elif isinstance(whole, list):
             parsed[key] = whole[0] if len(whole) == 1 and isinstance(whole[0], list) else whole
         else:
-            parsed[key] = [parse_value(part.strip()) for part in text.strip("[]").split(",")]
+            parsed[key] = [parse(part.strip()) for part in text.strip("[]").split(",")]
     return parsed
 
 
@@ -59,15 +64,17 @@ def _steps(axis: str, first: float, last: float, step: float) -> list[float]:
     return [round(first + n * step, 12) for n in range(int((last - first) / step + 1e-9) + 1)]
 
 
-def parse_value(text: str) -> Any:
+def parse_value(text: str, place: str) -> Any:
     try:
-        return tomllib.loads(f"value = {text}")["value"]
+        return parse_toml(f"value = {text}", place)["value"]
     except tomllib.TOMLDecodeError:
         return text
 
 
 def with_setting(data: Mapping[str, Any], key: str, value: Any) -> dict[str, Any]:
     """A copy of `data` with one key changed. List entries go by name, or by index from 0."""
+    if key.count(".") > MOST_DEPTH:
+        raise InputError(f"{key:.60}...: is nested more than {MOST_DEPTH} deep. Check its dots.")
     return _changed(data, "", key.split("."), value, key)
 
 
@@ -111,7 +118,11 @@ def _entry(entries: Any, path: list[str], key: str) -> tuple[int, int]:
     for used in range(max(1, len(path) - 1), 0, -1):
         if (name := ".".join(path[:used])) in names:
             return names.index(name), used
-    if path[0].isdecimal() and int(path[0]) < len(entries):
+        # An accent can be typed as part of its letter or after it, and the two look the same.
+        composed = [unicodedata.normalize("NFC", each) for each in (*names, name)]
+        if composed[-1] in composed[:-1]:
+            return composed.index(composed[-1]), used
+    if path[0].isdecimal() and len(path[0]) < LONGEST and int(path[0]) < len(entries):
         return int(path[0]), 1
     hint = suggest(path[0], names)
     fix = hint if hint.endswith("?") else f"Use a name, or an index from 0 to {len(entries) - 1}."

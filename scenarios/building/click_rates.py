@@ -11,7 +11,7 @@ import numpy as np
 from ...mechanisms.arrays import Floats, Integers
 from ...mechanisms.market import Matches
 from ..keys.market_keys import ClickRate
-from ..keys.problems import some_of, warn
+from ..keys.problems import some_of, unmatched_keywords, warn
 from ..keys.schema import Scenario
 from ..keywords.matching import QueryIndex
 from .population import Population
@@ -36,8 +36,10 @@ def with_click_rates(
         if generated_factor is not None:
             by_match[matches.advertiser < generated] *= generated_factor.ravel()
         for advertiser, table in enumerate(tables):
-            for keyword in index.narrowest_last(table):
-                by_match[_matches_on(matches, advertiser, index.find(keyword))] = table[keyword]
+            reached = index.reach(table) if table else {}
+            for keyword in index.narrowest_last(reached):
+                by_match[_matches_on(matches, advertiser, reached[keyword])] = table[keyword]
+        _warn_of_idle_rates(scenario, index, tables)
         _apply_rows(by_match, [row for row in rows if row.query], matches, numbers, index)
         unsaid = matches.total(np.isnan(by_match)) > 0
         population = population.with_ctr(np.fmin(by_match, 1.0))
@@ -48,6 +50,15 @@ def with_click_rates(
         names = some_of([population.advertisers[number].name for number in np.flatnonzero(unsaid)])
         warn(f"{names} will have a ctr of 1, as none is given. Set ctr or defaults.ctr.")
     return population
+
+
+def _warn_of_idle_rates(
+    scenario: Scenario, index: QueryIndex, tables: list[dict[str, float]]
+) -> None:
+    """Of the keywords that are bid on, the user has been told already."""
+    bid_on = {k for spec in scenario.advertisers for k in scenario.setting(spec, "keywords") or ()}
+    if idle := unmatched_keywords(index, (k for table in tables for k in table if k not in bid_on)):
+        warn(f"keyword_ctr: {idle}")
 
 
 def _usable_rows(scenario: Scenario, numbers: dict[str, int]) -> list[ClickRate]:

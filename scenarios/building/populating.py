@@ -8,10 +8,10 @@ from ...mechanisms.arrays import Floats, Integers
 from ...mechanisms.errors import InputError
 from ...mechanisms.market import Matches
 from ..keys.limits import check_market, check_searches
-from ..keys.problems import some_of, warn
+from ..keys.problems import some_of, unmatched_keywords, warn
 from ..keys.schema import Scenario
 from ..keywords.matching import QueryIndex
-from ..tables.sources import read_query_log
+from ..tables.query_logs import read_query_log
 from .click_rates import with_click_rates
 from .entries import (
     Entry,
@@ -78,25 +78,26 @@ def _check_events(scenario: Scenario, names: list[str]) -> None:
 def _match_listed(
     scenario: Scenario, index: QueryIndex, first: int
 ) -> list[tuple[Integers, Integers, Floats]]:
-    everything = np.arange(len(index))
     found: list[Integers] = []
     bids: list[float] = []
-    owners, unmatched = [], []
+    owners, never_shown = [], []
+    listed: list[str] = []
     for number, spec in enumerate(scenario.advertisers, first):
-        keywords = scenario.setting(spec, "keywords")
-        own = [index.find(keyword) for keyword in keywords] if keywords else [everything]
-        found += own
+        keywords = scenario.setting(spec, "keywords") or ()
+        own = index.targets(keywords)
+        listed += keywords
+        found += own.values()
         owners += [number] * len(own)
-        bids += (
-            keywords.values() if keywords and isinstance(keywords, dict) else [np.inf] * len(own)
-        )
-        if not any(map(len, own)):
-            unmatched.append(spec.name)
+        caps = keywords if isinstance(keywords, dict) else {}
+        bids += [caps.get(keyword, np.inf) for keyword in own]
+        if not any(map(len, own.values())):
+            never_shown.append(spec.name)
     sizes = list(map(len, found))
     advertisers = first + len(scenario.advertisers)
     check_market(scenario, advertisers, len(index), sum(sizes) + check_generated(scenario))
-    if unmatched:
-        warn(f"{some_of(unmatched)} will never be shown: no keyword matches any query.")
+    shown = f"{some_of(never_shown)} will never be shown: its keywords leave it no query. "
+    if said := shown * bool(never_shown) + unmatched_keywords(index, listed):
+        warn(said.strip())
     return [(np.concatenate(found), np.repeat(owners, sizes), np.repeat(bids, sizes))]
 
 

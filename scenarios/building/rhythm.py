@@ -7,7 +7,7 @@ import numpy as np
 
 from ...mechanisms.arrays import Flags, Floats, Integers
 from ..keys.changes import HOURS, WEEK
-from ..keys.problems import some_of, warn
+from ..keys.problems import unmatched_keywords, warn
 from ..keys.schema import Scenario
 from ..keywords.matching import QueryIndex
 
@@ -40,10 +40,10 @@ def rhythm_of(scenario: Scenario, index: QueryIndex) -> Rhythm | None:
 
 
 def matching(index: QueryIndex, keywords: Sequence[str], place: str) -> Flags:
-    """Which queries match any of the keywords."""
+    """Which queries match any of the keywords, and none of the negative ones."""
     found = np.zeros(len(index), bool)
-    for keyword in keywords:
-        found[index.find(keyword)] = True
-    if idle := [keyword for keyword in keywords if not len(index.find(keyword))]:
-        warn(f"{place}: no query matches {some_of(idle)}.")
+    for own in index.targets(keywords).values():
+        found[own] = True
+    if idle := unmatched_keywords(index, keywords):
+        warn(f"{place}: {idle}")
     return found

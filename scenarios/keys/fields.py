@@ -17,8 +17,9 @@ from pydantic import (
 from ...agents.click_models import CLICK_MODELS, ClickModel, Mixed
 from ...agents.strategies import STRATEGIES, Strategy
 from ...mechanisms import MECHANISMS, Mechanism
-from ...mechanisms.options import Amount, Number, Whole, choose, key_error
-from ..keywords.matching import parse_keyword
+from ...mechanisms.options import Amount, Number, Probability, Whole, choose, key_error
+from ..keywords.syntax import parse_keyword
+from .numbers import NumberKind, lone_number
 from .plugins import choose_plugin
 
 
@@ -39,8 +40,22 @@ def _keyword(text: str) -> str:
     return text
 
 
+def _written_as(kind: NumberKind) -> BeforeValidator:
+    """Text like `$1,200` or `5%` is read as it would be in a table."""
+
+    def read(given: Any) -> Any:
+        if not isinstance(given, str):
+            return given
+        try:
+            return lone_number(given.strip(), kind)
+        except ValueError as problem:
+            raise key_error((), str(problem)) from None
+
+    return BeforeValidator(read)
+
+
 def _unlimited_or(budget: Any, check_amount: Callable[[Any], float]) -> float:
-    return math.inf if budget in (math.inf, "inf") else check_amount(budget)
+    return math.inf if budget == math.inf else check_amount(budget)
 
 
 def _users(given: Any) -> ClickModel:
@@ -67,8 +82,12 @@ ChosenUsers = Annotated[ClickModel, PlainValidator(_users), _DESCRIBED]
 Budget = Annotated[
     Amount,
     WrapValidator(_unlimited_or),
+    _written_as("limit"),
     PlainSerializer(lambda budget: "inf" if budget == math.inf else budget),
 ]
+Money = Annotated[Amount, _written_as("amount")]
+Volume = Annotated[Amount, _written_as("quantity")]
+Rate = Annotated[Probability, _written_as("share")]
 Count = Annotated[Whole, Field(ge=1)]
 Seed = Annotated[Whole, Field(ge=0, lt=2**63)]
 Spread = Annotated[Number, Field(ge=0, le=4)]

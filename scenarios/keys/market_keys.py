@@ -1,8 +1,9 @@
 """The keys for who is in a market: queries, advertisers, click rates and the generator."""
 
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 from pydantic import (
+    AfterValidator,
     Discriminator,
     Field,
     Tag,
@@ -13,60 +14,75 @@ from ...agents.billing import PayPer
 from ...agents.utility import Utility
 from ...mechanisms.base import MAX_SLOTS
 from ...mechanisms.options import Amount, Number, Options, Probability, key_error
+from ..keywords.syntax import is_negative
 from .fields import (
     Budget,
     ChosenStrategy,
     Count,
     Keyword,
+    Money,
     Name,
     Positive,
+    Rate,
     Seed,
     Spread,
+    Volume,
     described,
 )
 
+
+def _no_bids_on_negatives(keywords: Any) -> Any:
+    """The highest keyword bid stands in for a value, so a negative keyword must not have one."""
+    if not isinstance(keywords, dict) or not (negatives := list(filter(is_negative, keywords))):
+        return keywords
+    return (
+        negatives if len(negatives) == len(keywords) else keywords | dict.fromkeys(negatives, 0.0)
+    )
+
+
 # The tags end up in error locations, where `problems` knows to leave them out.
 Keywords = Annotated[
-    Annotated[list[Keyword], Tag("<list>")] | Annotated[dict[Keyword, Amount], Tag("<table>")],
+    Annotated[list[Keyword], Tag("<list>")] | Annotated[dict[Keyword, Money], Tag("<table>")],
     Discriminator(lambda given: "<table>" if isinstance(given, dict) else "<list>"),
+    AfterValidator(_no_bids_on_negatives),
 ]
 
 
 class QuerySpec(Options):
     text: Name = described(..., "What users type.")
-    volume: Amount = described(..., "Mean searches a day.")
+    volume: Volume = described(..., "Mean searches a day.")
 
 
 class AdvertiserDefaults(Options):
-    value: Amount | None = described(
+    value: Money | None = described(
         None, "What a click is worth, and the most that an adjusting strategy bids; else the bid."
     )
-    bid: Amount | None = described(
+    bid: Money | None = described(
         None, "The opening bid for a click; else the value. Only a `fixed` one may exceed that."
     )
-    budget: Budget | None = described(None, "For a day; else no limit. `inf` overrides a default.")
-    ctr: Probability | None = described(
-        None, "The chance that a user who reads the ad clicks; else 1."
+    budget: Budget | None = described(
+        None, 'For a day; else no limit. `inf` or `"unlimited"` overrides a default.'
     )
-    continuation: Probability | None = described(
+    ctr: Rate | None = described(None, "The chance that a user who reads the ad clicks; else 1.")
+    continuation: Rate | None = described(
         None, "The chance that a Markov user reads on after the ad; else 0.7."
     )
     keywords: Keywords | None = described(
-        None, "A list, or a table of keyword = bid; else every query."
+        None, "A list, or a table of keyword = bid; else every query. `-free` is negative."
     )
     strategy: ChosenStrategy | None = described(None, "In place of the scenario's.")
     utility: Utility | None = described(
         None, "What regret and `best-response` measure; else clicks with a budget, profit without."
     )
-    reserve: Amount | None = described(None, "Its least price, in place of the mechanism's.")
+    reserve: Money | None = described(None, "Its least price, in place of the mechanism's.")
     lowest_position: Annotated[Count, Field(le=MAX_SLOTS)] | None = described(
         None, "The last position that it accepts; 1 is the top."
     )
-    keyword_ctr: dict[Keyword, Probability] | None = described(
+    keyword_ctr: dict[Keyword, Rate] | None = described(
         None, "A table of keyword = ctr. On a query, the narrowest that matches replaces `ctr`."
     )
-    conversion_rate: Probability | None = described(None, "The chance that a click converts.")
-    conversion_value: Amount | None = described(
+    conversion_rate: Rate | None = described(None, "The chance that a click converts.")
+    conversion_value: Money | None = described(
         None, "What a conversion is worth, in place of `value`, which is then this × the rate."
     )
     pay_per: PayPer | None = described(None, "What it is charged for; else clicks.")
@@ -87,8 +103,8 @@ class ClickRate(Options):
     query: Name | None = described(
         None, "The row is for this query alone; else for the ad as a whole."
     )
-    ctr: Probability | None = described(None, "In place of the advertiser's own.")
-    continuation: Probability | None = described(None, "The same, on a row with no query.")
+    ctr: Rate | None = described(None, "In place of the advertiser's own.")
+    continuation: Rate | None = described(None, "The same, on a row with no query.")
 
     @model_validator(mode="after")
     def _says_something(self) -> Self:
@@ -102,7 +118,7 @@ class ClickRate(Options):
 class Generate(Options):
     advertisers: Count = described(100, "Listed `advertisers` join them.")
     queries: Count = described(1000, "They read like `cheap boots`.")
-    searches: Amount = described(100_000, "A day's total.")
+    searches: Volume = described(100_000, "A day's total.")
     bidders_per_query: Count | None = described(
         None, "Else 20, or all if fewer. Half hold a broad keyword that eight queries share."
     )

@@ -1,7 +1,7 @@
 """Turns validation failures into messages that name the place and the fix."""
 
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -9,6 +9,7 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from ...mechanisms.errors import InputError, suggest
+from ..keywords.matching import QueryIndex
 from .schema import Scenario
 
 _TOP_LEVEL = Scenario.model_fields.keys() - {"name", "match", "seed", "strategy", "queries"}
@@ -59,6 +60,20 @@ def some_of(names: Sequence[str]) -> str:
     return shown + (f" and {len(names) - _MOST_SHOWN:,} more" if len(names) > _MOST_SHOWN else "")
 
 
+def unmatched_keywords(index: QueryIndex, keywords: Iterable[str]) -> str:
+    """What to say of the keywords that match no query; empty if there are none."""
+    distinct = list(dict.fromkeys(keywords))
+    if not (idle := index.unmatched(distinct)):
+        return ""
+    among = (
+        f"{len(idle):,} of the {len(distinct):,} keywords" if len(distinct) > 1 else "the keyword"
+    )
+    said = f"No query matches {among}: {some_of(idle)}."
+    if near := index.near_miss(idle):
+        said += f" {near[0]!r} nearly matches {near[1]!r}: add that spelling if it is meant."
+    return said
+
+
 def explain(
     failure: ValidationError, data: Mapping[str, Any], source: str, origins: Origins
 ) -> InputError:
@@ -94,6 +109,13 @@ def _place(
     return f"{source}: {'.'.join(steps)}" if steps else source
 
 
+def _quoted(given: Any) -> str:
+    try:
+        return repr(given)[:60]
+    except (ValueError, RecursionError):  # thousands of digits, or of brackets
+        return "something so long"
+
+
 def _problem(error: ErrorDetails) -> str:
     kind, given, context = error["type"], error["input"], error.get("ctx", {})
     if (
@@ -111,7 +133,7 @@ def _problem(error: ErrorDetails) -> str:
     wording = _WORDING[kind].format(**context)
     if kind in ("missing", "frozen_instance"):
         return f"{wording}."
-    message = f"{wording}, not {repr(given)[:60]}."
+    message = f"{wording}, not {_quoted(given)}."
     if kind == "literal_error" and isinstance(given, str):
         hint = suggest(given, context["expected"].split("'")[1::2])
         return f"{message} {hint}" if hint.endswith("?") else message

@@ -1,14 +1,10 @@
 """Raw cells under a header, from delimited text, a workbook, Parquet or a DataFrame."""
 
 import csv
-import datetime
 import io
-import re
-import warnings
-import zipfile
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field
+from decimal import Decimal
 from functools import partial
 from itertools import islice
 from numbers import Real
@@ -24,15 +20,20 @@ import pyarrow.parquet as pq
 
 from ...mechanisms.arrays import Floats, Integers
 from ...mechanisms.errors import InputError, suggest
-from ..keys.limits import MAX_WORKBOOK_BYTES, check_file
+from ..keys.limits import check_file
+from ..keys.numbers import LONGEST, decimal_mark
 from ..keys.schema import Files
 from .layout import MOST_TITLE_ROWS, Layout
+from .statuses import is_status_header
 from .text_files import as_utf8, read_bytes
+from .workbooks import Lost, Percent, read_sheets
 
 WORKBOOK, PARQUET = b"PK\x03\x04", b"PAR1"  # how such files begin
+DELIMITERS = ",;\t|"
 
-_DELIMITERS = ",;\t|"
+_USUAL_MARKS = {",": ".", ";": ","}
 _BATCH = 20_000
+_HUGE = 10**LONGEST
 _CELL_BYTES = 5  # about what a cell would take in CSV
 
 
@@ -45,7 +46,13 @@ class Grid:
     text: list[Any]  # an Arrow string array for each column, or None if it holds only numbers
     # Cells that are stored as numbers, by column, with NaN elsewhere. No decimal mark applies.
     numbers: dict[int, Floats] = field(default_factory=dict)
-    point_is_usual: bool = True  # false with semicolons, which go with decimal commas
+    usual_mark: str | None = None  # the decimal mark that goes with the delimiter, if one does
+    lost: dict[tuple[int, int], str] = field(default_factory=dict)  # problems, by row and column
+
+    def as_text(self, column: int) -> Any:
+        if self.text[column] is not None:
+            return self.text[column]
+        return pa.chunked_array([list(map(as_text, self.numbers[column].tolist()))], pa.string())
 
 
 def read_grid(source: Path | pd.DataFrame, label: str, layout: Layout, files: Files) -> Grid:
@@ -67,7 +74,7 @@ def _from_text(path: Path, content: bytes, layout: Layout, decimal: str | None) 
     readings = [
         (layout.score(cells), -line, delimiter, cells)
         for line, record in enumerate(top, 1)
-        for delimiter in _DELIMITERS
+        for delimiter in DELIMITERS
         for cells in csv.reader(
             [record[:20_000].decode(errors="ignore")], delimiter=delimiter, skipinitialspace=True
         )
@@ -78,13 +85,18 @@ def _from_text(path: Path, content: bytes, layout: Layout, decimal: str | None) 
     line, headers = -line, [header.strip() for header in headers]
     start = sum(len(record) + 1 for record in top[:line])
     body = memoryview(content)[start:]
-    grid = partial(Grid, str(path), f"{path}, row {line}", headers, point_is_usual=delimiter != ";")
+    usual_mark = _USUAL_MARKS.get(delimiter)
+    grid = partial(Grid, str(path), f"{path}, row {line}", headers, usual_mark=usual_mark)
     if content.find(b'"', start) < 0:
-        kinds = [name and layout.columns[name].kind for name in map(layout.recognise, headers)]
-        as_written = delimiter != ";" and decimal != ","
-        numeric = [
-            at for at, kind in enumerate(kinds) if kind in ("amount", "share") and as_written
-        ]
+        kinds = map(layout.kind_of, headers)
+        numeric = [at for at, kind in enumerate(kinds) if kind not in (None, "text", "count")]
+        # Arrow would read `1.200` as 1.2, so the point must be known to be the decimal mark.
+        first = [record.decode(errors="ignore").split(delimiter) for record in top[line:]]
+        decimal = decimal or decimal_mark(
+            cell for at in numeric for row in first for cell in row[at : at + 1]
+        )
+        if decimal != "." and content.find(b".", start) >= 0:
+            numeric = []
         # Numbers are converted at once if all are plain, and otherwise left as text.
         for converted in (numeric, []):
             if columns := _split_plain(body, delimiter, len(headers), converted):
@@ -108,8 +120,9 @@ def _split_plain(
         )
     except pa.ArrowInvalid:
         return None
-    # A written NaN must not pass for an empty cell.
-    return None if any(pc.any(pc.is_nan(table[at])).as_py() for at in numeric) else table.columns
+    # A written NaN must not pass for an empty cell, nor an overlong number for infinity.
+    finite = all(pc.all(pc.is_finite(table[at]), min_count=0).as_py() for at in numeric)
+    return table.columns if finite else None
 
 
 def _split_any(
@@ -151,17 +164,17 @@ def _records(
 
 
 def _from_parquet(path: Path, content: bytes, layout: Layout) -> Grid:
-    """Only the known columns are read. Rows are numbered from 1."""
+    """Only columns that can matter are read. Rows are numbered from 1."""
     try:
         with pq.ParquetFile(pa.py_buffer(content)) as file:
             headers, rows = file.schema_arrow.names, file.metadata.num_rows
-            known = [header for header in headers if layout.recognise(header)]
+            known = [own.name for own in file.schema_arrow if _can_matter(own, layout)]
             check_file(path, rows * len(known) * _CELL_BYTES)
             table = file.read(known, use_threads=False)
         text, numbers = [None] * len(headers), {}
         for header, cells in zip(table.column_names, table.columns, strict=True):
             numeric = pa.types.is_integer(cells.type) or pa.types.is_floating(cells.type)
-            if numeric and not layout.is_text(header):
+            if numeric and layout.kind_of(header) not in ("text", None):
                 numbers[headers.index(header)] = cells.to_numpy().astype(float)
             else:
                 text[headers.index(header)] = cells.cast(pa.string()).fill_null("")
@@ -172,6 +185,13 @@ def _from_parquet(path: Path, content: bytes, layout: Layout) -> Grid:
     return Grid(str(path), str(path), headers, np.arange(1, rows + 1), text, numbers)
 
 
+def _can_matter(column: Any, layout: Layout) -> bool:
+    if layout.recognise(column.name) or (layout.statuses and is_status_header(column.name)):
+        return True
+    kind = column.type.value_type if pa.types.is_dictionary(column.type) else column.type
+    return not layout.is_log and kind in (pa.string(), pa.large_string())  # it may label a total
+
+
 def _from_frame(frame: pd.DataFrame, label: str, layout: Layout) -> Grid:
     if any(frame.index.names):
         frame = frame.reset_index()
@@ -179,7 +199,9 @@ def _from_frame(frame: pd.DataFrame, label: str, layout: Layout) -> Grid:
     for index, (header, column) in enumerate(frame.items()):
         if isinstance(column.dtype, pd.CategoricalDtype):
             column = column.astype(object).infer_objects()
-        if layout.is_text(header) and pd.api.types.is_integer_dtype(column):  # floats lose digits
+        if layout.kind_of(header) == "text" and pd.api.types.is_integer_dtype(
+            column
+        ):  # floats lose digits
             own = pa.chunked_array([pa.array(column)]).cast(pa.string()).fill_null("")
         elif column.dtype == bool:
             own = pa.chunked_array([pc.if_else(column.to_numpy(), "True", "False")])
@@ -195,10 +217,11 @@ def _from_frame(frame: pd.DataFrame, label: str, layout: Layout) -> Grid:
 
 
 def _mixed(cells: Sequence[Any]) -> tuple[Any, Floats]:
+    # As text, an integer that no float can hold gets the message for an overlong number.
+    cells = [f"{Decimal(c):f}" if type(c) is int and abs(c) >= _HUGE else c for c in cells]
     numbers = [c if isinstance(c, Real) and not isinstance(c, bool) else np.nan for c in cells]
-    return pa.chunked_array([[as_text(cell) for cell in cells]], pa.string()), np.array(
-        numbers, float
-    )
+    text = pa.chunked_array([[as_text(cell) for cell in cells]], pa.string())
+    return text, np.array(numbers, float)
 
 
 def as_text(cell: Any) -> str:
@@ -210,7 +233,7 @@ def as_text(cell: Any) -> str:
 
 
 def _from_workbook(path: Path, content: bytes, layout: Layout, wanted: str | None) -> Grid:
-    sheets = _read_sheets(path, content)
+    sheets = read_sheets(path, content)
     if wanted and wanted not in sheets:
         raise InputError(f"{path}: has no sheet {wanted!r}. {suggest(wanted, sheets)}")
     headers = {
@@ -239,65 +262,27 @@ def _from_workbook(path: Path, content: bytes, layout: Layout, wanted: str | Non
     at, label = -headers[name][1], f"{path}, sheet {name!r}"
     width = max(map(len, sheets[name]))
     header, *body = ([*row, *[None] * (width - len(row))] for row in sheets[name][at:])
-    columns = [[row[index] for row in body] for index in range(width)]
-    for title, cells in zip(header, columns, strict=True):
-        if layout.recognise(title):
-            _refuse_lost_cells(label, at + 2, str(title), cells)
+    lost = {
+        (number, index): cell.problem
+        for number, row in enumerate(body, at + 2)
+        for index, cell in enumerate(row)
+        if isinstance(cell, Lost)
+    }
+    kinds = list(map(layout.kind_of, header))
+    columns = [[_plain(row[index], kinds[index]) for row in body] for index in range(width)]
     text, numbers = zip(*map(_mixed, columns), strict=True)
-    titles, rows = [as_text(title).strip() for title in header], np.arange(len(body)) + at + 2
-    return Grid(label, f"{label}, row {at + 1}", titles, rows, list(text), dict(enumerate(numbers)))
+    titles = [as_text(_plain(title, "text")).strip() for title in header]
+    rows, place = np.arange(len(body)) + at + 2, f"{label}, row {at + 1}"
+    return Grid(label, place, titles, rows, list(text), dict(enumerate(numbers)), lost=lost)
 
 
-class _Uncalculated:
-    """A formula whose result was never saved."""
-
-
-def _refuse_lost_cells(label: str, first_row: int, title: str, cells: list[Any]) -> None:
-    for row, cell in enumerate(cells, first_row):
-        if isinstance(cell, _Uncalculated):
-            fix = "is a formula with no saved result. Open the workbook and save it again."
-        elif isinstance(cell, datetime.date | datetime.time | datetime.timedelta):
-            fix = (
-                f"has become the date {cell}. Format the column as text or numbers, and retype it."
-            )
-        else:
-            continue
-        raise InputError(f"{label}, row {row}: {title}: {fix}")
-
-
-def _read_sheets(path: Path, content: bytes) -> dict[str, list[list[Any]]]:
-    import openpyxl
-
-    with suppress(zipfile.BadZipFile), zipfile.ZipFile(io.BytesIO(content)) as archive:
-        check_file(path, sum(part.file_size for part in archive.infolist()), MAX_WORKBOOK_BYTES)
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about styles and extensions, which are not read
-            results, formulas = (
-                openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=only)
-                for only in (True, False)
-            )
-            return {
-                sheet.title: _cells(sheet, formulas[sheet.title])
-                for sheet in results.worksheets
-                if sheet.sheet_state == "visible"
-            }
-    except Exception as error:  # openpyxl lets through whatever zip and XML parsers raise
-        raise InputError(
-            f"{path}: is not a readable xlsx workbook ({error}). Save it as CSV."
-        ) from None
-
-
-def _cells(results: Any, formulas: Any) -> list[list[Any]]:
-    for sheet in (results, formulas):
-        sheet.reset_dimensions()  # some programs write a wrong size, which would cut the table
-    rows = zip(results.rows, formulas.rows, strict=True)
-    return [[_shown(*cells) for cells in zip(*pair, strict=True)] for pair in rows]
-
-
-def _shown(result: Any, formula: Any) -> Any:
-    if formula.data_type == "f" and result.value is None and result.data_type != "str":
-        return _Uncalculated()
-    if type(result.value) is int and re.fullmatch("00+", result.number_format or ""):
-        return str(result.value).zfill(len(result.number_format))  # 7, shown as 007
-    return result.value
+def _plain(cell: Any, kind: str | None) -> Any:
+    """A workbook's cell as a number or as text, for a column of this kind."""
+    if isinstance(cell, Lost):
+        return "?"
+    if not isinstance(cell, Percent):
+        return cell
+    if kind == "share":  # with an exponent and no decimal mark, since other cells may use either
+        digits, exponent = f"{cell.shown:.14e}".split("e")
+        return f"{digits.replace('.', '')}e{int(exponent) - 14}%"
+    return f"{cell.shown:.15g}%" if kind in ("text", None) else cell.shown / 100

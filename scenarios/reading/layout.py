@@ -2,49 +2,59 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Literal
 
 from ...mechanisms.errors import InputError, suggest
+from ..keys.numbers import NumberKind
 from ..keys.problems import some_of, warn
-from ..keywords.matching import normalise
+from ..keywords.spelling import normalise
 
 MOST_TITLE_ROWS = 30
 
-# An amount may have a currency sign, and a share a percent sign. A count is a whole number, or a
-# range like "1K – 10K".
-Kind = Literal["text", "amount", "share", "count"]
-
-_UNIT = re.compile(r"\s*[(\[]\s*([A-Z]{3}|[A-Z]{0,2}[$€£¥₹]|%)\s*[)\]]$|\s*(%)$", re.IGNORECASE)
+_UNIT = re.compile(
+    r"\s*[(\[]\s*([A-Z]{3}|[A-Z]{0,2}[$€£¥₹]|[%¢])\s*[)\]]$|\s*([%¢])$", re.IGNORECASE
+)
 
 
 @dataclass(frozen=True)
 class Column:
-    kind: Kind
+    kind: Literal["text"] | NumberKind
     also: Sequence[str] = ()  # other accepted headers
     required: bool = False
     guarded: bool = True  # whether a header that is nearly this one's is refused as a slip
+    failing_that: Sequence[str] = ()  # headers that count only where none of the others is there
+    subject: bool | None = None  # whether it says what a row is about; by default, required text
+
+    @property
+    def is_subject(self) -> bool:
+        return (self.required and self.kind == "text") if self.subject is None else self.subject
 
 
 @dataclass(frozen=True)
 class Layout:
     columns: Mapping[str, Column]
-    # Another program's export: it has columns that we do not need, and dashes for no value.
+    # Another program's export: it has columns that we do not need, and `n/a` for no value.
     foreign: bool = False
-    totals: bool = True  # whether a row of totals makes sense, and so is looked for
+    is_log: bool = False  # a row is an event, so one that has all its figures is never a total
+    statuses: bool = False  # whether to find out which rows are paused or removed
     advice: str = "Add what is missing."
+    unused: Mapping[str, str] = field(default_factory=dict)  # advice, by a header that is not read
 
     @cached_property
     def _by_spelling(self) -> dict[str, str]:
-        return {_spelling(h): name for name, own in self.columns.items() for h in (name, *own.also)}
+        return {
+            _spelling(header): name
+            for name, own in self.columns.items()
+            for header in (name, *own.also, *own.failing_that)
+        }
 
     def recognise(self, header: Any) -> str | None:
-        text = str(header).strip()
-        return self._by_spelling.get(_spelling(_UNIT.sub("", text)))
+        return self._by_spelling.get(_spelling(str(header)))
 
-    def is_text(self, header: Any) -> bool:
-        return (name := self.recognise(header)) is not None and self.columns[name].kind == "text"
+    def kind_of(self, header: Any) -> str | None:
+        return (name := self.recognise(header)) and self.columns[name].kind
 
     def score(self, row: Sequence[Any]) -> int:
         return len({self.recognise(cell) for cell in row} - {None})
@@ -56,6 +66,10 @@ class Layout:
     def assign(self, place: str, headers: Sequence[str]) -> dict[str, int]:
         """Where each known column is."""
         names = [self.recognise(header) for header in headers]
+        for index, name in enumerate(names):
+            second_best = map(_spelling, self.columns[name].failing_that if name else ())
+            if names.count(name) > 1 and _spelling(headers[index]) in second_best:
+                names[index] = None
         unknown = [
             header for header, name in zip(headers, names, strict=True) if header and not name
         ]
@@ -73,7 +87,11 @@ class Layout:
             if column.required and name in absent:
                 raise InputError(f"{place}: the column {name!r} is missing. {self.advice}")
         if unknown and not self.foreign:
-            warn(f"{place}: not using the columns {some_of(unknown)}.")
+            advice = {_spelling(header): text for header, text in self.unused.items()}
+            notes = [
+                f" {own!r}: {advice[key]}" for own in unknown if (key := _spelling(own)) in advice
+            ]
+            warn(f"{place}: not using the columns {some_of(unknown)}.{''.join(notes)}")
         return {name: index for index, name in enumerate(names) if name}
 
 
@@ -84,4 +102,4 @@ def unit(header: str) -> str:
 
 
 def _spelling(header: str) -> str:
-    return re.sub(r"[\W_]+", "", normalise(header))
+    return re.sub(r"[\W_]+", "", normalise(_UNIT.sub("", header.strip())))

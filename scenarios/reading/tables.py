@@ -1,8 +1,9 @@
 """A table as people really save it, read into clean text and numbers."""
 
 import os
+import unicodedata
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,28 +14,37 @@ import pyarrow.compute as pc
 
 from ...mechanisms.arrays import Flags, Floats, Integers
 from ...mechanisms.errors import InputError
-from ..keys.problems import warn
+from ..keys.numbers import DASHES
+from ..keys.problems import some_of, warn
 from ..keys.schema import Files
-from ..keywords.matching import normalise
-from . import numbers
-from .grids import Grid, as_text, read_grid
-from .layout import Kind, Layout, unit
+from ..keywords.spelling import normalise
+from .figures import Figures, Written, read_figures, shown_mark
+from .grids import Grid, read_grid
+from .layout import Layout, unit
+from .statuses import inactive_rows, is_status_header
+from .totals import Verdict, find_labels, judge
+from .workbooks import holds_error
 
 TableSource = str | os.PathLike[str] | pd.DataFrame
 
-_NO_VALUE = r"(?i)^([-–—]+|n/a|null)$"
-_TOTAL = r"(?i)^((grand |sub)?totals?|sum|summe|gesamt|totale|合計|总计|итого)( ?[:(].*)?$"
-_MOST_CELLS_FOR_A_MARK = 10_000
+# What Excel and its like save in CSV for a broken formula, in their main languages.
+_SPREADSHEET_ERROR = (
+    r"^#(N/[AD]|NV|DIV/0!|¿?(NAME|NOME?|NOMBRE|NAAM|ИМЯ)\?|"
+    r"¡?(REF|VALUE|NUM|NULL|SPILL|CALC|ERROR|WERT|BEZUG|VALOR|VALEUR|ЗНАЧ)!)$"
+)
 
 
 @dataclass(frozen=True)
 class Table:
     label: str
+    headers: dict[str, str]  # as the file spells each column
     rows: Integers
+    inactive: Flags  # marked paused or removed, if the layout asks for statuses
     text: dict[str, Any]  # Arrow strings, "" where empty
     numbers: dict[str, Floats]  # NaN where empty
-    units: dict[str, str]  # the currency that a column's header or cells name
-    ranges: dict[str, int]  # how many of a column's counts were given as ranges
+    dashes: dict[str, Flags]  # which of those empty cells hold a dash
+    units: dict[str, str] = field(default_factory=dict)  # the currency that a column names
+    ranges: dict[str, int] = field(default_factory=dict)  # how many counts were given as ranges
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -79,140 +89,191 @@ class Table:
     def keep(self, wanted: Flags) -> "Table":
         if wanted.all():
             return self
-        text = {name: cells.filter(wanted) for name, cells in self.text.items()}
-        kept = {name: cells[wanted] for name, cells in self.numbers.items()}
-        return replace(self, rows=self.rows[wanted], text=text, numbers=kept)
+        return replace(
+            self,
+            rows=self.rows[wanted],
+            inactive=self.inactive[wanted],
+            text={name: cells.filter(wanted) for name, cells in self.text.items()},
+            numbers={name: cells[wanted] for name, cells in self.numbers.items()},
+            dashes={name: cells[wanted] for name, cells in self.dashes.items()},
+        )
+
+    def active(self) -> "Table":
+        """Without the rows that are paused or removed, of which the user is told."""
+        if self.inactive.all():
+            raise InputError(f"{self.label}: every row is paused or removed. Enable at least one.")
+        if count := int(self.inactive.sum()):
+            warn(
+                f"{self.label}: left out {count:,} of {len(self):,} rows, marked paused or "
+                f"removed; the first is row {self.rows[self.inactive.argmax()]}."
+            )
+        return self.keep(~self.inactive)
 
 
 def read_table(source: TableSource, layout: Layout, files: Files, name: str = "table") -> Table:
-    """Read a CSV, TSV, xlsx or Parquet file, or a DataFrame, which messages call by `name`."""
+    """Read a CSV, TSV, xlsx or Parquet file, or a DataFrame, which messages call by `name`.
+
+    Empty rows, repeats of the header and rows of totals are left out.
+    """
     if not isinstance(source, str | os.PathLike | pd.DataFrame):
         raise InputError(f"The {name} must be a path or a DataFrame, not {source!r:.60}.")
     where = source if isinstance(source, pd.DataFrame) else Path(source)
     grid = read_grid(where, f"the {name} DataFrame", layout, files)
-    places = layout.assign(grid.header_place, grid.headers)
-    table = _raw_table(grid, places, layout)
-    if not len(table):
-        raise InputError(f"{grid.label}: has no rows under its header. Add at least one.")
+    statuses = _statuses(grid) if layout.statuses else {}
+    headers = ["" if index in statuses else header for index, header in enumerate(grid.headers)]
+    places = layout.assign(grid.header_place, headers)
+    inactive = np.any([np.zeros(len(grid.rows), bool), *statuses.values()], axis=0)
+    raw = _raw_table(grid, places, layout, inactive)
+    decimal = files.decimal or shown_mark(_written(raw, layout).values())
 
-    numeric = [column for column in places if layout.columns[column].kind != "text"]
-    marked = [c for c in numeric if c in table.text and layout.columns[c].kind != "count"]
-    decimal = files.decimal or numbers.decimal_mark(_cells_with_a_mark(table, marked))
-    for column in numeric:
-        table.units[column] = unit(grid.headers[places[column]])
-        if column in table.text:
-            _parse(table, column, layout.columns[column].kind, decimal, grid.point_is_usual)
-        if table.units[column] == "%":
-            table.numbers[column] = np.array(list(map(numbers.from_percent, table.numbers[column])))
-    text = {c: cells for c, cells in table.text.items() if layout.columns[c].kind == "text"}
-    table = replace(table, text=text)
-    return _without_totals(table) if layout.totals else table
+    def figures(table: Table, forgiven: Flags) -> dict[str, Figures]:
+        return {
+            column: read_figures(own, decimal, grid.usual_mark, forgiven, _cell(table, column))
+            for column, own in _written(table, layout).items()
+        }
+
+    raw = _without_totals(raw, grid, places, layout, figures)
+    if not len(raw):
+        raise InputError(f"{grid.label}: has no rows under its header. Add at least one.")
+    _refuse_lost_cells(raw, grid, places, layout)
+    read = figures(raw, raw.inactive)
+    for own in read.values():
+        for doubt in own.doubts:
+            warn(doubt)
+    return replace(
+        raw,
+        text={column: cells for column, cells in raw.text.items() if column not in read},
+        numbers={column: own.values for column, own in read.items()},
+        units={column: own.unit for column, own in read.items()},
+        ranges={column: own.ranges for column, own in read.items()},
+    )
 
 
 def _flags(mask: Any) -> Flags:
     return np.asarray(mask, dtype=bool)
 
 
-def _raw_table(grid: Grid, places: dict[str, int], layout: Layout) -> Table:
+def _cell(table: Table, column: str) -> Callable[[Any], str]:
+    return lambda index: f"{table.place(index)}: {column}"
+
+
+def _written(raw: Table, layout: Layout) -> dict[str, Written]:
+    return {
+        column: Written(kind, unit(header), raw.text.get(column), raw.numbers[column])
+        for column, header in raw.headers.items()
+        if (kind := layout.columns[column].kind) != "text"
+    }
+
+
+def _statuses(grid: Grid) -> dict[int, Flags]:
+    """For each column of statuses, the rows that it switches off."""
+    found = {
+        index: inactive_rows(header, grid.as_text(index))
+        for index, header in enumerate(grid.headers)
+        if is_status_header(header)
+    }
+    return {index: rows for index, rows in found.items() if rows is not None}
+
+
+def _raw_table(grid: Grid, places: dict[str, int], layout: Layout, inactive: Flags) -> Table:
     """Trimmed text and stored numbers, without empty rows and repeats of the header."""
-    text, stored = {}, {}
+    text, stored, dashes = {}, {}, {}
+    no_value = f"(?i)^({DASHES}|n/a|null)$" if layout.foreign else f"^{DASHES}$"
     empty, repeats = np.ones((2, len(grid.rows)), bool)
     for column, index in places.items():
-        cells, is_text = grid.text[index], layout.columns[column].kind == "text"
+        is_text = layout.columns[column].kind == "text"
         if not is_text:
             stored[column] = grid.numbers.get(index, np.broadcast_to(np.nan, len(grid.rows)))
-        if cells is None and not is_text:
+        if grid.text[index] is None and not is_text:
             empty &= np.isnan(stored[column])
             repeats[:] = False
             continue
-        if cells is None:
-            cells = pa.chunked_array(
-                [list(map(as_text, grid.numbers[index].tolist()))], pa.string()
-            )
-        cells = pc.utf8_trim_whitespace(cells)
+        cells = pc.utf8_trim_whitespace(grid.as_text(index))
         empty &= _flags(pc.equal(cells, ""))
         repeats &= _flags(pc.equal(cells, grid.headers[index]))
         if is_text:
-            cells = _tidy(cells)
-        elif layout.foreign:
-            cells = pc.replace_substring_regex(cells, _NO_VALUE, "")
-        if not is_text and index in grid.numbers:
-            cells = pc.if_else(np.isnan(stored[column]), cells, "")
-        text[column] = cells
-    return Table(grid.label, grid.rows, text, stored, {}, {}).keep(
+            text[column] = _tidy(cells)
+            continue
+        dashes[column] = _flags(pc.match_substring_regex(cells, no_value))
+        unwritten = dashes[column] | ~np.isnan(stored[column])
+        text[column] = pc.if_else(unwritten, "", cells) if unwritten.any() else cells
+    headers = {column: grid.headers[index] for column, index in places.items()}
+    return Table(grid.label, headers, grid.rows, inactive, text, stored, dashes).keep(
         ~(empty | (repeats & (len(places) > 1)))
     )
 
 
 def _tidy(cells: Any) -> Any:
-    if not pc.all(pc.string_is_ascii(cells)).as_py():
-        cells = pc.replace_substring(pc.utf8_normalize(cells, "NFC"), "\xa0", " ")
-    if pc.any(pc.starts_with(cells, "'")).as_py():  # what `export` puts before a formula's sign
+    if pc.all(pc.string_is_ascii(cells)).as_py() is False:
+        # Arrow's own NFC leaves accents decomposed before version 26.
+        encoded = cells.combine_chunks().dictionary_encode()
+        composed = [
+            unicodedata.normalize("NFC", text).replace("\xa0", " ")
+            for text in encoded.dictionary.to_pylist()
+        ]
+        cells = pa.chunked_array([pa.array(composed, pa.string()).take(encoded.indices)])
+    if pc.any(pc.starts_with(cells, "'")).as_py():  # a spreadsheet's sign for "this is no formula"
         cells = pc.replace_substring_regex(cells, r"^'([=+\-@])", r"\1")
     return cells
 
 
-def _cells_with_a_mark(table: Table, columns: list[str]) -> Iterator[str]:
-    for column in columns:
-        cells = table.text[column]
-        for start in range(0, len(cells), _MOST_CELLS_FOR_A_MARK):
-            part = cells[start : start + _MOST_CELLS_FOR_A_MARK]
-            yield from pc.unique(part.filter(pc.match_substring_regex(part, "[.,]"))).to_pylist()
-
-
-def _parse(
-    table: Table, column: str, kind: Kind, decimal: str | None, point_is_usual: bool
-) -> None:
-    """Plain numbers are converted in bulk, and each distinct other cell in Python."""
-    cells = table.text[column]
-    values = table.numbers[column] = table.numbers[column].copy()
-    mark = "" if kind == "count" else decimal or "." * point_is_usual
-    fraction = rf"([{mark}]\d+)?" if mark else ""
-    plain = _flags(pc.match_substring_regex(cells, rf"^-?\d+{fraction}([eE][+-]?\d+)?$"))
-    simple = cells.filter(plain)
-    values[plain] = pc.cast(
-        pc.replace_substring(simple, ",", ".") if mark == "," else simple, "float64"
-    )
-
-    odd = np.flatnonzero(~plain & _flags(pc.not_equal(cells, "")))
-    encoded = cells.take(odd).combine_chunks().dictionary_encode()
-    code = np.asarray(encoded.indices)
-    parsed: list[float] = []
-    in_percent = table.units[column] == "%"
-    currencies = set()
-    for cell in encoded.dictionary.to_pylist():
-        try:
-            number = numbers.parse_number(cell, kind, decimal, point_is_usual)
-            currencies |= {numbers.split_currency(cell)[1]} - {""}
-            if len(currencies) > 1:
-                raise ValueError(f"mixes {' and '.join(sorted(currencies))}. Use one currency.")
-        except ValueError as problem:
-            raise InputError(
-                f"{table.place(odd[np.argmax(code == len(parsed))])}: {column}: {problem}"
-            ) from None
-        parsed.append(
-            numbers.from_percent(number) if numbers.is_percent(cell) and not in_percent else number
+def _without_totals(
+    raw: Table,
+    grid: Grid,
+    places: dict[str, int],
+    layout: Layout,
+    figures: Callable[[Table, Flags], dict[str, Figures]],
+) -> Table:
+    subjects = [column for column in places if layout.columns[column].is_subject]
+    among = _lacks_a_figure(raw, layout) if layout.is_log else np.ones(len(raw), bool)
+    if not among.any():
+        return raw
+    kept = np.isin(grid.rows, raw.rows) if len(raw) < len(grid.rows) else None
+    others = [
+        cells if kept is None else cells.filter(kept)
+        for index, cells in enumerate(grid.text)
+        if cells is not None and index not in map(places.get, subjects)
+    ]
+    labels = find_labels([raw.text[column] for column in subjects], others, among)
+    if not labels:
+        return raw
+    forgiven = raw.inactive.copy()
+    forgiven[[label.row for label in labels]] = True
+    values = {column: own.values for column, own in figures(raw, forgiven).items()}
+    verdicts = judge(labels, len(raw), values, layout)
+    by_verdict = {kind: [each for each in labels if verdicts[each] is kind] for kind in Verdict}
+    for label in by_verdict[Verdict.UNCLEAR]:
+        raise InputError(
+            f"{raw.place(label.row)}: looks like a row of totals, but does not add up. "
+            "Remove it, or move it up if it is a real entry."
         )
-    values[odd] = np.array(parsed)[code]
-    if kind == "count":
-        table.ranges[column] = sum(map(numbers.is_range, cells.take(odd).to_pylist()))
-    table.units[column] = table.units[column] or "".join(currencies)
+    for label in by_verdict[Verdict.SUSPECT][:1]:
+        warn(f"{raw.place(label.row)}: {label.text!r} is kept. Remove it if it is a row of totals.")
+    if not (totals := by_verdict[Verdict.TOTAL]):
+        return raw
+    which = "a row of totals" if len(totals) == 1 else f"{len(totals):,} rows of totals, from here"
+    named = some_of(list(dict.fromkeys(label.text for label in totals)))
+    warn(f"{raw.place(totals[0].row)}: left out {which}: {named}.")
+    return raw.keep(~np.isin(np.arange(len(raw)), [label.row for label in totals]))
 
 
-def _without_totals(table: Table) -> Table:
-    """Drop a first or last row that is called a total and has a column's sum."""
-    for end in (-1, 0):
-        labels = [cells[end].as_py() for cells in table.text.values()]
-        if len(table) < 2 or not pc.any(pc.match_substring_regex(labels or [""], _TOTAL)).as_py():
-            continue
-        others = np.arange(len(table)) != end % len(table)
-        pairs = [(own[end], own[others]) for own in table.numbers.values() if own[end] > 0]
-        if any(abs(total - np.nansum(rest)) <= 1e-3 * total for total, rest in pairs):
-            warn(f"{table.place(end)}: left out, because it is a row of totals.")
-            return _without_totals(table.keep(others))
-        if end and any(total > np.nanmax(rest, initial=0) for total, rest in pairs):
-            raise InputError(
-                f"{table.place(end)}: looks like a row of totals, but does not add up. "
-                "Remove it, or move it up if it is a real entry."
-            )
-    return table
+def _lacks_a_figure(raw: Table, layout: Layout) -> Flags:
+    lacks = np.zeros(len(raw), bool)
+    for column, own in _written(raw, layout).items():
+        if layout.columns[column].required:
+            written = own.cells is not None and _flags(pc.ascii_is_decimal(own.cells))
+            lacks |= np.isnan(own.stored) & ~np.asarray(written)
+    return lacks
+
+
+def _refuse_lost_cells(raw: Table, grid: Grid, places: dict[str, int], layout: Layout) -> None:
+    in_use = set(raw.rows[~raw.inactive].tolist()) if grid.lost else set()
+    for (row, index), problem in sorted(grid.lost.items()):
+        header = grid.headers[index]
+        is_read = index in places.values() or (layout.statuses and is_status_header(header))
+        if is_read and row in in_use:
+            raise InputError(f"{raw.label}, row {row}: {header}: {problem}")
+    for column, cells in raw.text.items():
+        if pc.any(pc.starts_with(cells, "#")).as_py():
+            broken = _flags(pc.match_substring_regex(cells, _SPREADSHEET_ERROR)) & ~raw.inactive
+            raw.require(~broken, column, holds_error(cells[int(broken.argmax())].as_py()))

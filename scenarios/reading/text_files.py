@@ -1,7 +1,10 @@
 """The one place where bytes on disk become text."""
 
 import codecs
+import gzip
+import io
 import re
+import zlib
 from pathlib import Path
 
 from ...mechanisms.errors import InputError, suggest
@@ -27,12 +30,15 @@ _WESTERN_WORD = re.compile(
     r"(?:[A-Za-z]|(?<![^\0-\x7f]{2})[À-ÏÑ-ÖØ-Üß-ïñ-öø-üœŒ]|[\xa0€£¥¿¡«»®©°–—“”\u2018\u2019™])+"
 )
 _ENOUGH_TO_JUDGE = 200  # bytes beyond ASCII
+_GZIP = b"\x1f\x8b"  # how such files begin
+_UNPACKED_AT_ONCE = 2**24
 
 
 def read_bytes(path: Path) -> bytes:
+    """The file's content, unpacked if it is gzipped."""
     try:
         check_file(path, path.stat().st_size)
-        return path.read_bytes()
+        content = path.read_bytes()
     except FileNotFoundError:
         nearby = [entry.name for entry in path.parent.glob("*") if entry.suffix == path.suffix]
         hint = suggest(path.name, nearby)
@@ -42,6 +48,26 @@ def read_bytes(path: Path) -> bytes:
         raise InputError(
             f"{path}: cannot be read ({error.strerror}). Name a readable file."
         ) from None
+    return _unpacked(path, content) if content.startswith(_GZIP) else content
+
+
+def _unpacked(path: Path, content: bytes) -> bytes:
+    """A piece at a time, because the size that a gzip file states cannot be trusted."""
+    unpacked = io.BytesIO()
+    try:
+        with gzip.open(io.BytesIO(content)) as packed:
+            while unpacked.write(packed.read(_UNPACKED_AT_ONCE)):
+                check_file(path, unpacked.tell())
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(
+            f"{path}: is a damaged gzip file ({error}). Download or pack it again."
+        ) from None
+    return unpacked.getvalue()
+
+
+def format_suffix(path: Path) -> str:
+    """`.csv` for both `log.csv` and `log.csv.gz`."""
+    return Path(path.name.lower().removesuffix(".gz")).suffix
 
 
 def read_text(path: Path, encoding: str | None = None) -> str:

@@ -11,7 +11,7 @@ from ...mechanisms.arrays import Flags, Integers, group_starts, sorted_order
 from ...mechanisms.base import MAX_SLOTS
 from ...mechanisms.errors import InputError
 from ..keys.schema import Files
-from ..keywords.matching import normalise, on_one_line
+from ..keywords.spelling import normalise, on_one_line
 from ..reading.layout import Column, Layout
 from ..reading.tables import Table, TableSource, read_table
 
@@ -22,10 +22,10 @@ _LAYOUT = Layout(
         "query": Column("text", ("search term", "query id"), required=True),
         "position": Column("amount", ("slot", "rank"), required=True),
         "ad": Column("text", ("advertiser", "ad id"), required=True),
-        "clicked": Column("text", ("click",), required=True),
+        "clicked": Column("text", ("click",), required=True, subject=False),
     },
     foreign=True,
-    totals=False,
+    is_log=True,
     advice="A click log has one row for each ad shown, with search, query, position, ad, clicked.",
 )
 _CLICKED = dict.fromkeys(("1", "1.0", "1,0", "true", "yes"), 1)

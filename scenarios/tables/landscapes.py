@@ -1,6 +1,6 @@
 """The tables of budget optimisation: landscapes, click weights, keywords and their bids."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -11,42 +11,57 @@ from ...agents.landscape import Landscape
 from ...mechanisms.arrays import Floats, Integers, sorted_order
 from ...mechanisms.errors import InputError, suggest
 from ...mechanisms.market import LEAST_BID
-from ..keys.problems import some_of, warn
+from ..keys.problems import some_of, unmatched_keywords, warn
 from ..keys.schema import Files
-from ..keywords.matching import MatchType, QueryIndex, normalise
+from ..keywords.matching import QueryIndex
+from ..keywords.spelling import normalise
+from ..keywords.syntax import MatchType, is_negative
 from ..reading.layout import Column, Layout
 from ..reading.tables import Table, TableSource, read_table
+from .keyword_rows import MATCH, marked
 
 ByName = TableSource | Mapping[str, float]
 Keywords = TableSource | Mapping[str, Sequence[str]] | Sequence[str]
 
-_WEIGHT_HEADERS = ("click weight", "conversion rate", "conv rate")
+_MOST_WITH_TWO_BIDS = 0.5  # of a report's keywords, through being in two ad groups
+_RATE_HEADERS = ("conversion rate", "conv rate")
+_ELSEWHERE = (
+    "A landscape has several bids for each query, as a bid simulator gives them. Today's bids can "
+    "go in a scenario's advertisers table (name, keyword, bid), and a Keyword Planner export to "
+    "`slotmarket import-planner`; then optimize that scenario."
+)
 _LANDSCAPE = Layout(
     {
         "query": Column("text", ("search term", "keyword"), required=True),
         "bid": Column("amount", ("max cpc",), required=True),
-        "clicks": Column("amount", required=True),
-        "cost": Column("amount", ("spend",), required=True),
-        "weight": Column("share", _WEIGHT_HEADERS),
+        "clicks": Column("quantity", required=True),
+        "cost": Column("quantity", ("spend",), required=True),
+        "weight": Column("share", ("click weight",)),
     },
-    advice="Add what is missing; a keyword export goes to `slotmarket import-planner` first.",
+    statuses=True,
+    advice=f"Add what is missing. {_ELSEWHERE}",
+    unused=dict.fromkeys(
+        _RATE_HEADERS, "To weigh clicks by it, call it weight, or give this file as --weights too."
+    ),
 )
 _WEIGHTS = Layout(
     {
-        "query": Column("text", ("search term", "text"), required=True),
-        "weight": Column("share", _WEIGHT_HEADERS, required=True),
-    }
+        "query": Column("text", ("search term", "text"), required=True, failing_that=("keyword",)),
+        "weight": Column("share", ("click weight",), required=True, failing_that=_RATE_HEADERS),
+    },
+    foreign=True,
 )
-_KEYWORD = Column("text", required=True)
-_BIDS = Layout({"keyword": _KEYWORD, "bid": Column("amount", ("max cpc",), required=True)})
-_GRAPH = Layout({"keyword": _KEYWORD, "query": Column("text", ("search term",))})
+_KEYWORD = {"keyword": Column("text", required=True), "match": MATCH}
+_BIDS = Layout(_KEYWORD | {"bid": Column("amount", ("max cpc",), required=True)}, statuses=True)
+_GRAPH = Layout(_KEYWORD | {"query": Column("text", ("search term",), subject=True)}, statuses=True)
 
 
 def read_landscape(source: TableSource, files: Files) -> Landscape:
     """A row says what a query gives from that bid up to its next row's."""
-    table = read_table(source, _LANDSCAPE, files, "landscape")
-    bid, clicks, cost = map(table.amounts, ("bid", "clicks", "cost"))
+    table = read_table(source, _LANDSCAPE, files, "landscape").active()
     queries, query = table.distinct("query")
+    _refuse_a_report(table, query, len(queries))
+    bid, clicks, cost = map(table.amounts, ("bid", "clicks", "cost"))
     order: Any = np.arange(len(table))
     if ((np.diff(query) < 0) | ((np.diff(query) == 0) & (np.diff(bid) < 0))).any():
         order = sorted_order(bid)
@@ -84,6 +99,21 @@ def read_landscape(source: TableSource, files: Files) -> Landscape:
     )
 
 
+def _refuse_a_report(table: Table, query: Integers, queries: int) -> None:
+    """An account's report has the same columns, but only what each keyword got at its one bid."""
+    if [normalise(table.headers[column]) for column in ("query", "bid")] == ["query", "bid"]:
+        return
+    bid, one_of_its_bids = np.nan_to_num(table.numbers["bid"]), np.empty(queries)
+    one_of_its_bids[query] = bid
+    several = np.bincount(query[bid != one_of_its_bids[query]]).astype(bool).sum()
+    if several < _MOST_WITH_TWO_BIDS * queries:
+        raise InputError(
+            f"{table.label}: looks like a keyword report, and one point a keyword is no landscape: "
+            f"it does not say what another bid would get. {_ELSEWHERE} If each keyword really has "
+            "one bid worth making, call the columns query and bid."
+        )
+
+
 def _weights_in_rows(table: Table, queries: list[str], query: Integers) -> Floats:
     weight = np.ones(len(queries))
     if "weight" not in table.numbers or np.isnan(table.numbers["weight"]).all():
@@ -101,36 +131,54 @@ def _weights_in_rows(table: Table, queries: list[str], query: Integers) -> Float
     return weight
 
 
-def _pairs(source: ByName, layout: Layout, files: Files, name: str) -> list[tuple[str, float]]:
-    label, number = layout.columns
+def _table(source: ByName, layout: Layout, files: Files, name: str) -> Table:
     if isinstance(source, Mapping):
+        label, number = (name for name, column in layout.columns.items() if column.required)
         source = pd.DataFrame({label: list(source), number: list(source.values())})
-    table = read_table(source, layout, files, name)
-    texts = table.text[label].to_pylist()
-    table.require(np.array(texts, object) != "", label, "is empty. Fill it in on every row.")
-    table.require(
-        ~pd.Index(list(map(normalise, texts))).duplicated(), label, "is a duplicate. Keep one."
-    )
-    return list(zip(texts, table.amounts(number).tolist(), strict=True))
+    return read_table(source, layout, files, name)
 
 
 def with_weights(landscape: Landscape, source: ByName, files: Files) -> Landscape:
-    given = {
-        normalise(query): weight for query, weight in _pairs(source, _WEIGHTS, files, "weights")
-    }
+    table = _table(source, _WEIGHTS, files, "weights")
+    if np.isnan(table.numbers["weight"]).all():
+        raise InputError(f"{table.place(0)}: weight: is empty. Give a number.")
+    queries, query = table.distinct("query")
+    given = dict(zip(map(normalise, queries), _weights_in_rows(table, queries, query), strict=True))
     if missing := [query for query in landscape.queries if normalise(query) not in given]:
         raise InputError(f"The weights leave out {some_of(missing)}. Give one for every query.")
     return replace(landscape, weight=np.array([given[normalise(q)] for q in landscape.queries]))
 
 
 def read_bids(source: ByName, files: Files) -> dict[str, float]:
-    return dict(_pairs(source, _BIDS, files, "bids"))
+    """Each keyword's bid. A negative keyword has 0."""
+    table = _table(source, _BIDS, files, "bids").active()
+    keywords = [keyword for keyword, _ in _keyword_rows(table)]
+    twice = pd.Index(list(map(normalise, keywords))).duplicated()
+    table.require(~twice, "keyword", "is a duplicate. Keep one.")
+    wanted = ~np.array(list(map(is_negative, keywords)))
+    bids = np.zeros(len(table))
+    bids[wanted] = table.keep(wanted).amounts("bid")
+    return dict(zip(keywords, bids.tolist(), strict=True))
+
+
+def _keyword_rows(table: Table) -> Iterator[tuple[str, dict[str, Any]]]:
+    for place, cells in table.records():
+        if "keyword" not in cells:
+            raise InputError(f"{place}: keyword: is empty. Fill it in on every row.")
+        yield marked([cells["keyword"]], cells, place, "broad")[0], cells
 
 
 def keyword_graph(
-    source: Keywords, queries: Sequence[str], unmarked: MatchType, files: Files
+    source: Keywords,
+    queries: Sequence[str],
+    unmarked: MatchType,
+    files: Files,
+    negatives: Sequence[str],
 ) -> dict[str, Integers]:
-    """Each keyword's queries: those listed for it, or else those that it matches."""
+    """Each keyword's queries: those listed for it, or else those that it matches.
+
+    Negative keywords, in `source` or in `negatives`, have no entry and block all the others.
+    """
     listed: dict[str, Any] = {}
     if isinstance(source, Mapping):
         listed = {
@@ -139,23 +187,32 @@ def keyword_graph(
     elif isinstance(source, list | tuple):
         listed = dict.fromkeys(source)
     else:
-        for place, row in read_table(source, _GRAPH, files, "keywords").records():  # type: ignore[arg-type]
-            if "keyword" not in row:
-                raise InputError(f"{place}: keyword: is empty. Fill it in on every row.")
-            listed.setdefault(row["keyword"], []).extend([row["query"]] if "query" in row else [])
-    index, graph = QueryIndex(queries, unmarked), {}
-    for keyword, own in listed.items():
+        table = read_table(source, _GRAPH, files, "keywords").active()  # type: ignore[arg-type]
+        for keyword, row in _keyword_rows(table):
+            listed.setdefault(keyword, []).extend([row["query"]] if "query" in row else [])
+    listed = dict.fromkeys(negatives) | listed
+    index = QueryIndex(queries, unmarked)
+    matched = [keyword for keyword, own in listed.items() if not own]
+    for keyword in matched:
         try:
-            found = [index.find(f"[{query}]") for query in own] if own else [index.find(keyword)]
+            index.find(keyword)
         except ValueError as problem:
             raise InputError(f"The keyword {keyword!r} {problem}.") from None
-        for query, numbers in zip(own or (), found, strict=False):
-            if not len(numbers):
-                raise InputError(
-                    f"{keyword!r} lists the query {query!r}, which has no landscape. "
-                    + suggest(query, queries[:20])
-                )
-        graph[keyword] = np.concatenate(found)
-    if idle := [keyword for keyword, own in graph.items() if not len(own)]:
-        warn(f"No query matches the keywords {some_of(idle)}.")
-    return graph
+    if idle := unmatched_keywords(index, matched):
+        warn(idle)
+    given = {
+        keyword: np.array([_number_of(query, keyword, index, queries) for query in own])
+        for keyword, own in listed.items()
+        if own
+    }
+    graph = index.reach(listed, given)
+    return {keyword: graph[keyword] for keyword in listed if keyword in graph}
+
+
+def _number_of(query: str, keyword: str, index: QueryIndex, queries: Sequence[str]) -> int:
+    if (number := index.number_of(str(query))) < 0:
+        raise InputError(
+            f"{keyword!r} lists the query {query!r}, which has no landscape. "
+            + suggest(str(query), queries[:20])
+        )
+    return number

@@ -9,7 +9,7 @@ import numpy as np
 from ...mechanisms.arrays import Floats
 from ...mechanisms.errors import InputError
 from ..keys.schema import Files
-from ..keywords.matching import normalise, on_one_line
+from ..keywords.spelling import normalise, on_one_line, straighten
 from ..reading.layout import Column, Layout
 from ..reading.tables import Table, TableSource, read_table
 
@@ -107,7 +107,9 @@ def read_export(source: TableSource, files: Files) -> Export:
 
 def _without_match_marks(text: str) -> str:
     text = on_one_line(text)
-    return text[1:-1].strip() if text[:1] + text[-1:] in ("[]", '""') else text
+    if straighten(text[:1] + text[-1:]) in ("[]", '""'):
+        return text[1:-1].strip()
+    return re.sub(r"(?<!\S)\+(?=[^\W\d])", "", text)  # `+red +shoes`
 
 
 def _positive(table: Table, column: str) -> Floats:

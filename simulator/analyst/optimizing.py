@@ -16,7 +16,8 @@ from ...scenarios.building.entries import unknown_advertiser
 from ...scenarios.building.populating import populate
 from ...scenarios.keys.problems import some_of, warn
 from ...scenarios.keys.schema import Files, RegretOptions
-from ...scenarios.keywords.matching import MatchType, normalise
+from ...scenarios.keywords.spelling import normalise
+from ...scenarios.keywords.syntax import MatchType, is_negative
 from ...scenarios.loading import Source, file_options, load_scenario
 from ...scenarios.tables import landscapes
 from ..experiments.running import Progress, finished_model
@@ -109,12 +110,17 @@ def optimize(
         graph = _graph(bidder, keywords, given_bids, options)
         if given_bids:
             spelt = {normalise(keyword): keyword for keyword in graph}
-            if unknown := [keyword for keyword in given_bids if normalise(keyword) not in spelt]:
+            made = {
+                keyword: bid
+                for keyword, bid in given_bids.items()
+                if normalise(keyword) in spelt or not is_negative(keyword)
+            }
+            if unknown := [keyword for keyword in made if normalise(keyword) not in spelt]:
                 raise InputError(
                     f"There are bids on {some_of(unknown)}, which are not keywords. Add them."
                 )
             plans["given_bids"] = evaluate(
-                whole, graph, {spelt[normalise(k)]: bid for k, bid in given_bids.items()}
+                whole, graph, {spelt[normalise(k)]: bid for k, bid in made.items()}
             )
         if exact:
             program = KeywordProgram(allowed, graph)
@@ -153,9 +159,11 @@ def _graph(
 ) -> Mapping[str, Any]:
     """The keywords given; or those bid on, the advertiser's own, or one for each query."""
     queries = bidder.landscape.queries
+    own = list(bids or bidder.keywords)
     if keywords is None:
-        keywords = list(bids or bidder.keywords) or {query: [query] for query in queries}
-    return landscapes.keyword_graph(keywords, queries, bidder.match, files)
+        keywords = {query: [query] for query in queries} if all(map(is_negative, own)) else own
+    negatives = list(filter(is_negative, bids or ()))
+    return landscapes.keyword_graph(keywords, queries, bidder.match, files, negatives)
 
 
 def _open(

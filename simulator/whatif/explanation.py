@@ -138,7 +138,7 @@ def explain_auction(
         {
             "advertiser": pd.Series(names, dtype="str"),
             "keyword": pd.Series(
-                _keywords(day.settings, population.queries[query], names), dtype="str"
+                _keywords(day.settings, population.queries, query, names), dtype="str"
             ),
             "bid": bid,
             "reserve": market.reserve[who],
@@ -200,16 +200,17 @@ def _planned_page(
     return page
 
 
-def _keywords(settings: Scenario, query: str, names: list[str]) -> list[str]:
+def _keywords(settings: Scenario, queries: list[str], query: int, names: list[str]) -> list[str]:
     """The keyword through which each enters: of those that match, the one with the highest bid."""
-    index, listed = QueryIndex([query], settings.match), {a.name: a for a in settings.advertisers}
+    index, listed = QueryIndex(queries, settings.match), {a.name: a for a in settings.advertisers}
 
     def keyword(name: str) -> str:
         if name not in listed:
             return "(generated)"
-        if not (keywords := settings.setting(listed[name], "keywords")):
-            return "(every query)"
-        matching = [each for each in keywords if len(index.find(each))]
+        keywords = settings.setting(listed[name], "keywords") or ()
+        matching = [each for each, own in index.targets(keywords).items() if query in own]
+        if matching == [""]:
+            return "(every other query)" if keywords else "(every query)"
         return (
             max(matching, key=keywords.__getitem__) if isinstance(keywords, dict) else matching[0]
         )

@@ -120,10 +120,10 @@ def test_a_workbook_cell_that_has_lost_its_number(read, cell, complaint):
 
 def test_dataframes_in_place_of_files():
     ads = pd.DataFrame(EXPECTED, columns=["Name", "value", "budget", "ctr"]).set_index("Name")
-    scenario = {"days": 1, "advertisers": ads.assign(keywords=[["[a]", "c"], ["b"], None])}
+    scenario = {"days": 1, "advertisers": ads.assign(keywords=[["[a]", "a"], ["b"], None])}
     loaded = load_scenario(scenario | {"queries": pd.DataFrame({"query": ["a"], "volume": [5]})})
     assert numbers(loaded) == EXPECTED
-    assert [ad.keywords for ad in loaded.advertisers] == [["[a]", "c"], ["b"], None]
+    assert [ad.keywords for ad in loaded.advertisers] == [["[a]", "a"], ["b"], None]
     for log in (
         ["a", "b", "A"],
         pd.Series(["a", "b", "A"]),
@@ -178,7 +178,7 @@ def test_totals_and_unknown_columns_are_left_out_with_a_warning(read):
         ("name,keyword,bid\nAcme,x,1\nacme.,y,1\n", "row 3: name: 'acme.' is nearly 'Acme'"),
         ("name,value\na,5%\n", "row 2: value: '5%' is not a number"),
         ("name;value\na;1,5\nb;2.5\n", "row 3: value: '2.5' is not a number with ','"),
-        ("name,value,budget\na,1,-\n", "row 2: budget: '-' is not a number"),
+        ("name,value,budget\na,1,lots\n", "row 2: budget: 'lots' is not a number"),
         ("name,value\na,1\nb,2\nTotal,4\n", "row 4: looks like a row of totals"),
         ("name,value\né,1\n".encode() + b"\xe9t,2\n", "line 3: mixes UTF-8"),
     ],
@@ -201,7 +201,7 @@ def test_a_row_for_each_keyword_bid(read):
 
 def test_a_list_of_keywords_in_one_cell(read):
     scenario = read(
-        "name,value,keywords\na,1,[red shoes] | hats\n", 'days = 1\nengine = "expected"'
+        "name,value,keywords\na,1,[red shoes] | -hats\n", 'days = 1\nengine = "expected"'
     )
     assert run(scenario).advertisers.impressions[0] == 10
 

@@ -1,0 +1,46 @@
+"""Which rows a table marks as paused or removed, in any of its status columns."""
+
+import re
+from typing import Any
+
+import numpy as np
+
+from ...mechanisms.arrays import Flags
+from ..keywords.spelling import normalise
+
+_HEADER = re.compile(
+    r"(\b|_)(status|state|estado|statut|état|stato|stan|durumu?|статус|состояние)(\b|_)"
+    "|status$|ステータス|状态|狀態|상태"
+)
+_REASONS = re.compile("reason|motivo|grund|gründe|raison|motif")
+_INACTIVE = re.compile(
+    r"\b(paused?|removed|deleted|archived|disabled|inactive|ended|stopped|pausiert|entfernt|"
+    "gelöscht|archiviert|deaktiviert|inaktiv|(paus|elimin|retir|quit|archiv|arquiv|desativ)ad[oa]|"
+    "(removid|excluíd|detenid)[oa]|(en|in) pausa|en veille|(supprimé|suspendu)e?|rimoss[oa]|"
+    "onderbroken|gepauzeerd|verwijderd|(wstrzyman|usunięt)[aeoy]|duraklatıldı|kaldırıldı|"  # noqa: RUF001
+    r"(приостановлен|удал[её]н)\w?)\b|^off$|一時停止|削除|暂停|暫停|移除|删除|일시중지|삭제"
+)
+_ACTIVE = re.compile(
+    "enabled|activ|eligible|running|delivering|live|^on$|aktiv|ativ|attiv|qualificad|habilitad|"
+    "apto|ingeschakeld|włączon|etkin|включен|有効|启用|啟用|사용"
+)
+_YES, _NO = ("yes", "y", "true", "1"), ("no", "n", "false", "0")
+# Headers over a yes or a no, with the answers that switch a row off.
+_SWITCHES = {"enabled": _NO, "active": _NO, "paused": _YES, "removed": _YES}
+
+
+def is_status_header(header: str) -> bool:
+    name = normalise(header)
+    return name in _SWITCHES or bool(_HEADER.search(name) and not _REASONS.search(name))
+
+
+def inactive_rows(header: str, cells: Any) -> Flags | None:
+    """None if no cell is a known status, so that the column may be about something else."""
+    encoded = cells.combine_chunks().dictionary_encode()
+    texts = [normalise(text).replace("_", " ") for text in encoded.dictionary.to_pylist()]
+    if answers := _SWITCHES.get(normalise(header)):
+        off, known = [text in answers for text in texts], bool({*texts} & {*_YES, *_NO})
+    else:
+        off = [bool(_INACTIVE.search(text)) for text in texts]
+        known = any(off) or any(map(_ACTIVE.search, texts))
+    return np.array(off)[np.asarray(encoded.indices)] if known else None
