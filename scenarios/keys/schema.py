@@ -16,7 +16,8 @@ from ...agents.learning import Learning
 from ...agents.strategies import Uniform
 from ...mechanisms import GSP, Mechanism
 from ...mechanisms.options import Options, Probability, key_error
-from ..keywords.matching import MatchType, normalise
+from ..keywords.spelling import normalise
+from ..keywords.syntax import MatchType
 from .changes import Event, Traffic
 from .experiment_keys import ArmSpec, SweepSpec
 from .fields import (

@@ -12,7 +12,7 @@ from ...scenarios.building.populating import QueryLog
 from ...scenarios.building.population import Population
 from ...scenarios.keys import limits
 from ...scenarios.keys.schema import Files, Scenario
-from ...scenarios.tables.sources import read_query_log
+from ...scenarios.tables.query_logs import read_query_log
 from ..results.base import Results, write_results
 from ..results.folder import Folder
 from ..results.loading import load

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ....mechanisms.arrays import Flags, Floats, Integers
 from ....mechanisms.compiled import kernel
-from ....scenarios.keywords.matching import normalise
+from ....scenarios.keywords.spelling import normalise
 from ....scenarios.tables.click_logs import Searches
 from ...engines.streams import Keys, random_bits
 
