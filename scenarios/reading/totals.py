@@ -136,10 +136,10 @@ def _weigh(row: Mapping[str, float], entries: Mapping[str, _Spread], layout: Lay
     sums = [name for name in row if columns[name].kind in ("quantity", "count")]
     amounts = [name for name in row if columns[name].kind != "share" or columns[name].required]
     telling = [name for name in sums or amounts if name in own]
-    adding = {n for n in telling if abs(own[n] - entries[n].total) <= _ROUNDING * own[n]}
+    adding = {n for n in own if abs(own[n] - entries[n].total) <= _ROUNDING * own[n]}
     means = {name for name, x in own.items() if entries[name].least <= x <= entries[name].most}
     return _Evidence(
-        bool(adding) and (bool(sums) or adding | means == own.keys()),
+        bool(adding & {*telling}) and (bool(sums) or adding | means == own.keys()),
         bool(telling) and all(own[n] >= entries[n].total * (1 - _ROUNDING) for n in telling),
         any(own[name] > entries[name].most for name in telling),
         any(np.isnan(x) and entries[name].filled for name, x in row.items()),

@@ -115,6 +115,13 @@ def test_an_advertiser_may_be_called_total(text, tmp_path):
     assert list(advertisers(saved(text, "csv", tmp_path))) == names
 
 
+@pytest.mark.parametrize("total", ["Total,3,10%,300", "Total,1.5,5%,300", "Total,,,900"])
+def test_a_total_of_advertisers_may_hold_sums_and_means(total, tmp_path):
+    text = f"name,value,ctr,budget\na,1,4%,100\nb,2,6%,200\n{total}"
+    with pytest.warns(ScenarioWarning, match="a row of totals"):
+        assert list(advertisers(saved(text, "csv", tmp_path))) == ["a", "b"]
+
+
 def test_a_doubtful_row_is_named(tmp_path):
     with pytest.warns(ScenarioWarning, match="row 4: 'Total: Recall' is kept"):
         assert len(volumes(saved(SHOES + "Total: Recall,2\nhats,1", "csv", tmp_path))) == 4
