@@ -105,21 +105,33 @@ def progress_bar(unit: str) -> Iterator[Callable[[int, int], None]]:
 
 
 def show_overview(overview: "Overview") -> None:
-    from rich.table import Table as Grid
-
     console = _console()
     console.print(_as_shown(overview.title), style="bold")
     if overview.question:
         console.print(_as_shown(overview.question))
-    facts = Grid.grid(padding=(0, 2))
-    facts.add_column(style="bold", overflow="fold")
-    facts.add_column(overflow="fold")
-    for name, text in overview.facts:
-        facts.add_row(_as_shown(name), _as_shown(text))
-    console.print()
-    console.print(facts)
+    if overview.finding:
+        console.print(f"\n{_as_shown(overview.finding)}", style="bold")
+    else:
+        _show_pairs(overview.facts)
+    if overview.checks:
+        _show_pairs([(f"{c.name}: {'yes' if c.passed else 'NO'}", str(c)) for c in overview.checks])
     for table in overview.tables:
         show_table(table)
+    if overview.finding:
+        _show_pairs(overview.facts)
+
+
+def _show_pairs(pairs: list[tuple[str, str]]) -> None:
+    from rich.table import Table as Grid
+
+    grid = Grid.grid(padding=(0, 2))
+    grid.add_column(style="bold", overflow="fold")
+    grid.add_column(overflow="fold")
+    for name, text in pairs:
+        grid.add_row(_as_shown(name), _as_shown(text))
+    console = _console()
+    console.print()
+    console.print(grid)
 
 
 def show_table(table: "Table") -> None:

@@ -16,11 +16,13 @@ from .plots.style import save_figure
 
 def render_report(overview: Overview, charts: Iterable[Any], versions: Mapping[str, str]) -> str:
     """Each chart has a `title`, a `caption`, a `section` and a `draw` function."""
+    drawn = [(chart, _embedded(chart.draw())) for chart in charts]
+    leading = drawn[: bool(overview.finding)]
     sections: dict[str, list[tuple[Any, str]]] = {}
-    for chart in charts:
-        sections.setdefault(chart.section, []).append((chart, _embedded(chart.draw())))
-    template = _templates().get_template("report.html")
-    return template.render(overview=overview, sections=sections, version=versions["slotmarket"])
+    for chart, image in drawn[len(leading) :]:
+        sections.setdefault(chart.section, []).append((chart, image))
+    template, version = _templates().get_template("report.html"), versions["slotmarket"]
+    return template.render(overview=overview, leading=leading, sections=sections, version=version)
 
 
 def render_inline(overview: Overview, charts: Iterable[Any] = ()) -> str:

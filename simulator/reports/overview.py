@@ -1,5 +1,6 @@
-"""A result's headline facts and tables as text, which the terminal and the report both show."""
+"""A result's finding, checks, facts and tables as text, which terminal and report both show."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 
@@ -13,8 +14,25 @@ class Table:
 
 
 @dataclass(frozen=True)
+class Check:
+    """One reason to trust the finding, or not to."""
+
+    name: str
+    passed: bool
+    seen: str
+    remedy: str = ""  # what to do if it failed
+
+    def __str__(self) -> str:
+        return self.seen if self.passed else f"{self.seen} {self.remedy}".strip()
+
+
+@dataclass(frozen=True)
 class Overview:
+    """With a finding, that comes first, then the first chart and the checks; the facts come last."""
+
     title: str
     question: str
     facts: list[tuple[str, str]]
     tables: list[Table]
+    finding: str = ""  # the answer, in one to three plain sentences
+    checks: Sequence[Check] = ()
