@@ -12,10 +12,12 @@ if TYPE_CHECKING:
     from .equilibrium.verdict import Equilibrium
     from .experiments.auditing import Audit, audit
     from .experiments.comparing import compare
+    from .experiments.experimenting import experiment
     from .experiments.running import explain, run
     from .experiments.sweeping import sweep
     from .market.model import MarketModel
     from .results.comparison import Comparison
+    from .results.experiment import Experiment
     from .results.fit import Fit
     from .results.loading import load
     from .results.optimization import Optimization
@@ -30,6 +32,7 @@ _HOMES = {
     "Comparison": ".results.comparison",
     "ContractError": ".theory.contracts",
     "Equilibrium": ".equilibrium.verdict",
+    "Experiment": ".results.experiment",
     "Explanation": ".whatif.explanation",
     "Fit": ".results.fit",
     "InputError": "..mechanisms.errors",
@@ -44,6 +47,7 @@ _HOMES = {
     "check_strategy": ".theory.contracts",
     "compare": ".experiments.comparing",
     "equilibrium_bids": ".equilibrium.direct",
+    "experiment": ".experiments.experimenting",
     "explain": ".experiments.running",
     "fit": ".analyst.clicks.fitting",
     "import_planner": ".analyst.importing",
@@ -59,6 +63,7 @@ __all__ = [
     "Comparison",
     "ContractError",
     "Equilibrium",
+    "Experiment",
     "Explanation",
     "Fit",
     "InputError",
@@ -73,6 +78,7 @@ __all__ = [
     "check_strategy",
     "compare",
     "equilibrium_bids",
+    "experiment",
     "explain",
     "fit",
     "import_planner",

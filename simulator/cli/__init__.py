@@ -2,7 +2,7 @@
 
 import typer
 
-from . import analyst, clicks, dashboard, files, simulate, theory
+from . import analyst, clicks, dashboard, designs, files, simulate, theory
 
 app = typer.Typer(
     help="Simulate sponsored-search markets. Start with: slotmarket compare retail",
@@ -15,6 +15,7 @@ app = typer.Typer(
 app.command("run")(simulate.run)
 app.command("compare")(simulate.compare)
 app.command("sweep")(simulate.sweep)
+app.command("experiment")(designs.experiment)
 app.command("serve")(dashboard.serve)
 app.command("explain")(clicks.explain)
 app.command("fit")(clicks.fit)

@@ -29,6 +29,9 @@ class Purpose(IntEnum):
     EXPLORATION = 10
     STRATEGY = 11
     HINDSIGHT = 12
+    PORTION = 20
+    DEALING = 21
+    SWITCHBACK = 22
 
 
 def stream_keys(seed: int, purpose: Purpose, day: int, count: int = 1) -> Keys:

@@ -1,6 +1,5 @@
 """The run that a learning auctioneer is measured against."""
 
-from ...scenarios.building.population import Population
 from ...scenarios.keys.problems import given_already
 from .participants import Participants
 from .trading import FinishedDay, Trading
@@ -9,12 +8,12 @@ from .trading import FinishedDay, Trading
 class AllKnowing:
     """The same market on the same searches and dice, whose auctioneer has nothing to learn."""
 
-    def __init__(self, learner: Participants, population: Population) -> None:
+    def __init__(self, learner: Participants, beside: Trading) -> None:
         settings = learner.settings.model_copy(update={"learning": None})
         classes = {advertiser.name: type(advertiser) for advertiser in learner.advertisers}
         with given_already():
-            self.model = Participants(settings, population, classes)
-        self.trading = Trading(self.model, population)
+            self.model = Participants(settings, beside.population, classes)
+        self.trading = Trading(self.model, beside.population, beside.portion)
         self.note_bids(learner)
 
     def note_bids(self, learner: Participants) -> None:
@@ -32,8 +31,4 @@ class AllKnowing:
             if bid != noted:
                 own.bid = bid
         self._noted = day.next_bid.tolist()
-        submitted = self.trading.collect_bids()
-        frozen = self.trading.open_day(submitted)
-        outcome = self.trading.serve_searches(frozen)
-        self.trading.adjust_bids(submitted, frozen, outcome)
-        return float(outcome.welfare.sum())
+        return float(self.trading.run_day().outcome.welfare.sum())

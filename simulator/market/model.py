@@ -20,6 +20,7 @@ from ..whatif.explanation import Explanation, explain_auction
 from ..whatif.rivals import Night, RivalsOf
 from .observer import Observer
 from .participants import AdvertiserClass, Participants
+from .portions import Portion
 from .trading import Trading
 
 
@@ -41,11 +42,12 @@ class MarketModel(Participants):
         rng: Any = None,
         advertiser_class: AdvertiserClass = Advertiser,
         _population: Population | None = None,
+        _portion: Portion | None = None,
     ) -> None:
         settings = load_scenario(load_scenario(scenario, overrides), _seed_from(seed, rng))
         population = _population or populate(settings)
         super().__init__(settings, population, advertiser_class)
-        self._trading = Trading(self, population)
+        self._trading = Trading(self, population, _portion)
         for caveat in caveats(settings, population):
             warn(caveat)
         if settings.engine == "sampled" and not round(population.volume.sum()):

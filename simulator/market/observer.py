@@ -33,7 +33,7 @@ class Observer:
         reporters = {name: partial(_latest, self.record, name) for name in self.record.measures}
         self.collector = mesa.DataCollector({"day": "day", **reporters})
         learns = model.settings.learning
-        self._all_knowing = AllKnowing(model, trading.population) if learns else None
+        self._all_knowing = AllKnowing(model, trading) if learns else None
 
     def record_day(self, day: FinishedDay) -> None:
         model, learnt = self._model, None

@@ -43,7 +43,7 @@ class Participants(mesa.Model):
             for entry, kind, bid in zip(
                 population.advertisers,
                 _classes(settings, population.names, advertiser_class),
-                _opening_bids(settings, population),
+                opening_bids(settings, population),
                 strict=True,
             )
         ]
@@ -90,7 +90,7 @@ def _classes(
     return [by_name.get(name, Advertiser) for name in names]
 
 
-def _opening_bids(settings: Scenario, population: Population) -> list[float]:
+def opening_bids(settings: Scenario, population: Population) -> list[float]:
     entries, kind = population.advertisers, settings.opening_bids
     if not kind:
         return [entry.bid for entry in entries]

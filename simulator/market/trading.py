@@ -28,6 +28,7 @@ from ..whatif.frozen_day import WhatIf, split_days
 from ..whatif.hindsight.table import Hindsight
 from ..whatif.rivals import Night, RivalsOf
 from .participants import Participants
+from .portions import Portion, PortionTimeline
 from .timeline import Cast, Timeline
 
 _ENGINES: dict[str, type[Engine]] = {"sampled": SampledEngine, "expected": ExpectedEngine}
@@ -53,14 +54,23 @@ class FinishedDay(NamedTuple):
 class Trading:
     """Takes a model's agents through a day. `MarketModel.step` calls the steps in order."""
 
-    def __init__(self, model: Participants, population: Population) -> None:
+    def __init__(
+        self, model: Participants, population: Population, portion: Portion | None = None
+    ) -> None:
         self._model, self.population = model, population  # as on a usual day
-        self.timeline = Timeline(model.settings, population)
+        self.portion = portion  # of a larger market's searches, if that is all it has
+        self.timeline = self._new_timeline()
         self.click_log: Recorder | None = None
         self._mechanisms, self._cast = model.settings.mechanisms(), Cast()
         self._engine = self._engine_for(population)
         self._removed: set[int] = set()
         self._prepare_tomorrow()
+
+    def run_day(self) -> FinishedDay:
+        """All the steps at once, for a market that nobody observes."""
+        submitted = self.collect_bids()
+        frozen = self.open_day(submitted)
+        return self.adjust_bids(submitted, frozen, self.serve_searches(frozen))
 
     def collect_bids(self) -> Submitted:
         self._follow_removals()
@@ -109,7 +119,7 @@ class Trading:
     def adjust_bids(self, submitted: Submitted, frozen: WhatIf, outcome: Outcome) -> FinishedDay:
         """Advertisers who take turns see the bids of those who went before them."""
         model, updates = self._model, self._model.settings.updates
-        night = Night(frozen, outcome.ran_out_at, model.day)
+        night = self._night_after(frozen, outcome)
         reports = self._reports(frozen, outcome, night)
         for advertiser, report in zip(model.advertisers, reports, strict=True):
             advertiser.impressions, advertiser.clicks = report.impressions, report.clicks
@@ -159,8 +169,18 @@ class Trading:
                 setattr(advertiser, name, own)
         self._prepare_tomorrow()
 
+    def _night_after(self, frozen: WhatIf, outcome: Outcome) -> Night:
+        return Night(frozen, outcome.ran_out_at, self._model.day)
+
+    def _new_timeline(self) -> Timeline:
+        if self.portion:
+            return PortionTimeline(self._model.settings, self.population, self.portion)
+        return Timeline(self._model.settings, self.population)
+
     def _engine_for(self, population: Population) -> Engine:
         settings = self._model.settings
+        if self.portion:
+            settings = settings.model_copy(update={"seed": self.portion.seed_from(settings.seed)})
         check_searches(settings, population.volume.sum())
         return _ENGINES[settings.engine](settings, population, bool(settings.learning))
 
@@ -190,7 +210,7 @@ class Trading:
             never_came = number in away_at_first and name not in entered
             events.append(Event(day=1 if never_came else tomorrow, leave=name))
         self._set_events(events)
-        self.timeline = Timeline(model.settings, self.population)
+        self.timeline = self._new_timeline()
         self._prepare_tomorrow()
 
     def _prepare_tomorrow(self) -> None:

@@ -5,13 +5,14 @@ from pathlib import Path
 from ...scenarios.reading.inputs import with_inputs
 from .base import restored
 from .comparison import Comparison
+from .experiment import Experiment
 from .fit import Fit
 from .folder import MANIFEST, Folder, damaged, read_folder
 from .optimization import Optimization
 from .result import Result
 from .sweep import Sweep
 
-Saved = Result | Comparison | Optimization | Sweep | Fit
+Saved = Result | Comparison | Optimization | Sweep | Fit | Experiment
 
 _KINDS: dict[str, type[Saved]] = {
     "run": Result,
@@ -19,6 +20,7 @@ _KINDS: dict[str, type[Saved]] = {
     "optimization": Optimization,
     "sweep": Sweep,
     "fit": Fit,
+    "experiment": Experiment,
 }
 
 

@@ -27,8 +27,8 @@ class Night:
         self._day, self.number = day, number
         self._announced: dict[int, TwoBids] = {}
         self.leaves_at = np.nan_to_num(ran_out_at, nan=1.0)
-        dice = partial(generator, day.settings.seed, Purpose.HINDSIGHT, number)
-        self.hindsight = Hindsight(day, self.leaves_at, dice)  # of the day as it was
+        self.dice = partial(generator, day.settings.seed, Purpose.HINDSIGHT, number)
+        self.hindsight = Hindsight(day, self.leaves_at, self.dice)  # of the day as it was
 
     def announce(self, advertiser: int, bids: TwoBids) -> None:
         if bids != tuple(self._day.bids[:, advertiser]):

@@ -1,0 +1,169 @@
+"""Run tests of a change in a simulated market, and score them against launching it."""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...mechanisms.errors import InputError, require_number, suggest
+from ...scenarios.building.populating import populate
+from ...scenarios.building.population import caveats, objection
+from ...scenarios.keys.limits import check_history, check_runs
+from ...scenarios.keys.problems import given_already, warn
+from ...scenarios.keys.schema import RegretOptions, Scenario
+from ...scenarios.loading import Source, load_scenario
+from ...scenarios.reading.inputs import remembers_inputs
+from ...scenarios.treatments import as_plain, treated_scenario
+from ..engines.outcome import BY_QUERY
+from ..results.base import outputs_of
+from ..results.experiment import Experiment
+from ..results.experiment_overview import ARMS, TRUTH
+from ..results.folder import Folder, package_versions
+from ..results.workspace import fingerprint
+from .designs import DESIGNS, Arm, Row, Trial
+from .jobs import Failed, Finished, Job
+from .lifts import read_tests, score_designs
+from .runner import Runner, Size, failure, log_reader, size_of, warmup_days
+from .running import Progress, finished_model
+
+_UNMEASURED = RegretOptions(search="off")
+
+
+@remembers_inputs
+def experiment(
+    scenario: Source,
+    treatment: Mapping[str, Any],
+    *,
+    share: float = 0.1,
+    designs: Sequence[str] | None = None,
+    seeds: int = 10,
+    warmup: int | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    out: Folder | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> Experiment:
+    """Launch a change, test it in each of the `designs`, and say which test told the truth.
+
+    `treatment` maps dotted keys to their new values, and `share` is the share of searches that a
+    split test treats. The designs are `traffic-split`, `budget-split` and `switchback`; one that
+    the change cannot have is left out, with the reason. The other arguments are those of `compare`.
+
+    >>> tested = experiment("positions", {"mechanism.reserve": 3}, seeds=2)
+    >>> round(tested.to_dict()["revenue"]["truth"]["lift"], 3)
+    0.1
+    """
+    settings = load_scenario(scenario, overrides)
+    treated, warmup = treated_scenario(settings, treatment), warmup_days(settings, warmup)
+    require_number("share", share, 0, 1)
+    if share in (0, 1, None):
+        raise InputError(f"share must be between 0 and 1, like 0.1 for a tenth, not {share!r}.")
+    runner, log = Runner(out, resume, overwrite, workers, scheduler, progress), log_reader()
+    trial = _trial(Job(settings, warmup, log(settings)), treated, float(share))
+    _check(trial)
+    reasons = {name: DESIGNS[name].objection(trial) for name in _chosen(designs)}
+    skipped = {name: reason for name, reason in reasons.items() if reason}
+    names = [TRUTH, *(name for name in reasons if name not in skipped)]
+    if names == [TRUTH]:
+        name, reason = next(iter(skipped.items()))
+        raise InputError(f"{name} cannot test this change. {reason} Choose budget-split.")
+    check_runs(len(names), seeds)
+
+    plan = [(name, settings.seed + later) for later in range(seeds) for name in names]
+    jobs = []
+    for name, seed in plan:
+        # Only the first launch is searched for better bids, since that takes time.
+        own = {"seed": seed} | ({"regret": _UNMEASURED} if (name, seed) != plan[0] else {})
+        work = partial(_run, name, treated.model_copy(update=own), trial.share)
+        jobs.append(Job(settings.model_copy(update=own), warmup, log(settings), work=work))
+
+    def gather(outcomes: list[Finished | Failed]) -> Experiment:
+        tables, launches = [], []
+        for (name, seed), done in zip(plan, outcomes, strict=True):
+            if isinstance(done, Failed):
+                raise failure(f"{name} on seed {seed}", done)
+            assert done.days is not None
+            tables.append(done.days.assign(design=name, seed=seed)[["design", "seed", *done.days]])
+            if name == TRUTH:
+                ends = ((arm, done.row[f"{arm} verdict"], done.row[f"{arm} gap"]) for arm in ARMS)
+                launches += [(seed, *end) for end in ends]
+        days = pd.concat(tables, ignore_index=True)
+        one_market = not settings.generate or settings.generate.seed is not None
+        runs = read_tests(days[days["day"] > warmup], one_market)
+        return Experiment(
+            scenario=settings.to_dict(),
+            treatment=as_plain(treatment),
+            share=trial.share,
+            warmup=warmup,
+            skipped=skipped,
+            summary=score_designs(runs, settings.days - warmup, settings.engine == "sampled"),
+            runs=runs,
+            days=days,
+            launches=pd.DataFrame(launches, columns=["seed", "arm", "verdict", "gap"]),
+        )
+
+    request = {"the treatment": fingerprint(treated), "share": trial.share, "designs": names}
+    wanted = fingerprint(settings, seeds=seeds, warmup=warmup, **request)
+    both = Size(*np.sum([size_of(*arm) for arm in trial.arms], axis=0))
+    return runner.complete(jobs, [both], wanted, outputs_of(Experiment), gather)
+
+
+def _chosen(designs: Sequence[str] | None) -> list[str]:
+    names = [designs] if isinstance(designs, str) else list(DESIGNS if designs is None else designs)
+    for name in names:
+        if name not in DESIGNS:
+            raise InputError(f"The design {name!r} is unknown. {suggest(str(name), DESIGNS)}")
+    if not names:
+        raise InputError(f"There is no design to try. Choose from: {', '.join(DESIGNS)}.")
+    return names
+
+
+def _trial(job: Job, treated: Scenario, share: float) -> Trial:
+    control = Arm(job.settings, populate(job.settings, job.log))
+    with given_already():
+        return Trial(control, Arm(treated, populate(treated, job.log)), share, job.warmup)
+
+
+def _check(trial: Trial) -> None:
+    (settings, before), (_, after) = trial.arms
+    same_searches = before.queries == after.queries and np.array_equal(before.volume, after.volume)
+    if not same_searches or before.names != after.names:
+        raise InputError(
+            f"The treatment changes the {'advertisers' if same_searches else 'searches'}, and both "
+            "arms of a test have the same. Use --set for both arms, or `sweep` to compare markets."
+        )
+    for name, arm in zip(ARMS, trial.arms, strict=True):
+        if reason := objection(*arm):
+            raise InputError(f"{settings.name}, {name}: {reason}")
+    check_history(settings, 2 * len(before.advertisers))
+    smaller = min(trial.share, 1 - trial.share) * before.volume.sum()
+    if settings.engine == "sampled" and smaller < 1:
+        raise InputError(
+            f"{settings.name}: a share of {trial.share:g} leaves an arm under one search a day. "
+            'Choose a share nearer to 0.5, more searches, or engine = "expected".'
+        )
+    for caveat in dict.fromkeys(said for arm in trial.arms for said in caveats(*arm)):
+        warn(caveat)
+
+
+def _run(design: str, treated: Scenario, share: float, job: Job) -> Finished:
+    """One design, or the truth, on one seed."""
+    trial, ending = _trial(job, treated, share), dict[str, Any](design=design)
+    rows: list[Row] = []
+    if design == TRUTH:
+        for number, (name, arm) in enumerate(zip(ARMS, trial.arms, strict=True)):
+            with finished_model(*arm, None) as model:
+                result = model.result()
+            rows += [(day, number, *own) for day, *own in result.days[["day", *BY_QUERY]].to_numpy()]
+            verdict, gap = result.equilibrium.verdict, result.equilibrium.gap
+            ending |= {f"{name} verdict": verdict, f"{name} gap": np.nan if gap is None else gap}
+    else:
+        rows += DESIGNS[design].run(trial)
+    days = pd.DataFrame(sorted(rows), columns=["day", "arm", *BY_QUERY]).astype({"day": int})
+    days["arm"] = pd.Series([ARMS[number] for number in days["arm"]], dtype="str")
+    return Finished(ending, days, None, package_versions())

@@ -1,0 +1,100 @@
+"""The result of an experiment."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any, Self
+
+import pandas as pd
+
+from ..reports.display import without_nan
+from ..reports.overview import Overview
+from .base import Chart, Results
+from .experiment_overview import LABELS, TRUTH, describe_experiment, design_to_trust, seeds_cover
+from .folder import package_versions
+
+_FACTS = ("scenario", "treatment", "share", "warmup", "skipped")
+_TABLES = ("summary", "runs", "days", "launches")
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Experiment(Results):
+    """Tests of one change, beside the truth. docs/test-a-change.md describes every column."""
+
+    kind = "experiment"
+
+    scenario: dict[str, Any]  # the control's
+    treatment: dict[str, Any]
+    share: float
+    warmup: int  # days left out of the lifts
+    skipped: dict[str, str]  # designs that cannot test this change, and why
+    summary: pd.DataFrame  # a row for each measure and design, the truth among them
+    runs: pd.DataFrame  # a row for each measure, design and seed
+    days: pd.DataFrame  # a row for each design, seed, day and arm
+    launches: pd.DataFrame  # how the bids ended in each run of the truth
+    versions: dict[str, str] = field(default_factory=package_versions)
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return {name: getattr(self, name) for name in _TABLES}
+
+    def to_dict(self) -> dict[str, Any]:
+        """By measure and design, the rows of `summary`. A lift of 0.1 is 10%."""
+        measures: dict[Any, Any] = {}
+        for measure, rows in self.summary.groupby("measure", sort=False):
+            own = measures[measure] = rows.set_index("design").iloc[:, 1:].to_dict("index")
+            own[TRUTH] = {key: own[TRUTH][key] for key in ("lift", "low", "high")}
+        return without_nan(
+            {
+                "scenario": self.scenario["name"],
+                "treatment": self.treatment,
+                "share": self.share,
+                "days": self.scenario["days"],
+                "warmup": self.warmup,
+                "seeds": self.runs["seed"].unique().tolist(),
+                "finding": self._overview().finding,
+                "trust": design_to_trust(self.summary),
+                "skipped": self.skipped,
+                **measures,
+            }
+        )
+
+    def __repr__(self) -> str:
+        return f"<Experiment on {', '.join(self.treatment)} in {self.scenario['name']!r}>"
+
+    def _details(self) -> dict[str, Any]:
+        return {"seed": self.scenario["seed"]} | {key: getattr(self, key) for key in _FACTS}
+
+    @classmethod
+    def _restore(cls, manifest: Mapping[str, Any], tables: Mapping[str, Any]) -> Self:
+        facts = {key: manifest[key] for key in (*_FACTS, "versions")}
+        return cls(**facts, **{name: tables[name] for name in _TABLES})
+
+    def _overview(self) -> Overview:
+        facts = {key: getattr(self, key) for key in _FACTS}
+        return describe_experiment(summary=self.summary, launches=self.launches, **facts)
+
+    def _charts(self) -> dict[str, Chart]:
+        from ..reports.plots import designs
+
+        runs = self.runs[self.runs["measure"] == "revenue"]
+        return {
+            "tests": Chart(
+                "What each test would have said of revenue",
+                "Each line is one test, on one seed, with the 95% interval from its own days. "
+                "A test that is right crosses the black mark of the truth.",
+                partial(designs.tests, runs[runs["design"] != TRUTH]),
+            ),
+            "measures": Chart(
+                "Every measure",
+                "Mean lifts. A design's bar is the usual 95% interval of a single test. The "
+                f"truth's is over the seeds, and covers {seeds_cover(self.scenario)}.",
+                partial(designs.measures, self.summary, LABELS),
+            ),
+            "by-day": Chart(
+                "The lift in revenue, day by day",
+                "Pooled over the seeds, and for a switchback over two days. The shaded days are "
+                "the warm-up. A line that still moves after them needs a longer one.",
+                partial(designs.by_day, self.days, self.warmup),
+            ),
+        }
