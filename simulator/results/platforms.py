@@ -1,0 +1,122 @@
+"""The result of a run on rival platforms."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, fields, replace
+from functools import partial
+from pathlib import Path
+from typing import Any, Self
+
+import pandas as pd
+
+from ..reports.display import without_nan
+from ..reports.overview import Overview
+from .base import Chart, charts_of, details_of, restored
+from .folder import StoredTable
+from .platforms_overview import describe_platforms
+from .result import TABLES, Result
+
+_CHARTS_OF_THE_WHOLE = ("revenue", "spend", "traffic", "conversions")
+_CHARTS_OF_A_PLATFORM = ("revenue", "bids", "spend", "run-out", "regret", "schedule")
+
+
+def table_of(number: int, name: str) -> str:
+    """What a platform's table is saved as. They count from 1."""
+    return f"platform{number}_{name}"
+
+
+def platform_tables(platforms: int) -> list[str]:
+    return [table_of(number + 1, name) for number in range(platforms) for name in TABLES]
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class PlatformsResult(Result):
+    """The usual tables are those of all platforms together."""
+
+    kind = "platforms"
+
+    platforms: pd.DataFrame  # a row for each platform, every day
+    by_platform: dict[str, Result]
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return super().tables | self._own_tables([own.tables for own in self.by_platform.values()])
+
+    def to_dict(self) -> dict[str, Any]:
+        """The totals over all days and the verdict, in all and for each platform."""
+        placed = self.platforms.groupby("platform")["budget"].sum()
+        platforms = {
+            name: {"budget": placed[name], **own.to_dict(), "equilibrium": asdict(own.equilibrium)}
+            for name, own in self.by_platform.items()
+        }
+        for own in platforms.values():
+            for common in ("scenario", "engine", "seed", "days"):
+                del own[common]
+        kinds = " + ".join(dict.fromkeys(own["mechanism"] for own in platforms.values()))
+        return super().to_dict() | without_nan({"mechanism": kinds, "platforms": platforms})
+
+    def __repr__(self) -> str:
+        name, where = self.scenario["name"], ", ".join(self.by_platform)
+        return f"<Result of {name!r} on {where}: {len(self.days)} days, {self.equilibrium}>"
+
+    def _own_tables(self, by_platform: list[Any]) -> dict[str, Any]:
+        return {"platforms": self.platforms} | {
+            table_of(number, name): table
+            for number, tables in enumerate(by_platform, 1)
+            for name, table in tables.items()
+        }
+
+    def _tables_to_save(self) -> dict[str, pd.DataFrame | StoredTable]:
+        each = [Result._tables_to_save(own) for own in self.by_platform.values()]  # noqa: SLF001
+        return super()._tables_to_save() | self._own_tables(each)
+
+    def _saved_in(self, folder: Path) -> Self:
+        each = {name: Result._saved_in(own, folder) for name, own in self.by_platform.items()}  # noqa: SLF001
+        return replace(super()._saved_in(folder), by_platform=each)
+
+    def _details(self) -> dict[str, Any]:
+        each = {name: details_of(own) for name, own in self.by_platform.items()}
+        return super()._details() | {"by_platform": each}
+
+    @classmethod
+    def _restore(cls, manifest: Mapping[str, Any], tables: Mapping[str, Any]) -> Self:
+        by_platform = {}
+        for number, (name, details) in enumerate(manifest["by_platform"].items(), 1):
+            own = {key: tables[saved] for key in TABLES if (saved := table_of(number, key)) in tables}
+            by_platform[name] = restored(Result, {**manifest, **details}, own)
+        whole = restored(Result, manifest, tables)
+        usual = {field.name: getattr(whole, field.name) for field in fields(whole)}
+        return cls(**usual, platforms=tables["platforms"], by_platform=by_platform)
+
+    def _overview(self) -> Overview:
+        return describe_platforms(self, self.platforms, self.by_platform, self._trends)
+
+    def _charts(self) -> dict[str, Chart]:
+        from ..reports.plots import platforms
+
+        whole = super()._charts()
+        charts = {
+            "platforms": Chart(
+                "Where the money goes",
+                "Each platform's share of the budgets that have a limit, and what it earns. The "
+                "dotted lines are its share of the searches.",
+                partial(platforms.money, self.platforms, self._changes),
+            ),
+            "platform-prices": Chart(
+                "What advertisers get on each",
+                "These are averages. Budgets follow what the last unit buys, which is less.",
+                partial(platforms.returns, self.platforms, self._changes),
+            ),
+            **{key: whole[key] for key in _CHARTS_OF_THE_WHOLE if key in whole},
+        }
+        for number, (name, own) in enumerate(self.by_platform.items(), 1):
+            prefix = f"{number}-{re.sub(r'[^a-z0-9]+', '-', name.lower())[:40].strip('-')}"
+            for key, chart in charts_of(own).items():
+                if key in _CHARTS_OF_A_PLATFORM:
+                    charts[f"{prefix}-{key}"] = chart._replace(section=name)
+        return charts
+
+
+def restored_run(details: Mapping[str, Any], tables: Mapping[str, Any]) -> Result:
+    """A run that was stored inside other results."""
+    return restored(PlatformsResult if "by_platform" in details else Result, details, tables)

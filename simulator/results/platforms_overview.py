@@ -1,0 +1,143 @@
+"""The overview of a run on rival platforms."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from ...mechanisms.arrays import ratio
+from ...scenarios.keys.changes import change_days
+from ..equilibrium.verdict import NEAR_EQUILIBRIUM
+from ..reports import wording
+from ..reports.overview import Check, Overview, Table
+from ..reports.trends import Trends
+from ..reports.wording import MEASURES, amount, count, day_range, percent
+from .result import Result
+from .run_overview import event_facts, mean_day, strategies
+
+_STILL = 0.01  # of all budgets: a smaller move between platforms is none
+_SHOWN = ("revenue", "surplus", "welfare", "clicks", "price_per_click", "conversions")
+_MOST_ADVERTISERS = 10
+
+Days = tuple[int, int]
+
+
+def describe_platforms(
+    whole: Result, platforms: pd.DataFrame, by_platform: Mapping[str, Result], trends: Trends
+) -> Overview:
+    scenario, late = whole.scenario, trends.late_days
+    size = f"{count(len(whole.roster), 'advertiser')}, {whole.days['searches'].mean():,.0f} searches"
+    common = wording.setting(scenario).partition(", ")[2]  # users are each platform's own
+    facts = [
+        ("Market", f"{size} a day, {count(len(whole.days), 'day')}, seed {scenario['seed']}"),
+        ("Assumes", f"{strategies(whole.roster)} bidding, {common}"),
+        *((name, _rules(own.scenario)) for name, own in by_platform.items()),
+        *event_facts(scenario),
+        ("Chance", "This is one run, with no intervals. `compare` and `sweep` repeat it on seeds."),
+    ]
+    tables = [_platform_table(whole, platforms, by_platform, late), _placing(by_platform, trends)]
+    finding = _finding(platforms, change_days(scenario["events"], len(whole.days)), late)
+    checks = _checks(whole, platforms, late)
+    return Overview(scenario["name"], scenario["question"], facts, tables, finding, checks)
+
+
+def _rules(own: Mapping[str, Any]) -> str:
+    later = sorted((e for e in own["events"] if "mechanism" in e), key=lambda event: event["day"])
+    rules = [wording.mechanism(own["mechanism"])]
+    rules += [f"then {wording.mechanism(e['mechanism'])} from day {e['day']}" for e in later]
+    return ", ".join([*rules, wording.setting(own).partition(", ")[0]])
+
+
+def _means(platforms: pd.DataFrame, days: Days) -> pd.DataFrame:
+    """By platform: daily means, and each as a share of all platforms'."""
+    own = platforms[platforms["day"].between(*days)].groupby("platform", sort=False)
+    means = own[["searches", "budget", "revenue"]].mean()
+    return means.assign(**{f"{name}_share": ratio(means[name], means[name].sum()) for name in means})
+
+
+def _finding(platforms: pd.DataFrame, changes: list[int], late: Days) -> str:
+    now = _means(platforms, late)
+    if not changes or not now["budget"].any():
+        return _standing(now, late)
+    since, changed = [1, *changes][-2:]
+    before = _means(platforms, ((since + changed) // 2, changed - 1))
+    moved = (now["budget_share"] - before["budget_share"]).fillna(0.0)
+    loser, winner = moved.idxmin(), moved.idxmax()
+    if moved[loser] > -_STILL:
+        return f"The change on day {changed} moved almost no budget. {_standing(now, late)}"
+
+    def went(column: str, name: Any, show: Any = amount) -> str:
+        return f"from {show(before[column][name])} to {show(now[column][name])}"
+
+    return (
+        f"After the change on day {changed}, {loser} lost budget to {winner}: its share of all "
+        f"budgets fell {went('budget_share', loser, percent)}. Revenue a day went "
+        f"{went('revenue', loser)} on {loser}, and {went('revenue', winner)} on {winner}."
+    )
+
+
+def _standing(now: pd.DataFrame, late: Days) -> str:
+    """Of the platform that earns most for each search."""
+    name = (now["revenue"] / now["searches"]).fillna(0.0).idxmax()
+    searches, budget, revenue = (
+        now[f"{column}_share"][name] for column in ("searches", "budget", "revenue")
+    )
+    if pd.isna(revenue):
+        return f"No platform earns anything on {day_range(*late)}."
+    holds = f"holds {percent(budget)} of the budgets and " if pd.notna(budget) else ""
+    return (
+        f"With {percent(searches)} of the searches, {name} {holds}earns {percent(revenue)} of the "
+        f"revenue on {day_range(*late)}."
+    )
+
+
+def _platform_table(
+    whole: Result, platforms: pd.DataFrame, by_platform: Mapping[str, Result], late: Days
+) -> Table:
+    results, means = [*by_platform.values(), whole], _means(platforms, late)
+    columns = [mean_day(own.days[own.days["day"] >= late[0]]) for own in results]
+    rows = [
+        [label, *map(amount, means[name]), amount(means[name].sum())]
+        for name, label in (("searches", "Searches"), ("budget", "Budget placed"))
+    ]
+    rows += [
+        [MEASURES[name].label, *(amount(own[name]) for own in columns)]
+        for name in _SHOWN
+        if name in whole.days
+    ]
+    rows.append(["Bids", *(own.equilibrium.verdict for own in results)])
+    note = "Budget placed leaves out advertisers with no limit, whose spend is part of revenue."
+    return Table(f"By platform, a day ({day_range(*late)})", ["", *by_platform, "All"], rows, note)
+
+
+def _placing(by_platform: Mapping[str, Result], trends: Trends) -> Table:
+    top = trends.late.sort_values("spend", ascending=False, kind="stable").head(_MOST_ADVERTISERS)
+    each = [own._trends.late for own in by_platform.values()]  # noqa: SLF001
+
+    def cell(own: Any) -> str:
+        if not own["budget"]:
+            return "away"
+        return f"{amount(own['spend'])} of {amount(own['budget'])}\nbid {amount(own['bid'])}"
+
+    rows = [[str(name), *(cell(late.loc[name]) for late in each)] for name in top.index]
+    who = "Advertisers" if len(top) == len(trends.late) else f"Top {len(top)} advertisers"
+    return Table(f"{who}: spend, of the budget placed", ["", *by_platform], rows)
+
+
+def _checks(whole: Result, platforms: pd.DataFrame, late: Days) -> list[Check]:
+    found, (first, last) = whole.equilibrium, late
+    settled = found.verdict != "drifting"
+    checks = [Check("Bids had settled", settled, found.reason, "Use more days.")]
+    if last > first and platforms["budget"].any():
+        halves = (first, (first + last) // 2), ((first + last) // 2 + 1, last)
+        early, later = (_means(platforms, days)["budget_share"] for days in halves)
+        moved = float((later - early).abs().sum() / 2)
+        seen = f"{percent(moved)} of them changed platform between the halves of {day_range(*late)}."
+        checks.append(Check("Budgets had settled", moved < _STILL, seen, "Use more days."))
+    if found.gap is not None:
+        seen = f"With budgets as placed, better bids would have gained them {percent(found.gap)}."
+        remedy = 'Try strategy = "no-regret".'
+        checks.append(
+            Check("Bidders were near their best", found.gap <= NEAR_EQUILIBRIUM, seen, remedy)
+        )
+    return checks
