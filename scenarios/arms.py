@@ -40,6 +40,12 @@ def _named(mechanisms: list[Mechanism]) -> list[ArmSpec]:
 
 def _changes(settings: Scenario, arm: ArmSpec) -> dict[str, Any]:
     changes: dict[str, Any] = {"arms": []}
+    if arm.mechanism and settings.platforms and all(own.mechanism for own in settings.platforms):
+        raise InputError(
+            f"{settings.name}: every platform has its own mechanism, so the arms would be alike. "
+            "Remove one platform's, or give [[arms]] that `set` it, like "
+            f'{{ "platforms.{settings.platforms[0].name}.mechanism.kind" = "vcg" }}.'
+        )
     if arm.mechanism:
         changes["mechanism"] = arm.mechanism.inheriting(settings.mechanism)
         # Or every arm would end as the same mechanism.

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from .experiments.running import explain, run
     from .experiments.sweeping import sweep
     from .market.model import MarketModel
+    from .market.platforms import PlatformsModel
     from .results.comparison import Comparison
     from .results.experiment import Experiment
     from .results.fit import Fit
@@ -39,6 +40,7 @@ _HOMES = {
     "MarketModel": ".market.model",
     "Optimization": ".results.optimization",
     "PlannerImport": ".analyst.importing",
+    "PlatformsModel": ".market.platforms",
     "Result": ".results.result",
     "RunError": "..mechanisms.errors",
     "Sweep": ".results.sweep",
@@ -70,6 +72,7 @@ __all__ = [
     "MarketModel",
     "Optimization",
     "PlannerImport",
+    "PlatformsModel",
     "Result",
     "RunError",
     "Sweep",

@@ -133,6 +133,9 @@ def opening_market(scenario: Scenario, population: Population) -> MarketView:
 
 def objection(scenario: Scenario, population: Population) -> str | None:
     """Why the scenario's mechanisms cannot run its market, if they cannot."""
+    if platforms := scenario.by_platform():
+        found = ((name, objection(own, population)) for name, own in platforms.items())
+        return next((f"on {name}, {reason}" for name, reason in found if reason), None)
     market, mechanisms = opening_market(scenario, population), scenario.mechanisms()
     wanted = EQUILIBRIUM_OF.get(scenario.opening_bids or "", mechanisms[1].kind)
     if wanted != mechanisms[1].kind:
@@ -154,6 +157,8 @@ def objection(scenario: Scenario, population: Population) -> str | None:
 
 def caveats(scenario: Scenario, population: Population) -> list[str]:
     """What the scenario's mechanisms leave out of its market."""
+    if each := scenario.by_platform().values():
+        return list(dict.fromkeys(said for own in each for said in caveats(own, population)))
     market = opening_market(scenario, population)
     found = (mechanism.caveat(market) for mechanism in scenario.mechanisms().values())
     return list(dict.fromkeys(filter(None, found)))

@@ -59,12 +59,18 @@ class Traffic(Options):
 
 
 _ACTIONS = ("mechanism", "surge", "enter", "leave", "budget")
-_BELONGS_TO = {"queries": ("surge",), "advertiser": ("budget",), "until": ("surge", "budget")}
+_BELONGS_TO = {
+    "platform": ("mechanism",),
+    "queries": ("surge",),
+    "advertiser": ("budget",),
+    "until": ("surge", "budget"),
+}
 
 
 class Event(Options):
     day: Count = described(..., "The first day on which it holds.")
     mechanism: ChosenMechanism | None = described(None, "The mechanism from then on.")
+    platform: Name | None = described(None, "The one whose mechanism changes; else all.")
     surge: Annotated[Number, Field(ge=0, le=1e6)] | None = described(None, "Multiplies volumes.")
     queries: Queries | None = described(None, "Keywords, to confine a surge to their queries.")
     enter: Name | None = described(

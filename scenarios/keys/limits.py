@@ -28,6 +28,8 @@ _PER_BYTE_READ = 6
 
 
 def market_bytes(scenario: Scenario, advertisers: int, queries: int, matches: int) -> float:
+    if each := scenario.by_platform().values():
+        return sum(market_bytes(own, advertisers, queries, matches) for own in each)
     slots = scenario.users.page_size
     plans = any(isinstance(each, Scheduler) for each in scenario.mechanisms().values())
     per_match = _MATCH + plans * _ARC * min(slots, advertisers)
@@ -39,7 +41,7 @@ def market_bytes(scenario: Scenario, advertisers: int, queries: int, matches: in
 
 
 def history_bytes(scenario: Scenario, advertisers: int) -> float:
-    return scenario.days * advertisers * _ADVERTISER_DAY
+    return scenario.days * advertisers * _ADVERTISER_DAY * (1 + len(scenario.platforms or ()))
 
 
 def check_market(scenario: Scenario, advertisers: int, queries: int, matches: int) -> None:

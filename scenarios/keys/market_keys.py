@@ -29,6 +29,7 @@ from .fields import (
     Volume,
     described,
 )
+from .platform_keys import Joined
 
 
 def _no_bids_on_negatives(keywords: Any) -> Any:
@@ -86,6 +87,7 @@ class AdvertiserDefaults(Options):
         None, "What a conversion is worth, in place of `value`, which is then this × the rate."
     )
     pay_per: PayPer | None = described(None, "What it is charged for; else clicks.")
+    platforms: Joined | None = described(None, "Those that it joins; else see their `adoption`.")
 
     @model_validator(mode="after")
     def _one_value(self) -> Self:

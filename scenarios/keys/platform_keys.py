@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Annotated
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from ...mechanisms.errors import suggest
 from ...mechanisms.options import Options, key_error
@@ -12,6 +12,12 @@ from .fields import ChosenMechanism, ChosenUsers, Name, Rate, described
 MAX_PLATFORMS = 20
 
 _ROUNDED = 0.0101  # so that three shares of 0.33 will do
+
+Joined = Annotated[
+    list[Name],
+    Field(min_length=1),
+    BeforeValidator(lambda given: [given] if isinstance(given, str) else given),
+]
 
 
 class PlatformSpec(Options):

@@ -15,6 +15,7 @@ from .schema import Scenario
 _TOP_LEVEL = Scenario.model_fields.keys() - {"name", "match", "seed", "strategy", "queries"}
 _MOST_SHOWN = 5
 _NAME_KEY = {"advertisers": "name", "queries": "text", "arms": "name", "click_rates": "ad"}
+_NAME_KEY |= {"platforms": "name"}
 _WORDING = {
     "missing": "is missing. Add it",
     "greater_than_equal": "must be at least {ge:g}",

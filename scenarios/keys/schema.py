@@ -8,6 +8,7 @@ from pydantic import (
     Discriminator,
     Field,
     Tag,
+    ValidationError,
     model_validator,
 )
 
@@ -15,6 +16,7 @@ from ...agents.click_models import Markov
 from ...agents.learning import Learning
 from ...agents.strategies import Uniform
 from ...mechanisms import GSP, Mechanism
+from ...mechanisms.errors import InputError
 from ...mechanisms.options import Options, Probability, Whole, key_error
 from ..keywords.spelling import normalise
 from ..keywords.syntax import MatchType
@@ -30,6 +32,7 @@ from .fields import (
     described,
 )
 from .market_keys import AdvertiserDefaults, AdvertiserSpec, ClickRate, Generate, QuerySpec
+from .platform_keys import MAX_PLATFORMS, PlatformSpec, require_platform, traffic_shares
 
 FORMAT_VERSION = 1
 MAX_DAYS = 100_000
@@ -130,6 +133,12 @@ class Scenario(Options):
         None,
         'A table, or just its `explore`; else, or with `"off"`, the auctioneer knows all rates.',
     )
+    platforms: Annotated[list[PlatformSpec], Field(max_length=MAX_PLATFORMS)] | None = described(
+        None, "Rivals that share the searches and the budgets; else there is one auctioneer."
+    )
+    budget_step: Probability | None = described(
+        None, "The most of its budget that an advertiser moves between platforms a night; else 0.05."
+    )
     files: Files = described(Files, "How to read tables.")
     arms: list[ArmSpec] = described(list, "What `compare` runs.")
     sweep: SweepSpec = described(SweepSpec, "What `sweep` varies.")
@@ -142,6 +151,32 @@ class Scenario(Options):
         """Each mechanism, by its first day. A later one keeps the options that it leaves unsaid."""
         later = {e.day: e.mechanism.inheriting(self.mechanism) for e in self.events if e.mechanism}
         return dict(sorted(({1: self.mechanism} | later).items()))
+
+    def by_platform(self) -> dict[str, Self]:
+        """Each platform's market, as it would be with all of the searches and no rival."""
+        return {
+            each.name: self.model_copy(
+                update={
+                    "name": f"{self.name}, {each.name}",
+                    "mechanism": each.mechanism or self.mechanism,
+                    "users": each.users or self.users,
+                    "events": [
+                        event.model_copy(update={"platform": None})
+                        for event in self.events
+                        if event.platform in (None, each.name)
+                    ],
+                    **{"platforms": None, "budget_step": None, "arms": [], "sweep": SweepSpec()},
+                }
+            )
+            for each in self.platforms or ()
+        }
+
+    def require_one_market(self, what: str) -> None:
+        if self.platforms:
+            raise InputError(
+                f"{self.name}: has platforms. {what} takes one market: remove them, as with "
+                "--set 'platforms=[]'. `run`, `compare`, `sweep` and PlatformsModel take several."
+            )
 
     def setting(self, advertiser: AdvertiserSpec, key: str) -> Any:
         """An advertiser's own setting, or else the one in `defaults`."""
@@ -181,7 +216,37 @@ class Scenario(Options):
         return self
 
     @model_validator(mode="after")
+    def _platforms_fit(self) -> Self:
+        platforms = self.platforms or []
+        _refuse_repeats("platforms", "name", [each.name for each in platforms], "Rename one.")
+        for index, event in enumerate(self.events):
+            if event.platform and not platforms:
+                raise key_error(("events", index, "platform"), "needs [[platforms]]. Remove it.")
+            if event.platform:
+                require_platform(("events", index, "platform"), event.platform, platforms)
+        if not platforms:  # where advertisers would have joined then does not matter
+            return self
+        traffic_shares(platforms)
+        places = [("defaults",), *(("advertisers", n) for n in range(len(self.advertisers)))]
+        for place, spec in zip(places, (self.defaults, *self.advertisers), strict=True):
+            for name in spec.platforms or ():
+                require_platform((*place, "platforms"), name, platforms)
+        return self
+
+    @model_validator(mode="after")
     def _mechanisms_fit(self) -> Self:
+        if not self.platforms:
+            self._check_mechanisms()
+        for index, own in enumerate(self.by_platform().values()):
+            try:
+                own._check_mechanisms()  # noqa: SLF001
+            except ValidationError as failure:
+                (error,) = failure.errors()
+                keys = (key for key in error["loc"] if isinstance(key, str))
+                raise key_error(("platforms", index, *keys), error["msg"]) from None
+        return self
+
+    def _check_mechanisms(self) -> None:
         slots = self.users.page_size
         for mechanism in self.mechanisms().values():
             assumed = mechanism.assumed_visibility()
@@ -195,7 +260,6 @@ class Scenario(Options):
                 raise key_error(("mechanism", "pacing"), f"{problem} Remove one of them.")
         days = [event.day if event.mechanism else object() for event in self.events]
         _refuse_repeats("events", "day", days, "Keep one mechanism a day.")
-        return self
 
     @model_validator(mode="after")
     def _features_fit(self) -> Self:

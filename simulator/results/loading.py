@@ -9,6 +9,7 @@ from .experiment import Experiment
 from .fit import Fit
 from .folder import MANIFEST, Folder, damaged, read_folder
 from .optimization import Optimization
+from .platforms import PlatformsResult
 from .result import Result
 from .sweep import Sweep
 
@@ -16,6 +17,7 @@ Saved = Result | Comparison | Optimization | Sweep | Fit | Experiment
 
 _KINDS: dict[str, type[Saved]] = {
     "run": Result,
+    "platforms": PlatformsResult,
     "comparison": Comparison,
     "optimization": Optimization,
     "sweep": Sweep,

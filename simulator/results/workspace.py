@@ -25,8 +25,8 @@ _DISCARDED = {_VERSION: ""}  # still marks the folder as ours, and never resumes
 # What can be there before the fingerprint is, and then all that work in progress consists of.
 _FIRST_FILES = ("lock", "fingerprint.draft")
 _WORK = re.compile(
-    r"lock|(fingerprint|state)\.draft|state\.json|days\.f8"
-    r"|(advertisers|clicks|clicks-\d+|regret-\d+)\.parquet"
+    r"lock|(fingerprint|state)\.draft|state\.json|(platform\d+_)?days\.f8"
+    r"|(platform\d+_)?(advertisers|clicks|clicks-\d+|regret-\d+)\.parquet"
     r"|run-\d+(/\.incomplete-\w+)?(/manifest\.json|/\w+\.parquet)?"
 )
 

@@ -63,6 +63,8 @@ def hindsight_seconds(mechanism: Mechanism, method: Method, population: Populati
 
 
 def run_seconds(settings: Scenario, population: Population) -> float:
+    if each := settings.by_platform().values():
+        return sum(run_seconds(own, population) for own in each)
     mechanism = settings.mechanism
     day = _ADVERTISER * len(population.advertisers)
     if settings.engine == "expected":

@@ -7,7 +7,7 @@ from typing import Annotated, Literal, get_args, get_origin
 from slotmarket.agents import Markov, Mixed, Separable
 from slotmarket.agents.learning import Learning
 from slotmarket.mechanisms.options import Options
-from slotmarket.scenarios.keys import changes, experiment_keys, market_keys, schema
+from slotmarket.scenarios.keys import changes, experiment_keys, market_keys, platform_keys, schema
 
 PAGE = Path(__file__).parents[2] / "docs" / "scenario-keys.md"
 
@@ -31,6 +31,7 @@ SECTIONS = {
     "`traffic`": changes.Traffic,
     "`traffic.profiles`": changes.Profile,
     "`events`": changes.Event,
+    "`platforms`": platform_keys.PlatformSpec,
     "`mix`": schema.Share,
     "`regret`": schema.RegretOptions,
     "`files`": schema.Files,
