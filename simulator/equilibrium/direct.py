@@ -46,6 +46,7 @@ def equilibrium_bids(
         raise InputError(f"The equilibrium {kind!r} is unknown. {suggest(kind, EQUILIBRIUM_OF)}")
     require_number("epsilon", epsilon, 1e-9)
     settings = load_scenario(scenario, overrides)
+    settings.require_one_market("A known equilibrium")
     return solve(settings, populate(settings), kind, epsilon)
 
 

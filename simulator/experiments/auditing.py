@@ -122,6 +122,7 @@ def audit(
     [392.0]
     """
     settings = load_scenario(scenario, overrides)
+    settings.require_one_market("An audit")
     population = _truthful(populate(settings))
     if reason := settings.mechanism.objection(
         opening_market(settings, population), population.names

@@ -125,7 +125,7 @@ def _budget_split(trial: Trial) -> Iterator[Row]:
     market = DividedMarket([Part(*arm, share) for arm in trial.arms], placed)
     try:
         for day in trial.days:
-            for arm, finished in enumerate(market.run_day()):
+            for arm, finished in enumerate(market.run_day(placed)):
                 yield day, arm, *finished.outcome.by_query.sum(axis=1)
     finally:
         market.release()

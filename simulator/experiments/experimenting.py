@@ -26,7 +26,7 @@ from .designs import DESIGNS, Arm, Row, Trial
 from .jobs import Failed, Finished, Job
 from .lifts import read_tests, score_designs
 from .runner import Runner, Size, failure, log_reader, size_of, warmup_days
-from .running import Progress, finished_model
+from .running import Progress, finished_run
 
 _UNMEASURED = RegretOptions(search="off")
 
@@ -157,8 +157,7 @@ def _run(design: str, treated: Scenario, share: float, job: Job) -> Finished:
     rows: list[Row] = []
     if design == TRUTH:
         for number, (name, arm) in enumerate(zip(ARMS, trial.arms, strict=True)):
-            with finished_model(*arm, None) as model:
-                result = model.result()
+            result = finished_run(*arm, None)
             rows += [(day, number, *own) for day, *own in result.days[["day", *BY_QUERY]].to_numpy()]
             verdict, gap = result.equilibrium.verdict, result.equilibrium.gap
             ending |= {f"{name} verdict": verdict, f"{name} gap": np.nan if gap is None else gap}

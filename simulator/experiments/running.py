@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing, contextmanager
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -16,6 +15,7 @@ from ...scenarios.reading.inputs import remembers_inputs
 from ..results.base import outputs_of, write_results
 from ..results.folder import Folder, StoredTable
 from ..results.loading import load
+from ..results.platforms import PlatformsResult, platform_tables, saved_in
 from ..results.result import Result
 from ..results.workspace import check_resume, fingerprint, is_begun, is_finished, workspace
 from ..whatif.explanation import Explanation, find_query
@@ -24,6 +24,7 @@ from .click_log import ClickLogWriter, LogRequest, check_request, reserved
 
 if TYPE_CHECKING:
     from ..market.model import Backstage, MarketModel
+    from ..market.platforms import PlatformsModel
 
 Progress = Callable[[int, int], None]  # called with how many are done, and of how many
 
@@ -52,9 +53,13 @@ def run(
     """
     settings = load_scenario(scenario, overrides)
     check_resume(out, resume, overwrite)
+    if click_log is not None:
+        settings.require_one_market("A click log")
     replaces = overwrite or (resume and is_begun(out))
     log = check_request(settings, click_log, log_share, replaces, out)
     population = populate(settings)
+    if out is None and not log:
+        return finished_run(settings, population, progress)
     if out is None:
         check_history(settings, len(population.advertisers))
         with _model(settings, population) as (model, parts), _logging(settings, parts, log, None):
@@ -65,18 +70,29 @@ def run(
     wanted = fingerprint(settings, **logged)
     if resume and not overwrite and is_finished(out, wanted):
         return load(out)  # type: ignore[return-value]
+    if settings.platforms:
+        from ..market.platforms import platforms_backstage
+
+        outputs = outputs_of(PlatformsResult, platform_tables(len(settings.platforms)))
+        with (
+            _platforms(settings, population) as rivals,
+            workspace(out, wanted, outputs, resume, overwrite) as space,
+        ):
+            _to_the_end(rivals, progress, Checkpoints(rivals, space.path, None))
+            write_results(added := platforms_backstage(rivals).result_in(space.path), out, wanted)
+        return saved_in(added, Path(out))
     with (
         _model(settings, population) as (model, parts),
         workspace(out, wanted, outputs_of(Result), resume, overwrite) as space,
     ):
         with _logging(settings, parts, log, space.path) as clicks:
-            _to_the_end(model, progress, Checkpoints(model, parts, space.path, clicks))
+            _to_the_end(model, progress, Checkpoints(model, space.path, clicks))
         table = StoredTable.write(
             space.path / "advertisers.parquet", parts.observer.record.advertiser_blocks()
         )
         result = parts.observer.result(table)
         write_results(result, out, wanted)
-    return replace(result, _advertisers=replace(table, path=Path(out, table.path.name).absolute()))
+    return saved_in(result, Path(out))
 
 
 def explain(
@@ -94,6 +110,7 @@ def explain(
     [4.0, 2.0]
     """
     settings = load_scenario(scenario, overrides)
+    settings.require_one_market("An explanation")
     require_number("day", day, 1, MAX_DAYS, whole=True)
     require_number("time", time, 0, 1)
     population = populate(settings)
@@ -101,6 +118,17 @@ def explain(
     shortened = settings.model_copy(update={"days": day, "regret": RegretOptions()})
     with finished_model(shortened, population, progress) as model:
         return model.explain(query, time)
+
+
+def finished_run(settings: Scenario, population: Population, progress: Progress | None) -> Result:
+    """Of one market or of rival platforms, in memory."""
+    if not settings.platforms:
+        with finished_model(settings, population, progress) as model:
+            return model.result()
+    check_history(settings, len(population.advertisers))
+    with _platforms(settings, population) as rivals:
+        _to_the_end(rivals, progress)
+        return rivals.result()
 
 
 @contextmanager
@@ -129,6 +157,17 @@ def _model(
 
 
 @contextmanager
+def _platforms(settings: Scenario, population: Population) -> Iterator["PlatformsModel"]:
+    from ..market.platforms import PlatformsModel
+
+    model = PlatformsModel(settings, _population=population)
+    try:
+        yield model
+    finally:
+        model.release()
+
+
+@contextmanager
 def _logging(
     settings: Scenario, parts: "Backstage", log: LogRequest | None, folder: Path | None
 ) -> Iterator[ClickLogWriter | None]:
@@ -147,7 +186,7 @@ def _logging(
 
 
 def _to_the_end(
-    model: "MarketModel", progress: Progress | None, checkpoints: Checkpoints | None = None
+    model: "MarketModel | PlatformsModel", progress: Progress | None, checkpoints: Checkpoints | None = None
 ) -> None:
     while model.running:
         model.step()

@@ -29,8 +29,8 @@ class Part(NamedTuple):
 
 class DividedMarket:
     def __init__(self, parts: Sequence[Part], placed: Floats) -> None:
-        """`placed` is the share of each budget in each part, as (parts, advertisers)."""
-        self.placed, self._parts = placed, parts
+        """`placed` is the share of each budget in each part at first, as (parts, advertisers)."""
+        self._parts = parts
         firsts = accumulate((part.share for part in parts), initial=0.0)
         self.markets: list[MarketModel] = []
         for number, (part, first) in enumerate(zip(parts, firsts, strict=False)):
@@ -45,12 +45,12 @@ class DividedMarket:
             )
             self.markets.append(MarketModel(part.settings, _population=own, _portion=portion))
 
-    def run_day(self) -> list[FinishedDay]:
-        for part, market, placed in zip(self._parts, self.markets, self.placed, strict=True):
-            whole = part.whole.column("budget")
-            for number, budget in backstage(market).trading.timeline.cast_on(market.day + 1).budgets:
+    def run_day(self, placed: Floats) -> list[FinishedDay]:
+        for part, market, share in zip(self._parts, self.markets, placed, strict=True):
+            whole, timeline = part.whole.column("budget"), backstage(market).trading.timeline
+            for number, budget in timeline.cast_on(market.day + 1).budgets:
                 whole[number] = budget
-            for advertiser, budget in zip(market.advertisers, _share_of(whole, placed), strict=True):
+            for advertiser, budget in zip(market.advertisers, _share_of(whole, share), strict=True):
                 advertiser.budget = budget
             market.step()
         return [backstage(market).observer.last_day for market in self.markets]

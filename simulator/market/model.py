@@ -45,7 +45,7 @@ class MarketModel(Participants):
         _portion: Portion | None = None,
     ) -> None:
         settings = load_scenario(load_scenario(scenario, overrides), _seed_from(seed, rng))
-        settings.require_one_market("This")
+        settings.require_one_market("MarketModel, and all that is built on it,")
         population = _population or populate(settings)
         super().__init__(settings, population, advertiser_class)
         self._trading = Trading(self, population, _portion)

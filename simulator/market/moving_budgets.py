@@ -32,17 +32,19 @@ _ROWS_AT_ONCE = 1000
 class BudgetMover:
     def __init__(self, by_traffic: Floats, step: float) -> None:
         """`by_traffic` is (platforms, advertisers), and 0 where one has not joined."""
+        self.placed = by_traffic  # the share of each budget on each platform
         self._least, self._step = _KEPT * by_traffic, step
         self._choosers = (by_traffic > 0).sum(axis=0) > 1
         self._pace = np.ones(by_traffic.shape[1])  # of the step
         self._last_move = np.zeros(by_traffic.shape)
 
-    def moved(self, placed: Floats, days: Sequence[FinishedDay], number: int) -> Floats:
-        """Tomorrow's shares of each budget. A move that turns back halves the advertiser's step."""
+    def move(self, days: Sequence[FinishedDay], number: int) -> None:
+        """After a day on each platform. A move that turns back halves the advertiser's step."""
+        placed = self.placed
         budget = sum(np.where(day.submitted.present, day.submitted.budget, 0.0) for day in days)
         who = np.flatnonzero(self._choosers & (budget > 0) & (budget < np.inf))
         if not (len(who) and self._step):
-            return placed
+            return
         bought = np.array([last_unit_bought(day, who, number) for day in days])
         spare, each = (placed - self._least)[:, who], np.arange(len(who))
         best = np.where(self._least[:, who] > 0, bought, -np.inf).argmax(axis=0)
@@ -57,13 +59,14 @@ class BudgetMover:
         self._pace = np.clip(self._pace, _LEAST_STEP, 1.0)
         self._last_move = np.where(move.any(axis=0), move, self._last_move)
         move[:, who] *= np.minimum(self._step * self._pace[who] * lead, spare[worst, each])
-        return placed + move
+        self.placed = placed + move
 
     def state(self) -> dict[str, Any]:
-        return {"pace": self._pace, "last_move": self._last_move}
+        return {"placed": self.placed, "pace": self._pace, "last_move": self._last_move}
 
     def restore(self, state: Mapping[str, Any]) -> None:
-        self._pace, self._last_move = state["pace"], state["last_move"]
+        self.placed, self._pace = state["placed"], state["pace"]
+        self._last_move = state["last_move"]
 
 
 def last_unit_bought(day: FinishedDay, who: Integers, number: int) -> Floats:

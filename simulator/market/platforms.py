@@ -1,8 +1,8 @@
 """The Mesa model of rival platforms."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import mesa
 
@@ -62,8 +62,8 @@ class PlatformsModel(mesa.Model):
 
     def step(self) -> None:
         """Run one day on every platform, and then move the budgets."""
-        days = self._divided.run_day()
-        self._divided.placed = self._mover.moved(self._divided.placed, days, self.day)
+        days = self._divided.run_day(self._mover.placed)
+        self._mover.move(days, self.day)
         self.running = self.day < self.settings.days
 
     def result(self) -> PlatformsResult:
@@ -81,18 +81,12 @@ class PlatformsModel(mesa.Model):
         return add_up(self.settings, self._whole, observers, self._by_traffic, folder)
 
 
-# The rest of slotmarket goes through these, as it does through `backstage`.
+class PlatformsBackstage(NamedTuple):
+    """The parts that the rest of slotmarket may use, and that are not promised."""
+
+    mover: BudgetMover
+    result_in: Callable[[Path], PlatformsResult]  # with the advertisers' tables in files there
 
 
-def result_in(model: PlatformsModel, folder: Path) -> PlatformsResult:
-    """With the advertisers' tables in files there."""
-    return model._result(folder)  # noqa: SLF001
-
-
-def budgets_state(model: PlatformsModel) -> dict[str, Any]:
-    return {"placed": model._divided.placed, **model._mover.state()}  # noqa: SLF001
-
-
-def restore_budgets(model: PlatformsModel, state: Mapping[str, Any]) -> None:
-    model._divided.placed = state["placed"]  # noqa: SLF001
-    model._mover.restore(state)  # noqa: SLF001
+def platforms_backstage(model: PlatformsModel) -> PlatformsBackstage:
+    return PlatformsBackstage(model._mover, model._result)  # noqa: SLF001 (the one way in)

@@ -67,12 +67,8 @@ class PlatformsResult(Result):
         }
 
     def _tables_to_save(self) -> dict[str, pd.DataFrame | StoredTable]:
-        each = [Result._tables_to_save(own) for own in self.by_platform.values()]  # noqa: SLF001
+        each = [own._tables_to_save() for own in self.by_platform.values()]  # noqa: SLF001
         return super()._tables_to_save() | self._own_tables(each)
-
-    def _saved_in(self, folder: Path) -> Self:
-        each = {name: Result._saved_in(own, folder) for name, own in self.by_platform.items()}  # noqa: SLF001
-        return replace(super()._saved_in(folder), by_platform=each)
 
     def _details(self) -> dict[str, Any]:
         each = {name: details_of(own) for name, own in self.by_platform.items()}
@@ -120,3 +116,13 @@ class PlatformsResult(Result):
 def restored_run(details: Mapping[str, Any], tables: Mapping[str, Any]) -> Result:
     """A run that was stored inside other results."""
     return restored(PlatformsResult if "by_platform" in details else Result, details, tables)
+
+
+def saved_in(result: Result, folder: Path) -> Result:
+    """A run whose advertisers' tables were left in files, now that it has been saved there."""
+    table = result._advertisers  # noqa: SLF001
+    assert isinstance(table, StoredTable)
+    moved: dict[str, Any] = {"_advertisers": replace(table, path=folder.absolute() / table.path.name)}
+    if isinstance(result, PlatformsResult):
+        moved["by_platform"] = {name: saved_in(own, folder) for name, own in result.by_platform.items()}
+    return replace(result, **moved)
