@@ -26,15 +26,16 @@ _BARE = {"regret": "search", "learning": "explore"}
 _PICKED_BY = {Plugin: "kind", ClickModel: "model"}
 
 
-def parse_settings(settings: Iterable[str]) -> dict[str, Any]:
+def parse_settings(settings: Iterable[str], flag: str = "--set") -> dict[str, Any]:
     """Read `key=value` texts. A value is TOML, and plain text where it is not."""
     overrides: dict[str, Any] = {}
     for setting in settings:
         key, equals, text = (part.strip() for part in setting.partition("="))
         if not equals or not key:
-            raise InputError(f"--set {setting}: write it as key=value, like --set days=30.")
+            example = "days=30" if flag == "--set" else "mechanism.reserve=0.5"
+            raise InputError(f"{flag} {setting}: write it as key=value, like {flag} {example}.")
         overrides.pop(key, None)  # a repeated key takes effect where it comes last
-        overrides[key] = parse_value(text, f"--set {key}")
+        overrides[key] = parse_value(text, f"{flag} {key}")
     return overrides
 
 
@@ -75,6 +76,7 @@ def with_setting(data: Mapping[str, Any], key: str, value: Any) -> dict[str, Any
     """A copy of `data` with one key changed. List entries go by name, or by index from 0."""
     if key.count(".") > MOST_DEPTH:
         raise InputError(f"{key:.60}...: is nested more than {MOST_DEPTH} deep. Check its dots.")
+    data = _with_platforms_own(data, key)
     return _changed(data, "", key.split("."), value, key)
 
 
@@ -105,6 +107,18 @@ def _changed(node: Any, parent: str, path: list[str], value: Any, key: str) -> A
     table = dict(node or {})
     table[path[0]] = _changed(table.get(path[0]), path[0], path[1:], value, key)
     return table
+
+
+def _with_platforms_own(data: Mapping[str, Any], key: str) -> Mapping[str, Any]:
+    """A change within a platform's mechanism or users starts from the scenario's, if it has none."""
+    section, *path = key.split(".")
+    if section != "platforms" or not path or not isinstance(data.get(section), list | tuple):
+        return data
+    index, used = _entry(data[section], path, key)
+    own, part = data[section][index], path[used] if used < len(path) - 1 else ""
+    if part in _NAMED and isinstance(own, Mapping | BaseModel) and not dict(own).get(part):
+        return _changed(data, "", [section, *path[:used], part], data.get(part), key)
+    return data
 
 
 def _is_mixed(users: Any) -> bool:

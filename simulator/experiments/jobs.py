@@ -1,5 +1,6 @@
 """One run of an experiment: what a worker is sent, what it answers, and how that is stored."""
 
+from collections.abc import Callable
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,11 +13,12 @@ from ...scenarios.building.populating import QueryLog, populate
 from ...scenarios.keys.problems import given_already
 from ...scenarios.keys.schema import Scenario
 from ..equilibrium.verdict import Equilibrium
-from ..results.base import details_of, restored
+from ..results.base import details_of
 from ..results.folder import folder_writers, read_folder
+from ..results.platforms import restored_run
 from ..results.result import Result
 from ..results.run_overview import mean_day
-from .running import finished_model
+from .running import finished_run
 
 
 class Job(NamedTuple):
@@ -25,6 +27,7 @@ class Job(NamedTuple):
     log: QueryLog | None  # already read, since a worker may not have the file
     keep: str = "means"  # or "days" too, or the "whole" result
     advertiser: str | None = None  # one whose own means are wanted
+    work: Callable[["Job"], "Finished"] | None = None  # in place of a plain run
 
 
 class Finished(NamedTuple):
@@ -43,11 +46,12 @@ class Failed(NamedTuple):
 def execute(job: Job) -> Finished | Failed:
     try:
         with given_already():
+            if job.work:
+                return job.work(job)
             population = populate(job.settings, job.log)
             if job.advertiser is not None and job.advertiser not in population.names:
                 raise unknown_advertiser(job.settings.name, job.advertiser, population.names)
-            with finished_model(job.settings, population, None) as model:
-                result = model.result()
+            result = finished_run(job.settings, population, None)
     except InputError as error:
         return Failed(str(error), bad_input=True)
     except Exception as error:
@@ -97,6 +101,6 @@ def recall(folder: Path) -> Finished | None:
         manifest, tables = read_folder(folder)
     except InputError:
         return None
-    whole = restored(Result, manifest["whole"], tables) if "whole" in manifest else None
+    whole = restored_run(manifest["whole"], tables) if "whole" in manifest else None
     row: Any = tables["row"].to_dict("records")[0]
     return Finished(row, tables.get("days"), whole, manifest.get("versions", {}))

@@ -10,9 +10,10 @@ import pandas as pd
 
 from ..reports.display import without_nan
 from ..reports.overview import Overview
-from .base import Chart, Results, charts_of, details_of, restored
+from .base import Chart, Results, charts_of, details_of
 from .comparison_overview import describe_comparison
 from .folder import package_versions
+from .platforms import restored_run
 from .result import Result
 from .run_overview import strategies
 
@@ -75,7 +76,7 @@ class Comparison(Results):
         examples = {}
         for number, (name, details) in enumerate(manifest["examples"].items(), 1):
             own = {key.removeprefix(f"arm{number}_"): table for key, table in tables.items()}
-            examples[name] = restored(Result, {**manifest, **details}, own)
+            examples[name] = restored_run({**manifest, **details}, own)
         parts = {key: manifest[key] for key in ("scenario", "warmup", "skipped", "versions")}
         return cls(examples=examples, **parts, **{name: tables[name] for name in _TABLES})
 
