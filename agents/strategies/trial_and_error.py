@@ -26,7 +26,8 @@ _HASTE = 1.5  # each further day on the worse side multiplies the step by this
 
 _LOG_SHARES = np.linspace(-6, 0, 301)  # of value: the bids whose profit it estimates
 _FIRST_TRIES = np.geomspace(0.03, 1, 11)
-_FIRST_SPREAD = 0.35  # the standard deviation of its log bid, which falls as 1 / √day
+_FIRST_SPREAD = 0.3  # the standard deviation of its log bid, which falls as 1 / √day
+_FAR_TRIES, _FAR = 6, 0.4  # on about 6 days in t it strays by up to this, to find a higher peak
 
 _AVERAGING = Uniform()
 
@@ -90,4 +91,5 @@ def _near_the_most_profit(report: Report, memory: Memory) -> float:
     if profit.max() <= 0:  # it has won only at about its value
         return report.value * report.rng.uniform(0.7, 1)
     peak = _LOG_SHARES[np.flatnonzero(profit >= profit.max() * (1 - 1e-6))[-1]]
-    return report.value * math.exp(peak + spread * math.sqrt(3) * report.rng.uniform(-1, 1))
+    reach = _FAR if report.rng.random() < _FAR_TRIES / days else spread * math.sqrt(3)
+    return report.value * math.exp(peak + reach * report.rng.uniform(-1, 1))

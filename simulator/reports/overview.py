@@ -28,7 +28,7 @@ class Check:
 
 @dataclass(frozen=True)
 class Overview:
-    """With a finding, that comes first, then the first chart and the checks; the facts come last."""
+    """A finding comes first, then the first chart and the checks. The facts then come last."""
 
     title: str
     question: str
