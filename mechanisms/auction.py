@@ -1,7 +1,8 @@
 """One auction: as arrays for Python, and as records for compiled rules."""
 
-from dataclasses import dataclass
-from typing import Self
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple, Self
 
 import numba
 import numpy as np
@@ -9,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from .arrays import Floats, Integers, Records
 from .compiled import inlined, unsigned
-from .market import ANYWHERE, MarketView, ctr_and_weight
+from .market import ANYWHERE, MarketView, Matches, ctr_and_weight, reserve_of
 
 BIDDER_FIELDS = ("bid", "ctr", "continuation", "reserve", "lowest_position")
 # Pacing multiplies an entrant's bid and reserve by `scale`, and divides its price by it.
@@ -26,6 +27,14 @@ RULE = numba.int64(
 )
 
 
+class Names(NamedTuple):
+    """What a market's numbers stand for."""
+
+    queries: Sequence[str]
+    advertisers: Sequence[str]
+    matches: Matches
+
+
 @dataclass(frozen=True, slots=True)
 class Auction:
     """The bidders on one query, in the order in which the scenario lists them."""
@@ -36,6 +45,24 @@ class Auction:
     reserve: Floats  # (bidders,)
     lowest_position: Integers  # (bidders,) from 1; larger than any page where there is no limit
     visibility: Floats  # (slots,)
+    # Most rules never ask for names, so they are looked up only on request.
+    _matches: Floats | None = field(default=None, repr=False)
+    _names: Names | None = field(default=None, repr=False)
+
+    @property
+    def query(self) -> str:
+        """What the user typed. It is empty in an auction made by `Auction.of`."""
+        if self._names is None or self._matches is None:
+            return ""
+        return self._names.queries[self._names.matches.query[int(self._matches[0])]]
+
+    @property
+    def advertisers(self) -> list[str]:
+        """The bidders' names. In an auction made by `Auction.of` they are "0", "1" and so on."""
+        if self._names is None or self._matches is None:
+            return list(map(str, range(len(self.bid))))
+        numbers = self._names.matches.advertiser[self._matches.astype(int)]
+        return [self._names.advertisers[number] for number in numbers.tolist()]
 
     @property
     def slots(self) -> int:
@@ -70,6 +97,6 @@ def enter(entrants: Records, place: int, market: MarketView, match: int, bid: fl
     entrant.bid = bid
     entrant.ctr, entrant.weight = ctr_and_weight(market, match)
     entrant.continuation = market.continuation[advertiser]
-    entrant.reserve = market.reserve[advertiser]
+    entrant.reserve = reserve_of(market, match)
     entrant.lowest_position = market.lowest_position[advertiser]
     entrant.scale = 1.0

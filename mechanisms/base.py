@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from enum import Enum
 from itertools import pairwise
 from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
 
@@ -10,6 +11,7 @@ import numpy as np
 from pydantic import AfterValidator, Field
 
 from .arrays import Floats, Integers
+from .auction import Names
 from .market import ByQuery, MarketView
 from .options import Amount, Plugin, Probability
 
@@ -59,6 +61,14 @@ class Pacing(NamedTuple):
 NO_PACING = Pacing()
 
 
+class Deciders(Enum):
+    """Whose bids can change a page of k slots, or a price on it."""
+
+    ALL = "every bidder's"
+    BEST = "those of the best k + 1 scores"
+    UNDOMINATED = "those that no k + 1 others beat on both ecpm and adjusted ecpm"
+
+
 @dataclass(frozen=True)
 class Guarantee:
     """When a theorem says that truth-telling is a best response."""
@@ -80,6 +90,8 @@ class Rules:
     pacing: Pacing = NO_PACING
     # Compiled code cannot carry an exception, so the engines ask for it after the day.
     raise_failure: Callable[[], None] = lambda: None
+    deciders: Deciders = Deciders.ALL
+    take_names: Callable[[Names], None] = lambda names: None  # for a rule that may ask for them
 
 
 class Mechanism(Plugin):
@@ -92,6 +104,7 @@ class Mechanism(Plugin):
     ranks_by_score: ClassVar[bool] = False
     charges_the_bid: ClassVar[bool] = False
     keeps_lowest_position: ClassVar[bool] = False
+    keeps_query_reserves: ClassVar[bool] = False
     effort: ClassVar[float] = 1.0  # the time that a day's pages take, against GSP's
 
     reserve: Amount = Field(
@@ -107,8 +120,16 @@ class Mechanism(Plugin):
 
     def prepare(self, market: MarketView) -> MarketView:
         """Fill in what this mechanism's options decide. A reserve of NaN takes the mechanism's."""
+        reserve, by_match = (
+            np.where(np.isnan(given), self.reserve, given)
+            for given in (market.reserve, market.match_reserve)
+        )
+        if len(by_match):
+            lowest = market.matches.extreme(np.fmin, by_match)
+            reserve = np.where(np.isnan(lowest), reserve, lowest)
         return market._replace(
-            reserve=np.where(np.isnan(market.reserve), self.reserve, market.reserve),
+            reserve=reserve,
+            match_reserve=by_match,
             weight=self.rank_weight(market.ctr),
             by_query=self._by_query(market.by_query.ctr),
             admission=market.admission if self.paces.throttled else np.ones(len(market.ctr)),
@@ -124,6 +145,11 @@ class Mechanism(Plugin):
 
     def objection(self, market: MarketView, names: Sequence[str]) -> str | None:
         """Why this mechanism cannot run a market with these highest bids, if it cannot."""
+        if len(market.match_reserve) and not self.keeps_query_reserves:
+            return (
+                f"{self.kind} charges an advertiser one price on all of its queries, so it cannot "
+                "keep a reserve for each. Use another mechanism, or remove the queries' reserves."
+            )
         choosy = np.flatnonzero(market.lowest_position < len(market.visibility))
         if self.keeps_lowest_position or not len(choosy):
             return None

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from .arrays import Floats, Integers, Records
 from .auction import Auction
+from .base import Deciders
 from .ranking import PositionAuction, rank
 
 
@@ -19,6 +20,7 @@ class FirstPrice(PositionAuction):
 
     kind = "first-price"
     rule = _clear
+    deciders = Deciders.BEST
     ranks_by_score = True
     charges_the_bid = True
     keeps_lowest_position = True

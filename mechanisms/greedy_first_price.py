@@ -15,6 +15,7 @@ class GreedyFirstPrice(Scheduler):
     kind = "greedy-first-price"
     ranks_by_score = True
     charges_the_bid = True
+    keeps_query_reserves = True
     effort = 8.0
 
     def allocate(self, market: MarketView, bid: Floats, order: Integers) -> Allocation:

@@ -6,6 +6,7 @@ import numpy as np
 
 from .arrays import Floats, Integers, Records
 from .auction import Auction
+from .base import Deciders
 from .market import TIE
 from .ranking import PositionAuction, least_bid, rank
 
@@ -22,6 +23,7 @@ class GSP(PositionAuction):
 
     kind = "gsp"
     rule = _clear
+    deciders = Deciders.BEST
     ranks_by_score = True
     keeps_lowest_position = True
 

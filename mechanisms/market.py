@@ -100,6 +100,11 @@ class MarketView(NamedTuple):
     visibility: Floats  # (slots,) never rising
     splits: Splits = NO_SPLITS
     by_query: ByQuery = ONE_CTR
+    # (matches,) where queries have reserves, and else empty. `reserve` is then each one's lowest.
+    match_reserve: Floats = np.empty(0)
+
+    def reserve_on(self, matches: Any) -> Floats:
+        return on_matches(self.reserve, self.match_reserve, self.matches, matches)
 
     def ctr_on(self, matches: Any) -> Floats:
         return on_matches(self.ctr, self.by_query.ctr, self.matches, matches)
@@ -119,6 +124,13 @@ def ctr_and_weight(market: MarketView, match: int) -> tuple[float, float]:
         return market.by_query.ctr[match], market.by_query.weight[match]
     advertiser = unsigned(market.matches.advertiser[match])
     return market.ctr[advertiser], market.weight[advertiser]
+
+
+@inlined
+def reserve_of(market: MarketView, match: int) -> float:
+    if len(market.match_reserve):
+        return market.match_reserve[match]
+    return market.reserve[unsigned(market.matches.advertiser[match])]
 
 
 @inlined

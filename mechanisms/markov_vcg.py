@@ -12,7 +12,7 @@ from pydantic import Field
 
 from .arrays import Floats, Integers, Records
 from .auction import Auction
-from .base import Guarantee
+from .base import Deciders, Guarantee
 from .cascade import Ads, adjust, prune, solve, sort_by_adjusted_ecpm, value_with_lower_ecpm
 from .cascade_hulls import build_hulls, grow_slate, regrow_with_lower_ecpm
 from .compiled import allocating, inlined
@@ -89,6 +89,7 @@ class MarkovVCG(CompiledMechanism):
 
     kind = "markov-vcg"
     rule = _clear
+    deciders = Deciders.UNDOMINATED
     rule_allocates = True
     guarantee = Guarantee("profit", "markov", slack_budgets=True)
     effort = 3.0

@@ -11,7 +11,7 @@ from pydantic import Field
 
 from .arrays import Floats, Integers, Records
 from .auction import BIDDER_FIELDS, ENTRANT, PLACEMENT, RULE, Auction
-from .base import Mechanism, Pacing, Rules
+from .base import Deciders, Mechanism, Pacing, Rules
 from .compiled import callback, kernel
 from .market import MarketView, admitted
 from .options import Number
@@ -26,6 +26,7 @@ class PerQueryMechanism(Mechanism):
     """
 
     keeps_lowest_position = True  # `clear` is told of it, and its answer is checked
+    keeps_query_reserves = True
 
     pacing: Literal["none", "msvv", "throttle"] = Field(
         default="none", description="How budgets are stretched over the day."
@@ -58,8 +59,14 @@ class PerQueryMechanism(Mechanism):
     def open_day(self, market: MarketView) -> Rules:
         most_bidders = int(np.diff(market.matches.query_start).max())
         rule = PythonRule(self.kind, self.clear, market.visibility, most_bidders)
-        auction = compile_rule(call_python)
-        return Rules(_admit(market), auction, rule.options, None, self.paces, rule.raise_failure)
+        return Rules(
+            _admit(market),
+            compile_rule(call_python),
+            rule.options,
+            pacing=self.paces,
+            raise_failure=rule.raise_failure,
+            take_names=rule.take_names,
+        )
 
 
 class CompiledMechanism(PerQueryMechanism):
@@ -67,7 +74,14 @@ class CompiledMechanism(PerQueryMechanism):
 
     rule: ClassVar[Callable[[Records, Floats, Records], int]]
     rule_allocates: ClassVar[bool] = False
+    deciders: ClassVar[Deciders] = Deciders.ALL
     keeps_lowest_position = False
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **kwargs: Any) -> None:
+        super().__pydantic_init_subclass__(**kwargs)
+        if "rule" in vars(cls):
+            cls.deciders = vars(cls).get("deciders", Deciders.ALL)
 
     def rule_options(self, visibility: Floats) -> Floats:
         """The numbers that `rule` gets as its second argument."""
@@ -86,8 +100,8 @@ class CompiledMechanism(PerQueryMechanism):
     def open_day(self, market: MarketView) -> Rules:
         if clears_in_python(self):
             return super().open_day(market)
-        options = self.rule_options(market.visibility)
-        return Rules(_admit(market), self._compiled(), options, pacing=self.paces)
+        rule, options = self._compiled(), self.rule_options(market.visibility)
+        return Rules(_admit(market), rule, options, pacing=self.paces, deciders=self.deciders)
 
     def _compiled(self) -> Any:
         return compile_rule(type(self).rule, self.rule_allocates)
@@ -105,7 +119,7 @@ def compile_rule(rule: Callable[..., int], allocates: bool = False) -> Any:
 
 
 def _admit(market: MarketView) -> MarketView:
-    reserve, splits = market.reserve[market.matches.advertiser], market.splits
+    reserve, splits = market.reserve_on(slice(None)), market.splits
     if len(splits.bid):
         splits = splits._replace(bid=splits.bid * admitted(splits.bid, reserve))
     return market._replace(bid=market.bid * admitted(market.bid, reserve), splits=splits)

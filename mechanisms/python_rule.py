@@ -13,7 +13,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from .arrays import Floats, Records
-from .auction import BIDDER_FIELDS, Auction
+from .auction import BIDDER_FIELDS, Auction, Names
 from .compiled import inlined, signed
 from .errors import InputError, blame
 from .market import TIE
@@ -21,7 +21,7 @@ from .market import TIE
 # The header: the rule's address, and after a faulty page what is wrong with which slot.
 _ADDRESS, _FAULT, _SLOT, _LIMIT, _HEADER = range(5)
 _NO_SUCH_BIDDER, _PRICE, _TOO_LOW, _TWICE, _INTERRUPTED = range(1, 6)
-_FIELDS = len(BIDDER_FIELDS)
+_FIELDS = len(BIDDER_FIELDS) + 1  # and the match
 
 
 class PythonRule:
@@ -32,6 +32,7 @@ class PythonRule:
     ) -> None:
         self._name, self._clear, self._visibility = name, clear, visibility.copy()
         self._failure: BaseException | None = None
+        self._names: Names | None = None
         slots = len(visibility)
         self.options = np.zeros(_HEADER + 2 * slots + _FIELDS * most_bidders)
         self._winners, self._prices, self._bidders = np.split(
@@ -39,20 +40,25 @@ class PythonRule:
         )
         self.options[_ADDRESS] = id(self)
 
+    def take_names(self, names: Names) -> None:
+        self._names = names
+
     def __call__(self, count: int) -> int:
         """Write down the page for so many bidders. Returns how many ads it has."""
         if self._failure is not None:
             return 0
         try:
             own = self._bidders[: _FIELDS * count].copy()  # `clear` may keep or change them
-            second, third, fourth = 2 * count, 3 * count, 4 * count
+            second, third, fourth, fifth = 2 * count, 3 * count, 4 * count, 5 * count
             auction = Auction(
                 own[:count],
                 own[count:second],
                 own[second:third],
                 own[third:fourth],
-                own[fourth:].astype(np.int64),
+                own[fourth:fifth].astype(np.int64),
                 self._visibility,
+                own[fifth:],
+                self._names,
             )
             return self._write(self._clear(auction))
         except BaseException as failure:  # Ctrl-C too: it cannot cross compiled code
@@ -132,6 +138,7 @@ def call_python(entrants: Records, options: Floats, page: Records) -> int:
         for number in (own.bid, own.ctr, own.continuation, own.reserve, 1.0 * own.lowest_position):
             options[at] = number
             at += count
+        options[at] = own.match
     shown = _call_object(signed(options[_ADDRESS]), count)
     if shown < 0:  # only Ctrl-C can get past the rule's own `try`
         options[_FAULT] = _INTERRUPTED

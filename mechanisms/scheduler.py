@@ -44,7 +44,8 @@ class Scheduler(Mechanism):
     def open_day(self, market: MarketView) -> Rules:
         bid = self._one_bid_each(market)
         bid *= admitted(bid, market.reserve)
-        market = market._replace(bid=bid[market.matches.advertiser] * (market.bid > 0))
+        by_match = bid[market.matches.advertiser] * (market.bid > 0)
+        market = market._replace(bid=by_match * (by_match >= market.reserve_on(slice(None))))
         looks, price, demand = self.allocate(market, bid, by_falling_score(bid * market.ctr))
         clicks = market.matches.total(looks) * market.ctr
         plan = Plan(build_timetable(market, looks), price, clicks, demand)

@@ -10,7 +10,7 @@ from pydantic import Field
 
 from .arrays import Floats, Integers, Records
 from .auction import Auction
-from .base import Guarantee, Visibility
+from .base import Deciders, Guarantee, Visibility
 from .ranking import PositionAuction, least_bid, rank
 
 
@@ -33,6 +33,7 @@ class VCG(PositionAuction):
 
     kind = "vcg"
     rule = _clear
+    deciders = Deciders.BEST
     guarantee = Guarantee("profit", "separable", slack_budgets=True)
     ranks_by_score = True
 

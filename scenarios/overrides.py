@@ -1,5 +1,6 @@
 """Changes to a scenario by dotted key, as in `--set mechanism.reserve=0.1`."""
 
+import re
 import tomllib
 import unicodedata
 from collections.abc import Iterable, Mapping
@@ -23,6 +24,7 @@ _NAMED = {
 }
 # Keys whose bare name is one of their options.
 _BARE = {"regret": "search", "learning": "explore"}
+_GENERATED_NAME = re.compile(r"shop-\d+")
 _PICKED_BY = {Plugin: "kind", ClickModel: "model"}
 
 
@@ -75,7 +77,23 @@ def with_setting(data: Mapping[str, Any], key: str, value: Any) -> dict[str, Any
     """A copy of `data` with one key changed. List entries go by name, or by index from 0."""
     if key.count(".") > MOST_DEPTH:
         raise InputError(f"{key:.60}...: is nested more than {MOST_DEPTH} deep. Check its dots.")
-    return _changed(data, "", key.split("."), value, key)
+    return _changed(data, "", _into_made_entries(data, key.split(".")), value, key)
+
+
+def _into_made_entries(data: Mapping[str, Any], path: list[str]) -> list[str]:
+    """Advertisers and queries that are generated, or read from a log, have no entry to change."""
+    section, name = path[0], ".".join(path[1:-1])
+    if (
+        section == "advertisers"
+        and data.get("generate")
+        and _GENERATED_NAME.fullmatch("".join(path[1:2]))
+    ):
+        listed = data.get("advertisers")
+        names = [dict(each).get("name") for each in listed] if isinstance(listed, list) else []
+        return path if path[1] in names else ["generate", "adjust", *path[1:]]
+    if section == "queries" and name and path[-1] == "reserve" and not data.get("queries"):
+        return ["query_reserves", name]
+    return path
 
 
 def _changed(node: Any, parent: str, path: list[str], value: Any, key: str) -> Any:

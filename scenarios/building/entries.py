@@ -108,6 +108,26 @@ def mix_strategies(scenario: Scenario, entries: list[Entry]) -> None:
             entries[number] = entries[number]._replace(strategy=part.strategy)
 
 
+def adjust_generated(scenario: Scenario, entries: list[Entry]) -> None:
+    """What follows from a value or a budget follows it here too, unless that is also given."""
+    if not (scenario.generate and scenario.generate.adjust):
+        return
+    names = [entry.name for entry in entries[: scenario.generate.advertisers]]
+    defaults = scenario.defaults
+    for name, adjustment in scenario.generate.adjust.items():
+        if name not in names:
+            raise unknown_advertiser(scenario.name, name, names)
+        given: dict[str, Any] = {key: each for key, each in adjustment if each is not None}
+        entry = entries[names.index(name)]._replace(**given)
+        following: dict[str, Any] = {
+            "bid": _first(defaults.bid, entry.value),
+            "utility": defaults.utility or usual_utility(entry.budget),
+        }
+        if entry.conversion_value >= 0:
+            following["conversion_value"] = entry.value / entry.conversion_rate
+        entries[names.index(name)] = entry._replace(**following | given)
+
+
 def check_conversions(scenario: Scenario, entries: list[Entry]) -> None:
     for entry in entries:
         if entry.conversion_rate > 0:

@@ -5,16 +5,18 @@ from dataclasses import replace
 import numpy as np
 
 from ...mechanisms.arrays import Floats, Integers
-from ...mechanisms.errors import InputError
+from ...mechanisms.errors import InputError, suggest
 from ...mechanisms.market import Matches
 from ..keys.limits import check_market, check_searches
 from ..keys.problems import some_of, unmatched_keywords, warn
 from ..keys.schema import Scenario
 from ..keywords.matching import QueryIndex
+from ..keywords.spelling import normalise
 from ..tables.query_logs import read_query_log
 from .click_rates import with_click_rates
 from .entries import (
     Entry,
+    adjust_generated,
     check_conversions,
     generated_entry,
     listed_entry,
@@ -60,12 +62,29 @@ def populate(scenario: Scenario, already_read: QueryLog | None = None) -> Popula
         pairs += _match_listed(scenario, index, first=len(entries))
         entries += [listed_entry(scenario, advertiser) for advertiser in scenario.advertisers]
     mix_strategies(scenario, entries)
+    adjust_generated(scenario, entries)
     check_conversions(scenario, entries)
     matches, keyword_bid = _highest_bid_per_pair(pairs, len(queries), len(entries))
     population = Population(entries, queries, volume, log, matches, keyword_bid)
     _check_events(scenario, population.names)
     population = with_click_rates(scenario, population, index, ctr_factor)
-    return replace(population, rhythm=rhythm_of(scenario, index))
+    reserves = _query_reserves(scenario, queries)
+    return replace(population, rhythm=rhythm_of(scenario, index), query_reserve=reserves)
+
+
+def _query_reserves(scenario: Scenario, queries: list[str]) -> Floats:
+    listed = {query.text: query.reserve for query in scenario.queries if query.reserve is not None}
+    if not (given := listed | (scenario.query_reserves or {})):
+        return np.empty(0)
+    numbers = {normalise(text): number for number, text in enumerate(queries)}
+    reserves = np.full(len(queries), np.nan)
+    for text, reserve in given.items():
+        if (number := numbers.get(normalise(text))) is None:
+            hint = suggest(text, queries)
+            fix = hint if hint.endswith("?") else f"It has {some_of(queries)}."
+            raise InputError(f"{scenario.name}: query_reserves: there is no query {text!r}. {fix}")
+        reserves[number] = reserve
+    return reserves
 
 
 def _check_events(scenario: Scenario, names: list[str]) -> None:

@@ -26,6 +26,8 @@ class Population:
     keyword_bid: Floats  # (matches,) the most that is bid there; inf without keyword bids
     query_ctr: Floats = field(default_factory=lambda: np.empty(0))  # (matches,) if it differs
     rhythm: Rhythm | None = None
+    # (queries,) NaN for one with none of its own; empty if that is all of them.
+    query_reserve: Floats = field(default_factory=lambda: np.empty(0))
 
     @property
     def names(self) -> list[str]:
@@ -90,6 +92,7 @@ class Population:
         matches = Matches.from_sorted_pairs(np.zeros_like(everyone), everyone, 1, len(entries))
         texts = [self.queries[query]]
         alone = Population(entries, texts, np.ones(1), None, matches, self.keyword_bid[own])
+        alone = replace(alone, query_reserve=self.query_reserve[query : query + 1])
         return alone.with_ctr(self.query_ctr[own]) if len(self.query_ctr) else alone
 
     def with_ctr(self, by_match: Floats) -> "Population":
@@ -115,6 +118,9 @@ def opening_market(scenario: Scenario, population: Population) -> MarketView:
     """The market that the auctioneer starts from, at the highest bids that can come."""
     visibility, continuation = scenario.users.as_both_models(population.column("continuation"))
     highest = [entry.highest_bid for entry in population.advertisers]
+    matches, reserve = population.matches, population.query_reserve
+    if len(reserve):  # where an advertiser has one of its own too, the higher holds
+        reserve = np.fmax(reserve[matches.query], population.column("reserve")[matches.advertiser])
     return MarketView(
         population.matches,
         population.volume,
@@ -128,6 +134,7 @@ def opening_market(scenario: Scenario, population: Population) -> MarketView:
         np.ones(len(highest)),
         visibility,
         by_query=ByQuery(population.query_ctr, population.query_ctr),
+        match_reserve=reserve,
     )
 
 

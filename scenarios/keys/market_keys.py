@@ -4,6 +4,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import (
     AfterValidator,
+    BeforeValidator,
     Discriminator,
     Field,
     Tag,
@@ -46,11 +47,16 @@ Keywords = Annotated[
     Discriminator(lambda given: "<table>" if isinstance(given, dict) else "<list>"),
     AfterValidator(_no_bids_on_negatives),
 ]
+Labels = dict[Name, Name]
 
 
 class QuerySpec(Options):
     text: Name = described(..., "What users type.")
     volume: Volume = described(..., "Mean searches a day.")
+    reserve: Money | None = described(
+        None, "The least price of a click on this query, in place of the mechanism's."
+    )
+    labels: Labels | None = described(None, 'A table like `{ category = "shoes" }`, for `--by`.')
 
 
 class AdvertiserDefaults(Options):
@@ -96,6 +102,7 @@ class AdvertiserDefaults(Options):
 
 class AdvertiserSpec(AdvertiserDefaults):
     name: Name = described(..., "Unique. It cannot be given in `defaults`.")
+    labels: Labels | None = described(None, 'A table like `{ tier = "gold" }`, for `--by`.')
 
 
 class ClickRate(Options):
@@ -115,6 +122,24 @@ class ClickRate(Options):
         return self
 
 
+MarketSeed = Annotated[
+    Seed | None, BeforeValidator(lambda given: None if given == "each" else given)
+]
+
+
+class Adjustment(Options):
+    """What is set by hand for one generated advertiser."""
+
+    value: Money | None = None
+    bid: Money | None = None
+    budget: Budget | None = None
+    ctr: Rate | None = None
+    continuation: Rate | None = None
+    strategy: ChosenStrategy | None = None
+    utility: Utility | None = None
+    reserve: Money | None = None
+
+
 class Generate(Options):
     advertisers: Count = described(100, "Listed `advertisers` join them.")
     queries: Count = described(1000, "They read like `cheap boots`.")
@@ -122,8 +147,8 @@ class Generate(Options):
     bidders_per_query: Count | None = described(
         None, "Else 20, or all if fewer. Half hold a broad keyword that eight queries share."
     )
-    seed: Seed | None = described(
-        None, "Keeps one market while the scenario's seed varies the searches."
+    seed: MarketSeed = described(
+        None, 'Keeps one market for all runs; else, or with `"each"`, each seed draws its own.'
     )
     zipf: Spread = described(1.0, "The query of rank r has volume in proportion to r^−zipf.")
     value_mu: Annotated[Number, Field(ge=-10, le=10)] = described(0.35, "Of the lognormal value.")
@@ -143,6 +168,11 @@ class Generate(Options):
     )
     conversion_beta: tuple[Positive, Positive] | None = described(
         None, "Of a beta-distributed conversion rate. The advertisers then value conversions."
+    )
+    adjust: dict[Name, Adjustment] | None = described(
+        None,
+        "By a generated advertiser's name: its `value`, `bid`, `budget`, `ctr`, `continuation`, "
+        "`strategy`, `utility` or `reserve`. `--set advertisers.shop-007.budget=50` writes it.",
     )
 
     @model_validator(mode="after")

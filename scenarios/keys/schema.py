@@ -25,6 +25,7 @@ from .fields import (
     ChosenStrategy,
     ChosenUsers,
     Count,
+    Money,
     Name,
     Seed,
     described,
@@ -120,6 +121,9 @@ class Scenario(Options):
         None, "In place of `queries`: a file with one search a line, replayed every day."
     )
     generate: Generate | None = described(None, "In place of `queries`: a random market.")
+    query_reserves: dict[Name, Money] | None = described(
+        None, "A table of query = reserve, for a generated market or a log. It beats `queries`."
+    )
     click_rates: list[ClickRate] | None = described(
         None, "A list, or the path of a table, such as the one that `fit` writes."
     )

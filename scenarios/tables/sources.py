@@ -16,7 +16,12 @@ VOLUME_HEADERS = ("searches", "daily searches")
 CTR = Column("share", ("click-through rate", "click rate"))
 
 _QUERIES = Layout(
-    {"text": QUERY, "volume": Column("quantity", VOLUME_HEADERS, required=True)}, statuses=True
+    {
+        "text": QUERY,
+        "volume": Column("quantity", VOLUME_HEADERS, required=True),
+        "reserve": Column("amount", ("reserve price",)),
+    },
+    statuses=True,
 )
 _CLICK_RATES = Layout(
     {

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import replace
-from typing import Any, ClassVar
+from typing import ClassVar
 
 from ...agents.crowd import Crowd
 from ...mechanisms.base import Rules
@@ -34,7 +34,7 @@ class Engine(ABC):
             rules = replace(rules, plan=retimed(self.periods, rules.plan, population.matches.query))
         ledger = open_ledger(rules.market, self._budget_rule, self.money, population.billing)
         day = open_day(rules, self.truth(crowd), ledger, self.pacer(rules, number), self._by_match)
-        self.serve(day, rules.auction, number, recorder)
+        self.serve(day, rules, number, recorder)
         return close_day(day, rules)
 
     def truth(self, crowd: Crowd) -> Truth:
@@ -44,5 +44,5 @@ class Engine(ABC):
     def pacer(self, rules: Rules, number: int) -> Pacer: ...
 
     @abstractmethod
-    def serve(self, day: Day, auction: Any, number: int, recorder: Recorder | None) -> None:
+    def serve(self, day: Day, rules: Rules, number: int, recorder: Recorder | None) -> None:
         """Bring all of the day's searches to their pages, and retire the pages."""

@@ -44,7 +44,7 @@ class ExpectedEngine(Engine):
     def pacer(self, rules: Rules, number: int) -> Pacer:
         return make_pacer(rules, STEPS, lattice=True, seed=0, day=0)
 
-    def serve(self, day: Day, auction: Any, number: int, recorder: Recorder | None) -> None:
+    def serve(self, day: Day, rules: Rules, number: int, recorder: Recorder | None) -> None:
         accounts, queries = day.ledger.accounts, len(day.pages)
         flow = _Flow(
             empty_agenda(len(accounts) + queries),
@@ -53,7 +53,7 @@ class ExpectedEngine(Engine):
             np.zeros(queries),
             np.zeros(queries),
         )
-        _serve(day, auction, flow)
+        _serve(day, rules.auction, flow)
         day.pages["searches_before"] = day.truth.volume
         used_up = accounts["spend"] >= accounts["limit"] * _SPENT
         accounts["spend"] = np.where(used_up, accounts["limit"], flow.paces["billed"])
@@ -137,6 +137,7 @@ def _take_down(day: Day, flow: _Flow, query: int, time: float) -> None:
                 day.slots[slot].reads += reach * read * duration
                 charges = billed_on_average(billing, ad.advertiser, searches, reach * click)
                 flow.paces[ad.advertiser].billed += charges * duration * ad.price
+                day.pages[query].revenue += charges * duration * ad.price
                 _change_pace(day, flow, ad.advertiser, -charges * ad.price, time)
             reach *= go_on
     retire_page(day, query)

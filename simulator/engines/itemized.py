@@ -62,9 +62,12 @@ def itemize(day: Day, items: Items, query: int, search: int, clicks: int) -> boo
         account = day.ledger.accounts[ad.advertiser]
         ad.clicks += clicked
         account.conversions += converted
+        if clicked and len(billing.pays_per) and billing.conversion_value[ad.advertiser] >= 0:
+            worth = converted * billing.conversion_value[ad.advertiser]
+            day.totals[query].welfare += worth - day.truth.click_value[ad.match]  # its luck
         before = account.spend
         if billed(billing, ad.advertiser, 1, clicked, converted):
-            alarmed |= charge(account, ad.price)
+            alarmed |= charge(account, day.pages[query], ad.price)
         if logged:
             row = items.shown[items.filled[0]]
             row.search, row.query, row.position, row.ad = search, query, slot + 1, ad.advertiser

@@ -79,7 +79,9 @@ def open_ledger(market: MarketView, budget_rule: str, money: Money, billing: Bil
 
 
 @inlined
-def charge(account: Any, price: float) -> bool:
+def charge(account: Any, page: Any, price: float) -> bool:
     """Take the price, or what is left. Returns whether a match may have to close."""
-    account.spend = min(account.spend + price, account.limit)
+    spend = min(account.spend + price, account.limit)
+    page.revenue += spend - account.spend
+    account.spend = spend
     return account.spend >= account.alarm

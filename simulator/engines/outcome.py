@@ -9,6 +9,8 @@ from ...mechanisms.base import Plan, Rules
 from .ledger import OPEN
 from .pages import Day
 
+BY_QUERY = ("searches", "impressions", "clicks", "revenue", "welfare")
+
 
 @dataclass(frozen=True)
 class Outcome:
@@ -18,6 +20,7 @@ class Outcome:
     seen: Records  # looks and clicks on each match, if the engine was asked to count them
     searches_entered: Floats  # on each match before a budget closed it, or OPEN
     plan: Plan | None  # as it was followed
+    by_query: Floats  # a row for each of `BY_QUERY`
     # By advertiser:
     impressions: Floats
     clicks: Floats
@@ -53,6 +56,15 @@ def close_day(day: Day, rules: Rules) -> Outcome:
         seen=day.seen,
         searches_entered=day.ledger.searches_entered,
         plan=plan,
+        by_query=np.array(
+            [
+                day.pages["searches_before"],
+                day.totals["impressions"],
+                day.totals["clicks"],
+                day.pages["revenue"] / scale,
+                day.totals["welfare"],
+            ]
+        ),
         impressions=accounts["impressions"].copy(),
         clicks=accounts["clicks"].copy(),
         planned_clicks=planned_clicks,

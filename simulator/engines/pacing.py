@@ -2,28 +2,32 @@
 
 The day is cut into ticks, and a paced page lasts for one. The sampled engine has a tick for each
 search, with random dice. The expected engine has `STEPS` ticks, with dice from a lattice: over
-the day each match takes every one of `STEPS` evenly spaced values once. Under MSVV it also remakes
-a page whenever one of its advertisers has spent a further step of its budget.
+the day each match takes every one of `STEPS` evenly spaced values once, in strides of its own.
+Under MSVV it also remakes a page whenever one of its advertisers has spent a further step of its
+budget.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...mechanisms.arrays import Flags, Records
+from ...mechanisms.arrays import Flags, Integers, Records
 from ...mechanisms.base import NO_PACING, Pacing, Rules
-from ...mechanisms.compiled import helper, inlined, signed
+from ...mechanisms.compiled import helper, inlined
 from ...mechanisms.market import MarketView
 from .streams import Keys, Purpose, random_bits, random_fraction, stream_keys
 
 STEPS = 251  # a prime, so that every stride visits every value
 _THROTTLE, _PERTURB = range(2)
+# The powers of 99 run through every stride, and those close together spread pairs of dice evenly.
+_STRIDES = np.array([pow(99, power, STEPS) for power in range(STEPS - 1)])
 
 
 class Pacer(NamedTuple):
     rule: Pacing
     ticks: int  # 0 without pacing
     lattice: bool
+    strides: Integers  # (2, matches) on the lattice, for throttling and perturbing
     keys: Keys
     held_back: Flags  # (matches,) whether throttling keeps it off the present page
 
@@ -31,10 +35,38 @@ class Pacer(NamedTuple):
 def make_pacer(rules: Rules, ticks: int, lattice: bool, seed: int, day: int) -> Pacer:
     rule = rules.pacing
     held_back = np.zeros(len(rules.market.bid) * rule.throttled, bool)
+    strides = _strides(rules) if lattice and rule != NO_PACING else np.zeros((2, 0), np.int64)
     if rule == NO_PACING:
-        return Pacer(rule, 0, lattice, np.zeros(2, np.uint64), held_back)
+        return Pacer(rule, 0, lattice, strides, np.zeros(2, np.uint64), held_back)
     keys = [stream_keys(seed, purpose, day) for purpose in (Purpose.THROTTLE, Purpose.PERTURB)]
-    return Pacer(rule, ticks, lattice, np.concatenate(keys), held_back)
+    return Pacer(rule, ticks, lattice, strides, np.concatenate(keys), held_back)
+
+
+def _strides(rules: Rules) -> Integers:
+    """Two dice with one stride would move together, so near rivals get neighbouring powers."""
+    market, matches = rules.market, rules.market.matches
+    bid = np.maximum(market.bid, market.splits.bid) if len(market.splits.bid) else market.bid
+    order = np.lexsort((-bid * market.weight_on(slice(None)), matches.query))
+    rank = np.empty(len(order), np.int64)
+    rank[order] = np.arange(len(order)) - matches.query_start[matches.query]
+    both = rules.pacing.throttled and rules.pacing.perturb > 0
+    return _STRIDES[np.array([2 * rank, 2 * rank + 1] if both else [rank, rank]) % len(_STRIDES)]
+
+
+def match_keys(pacer: Pacer, matches: int) -> Keys:
+    """Each match's streams of dice: a row for throttling, and one for perturbing."""
+    return random_bits.py_func(pacer.keys[:, None], np.arange(matches))  # type: ignore[attr-defined]
+
+
+@inlined
+def perturbed(bid: float, reserve: float, most: float, die: float) -> float:
+    return max(bid * np.exp(-most * die), reserve)
+
+
+@inlined
+def budget_factor(account: Any) -> float:
+    """What MSVV multiplies a bid by."""
+    return -np.expm1(account.spend / account.limit - 1)
 
 
 @helper
@@ -53,11 +85,10 @@ def pace(pacer: Pacer, market: MarketView, accounts: Records, entrants: Records,
             pacer.held_back[entrant.match] = True
             continue
         if pacer.rule.perturb > 0:
-            cut = np.exp(-pacer.rule.perturb * _die(pacer, _PERTURB, entrant.match, tick))
-            entrant.bid = max(entrant.bid * cut, entrant.reserve)
+            die = _die(pacer, _PERTURB, entrant.match, tick)
+            entrant.bid = perturbed(entrant.bid, entrant.reserve, pacer.rule.perturb, die)
         if pacer.rule.by_spend:
-            account = accounts[advertiser]
-            entrant.scale = -np.expm1(account.spend / account.limit - 1)
+            entrant.scale = budget_factor(accounts[advertiser])
             entrant.bid *= entrant.scale
             entrant.reserve *= entrant.scale
         if entrant.bid > 0:
@@ -71,5 +102,4 @@ def _die(pacer: Pacer, purpose: int, match: int, tick: int) -> float:
     key = random_bits(pacer.keys[purpose], match)
     if not pacer.lattice:
         return random_fraction(key, tick)
-    stride = 1 + signed(random_fraction(key, 0) * (STEPS - 1))
-    return (random_fraction(key, 1) + (stride * tick % STEPS) / STEPS) % 1
+    return (random_fraction(key, 1) + (pacer.strides[purpose, match] * tick % STEPS) / STEPS) % 1

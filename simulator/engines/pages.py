@@ -21,8 +21,9 @@ from .periods import Periods, share_done
 EMPTY = -1
 STALE = -1.0
 
-# `until` is when the page must be remade, on the engine's own clock.
-PAGE = np.dtype([("until", "f8"), ("searches", "f8"), ("searches_before", "f8")])
+# `until` is when the page must be remade, on the engine's own clock. `revenue` is the whole day's.
+PAGE = np.dtype([(name, "f8") for name in ("until", "searches", "searches_before", "revenue")])
+TOTALS = np.dtype([("impressions", "f8"), ("clicks", "f8"), ("welfare", "f8")])
 AD = np.dtype(
     [("match", "i4"), ("advertiser", "i4"), ("price", "f8"), ("planned", "f8"), ("clicks", "f8")]
 )
@@ -48,6 +49,7 @@ class Day(NamedTuple):
     ledger: Ledger
     pages: Records  # (queries,)
     ads: Records  # (queries, slots)
+    totals: Records  # (queries,) of the pages retired
     slots: Records  # (slots,) totals
     seen: Records  # (matches,) or empty if nobody asked
     # For auctions:
@@ -77,6 +79,7 @@ def open_day(rules: Rules, truth: Truth, ledger: Ledger, pacer: Pacer, by_match:
         ledger,
         pages,
         ads,
+        np.zeros(queries, TOTALS),
         np.zeros(slots, SLOT),
         np.zeros(len(market.bid) * by_match, SEEN),
         rules.options,
@@ -93,14 +96,19 @@ def open_day(rules: Rules, truth: Truth, ledger: Ledger, pacer: Pacer, by_match:
 @inlined
 def make_page(day: Day, auction: Any, query: int, time: float) -> float:
     """Put up the query's page for this time of day. Returns the time at which it expires."""
-    for slot in range(len(day.slots)):
-        day.ads[query, slot].match = day.ads[query, slot].advertiser = EMPTY
+    clear_page(day, query)
     if day.planned:
         return _follow_timetable(day, query, time)
     ticks = day.pacer.ticks
     tick = signed(time * ticks + 1e-12)  # a tick's start may have been rounded down
     bids_change = _hold_auction(day, auction, query, time, tick)
     return min(bids_change, (tick + 1) / ticks if ticks else np.inf)
+
+
+@inlined
+def clear_page(day: Day, query: int) -> None:
+    for slot in range(len(day.slots)):
+        day.ads[query, slot].match = day.ads[query, slot].advertiser = EMPTY
 
 
 @inlined
@@ -115,12 +123,18 @@ def _hold_auction(day: Day, auction: Any, query: int, time: float, tick: int) ->
         count += (bid > 0) & (day.ledger.searches_entered[match] == OPEN)
     if day.pacer.ticks:
         count = pace(day.pacer, market, day.ledger.accounts, day.entrants[:count], tick)
+    put_up(day, auction, query, count)
+    return expires
+
+
+@inlined
+def put_up(day: Day, auction: Any, query: int, count: int) -> None:
+    """Fill a cleared page from the first `count` entrants."""
     shown = auction(day.entrants[:count], day.options, day.placements) if count else 0
     for slot in range(shown):
         placement = day.placements[slot]
         winner = day.entrants[placement.entrant]
         _place(day, query, slot, winner.match, placement.price / winner.scale, placement.planned)
-    return expires
 
 
 @inlined
@@ -161,8 +175,8 @@ def _place(day: Day, query: int, slot: int, match: int, price: float, planned: f
 @inlined
 def retire_page(day: Day, query: int) -> None:
     """Move the page's searches and clicks into the day's totals."""
-    page = day.pages[query]
-    if day.pacer.rule.throttled:
+    page, totals = day.pages[query], day.totals[query]
+    if len(day.pacer.held_back):
         matches = day.market.matches
         for match in range(matches.query_start[query], matches.query_start[query + 1]):
             held_back, day.pacer.held_back[match] = day.pacer.held_back[match], False
@@ -181,6 +195,9 @@ def retire_page(day: Day, query: int) -> None:
         account.planned_clicks += page.searches * ad.planned
         account.clicks += ad.clicks
         account.welfare += ad.clicks * day.truth.click_value[ad.match]
+        totals.impressions += page.searches
+        totals.clicks += ad.clicks
+        totals.welfare += ad.clicks * day.truth.click_value[ad.match]
         day.slots[slot].impressions += page.searches
         day.slots[slot].clicks += ad.clicks
         ad.clicks = 0.0

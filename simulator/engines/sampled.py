@@ -27,6 +27,7 @@ from .reading import (
     set_odds,
     start_reading,
 )
+from .shortlist import Shortlist, expect_query, make_paced_page, shortlist_for
 from .traffic import Batch, Traffic
 
 # Small enough to stay in cache and to let Ctrl-C through; large enough to hide the cost of a call.
@@ -45,25 +46,36 @@ class SampledEngine(Engine):
     def pacer(self, rules: Rules, number: int) -> Pacer:
         return make_pacer(rules, self._traffic.searches, False, self._seed, number)
 
-    def serve(self, day: Day, auction: Any, number: int, recorder: Recorder | None) -> None:
+    def serve(self, day: Day, rules: Rules, number: int, recorder: Recorder | None) -> None:
+        if shortlist := shortlist_for(rules, day.pacer):  # it counts those held back by itself
+            day = day._replace(pacer=day.pacer._replace(held_back=np.zeros(0, bool)))
         kinds, slots, searches = day.truth.crowd.share, len(day.slots), self._traffic.searches
         reading = start_reading(len(day.pages) * len(kinds), slots, self._seed, number)
         size = _BATCH // slots if recorder else _BATCH
         items = start_items(day, recorder, min(size, searches), self._seed, number)
         for batch in self._traffic.batches(number, kinds, size):
-            _serve(day, auction, reading, items, batch, searches)
+            _serve(day, rules.auction, shortlist, reading, items, batch, searches)
             if recorder:
                 recorder.add(number, items.shown[: items.filled[0]])
                 items.filled[0] = 0
         if recorder:
             recorder.end_day(searches)
+        if shortlist:
+            day.ledger.accounts["throttled"] = day.market.matches.total(shortlist.held_back)
         day.slots["reads"] = reads_by_slot(reading, slots)
 
 
 @kernel
 def _serve(
-    day: Day, auction: Any, reading: Reading, items: Items, batch: Batch, searches: int
+    day: Day,
+    auction: Any,
+    shortlist: Shortlist | None,
+    reading: Reading,
+    items: Items,
+    batch: Batch,
+    searches: int,
 ) -> None:
+    """Numba compiles it apart with and without a shortlist, and each has only its own branch."""
     first, queries, views = batch
     accounts = day.ledger.accounts
     if first == 0:
@@ -73,7 +85,12 @@ def _serve(
         offset, end = start, min(start + BLOCK, len(queries))
         while offset < end:
             query = signed(queries[offset])
-            if first + offset >= day.pages[query].until:
+            if shortlist is not None:
+                expect_query(day, shortlist, signed(queries[min(offset + 2, len(queries) - 1)]))
+                retire_page(day, query)
+                make_paced_page(day, auction, shortlist, query, first + offset)
+                _set_odds(day, reading, query)
+            elif first + offset >= day.pages[query].until:
                 _renew(day, auction, reading, query, first + offset, searches)
             if items.wanted:
                 day.pages[query].searches += 1
@@ -131,7 +148,7 @@ def _search(
             ad = ads[query, unsigned(trailing_zeros(clicked))]
             clicked &= clicked - 1
             ad.clicks += 1
-            alarmed |= charge(accounts[unsigned(ad.advertiser)], ad.price)
+            alarmed |= charge(accounts[unsigned(ad.advertiser)], pages[query], ad.price)
         offset += 1
         if (
             alarmed
@@ -149,6 +166,11 @@ def _renew(
     retire_page(day, query)
     expires = make_page(day, auction, query, (search + 0.5) / searches)
     day.pages[query].until = expires * searches - 0.5
+    _set_odds(day, reading, query)
+
+
+@inlined
+def _set_odds(day: Day, reading: Reading, query: int) -> None:
     crowd = day.truth.crowd
     for kind in range(len(crowd.share)):
         for slot in range(len(day.slots)):

@@ -90,7 +90,9 @@ def _best_pages(settings: Scenario, population: Population, by_match: bool) -> O
     day = WhatIf.opening(settings, population, mechanism).without_budgets()
     if not settings.users.exactly or day.market.lowest_position.min() < len(day.market.visibility):
         return None
-    free = day.market._replace(bid=population.click_values, reserve=np.zeros(len(day.bid)))
+    free = day.market._replace(
+        bid=population.click_values, reserve=np.zeros(len(day.bid)), match_reserve=np.empty(0)
+    )
     engine = ExpectedEngine(settings, population, by_match)
     return engine.run_day(mechanism.open_day(free), day.crowd, 1)
 
@@ -107,6 +109,7 @@ def _check_plain(day: WhatIf) -> None:
     _require(one_value, "one value an advertiser, not a bid for each keyword")
     _require(day.mechanism.paces == NO_PACING, "an auction without pacing or perturbed bids")
     _require(market.lowest_position >= len(market.visibility), "ads that accept every slot")
+    _require(not len(market.match_reserve), "one reserve on all queries")
     _require(day.knows_visibility, "a plan made with the true visibility")
 
 

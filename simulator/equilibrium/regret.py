@@ -164,7 +164,7 @@ def step_starts(day: WhatIf, own: int) -> Floats:
     """The lowest bid of each range in which the advertiser's ranks stay the same, and zero."""
     level, rival = day.contests(own)
     matches = day.market.matches.of(own)
-    entry = day.bid_needed(matches, np.full(len(matches), max(day.market.reserve[own], LEAST_BID)))
+    entry = day.bid_needed(matches, np.maximum(day.market.reserve_on(matches), LEAST_BID))
     if day.population.keyword_share is not None:
         entry = entry * (1 + NUDGE)  # scaling back must not round it to just under the reserve
     # Drawing level is enough against a rival listed later.

@@ -98,7 +98,7 @@ def explain(
     require_number("time", time, 0, 1)
     population = populate(settings)
     find_query(settings, population, query)
-    shortened = settings.model_copy(update={"days": day, "regret": RegretOptions()})
+    shortened = settings.model_copy(update={"days": day, "regret": RegretOptions(search="off")})
     with finished_model(shortened, population, progress) as model:
         return model.explain(query, time)
 

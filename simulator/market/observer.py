@@ -80,11 +80,14 @@ class Observer:
     def state(self) -> dict[str, Any]:
         """What a checkpoint needs beside the record and the regret tables."""
         beside = self._all_knowing.trading.state() if self._all_knowing else {}
-        return {"regret_days": list(self.regret), "all_knowing": beside, "gap": self._gap.state()}
+        sums = {"gap": self._gap.state(), "by_query": self.record.by_query}
+        return {"regret_days": list(self.regret), "all_knowing": beside, **sums}
 
     def restore(self, state: Mapping[str, Any]) -> None:
         """Call it once the market itself is restored."""
-        if "gap" in state:  # an earlier release's checkpoint has none
+        # An earlier release's checkpoint has neither of these.
+        self.record.by_query = state.get("by_query", self.record.by_query * np.nan)
+        if "gap" in state:
             self._gap.restore(state["gap"], self._trading.timeline.population_on(self._model.day))
         if self._all_knowing:
             self._all_knowing.trading.restore(state["all_knowing"])

@@ -12,13 +12,13 @@ from ...mechanisms.arrays import Flags, Floats, ratio
 from ...scenarios.building.population import Population
 from ...scenarios.keys.changes import WEEK
 from ...scenarios.keys.schema import Scenario
-from ..engines.outcome import Outcome
+from ..engines.outcome import BY_QUERY, Outcome
 from ..engines.periods import on_the_clock
 from ..equilibrium.verdict import History
 from ..reports.trends import days_in_a_block
 from ..whatif.frozen_day import WhatIf
 from .rows import MemoryRows, Rows
-from .still_tables import roster, schedule
+from .still_tables import queries, roster, schedule
 
 _FROM_OUTCOME = (
     "impressions",
@@ -83,12 +83,14 @@ class Record:
         *starts, self.width = accumulate((len(self._labels[table]) for table, _ in keys), initial=0)
         self._starts = dict(zip(keys, starts, strict=True))
         self.rows: Rows = MemoryRows()
+        self.by_query = np.zeros((len(BY_QUERY), len(population.queries)))  # over all days
 
     def add(
         self, day: WhatIf, outcome: Outcome, present: Flags, next_bid: Floats, learnt: Learnt | None
     ) -> None:
         next_bid = next_bid * present
         self._day, self._outcome, self._present, self._next_bid = day, outcome, present, next_bid
+        self.by_query = self.by_query + outcome.by_query
         market, surplus = day.market, outcome.welfare - outcome.spend
         own = {name: getattr(outcome, name) for name in (*_FROM_OUTCOME, "conversions")}
         own |= dict(zip(("bid", "second_bid", "second_share"), day.bids, strict=True))
@@ -179,7 +181,8 @@ class Record:
             "days": days.assign(welfare_share=ratio(days["welfare"].to_numpy(), best_welfare)),
             "slots": self.table("slots"),
             "strategies": self.table("strategies").astype({"advertisers": int}),
-            "roster": roster(self._population),
+            "roster": roster(self._settings, self._population),
+            "queries": queries(self._settings, self._population, self.by_query),
             "schedule": schedule(self._day, self._outcome.plan, len(self.rows)),
         }
 

@@ -1,12 +1,16 @@
 """The tables of a run that do not grow with its days."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ...mechanisms.arrays import Floats
 from ...mechanisms.base import Plan
 from ...scenarios.building.population import Population
+from ...scenarios.keys.schema import Scenario
+from ..engines.outcome import BY_QUERY
 from ..engines.periods import on_the_clock
 from ..whatif.frozen_day import WhatIf
 
@@ -14,7 +18,7 @@ from ..whatif.frozen_day import WhatIf
 _SCHEDULED_QUERIES = 100
 
 
-def roster(population: Population) -> pd.DataFrame:
+def roster(settings: Scenario, population: Population) -> pd.DataFrame:
     matches = population.matches
     columns = {
         "advertiser": population.names,
@@ -30,7 +34,22 @@ def roster(population: Population) -> pd.DataFrame:
     if len(population.billing.pays_per):
         columns["conversion_rate"] = population.column("conversion_rate")
         columns["pay_per"] = [entry.pay_per for entry in population.advertisers]
-    return pd.DataFrame(columns)
+    labels = {spec.name: spec.labels for spec in settings.advertisers}
+    return _labelled(pd.DataFrame(columns), [labels.get(name) for name in population.names])
+
+
+def queries(settings: Scenario, population: Population, totals: Floats) -> pd.DataFrame:
+    columns: dict[str, Any] = {"query": pd.Series(population.queries, dtype="str")}
+    columns |= dict(zip(BY_QUERY, totals, strict=True))
+    if len(population.query_reserve):
+        columns["reserve"] = population.query_reserve
+    return _labelled(pd.DataFrame(columns), [spec.labels for spec in settings.queries])
+
+
+def _labelled(table: pd.DataFrame, labels: Sequence[Mapping[str, str] | None]) -> pd.DataFrame:
+    for name in dict.fromkeys(name for own in labels for name in own or ()):
+        table[name] = pd.Series([(own or {}).get(name, "") for own in labels], dtype="str")
+    return table
 
 
 def schedule(day: WhatIf, plan: Plan | None, number: int) -> pd.DataFrame:

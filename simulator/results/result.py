@@ -8,6 +8,7 @@ from typing import Any, Self
 import pandas as pd
 
 from ...scenarios.keys.changes import change_days
+from ..engines.outcome import BY_QUERY
 from ..equilibrium.gap_tables import NO_GAPS, over_time_table
 from ..equilibrium.verdict import Equilibrium
 from ..reports.display import without_nan
@@ -28,6 +29,10 @@ TABLES = (
     "references",
     "gaps",
     "gap_over_time",
+    "queries",
+)
+_NO_QUERIES = pd.DataFrame(
+    {"query": pd.Series(dtype="str")} | dict.fromkeys(BY_QUERY, pd.Series(dtype=float))
 )
 _TOTALS = ("searches", "impressions", "clicks", "revenue", "surplus", "welfare", "liquid_welfare")
 _FURTHER_TOTALS = ("conversions", "welfare_lost")
@@ -51,6 +56,7 @@ class Result(Results):
     references: pd.DataFrame  # the mechanism's known equilibria, where their assumptions hold
     gaps: pd.DataFrame = field(default_factory=NO_GAPS.copy)  # a row for each advertiser measured
     gap_over_time: pd.DataFrame = field(default_factory=partial(over_time_table, []))
+    queries: pd.DataFrame = field(default_factory=_NO_QUERIES.copy)  # a row a query, over all days
     versions: dict[str, str] = field(default_factory=package_versions)
 
     @cached_property

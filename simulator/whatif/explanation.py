@@ -128,7 +128,8 @@ def explain_auction(
     stopped = (outcome.searches_entered[own] != OPEN) & (outcome.ran_out_at[who] <= time)
     if day.settings.budget_rule == "cover-bid":  # each query closes at a time of its own
         stopped &= outcome.searches_entered[own] <= time * population.volume[query]
-    entered = admitted(bid, market.reserve[who]) & ~stopped
+    reserve = market.reserve_on(own)
+    entered = admitted(bid, reserve) & ~stopped
     page = (
         _planned_page(day, outcome.plan, query, time, own, bid, entered)
         if outcome.plan
@@ -141,7 +142,7 @@ def explain_auction(
                 _keywords(day.settings, population.queries, query, names), dtype="str"
             ),
             "bid": bid,
-            "reserve": market.reserve[who],
+            "reserve": reserve,
             "ctr": market.ctr_on(own),
             "continuation": market.continuation[who],
             "score": bid * market.weight_on(own),
@@ -149,7 +150,7 @@ def explain_auction(
             "position": pd.Series(pd.NA, range(len(own)), "Int64"),
             "price": np.nan,
             "why": np.select(
-                [~present[who], bid == 0, bid < market.reserve[who], stopped],
+                [~present[who], bid == 0, bid < reserve, stopped],
                 ["it is away", "it bids nothing", "under the reserve", "out of budget"],
                 "not planned here now" if outcome.plan else "others were placed first",
             ),
@@ -177,8 +178,9 @@ def _auctioned_page(
     if not len(bidders := np.flatnonzero(entered)):
         return []
     market, who = day.market, day.market.matches.advertiser[own[bidders]]
-    limits = market.continuation[who], market.reserve[who], market.lowest_position[who]
-    auction = Auction(bid[bidders], market.ctr_on(own[bidders]), *limits, market.visibility)
+    limits = market.continuation[who], market.reserve_on(own[bidders]), market.lowest_position[who]
+    whose = own[bidders].astype(float), day.names
+    auction = Auction(bid[bidders], market.ctr_on(own[bidders]), *limits, market.visibility, *whose)
     winners, prices = day.mechanism.clear(auction)
     order, paid = np.asarray(winners, np.int64), np.asarray(prices, float)
     reasons = day.mechanism.explain_prices(auction, order, paid, [names[n] for n in bidders])

@@ -9,6 +9,7 @@ import numpy as np
 from ...agents.auctioneer import admission_chance
 from ...agents.crowd import Crowd
 from ...mechanisms.arrays import Floats, Integers, Records, ratio
+from ...mechanisms.auction import Names
 from ...mechanisms.base import Mechanism, Rules
 from ...mechanisms.market import NO_SPLITS, NUDGE, TIE, MarketView, Splits, admitted
 from ...scenarios.building.population import Population, opening_crowd, opening_market
@@ -81,7 +82,16 @@ class WhatIf:
 
     @cached_property
     def rules(self) -> Rules:
-        return self.mechanism.open_day(self.market)
+        return self._rules_for(self.market)
+
+    def _rules_for(self, market: MarketView) -> Rules:
+        rules = self.mechanism.open_day(market)
+        rules.take_names(self.names)
+        return rules
+
+    @cached_property
+    def names(self) -> Names:
+        return Names(self.population.queries, self.population.names, self.market.matches)
 
     def outcome(self) -> Outcome:
         """The day on the expected engine."""
@@ -97,13 +107,13 @@ class WhatIf:
             begins, ends = market.splits.begins.copy(), market.splits.ends.copy()
             begins[own] = ends[own] = np.inf
             market = market._replace(splits=Splits(market.splits.bid, begins, ends))
-        outcome = self.engine.run_day(self.mechanism.open_day(market), self.crowd, 1)
+        outcome = self.engine.run_day(self._rules_for(market), self.crowd, 1)
         if not self.mechanism.paces.throttled:
             return outcome
         # Its own throttle would adapt to the new bid within a night.
         admission = market.admission.copy()
         admission[advertiser] = admission_chance(budgets, outcome.demand)[advertiser]
-        rules = self.mechanism.open_day(market._replace(admission=admission))
+        rules = self._rules_for(market._replace(admission=admission))
         return self.engine.run_day(rules, self.crowd, 1)
 
     def is_split(self, advertiser: int) -> bool:
@@ -139,7 +149,7 @@ class WhatIf:
             own, theirs = np.tile(own, 2), np.tile(theirs, 2)
         rival = matches.advertiser[theirs]
         level = ratio(bid * market.weight_on(theirs), market.weight_on(own))
-        real = (rival != advertiser) & admitted(bid, market.reserve[rival])
+        real = (rival != advertiser) & admitted(bid, market.reserve_on(theirs))
         real &= (level > 0) & (level <= self.population.bid_cap[own] * (1 + NUDGE))
         return self.bid_needed(own[real], level[real]), rival[real]
 

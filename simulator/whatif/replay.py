@@ -15,7 +15,7 @@ from ...mechanisms.arrays import Floats, Records
 from ...mechanisms.auction import ENTRANT, PLACEMENT, enter
 from ...mechanisms.base import Rules
 from ...mechanisms.compiled import helper, inlined, kernel, signed
-from ...mechanisms.market import TIE, MarketView, bid_at, ctr_and_weight, matches_of
+from ...mechanisms.market import TIE, MarketView, bid_at, ctr_and_weight, matches_of, reserve_of
 from ..engines.pages import Truth
 from ..engines.periods import share_done
 
@@ -113,7 +113,7 @@ def _replay(stage: Stage, rule: Any, advertiser: int, steps: Records) -> int:
             if not rungs:
                 reach = _BEYOND_EVERY_RIVAL * best / max(min(ctr_and_weight(market, own)), TIE)
                 top = min(
-                    max(reach, market.reserve[advertiser]) / max(_share(stage, own), TIE) + 1,
+                    max(reach, reserve_of(market, own)) / max(_share(stage, own), TIE) + 1,
                     stage.bid_cap[own],
                     _HIGHEST_BID,
                 )

@@ -14,7 +14,7 @@ from ....agents.crowd import odds
 from ....mechanisms.arrays import Flags, Floats, Records
 from ....mechanisms.cascade import adjust
 from ....mechanisms.compiled import helper, inlined, kernel, signed
-from ....mechanisms.market import TIE, ctr_and_weight, matches_of
+from ....mechanisms.market import TIE, ctr_and_weight, matches_of, reserve_of
 from .sheet import Sheet, add_step, clicks_charged, highest_bid, open_contest, settle
 
 _LINE = np.dtype([("base", "f8"), ("reach", "f8"), ("chance", "f8"), ("slot", "i8")])
@@ -98,7 +98,7 @@ def _add_corners(
 ) -> None:
     """Walk the envelope from the reserve up. `lines` is a stack of those known to lie ahead."""
     match, lines, slots = when[0], slates.lines, len(slates.leaders)
-    ctr, reserve = ctr_and_weight(sheet.market, match)[0], sheet.market.reserve[own["number"]]
+    ctr, reserve = ctr_and_weight(sheet.market, match)[0], reserve_of(sheet.market, match)
     without, top = slates.best[0, slots], highest_bid(sheet, own, match) * ctr
     if _solve(sheet, slates, match, rivals, top, 0) < without:
         return

@@ -52,7 +52,7 @@ def sorted_offers(
     bids, cut = np.broadcast_to(bid, (draws, len(bid))), np.empty((draws, 0))
     if pacing.perturb:
         cut = np.exp(-pacing.perturb * rolled())
-        bids = np.maximum(bid * cut[:, match], market.reserve[advertiser]) * (bid > 0)
+        bids = np.maximum(bid * cut[:, match], market.reserve_on(match)) * (bid > 0)
     if pacing.throttled:
         bids = bids * (rolled()[:, match] < market.admission[advertiser])
     ends = np.minimum(ends, leaves_at[advertiser])

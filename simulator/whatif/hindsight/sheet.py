@@ -13,7 +13,7 @@ import numpy as np
 from ....agents.billing import IMPRESSION, Billing, clicks_in_a_charge
 from ....mechanisms.arrays import Flags, Floats, Integers, Records
 from ....mechanisms.compiled import helper, inlined
-from ....mechanisms.market import TIE, MarketView
+from ....mechanisms.market import TIE, MarketView, reserve_of
 from ...engines.pages import Truth
 from ...engines.periods import share_done
 from .ladder import AS_BID, RUNGS, rung_at_least, share_at
@@ -81,7 +81,7 @@ def open_contest(
         part += 1
     return Contest(
         match,
-        sheet.market.reserve[own["number"]],
+        reserve_of(sheet.market, match),
         cuts[draw, match] if cuts.shape[1] else 1.0,
         sheet.bid_share[match] if len(sheet.bid_share) else 1.0,
         sheet.bid_cap[match],

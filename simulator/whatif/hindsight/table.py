@@ -44,7 +44,7 @@ def method_for(mechanism: Mechanism, population: Population, slots: int) -> Meth
             (kind.open_day, getattr(kind, "allocate", None)) == (known.open_day, known.allocate)
             for known in (PriceSetting, GreedyFirstPrice)
         )
-        return Method.PLANNED if built_in else Method.RERUN
+        return Method.PLANNED if built_in and not len(population.query_reserve) else Method.RERUN
     if mechanism.paces.by_spend:
         return Method.RERUN
     if not clears_in_python(mechanism) and population.lowest_position >= slots:
