@@ -10,6 +10,7 @@ from pydantic import (
     model_validator,
 )
 
+from ...agents.click_models import ClickModel
 from ...mechanisms.options import Options, Plugin, key_error
 from .fields import (
     ChosenMechanism,
@@ -30,13 +31,31 @@ def _dotted(table: dict[str, Any]) -> dict[str, Any]:
     return flat
 
 
+def _as_data(value: Any) -> Any:
+    """A key's new value as JSON can hold it."""
+    if isinstance(value, Plugin | ClickModel):
+        return value.describe()
+    if isinstance(value, dict):
+        return {key: _as_data(inner) for key, inner in value.items()}
+    if isinstance(value, list | tuple):
+        return list(map(_as_data, value))
+    return "inf" if isinstance(value, float) and value == math.inf else value
+
+
+def _from_data(value: Any) -> Any:
+    return math.inf if isinstance(value, str) and value == "inf" else value
+
+
+Setting = Annotated[Any, AfterValidator(_from_data), PlainSerializer(_as_data)]
+
+
 class ArmSpec(Options):
     name: Name = described(..., "Unique.")
     mechanism: ChosenMechanism | None = described(
         None, "It drops the events that change the mechanism."
     )
     strategy: ChosenStrategy | None = described(None, "For advertisers with none of their own.")
-    set: Annotated[dict[str, Any], AfterValidator(_dotted)] = described(
+    set: Annotated[dict[str, Setting], AfterValidator(_dotted)] = described(
         dict, "Any other keys, but for `days` and `seed`."
     )
 
@@ -48,18 +67,9 @@ class ArmSpec(Options):
         return self
 
 
-def _as_data(value: Any) -> Any:
-    """A swept value as JSON can hold it."""
-    if isinstance(value, Plugin):
-        return value.describe()
-    return "inf" if isinstance(value, float) and value == math.inf else value
-
-
 class Axis(Options):
     key: Name = described(..., "A dotted key, as for `--set`.")
-    values: Annotated[list[Annotated[Any, PlainSerializer(_as_data)]], Field(min_length=1)] = (
-        described(..., "What it is set to.")
-    )
+    values: Annotated[list[Setting], Field(min_length=1)] = described(..., "What it is set to.")
     labels: list[Name] | None = described(None, "A name for each value.")
 
     @model_validator(mode="after")

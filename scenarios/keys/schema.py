@@ -135,8 +135,34 @@ class Scenario(Options):
     sweep: SweepSpec = described(SweepSpec, "What `sweep` varies.")
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain data that `load_scenario` reads back to an equal scenario."""
-        return self.model_dump(mode="json", exclude_none=True)
+        """Plain data that `load_scenario` reads back to an equal scenario.
+
+        A mechanism in an event or an arm is written with the options that it inherits.
+        """
+        data = self.model_dump(mode="json", exclude_none=True)
+        varied = [axis.key for axis in self.sweep.vary] + [k for arm in self.arms for k in arm.set]
+        follows = any(key.split(".")[0] == "mechanism" for key in varied)
+        for section in ("events", "arms"):
+            for part, saved in zip(getattr(self, section), data[section], strict=True):
+                if part.mechanism:
+                    saved["mechanism"] = _as_saved(
+                        part.mechanism, self.mechanism, follows and section == "events"
+                    )
+        return data
+
+    def __eq__(self, other: object) -> bool:
+        """An option counts the same whether it is inherited or spelt out."""
+        if not isinstance(other, Scenario):
+            return NotImplemented
+        return self._after_inheriting() == other._after_inheriting()
+
+    def _after_inheriting(self) -> dict[str, Any]:
+        def keys(part: Event | ArmSpec) -> dict[str, Any]:
+            own = part.mechanism
+            return dict(part) | {"mechanism": own and own.inheriting(self.mechanism)}
+
+        later = {"events": list(map(keys, self.events)), "arms": list(map(keys, self.arms))}
+        return dict(self) | later
 
     def mechanisms(self) -> dict[int, Mechanism]:
         """Each mechanism, by its first day. A later one keeps the options that it leaves unsaid."""
@@ -219,6 +245,18 @@ class Scenario(Options):
         if total > 1 + 1e-9:
             raise key_error("mix", f"has shares that add up to {total:g}. Make that 1 or less.")
         return self
+
+
+def _as_saved(later: Mechanism, first: Mechanism, follows: bool) -> dict[str, Any]:
+    """If a sweep or an arm changes `first`, what `later` leaves unsaid `follows` that change."""
+    offered = first.describe()
+    shared = [key for key in offered if key in type(later).model_fields]
+    saved = later.inheriting(first).describe()
+    saved |= {key: None for key in shared if key not in saved}  # or it would be inherited
+    unsaid = saved.keys() - later.model_fields_set - {"kind"} if follows else ()
+    return {
+        key: own for key, own in saved.items() if key not in unsaid or offered.get(key, own) != own
+    }
 
 
 def _refuse_repeats(section: str, key: str, texts: list[Any], fix: str) -> None:

@@ -9,8 +9,8 @@ _UNSPACED = (
     "\u30a1-\u30fa\u30fc-\u30ff\u3400-\u4dbf\u4e00-\u9fff\uf900-\ufaff\U00020000-\U0003ffff"
 )
 # Accents and vowel signs, which `\w` leaves out.
-_MARKS = "".join(c for c in map(chr, range(0x300, 0x2000)) if unicodedata.category(c)[0] == "M")
-_LETTERS = rf"(?:[^\W_{_UNSPACED}]+[{_MARKS}]*)++"
+MARKS = "".join(c for c in map(chr, range(0x300, 0x2000)) if unicodedata.category(c)[0] == "M")
+_LETTERS = rf"(?:[^\W_{_UNSPACED}]+[{MARKS}]*)++"
 _PIECE = re.compile(
     rf"""([{_UNSPACED}]+)
     | ( (?:(?<!\S)\.)? {_LETTERS}                          # .net
@@ -19,7 +19,7 @@ _PIECE = re.compile(
     | (\S)""",
     re.VERBOSE,
 )
-_UNSPACED_LETTER = re.compile(rf"[{_UNSPACED}][{_MARKS}]*")
+_UNSPACED_LETTER = re.compile(rf"[{_UNSPACED}][{MARKS}]*")
 _STRAIGHT = str.maketrans(
     dict.fromkeys("\u2018\u2019\u201a\u201b\u02bc\u00b4`", "'") | dict.fromkeys("“”„‟", '"')
 )

@@ -17,9 +17,11 @@ import pyarrow.compute as pc
 
 from ...mechanisms.arrays import Flags, Floats
 from ..keys.numbers import DASHES
+from ..keywords.spelling import MARKS
 from .layout import Layout
 
 _WORDS = (
+    "total (?:searches|search volume|volume|queries|keywords|for (?:the )?account)|"
     "(?:grand |sub-?|sous-|overall )?totals?|total g[eé]n[eé]ral|total geral|totaux|"
     "totale(?: complessivo)?|sum|summe|(?:ins)?gesamt|gesamt(?:summe|ergebnis)|zwischensumme|"
     "(?:eind)?totaal|totalt|summa|i alt|yhteensä|kokku|kopā|iš viso|łącznie|razem|suma|ogółem|"
@@ -32,10 +34,12 @@ _WIDE_COLON = "\uff1a"
 _DIRECTION = "\u200e\u200f\u202a-\u202e"  # marks that right-to-left reports put around text
 _LABEL = rf"^[ {_DIRECTION}]*((?:{_WORDS})[ \xa0]?(?:[:{_WIDE_COLON}(]|[-–—] |$))"
 _KNOWN = re.compile(_LABEL, re.IGNORECASE)
-_ANY_LANGUAGE = re.compile(rf"([^\W\d]+ ?[:{_WIDE_COLON}]) ?[^\s/]")
+_WORD = rf"(?:[^\W\d]|[{MARKS}{_DIRECTION}\u200c])+"
+_ANY_LANGUAGE = re.compile(rf"({_WORD}(?: {_WORD})?[ \xa0]?[:{_WIDE_COLON}]) ?[^\s/]")
 _SUBTOTAL = " Total"  # a spreadsheet's, after the name of the group above
 _MOST_AT_THE_END = 100
 _ROUNDING = 1e-3
+_ALIKE_IN_A_REPORT = 3  # fewer rows that begin alike may be a film and its sequel
 
 
 class Label(NamedTuple):
@@ -195,11 +199,11 @@ def _reports(label: Label, seen: _Evidence, at_edge: bool, several: bool) -> Ver
 
 def _foreign(label: Label, seen: _Evidence, several_entries: bool, spellings: int) -> Verdict:
     """A label shaped like a report's, whose word we do not know."""
-    if label.beside_subject or not (seen.summed and several_entries):
+    if label.beside_subject or not (seen.summed and (seen.adds_up or seen.exceeds)):
         return Verdict.ENTRY
-    if seen.adds_up:
+    if several_entries and (seen.adds_up or spellings >= _ALIKE_IN_A_REPORT):
         return Verdict.TOTAL
-    return Verdict.SUSPECT if seen.exceeds and spellings > 1 else Verdict.ENTRY
+    return Verdict.SUSPECT
 
 
 def _plain(

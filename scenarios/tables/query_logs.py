@@ -14,14 +14,18 @@ from ..keys.schema import Files
 from ..keywords.spelling import normalise
 from ..reading.grids import DELIMITERS, PARQUET, WORKBOOK
 from ..reading.layout import MOST_TITLE_ROWS, Column, Layout
-from ..reading.tables import TableSource, read_table
+from ..reading.tables import Table, TableSource, read_table
 from ..reading.text_files import decode, format_suffix, read_bytes
 from .sources import QUERY, VOLUME_HEADERS
 
 _AS_QUERIES = "For volumes, give the file as `queries`, with the columns query and volume."
 _COUNTS = (*VOLUME_HEADERS, "count", "frequency", "impressions", "impr", "avg monthly searches")
 _LOG = Layout(
-    {"text": QUERY, "volume": Column("count", failing_that=("search volume", *_COUNTS))},
+    {
+        "text": QUERY,
+        "volume": Column("count", failing_that=("search volume", *_COUNTS)),
+        "clicks": Column("text"),
+    },
     foreign=True,
     advice=f"A log has one search a row, under the header query. {_AS_QUERIES}",
 )
@@ -52,7 +56,20 @@ def logged_searches(source: TableSource, files: Files) -> list[str]:
     if "volume" in table.numbers:
         problem = f"counts searches, but each row of a query log is one search. {_AS_QUERIES}"
         table.require(~(table.numbers["volume"] > 1), table.headers["volume"], problem)
-    return table.text["text"].to_pylist()
+    searches = table.text["text"].to_pylist()
+    if "volume" not in table.numbers and _is_a_report(table, searches):
+        raise InputError(
+            f"{table.label}: lists each query once with its clicks, so it is a report, and does "
+            f"not say how often each was searched for. {_AS_QUERIES}"
+        )
+    return searches
+
+
+def _is_a_report(table: Table, searches: list[str]) -> bool:
+    """One search may get a few clicks, so the clicks alone do not tell."""
+    clicks = table.text["clicks"].to_pylist() if "clicks" in table.text else []
+    several = any(re.match(r"[2-9]|1[\d,]", cell) for cell in clicks)
+    return several and len(set(searches)) == len(searches)
 
 
 def _plain_lines(path: Path, files: Files) -> list[str] | None:

@@ -34,6 +34,11 @@ def test_a_reports_totals_need_not_add_up(form, tmp_path):
         "合計\uff1aアカウント,4",
         "\u200fالإجمالي: الحساب,4",  # noqa: RUF001
         "Jumla: Maneno,30\nJumla: Akaunti,900\nJumla: Utafutaji,2",  # in no list of ours
+        "Jumla: Maneno,31\nJumla: Akaunti,900\nJumla: Utafutaji,2",
+        "Jumlah keseluruhan: Akaun,900\nJumlah keseluruhan: Carian,30",
+        "மொத்தம்: கணக்கு,900\nமொத்தம்: தேடல்,30",
+        "TOTAL SEARCHES,30",
+        "Total for account,900",
         "Total - filtered,30\nTotal - Display Network,0\nTotal,29",
         "total,30",
         "Grand Total,5000",
@@ -125,6 +130,8 @@ def test_a_total_of_advertisers_may_hold_sums_and_means(total, tmp_path):
 def test_a_doubtful_row_is_named(tmp_path):
     with pytest.warns(ScenarioWarning, match="row 4: 'Total: Recall' is kept"):
         assert len(volumes(saved(SHOES + "Total: Recall,2\nhats,1", "csv", tmp_path))) == 4
+    with pytest.warns(ScenarioWarning, match="row 4: 'Jumla: Akaunti' is kept"):
+        assert len(volumes(saved(SHOES + "Jumla: Akaunti,900", "csv", tmp_path))) == 3
     with pytest.raises(InputError, match="row 4: looks like a row of totals"):
         volumes(saved(SHOES + "Total,25", "csv", tmp_path))
 

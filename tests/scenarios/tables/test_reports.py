@@ -136,6 +136,7 @@ def searched(path):
         "Report\nwords;user\nred shoes;ann\nhats;bo",
         "query,volume\nred shoes,21",
         "Search term\tImpr.\tClicks\nred shoes\t21\t1",
+        "Search term,Clicks,Cost\nred shoes,21,3.5\nhats,0,0",
     ],
 )
 def test_a_table_is_no_query_log(name, text, tmp_path):
@@ -152,6 +153,7 @@ def test_a_table_is_no_query_log(name, text, tmp_path):
         ("log.txt.gz", "shoes\nhats\nshoes"),
         ("log.txt", "id\tQuery\ttime\n1\tshoes\t10:00\n2\thats\t10:01\n3\tshoes\t10:02"),
         ("log.csv.gz", "query,count\nshoes,1\nhats,1\nshoes,1"),
+        ("log.csv", "query,clicks\nshoes,2\nhats,0\nshoes,1"),
         ("log.csv", 'shoes,,\n"hats, red",,\nshoes'),
     ],
 )
