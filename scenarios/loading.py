@@ -78,9 +78,21 @@ def load_scenario(source: Source, overrides: Mapping[str, Any] | None = None) ->
         _read_tables(data, origins)
         for key in late:
             data = with_setting(data, key, overrides[key])
-        return Scenario.model_validate(data)
+        scenario = Scenario.model_validate(data)
     except ValidationError as failure:
         raise explain(failure, data, label, origins) from None
+    _refuse_absent_labels(scenario, label)
+    return scenario
+
+
+def _refuse_absent_labels(scenario: Scenario, place: str) -> None:
+    for name in scenario.files.labels or ():
+        entries = (*scenario.advertisers, *scenario.queries)
+        if not any(name in (entry.labels or ()) for entry in entries):
+            raise InputError(
+                f"{place}: files.labels: neither the advertiser table nor the query table has a "
+                f"column {name!r} with anything in it. Spell it as the header does, or remove it."
+            )
 
 
 def _open(source: Source) -> tuple[dict[str, Any], str, Path]:
@@ -136,11 +148,8 @@ def _read_tables(data: dict[str, Any], origins: dict[str, list[dict[str, str]]])
         del tables["query_log"]
     if not tables:
         return
-    from .tables import (
-        advertisers,
-        query_logs,
-        sources,
-    )  # only now, since it brings in pandas and Arrow
+    # Only now, since they bring in pandas and Arrow.
+    from .tables import advertisers, query_logs, sources
 
     files = _HowToRead.model_validate({"files": data.get("files", {})}).files
     for key, table in tables.items():

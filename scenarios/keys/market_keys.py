@@ -30,6 +30,7 @@ from .fields import (
     Volume,
     described,
 )
+from .labels import Labels
 
 
 def _no_bids_on_negatives(keywords: Any) -> Any:
@@ -47,7 +48,6 @@ Keywords = Annotated[
     Discriminator(lambda given: "<table>" if isinstance(given, dict) else "<list>"),
     AfterValidator(_no_bids_on_negatives),
 ]
-Labels = dict[Name, Name]
 
 
 class QuerySpec(Options):

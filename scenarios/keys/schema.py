@@ -30,6 +30,7 @@ from .fields import (
     Seed,
     described,
 )
+from .labels import LabelName
 from .market_keys import AdvertiserDefaults, AdvertiserSpec, ClickRate, Generate, QuerySpec
 
 FORMAT_VERSION = 1
@@ -50,12 +51,16 @@ QueryLog = Annotated[
 Learns = Annotated[
     Learning | None, BeforeValidator(lambda given: None if given == "off" else given)
 ]
+_ONE_OR_SEVERAL = BeforeValidator(lambda given: [given] if isinstance(given, str) else given)
 
 
 class Files(Options):
     encoding: str | None = described(None, "Like `cp1251`, for a table that does not show its own.")
     decimal: Literal[".", ","] | None = described(None, "The decimal mark.")
     sheet: str | None = described(None, "The sheet of a workbook.")
+    labels: Annotated[tuple[LabelName, ...] | None, _ONE_OR_SEVERAL] = described(
+        None, 'Columns of the advertiser or query table to keep as labels, like `["tier"]`.'
+    )
 
 
 class Share(Options):

@@ -1,8 +1,9 @@
 """The columns of one kind of table, and how to recognise its header."""
 
+import json
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal
 
@@ -12,6 +13,7 @@ from ..keys.problems import some_of, warn
 from ..keywords.spelling import normalise
 
 MOST_TITLE_ROWS = 30
+LABEL = "labels."  # begins the name of a column that is kept as a label
 
 _UNIT = re.compile(
     r"\s*[(\[]\s*([A-Z]{3}|[A-Z]{0,2}[$€£¥₹]|[%¢])\s*[)\]]$|\s*([%¢])$", re.IGNORECASE
@@ -41,6 +43,20 @@ class Layout:
     statuses: bool = False  # whether to find out which rows are paused or removed
     advice: str = "Add what is missing."
     unused: Mapping[str, str] = field(default_factory=dict)  # advice, by a header that is not read
+    takes_labels: bool = False
+
+    def with_labels(self, labels: Sequence[str]) -> "Layout":
+        """The same, with a column of text for each label that the table may have."""
+        layout = replace(self, takes_labels=True)
+        for label in dict.fromkeys(labels):
+            if taken := layout.recognise(label):
+                raise InputError(
+                    f"files.labels: the column {label!r} is already read, as {taken!r}. "
+                    "To keep it as a label too, copy it under another header."
+                )
+            column = Column("text", (label,), guarded=False)
+            layout = replace(layout, columns={**layout.columns, LABEL + label: column})
+        return layout
 
     @cached_property
     def _by_spelling(self) -> dict[str, str]:
@@ -77,7 +93,9 @@ class Layout:
         guarded = [name for name in absent if self.columns[name].guarded]
         for header in () if self.foreign else unknown:
             if (hint := suggest(header, guarded, cutoff=0.75)).endswith("?"):
-                raise InputError(f"{place}: the column {header!r} is unknown. {hint}")
+                raise InputError(
+                    f"{place}: the column {header!r} is unknown. {hint}{self._keep(header)}"
+                )
         for name, column in self.columns.items():
             if names.count(name) > 1:
                 twins = " and ".join(
@@ -91,8 +109,21 @@ class Layout:
             notes = [
                 f" {own!r}: {advice[key]}" for own in unknown if (key := _spelling(own)) in advice
             ]
+            notes.append(self._keep(unknown[0]))
             warn(f"{place}: not using the columns {some_of(unknown)}.{''.join(notes)}")
         return {name: index for index, name in enumerate(names) if name}
+
+    def _keep(self, header: str) -> str:
+        example = json.dumps([header], ensure_ascii=False)
+        advice = f" To keep a column as a label, name it in the scenario: files.labels = {example}."
+        return advice * self.takes_labels
+
+
+def with_labels_gathered(cells: Mapping[str, Any]) -> dict[str, Any]:
+    """A row as a scenario's entry, which has its labels in a table of their own."""
+    labels = {key.removeprefix(LABEL): cell for key, cell in cells.items() if key.startswith(LABEL)}
+    entry = {key: cell for key, cell in cells.items() if not key.startswith(LABEL)}
+    return entry | {"labels": labels} if labels else entry
 
 
 def unit(header: str) -> str:

@@ -120,7 +120,10 @@ def read_table(source: TableSource, layout: Layout, files: Files, name: str = "t
     where = source if isinstance(source, pd.DataFrame) else Path(source)
     grid = read_grid(where, f"the {name} DataFrame", layout, files)
     statuses = _statuses(grid) if layout.statuses else {}
-    headers = ["" if index in statuses else header for index, header in enumerate(grid.headers)]
+    headers = [
+        "" if index in statuses and not layout.recognise(header) else header
+        for index, header in enumerate(grid.headers)
+    ]
     places = layout.assign(grid.header_place, headers)
     inactive = np.any([np.zeros(len(grid.rows), bool), *statuses.values()], axis=0)
     raw = _raw_table(grid, places, layout, inactive)

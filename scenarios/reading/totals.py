@@ -142,11 +142,13 @@ def _weigh(row: Mapping[str, float], entries: Mapping[str, _Spread], layout: Lay
     telling = [name for name in sums or amounts if name in own]
     adding = {n for n in own if abs(own[n] - entries[n].total) <= _ROUNDING * own[n]}
     means = {name for name, x in own.items() if entries[name].least <= x <= entries[name].most}
+    # A person may leave one query's reserve empty, where a program fills in every cell.
+    expected = [name for name in row if layout.foreign or not sums or columns[name].required]
     return _Evidence(
         bool(adding & {*telling}) and (bool(sums) or adding | means == own.keys()),
         bool(telling) and all(own[n] >= entries[n].total * (1 - _ROUNDING) for n in telling),
         any(own[name] > entries[name].most for name in telling),
-        any(np.isnan(x) and entries[name].filled for name, x in row.items()),
+        any(np.isnan(row[name]) and entries[name].filled for name in expected),
         bool(sums) or layout.is_log,
     )
 

@@ -9,7 +9,7 @@ from ..keys.problems import some_of, warn
 from ..keys.schema import Files
 from ..keywords.spelling import normalise
 from ..keywords.syntax import is_negative, names_a_negative
-from ..reading.layout import Column, Layout
+from ..reading.layout import Column, Layout, with_labels_gathered
 from ..reading.tables import Table, TableSource, read_table
 from .keyword_rows import MATCH, marked
 from .sources import CTR, Section
@@ -46,7 +46,7 @@ _OF_A_KEYWORD = ("keyword", "keywords", "match", "bid")
 
 
 def read_advertisers(source: TableSource, files: Files, unmarked: str) -> Section:
-    table = read_table(source, _ADVERTISERS, files, "advertisers")
+    table = read_table(source, _ADVERTISERS.with_labels(files.labels or ()), files, "advertisers")
     active = table.active()
     rows = [_row(place, cells, unmarked) for place, cells in active.records()]
     paused = list(table.keep(table.inactive).records())
@@ -167,7 +167,7 @@ def _merge_rows(rows: list[Row]) -> tuple[dict[str, Any], dict[str, str]]:
             )
     if keywords:
         advertiser["keywords"] = keywords if per_keyword else list(keywords)
-    return advertiser, places
+    return with_labels_gathered(advertiser), places
 
 
 def _column_by_keyword(keyword_rows: list[Row]) -> str | None:

@@ -3,7 +3,7 @@
 from typing import Any
 
 from ..keys.schema import Files
-from ..reading.layout import Column, Layout
+from ..reading.layout import Column, Layout, with_labels_gathered
 from ..reading.tables import Table, TableSource, read_table
 
 # A section's entries, and for each the place of its keys in the file.
@@ -34,7 +34,8 @@ _CLICK_RATES = Layout(
 
 
 def read_queries(source: TableSource, files: Files) -> Section:
-    return _plain_rows(read_table(source, _QUERIES, files, "queries").active())
+    layout = _QUERIES.with_labels(files.labels or ())
+    return _plain_rows(read_table(source, layout, files, "queries").active())
 
 
 def read_click_rates(source: TableSource, files: Files) -> Section:
@@ -43,4 +44,4 @@ def read_click_rates(source: TableSource, files: Files) -> Section:
 
 def _plain_rows(table: Table) -> Section:
     rows = list(table.records())
-    return [cells for _, cells in rows], [{"": place} for place, _ in rows]
+    return [with_labels_gathered(cells) for _, cells in rows], [{"": place} for place, _ in rows]
