@@ -30,6 +30,7 @@ from .fields import (
     Volume,
     described,
 )
+from .labels import Labels
 from .platform_keys import Joined
 
 
@@ -48,7 +49,6 @@ Keywords = Annotated[
     Discriminator(lambda given: "<table>" if isinstance(given, dict) else "<list>"),
     AfterValidator(_no_bids_on_negatives),
 ]
-Labels = dict[Name, Name]
 
 
 class QuerySpec(Options):

@@ -149,8 +149,9 @@ def show_table(table: "Table") -> None:
     console = _console()
     console.print(f"\n{_as_shown(table.title)}", style="bold")
     console.print(grid)
-    if table.note:
-        console.print(f"\n{_as_shown(table.note)}", style="dim")
+    meanings = [f"{label}: {meaning}." for label, meaning in table.meanings.items() if meaning]
+    if note := " ".join(filter(None, (table.note, *meanings))):
+        console.print(f"\n{_as_shown(note)}", style="dim")
 
 
 def _console() -> "Console":

@@ -14,6 +14,7 @@ from ...scenarios.building.population import caveats, objection
 from ...scenarios.keys.limits import check_history, check_runs
 from ...scenarios.keys.problems import given_already, warn
 from ...scenarios.loading import Source, load_scenario
+from ...scenarios.overrides import grouped
 from ...scenarios.reading.inputs import remembers_inputs
 from ..reports.wording import MEASURES
 from ..results.base import outputs_of
@@ -21,9 +22,10 @@ from ..results.comparison import Comparison
 from ..results.folder import Folder
 from ..results.result import TABLES
 from ..results.workspace import fingerprint
+from .breakdowns import Breakdown, leaders, paired_tables
 from .intervals import paired_summary
-from .jobs import Failed, Finished, Job
-from .runner import Runner, failure, log_reader, size_of, warmup_days
+from .jobs import Failed, Finished, Job, in_one_unit
+from .runner import Runner, failure, log_reader, one_market_needed, size_of, warmup_days
 from .running import Progress
 
 
@@ -34,6 +36,7 @@ def compare(
     *,
     seeds: int = 5,
     warmup: int | None = None,
+    by: str | Sequence[str] | None = None,
     overrides: Mapping[str, Any] | None = None,
     out: Folder | None = None,
     resume: bool = False,
@@ -45,14 +48,16 @@ def compare(
     """Run each mechanism on the same `seeds` seeds, and pair it with the first.
 
     `mechanisms` are names, tables or objects. Without them the scenario's `arms` run, or else the
-    four main mechanisms. Means leave out `warmup` days, by default the first half. Runs go to
-    `workers` processes, by default one a core, or to the Dask cluster at `scheduler`. With `out`
-    each is stored as it finishes, and `resume` does only those that are missing.
+    four main mechanisms. Means leave out `warmup` days, by default the first half. `by` names
+    labels or groups, such as "size", to show the results by.
+
+    Runs go to `workers` processes, by default one a core, or to the Dask cluster at `scheduler`.
+    With `out` each is stored as it finishes, and `resume` does only those that are missing.
 
     >>> compare("cascade", ["gsp", "markov-vcg"], seeds=2).runs.arm.tolist()
     ['gsp', 'gsp', 'markov-vcg', 'markov-vcg']
     """
-    settings = load_scenario(scenario, overrides)
+    settings = load_scenario(scenario, grouped(overrides, by))
     warmup = warmup_days(settings, warmup)
     runner = Runner(out, resume, overwrite, workers, scheduler, progress)
     arms, log_of = arm_scenarios(settings, mechanisms), log_reader()
@@ -85,12 +90,19 @@ def compare(
             warmup,
             log_of(arms[name]),
             "whole" if seed == settings.seed else "days",
+            breakdown="members",
         )
         for name, seed in plan
     ]
 
+    drawn = seeds > 1 and any(arm.draws_markets for arm in arms.values())
+
+    if drawn and "query" in (settings.by or ()):
+        raise one_market_needed(settings)
+
     def gather(outcomes: list[Finished | Failed]) -> Comparison:
         runs, days, examples = [], [], {}
+        parts: dict[str, list[Breakdown]] = {}
         for (name, seed), done in zip(plan, outcomes, strict=True):
             if isinstance(done, Failed):  # the pairs would no longer match
                 raise failure(f"{name} on seed {seed}", done)
@@ -102,17 +114,22 @@ def compare(
             }
             runs.append(who | done.row)
             days.append(done.days.assign(**who)[[*who, *done.days]])
+            parts.setdefault(name, []).append(done.breakdown)
             if done.whole:
                 examples[name] = done.whole
         table = pd.DataFrame(runs)
         return Comparison(
             scenario=settings.to_dict(),
             warmup=warmup,
-            summary=paired_summary(table, [name for name in MEASURES if name in table]),
+            summary=paired_summary(
+                in_one_unit(table), [name for name in MEASURES if name in table]
+            ),
             runs=table,
             days=pd.concat(days, ignore_index=True),
             examples=examples,
             skipped=skipped,
+            _leaders=leaders(parts),
+            **paired_tables(parts, not drawn, [spec.name for spec in settings.advertisers]),  # type: ignore[arg-type]
         )
 
     request = {"the arms": {name: fingerprint(arm) for name, arm in arms.items()}}

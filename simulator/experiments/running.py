@@ -1,10 +1,13 @@
 """Run one scenario: to its end, or as far as one auction."""
 
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
+from ...mechanisms.arrays import Floats
 from ...mechanisms.errors import require_number
 from ...scenarios.building.populating import populate
 from ...scenarios.building.population import Population
@@ -122,13 +125,29 @@ def explain(
 
 def finished_run(settings: Scenario, population: Population, progress: Progress | None) -> Result:
     """Of one market or of rival platforms, in memory."""
-    if not settings.platforms:
-        with finished_model(settings, population, progress) as model:
-            return model.result()
+    return run_with_warmup(settings, population, 0, progress)[0]
+
+
+def run_with_warmup(
+    settings: Scenario, population: Population, warmup: int, progress: Progress | None = None
+) -> tuple[Result, Floats]:
+    """The result, and each query's totals over the first `warmup` days."""
+    from ..market.model import backstage
+
     check_history(settings, len(population.advertisers))
-    with _platforms(settings, population) as rivals:
-        _to_the_end(rivals, progress)
-        return rivals.result()
+    with ExitStack() as stack:
+        model: MarketModel | PlatformsModel
+        if settings.platforms:
+            model = stack.enter_context(_platforms(settings, population))
+            markets = list(model.platforms.values())
+        else:
+            model = stack.enter_context(_model(settings, population))[0]
+            markets = [model]
+        for _ in range(warmup):
+            model.step()
+        in_warmup = np.sum([backstage(each).observer.record.by_query for each in markets], axis=0)
+        _to_the_end(model, progress)
+        return model.result(), in_warmup
 
 
 @contextmanager
@@ -186,7 +205,9 @@ def _logging(
 
 
 def _to_the_end(
-    model: "MarketModel | PlatformsModel", progress: Progress | None, checkpoints: Checkpoints | None = None
+    model: "MarketModel | PlatformsModel",
+    progress: Progress | None,
+    checkpoints: Checkpoints | None = None,
 ) -> None:
     while model.running:
         model.step()

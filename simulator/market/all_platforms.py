@@ -42,7 +42,9 @@ def add_up(
 
     results = {}
     for number, (name, observer) in enumerate(observers.items(), 1):
-        stored = folder and kept(table_of(number, "advertisers"), observer.record.advertiser_blocks())
+        stored = folder and kept(
+            table_of(number, "advertisers"), observer.record.advertiser_blocks()
+        )
         results[name] = observer.result(stored)
     by_day: list[pd.DataFrame] = []
     budgets: list[Floats] = []

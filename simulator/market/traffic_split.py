@@ -96,7 +96,9 @@ class _Side(NamedTuple):
             keyword_bid=self.half(both.population.keyword_bid),
         )
         mechanism, crowd = self.settings.mechanism, opening_crowd(self.settings, self.whole)
-        return WhatIf(self.settings, population, mechanism, self.view(both.market), crowd, both.bids)
+        return WhatIf(
+            self.settings, population, mechanism, self.view(both.market), crowd, both.bids
+        )
 
 
 class _Both(CompiledMechanism):

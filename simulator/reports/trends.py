@@ -1,7 +1,8 @@
 """What summaries and figures need of the advertisers' table, gathered a few days at a time."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,7 @@ TIMES = np.linspace(0, 1, 201)
 RUN_OUT_MARKS = {"By midday": 0.5, "By 90% of the day": 0.9, "By its end": 1.0}
 
 _LARGEST = 6
+_NOISY, _FEWEST_DAYS_SMOOTHED = 0.03, 40
 _QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 _ROWS_IN_A_BLOCK = 20_000
 _AVERAGED = ("bid", "budget", "spend", "clicks", "mean_position")
@@ -32,15 +34,34 @@ class Trends:
     run_out_by_day: Floats  # (days, marks)
     run_out_curves: dict[int, Floats]  # for the first, middle and last day: the share by each time
 
+    @cached_property
+    def named(self) -> list[str]:
+        """Those who are `shown`, and have a colour of their own."""
+        return self.late.index[self.shown].tolist()
+
+    @property
+    def bids_are_noisy(self) -> bool:
+        """Whether the daily moves of some bid would hide its course."""
+        if len(self.bids) < _FEWEST_DAYS_SMOOTHED:
+            return False
+        moves = np.median(np.abs(np.diff(self.bids, axis=0)), axis=0)
+        return bool((moves > _NOISY * self.bids.mean(axis=0)).any())
+
 
 def days_in_a_block(advertisers: int) -> int:
     return max(1, _ROWS_IN_A_BLOCK // advertisers)
 
 
 def gather_trends(
-    blocks: Callable[[], Iterable[pd.DataFrame]], roster: pd.DataFrame, late_days: tuple[int, int]
+    blocks: Callable[[], Iterable[pd.DataFrame]],
+    roster: pd.DataFrame,
+    late_days: tuple[int, int],
+    named: Sequence[str] = (),
 ) -> Trends:
-    """`blocks` gives the table in pieces of whole days, and is called twice."""
+    """`blocks` gives the table in pieces of whole days, and is called twice.
+
+    Those `named` are shown in place of the largest spenders, so that several runs show the same.
+    """
     count, last_day = len(roster), late_days[1]
 
     def by_day(block: pd.DataFrame, column: str) -> Floats:
@@ -59,6 +80,8 @@ def gather_trends(
     means = pd.DataFrame(ratio(sums, counts).T, roster["advertiser"], _AVERAGED)
     value, budgeted = roster["value"].to_numpy(), np.flatnonzero((most > 0) & (most < np.inf))
     shown = np.arange(count) if count <= FEW else np.argsort(-spent, kind="stable")[:_LARGEST]
+    if count > FEW and named and (found := means.index.get_indexer(pd.Index(named))).min() >= 0:
+        shown = found
 
     bids, bid_share, spend_share, run_out, curves = [], [], [], [], {}
     for block in blocks():

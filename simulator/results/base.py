@@ -1,6 +1,7 @@
 """What every kind of result can do: be saved, exported, plotted and reported."""
 
 import os
+import re
 from abc import abstractmethod
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import fields
@@ -20,6 +21,7 @@ from .inventory import Role
 from .writing import Outputs, Writers, claim, replace_results, write_files
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _IMAGE_FORMATS = ("png", "svg", "pdf")
@@ -30,6 +32,16 @@ class Chart(NamedTuple):
     caption: str
     draw: Callable[..., "Figure"]
     section: str = ""
+    prefix: str = ""  # of its panels' names
+
+
+def within(number: int, name: str, section: str, charts: Mapping[str, Chart]) -> dict[str, Chart]:
+    """The charts of one part of a result, such as an arm, named like `2-markov-vcg-bids`."""
+    prefix = f"{number}-{re.sub(r'[^a-z0-9]+', '-', name.lower())[:40].strip('-')}-"
+    return {
+        prefix + key: chart._replace(section=section, prefix=prefix + chart.prefix)
+        for key, chart in charts.items()
+    }
 
 
 class Results(Displayable):
@@ -63,6 +75,26 @@ class Results(Displayable):
         if name not in charts:
             raise InputError(f"There is no figure {name!r}. {suggest(name, charts)}")
         return charts[name].draw(**options)
+
+    @property
+    def plot_names(self) -> list[str]:
+        return list(self._panels())
+
+    def plot(self, name: str, ax: "Axes | None" = None, **options: Any) -> "Axes":
+        """Draw one panel, by one of `plot_names`, on `ax` or else in a new pyplot figure."""
+        from ..reports.plots.layout import draw_alone
+
+        panels = self._panels()
+        if name not in panels:
+            raise InputError(f"There is no panel {name!r}. {suggest(name, panels)}")
+        return draw_alone(panels[name], ax, **options)
+
+    def _panels(self) -> dict[str, Callable[..., None]]:
+        return {
+            chart.prefix + name: panel
+            for chart in self._charts().values()
+            for name, panel in getattr(chart.draw, "panels", {}).items()
+        }
 
     def save(self, folder: Folder, *, overwrite: bool = False) -> Path:
         """Write the tables, the manifest and `report.html`. Returns the report's path."""

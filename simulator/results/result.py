@@ -1,7 +1,7 @@
 """The result of one run."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any, Self
 
@@ -14,8 +14,10 @@ from ..equilibrium.verdict import Equilibrium
 from ..reports.display import without_nan
 from ..reports.overview import Overview
 from ..reports.trends import Trends, days_in_a_block, gather_trends
-from .base import Chart, Results
+from .base import Chart, Results, charts_of
 from .folder import StoredTable, package_versions
+from .groups import SUMS, advertiser_groups, asked_groups, group_sums, query_groups
+from .run_charts import run_charts
 from .run_overview import describe_run
 
 TABLES = (
@@ -57,6 +59,7 @@ class Result(Results):
     gaps: pd.DataFrame = field(default_factory=NO_GAPS.copy)  # a row for each advertiser measured
     gap_over_time: pd.DataFrame = field(default_factory=partial(over_time_table, []))
     queries: pd.DataFrame = field(default_factory=_NO_QUERIES.copy)  # a row a query, over all days
+    _named: tuple[str, ...] = ()  # whom its figures show, if not its own largest spenders
     versions: dict[str, str] = field(default_factory=package_versions)
 
     @cached_property
@@ -64,6 +67,19 @@ class Result(Results):
         """A row for each advertiser, every day. After `run(out=...)` it is read on first use."""
         table = self._advertisers
         return table.read() if isinstance(table, StoredTable) else table
+
+    @cached_property
+    def groups(self) -> pd.DataFrame:
+        """A row for each group of advertisers or of queries, with its totals over all days."""
+        names = [name for name in SUMS["advertisers"] if name != "surplus"]
+        own = sum(block.groupby("advertiser", sort=False)[names].sum() for block in self._blocks())
+        assert isinstance(own, pd.DataFrame)
+        own["surplus"] = own["welfare"] - own["spend"]
+        parts = [group_sums("advertisers", own, advertiser_groups(self.scenario, self.roster))]
+        if len(queries := self.queries):
+            ways = query_groups(self.scenario, queries, queries["searches"].to_numpy())
+            parts.append(group_sums("queries", queries.set_index("query"), ways))
+        return pd.concat(parts).reset_index()
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
@@ -82,6 +98,7 @@ class Result(Results):
                 # Nine places drop the rounding that summing floats adds to exact accounts.
                 **{name: round(float(self.days[name].sum()), 9) for name in totals},
                 "equilibrium": asdict(self.equilibrium),
+                **(asked_groups(self.scenario, self.groups) if "by" in self.scenario else {}),
             }
         )
 
@@ -108,7 +125,8 @@ class Result(Results):
     def _trends(self) -> Trends:
         """Its late days are the second half of those since the last event."""
         since, last = max(self._changes, default=1), len(self.days)
-        return gather_trends(self._blocks, self.roster, ((since - 1 + last) // 2 + 1, last))
+        late = (since - 1 + last) // 2 + 1, last
+        return gather_trends(self._blocks, self.roster, late, self._named)
 
     def _details(self) -> dict[str, Any]:
         verdict = asdict(self.equilibrium)
@@ -125,71 +143,14 @@ class Result(Results):
         )
 
     def _overview(self) -> Overview:
-        return describe_run(self.scenario, self.equilibrium, self._tables_to_save(), self._trends)
+        tables = self._tables_to_save() | ({"groups": self.groups} if "by" in self.scenario else {})
+        return describe_run(self.scenario, self.equilibrium, tables, self._trends)
 
     def _charts(self) -> dict[str, Chart]:
-        from ..reports.plots import changes, equilibrium, market, schedule
+        return run_charts(self.scenario, self.equilibrium, self._tables_to_save(), self._trends)
 
-        charts = {
-            "revenue": Chart(
-                "Revenue and welfare",
-                "Welfare is what the clicks are worth to advertisers; what they do not pay as "
-                "revenue is their surplus. Liquid welfare counts each only up to its budget.",
-                partial(market.revenue, self.days, self.references, self._changes),
-            ),
-            "bids": Chart(
-                "Bids",
-                f"Verdict: {self.equilibrium}. {self.equilibrium.reason}",
-                partial(market.bids, self._trends, self.references, self._changes),
-            ),
-            "spend": Chart(
-                "Spend against budget",
-                "An advertiser under its budget is held back by its value, or by a jump in what "
-                "a higher bid would cost.",
-                partial(market.spend, self._trends),
-            ),
-            "run-out": Chart(
-                "When budgets run out",
-                "A curve that rises early means that advertisers miss the rest of the day.",
-                partial(market.run_out, self._trends),
-            ),
-        }
-        if "forecast_searches" in self.days:
-            charts["traffic"] = Chart(
-                "Traffic",
-                "A scheduler plans on the forecast. Other mechanisms take searches as they come.",
-                partial(changes.traffic, self.days, self._changes),
-            )
-        if "ctr_error" in self.days:
-            charts["learning"] = Chart(
-                "What the auctioneer has learnt",
-                "Welfare is lost against a run on the same searches and dice whose auctioneer "
-                "knows every rate. Chance can make a day's loss negative.",
-                partial(changes.learning, self.days, self._changes),
-            )
-        if "conversions" in self.days:
-            charts["conversions"] = Chart(
-                "Conversions",
-                "The price counts everyone's spend, also that of advertisers with no conversions.",
-                partial(changes.conversions, self.days, self._changes),
-            )
-        if len(self.regret):
-            charts["regret"] = Chart(
-                "Regret",
-                "What an advertiser could gain in a day by changing its bid while the others "
-                "stand still. ≥ marks a lower bound.",
-                partial(equilibrium.regret, self.regret),
-            )
-        if self.strategies["strategy"].nunique() > 1:
-            charts["strategies"] = Chart(
-                "By strategy",
-                "The groups hold different advertisers, so they differ in more than strategy.",
-                partial(equilibrium.strategies, self.strategies),
-            )
-        if len(self.schedule):
-            charts["schedule"] = Chart(
-                "The schedule",
-                "Who is planned to hold each slot of the busiest query, at what price a click.",
-                partial(schedule.gantt, self.schedule, self.slots["slot"].max()),
-            )
-        return charts
+
+def charts_like(result: Result, other: Result) -> dict[str, Chart]:
+    """Its charts, with the advertisers and the colours that the other's have."""
+    named = other._trends.named  # noqa: SLF001
+    return dict(charts_of(result if result is other else replace(result, _named=tuple(named))))

@@ -1,45 +1,52 @@
 """Figures of changing traffic, learning and conversions."""
 
-from typing import Any
+from functools import partial
 
 import pandas as pd
-from matplotlib.figure import Figure
+from matplotlib.axes import Axes
 
 from . import style
+from .layout import Layout
+from .market import Events
 
 
-def traffic(days: pd.DataFrame, events: list[int]) -> Figure:
-    figure, (panel,) = style.panels(1, height=3)
-    shown = {
-        "Searches": style.line(panel, days["day"], days["searches"], color=style.colour(0)),
-        "Forecast": style.line(
-            panel, days["day"], days["forecast_searches"], color=style.GREY, ls="--"
-        ),
-    }
-    style.daily(panel, "Searches")
-    return _finished(figure, shown, events)
+def traffic(days: pd.DataFrame, events: Events) -> Layout:
+    def searches(panel: Axes) -> None:
+        day, forecast = days["day"], days["forecast_searches"]
+        shown = {
+            "Searches": style.line(panel, day, days["searches"], color=style.colour(0)),
+            "Forecast": style.line(panel, day, forecast, color=style.GREY, ls="--"),
+        }
+        style.daily(panel, "Searches", events=events)
+        style.key(panel, shown)
+
+    return Layout({"traffic": searches}, height=3)
 
 
-def learning(days: pd.DataFrame, events: list[int]) -> Figure:
-    figure, (error, lost) = style.panels(2)
-    style.line(error, days["day"], days["ctr_error"], color=style.colour(0))
-    style.line(lost, days["day"], days["welfare_lost"], color=style.colour(1))
-    lost.axhline(0, color=style.GREY, lw=0.8)
-    style.daily(error, "Mean error of the ctr estimates")
-    style.daily(lost, "Welfare lost")
-    return _finished(figure, {}, events)
+def learning(days: pd.DataFrame, events: Events) -> Layout:
+    one = partial(_one_line, days, events)
+    return Layout(
+        {
+            "learning": partial(one, "ctr_error", "Mean error of the ctr estimates", 0),
+            "welfare-lost": partial(one, "welfare_lost", "Welfare lost", 1),
+        }
+    )
 
 
-def conversions(days: pd.DataFrame, events: list[int]) -> Figure:
-    figure, (count, price) = style.panels(2)
-    style.line(count, days["day"], days["conversions"], color=style.colour(0))
-    style.line(price, days["day"], days["price_per_conversion"], color=style.colour(1))
-    style.daily(count, "Conversions")
-    style.daily(price, "Price per conversion")
-    return _finished(figure, {}, events)
+def conversions(days: pd.DataFrame, events: Events) -> Layout:
+    one = partial(_one_line, days, events)
+    return Layout(
+        {
+            "conversions": partial(one, "conversions", "Conversions", 0),
+            "price-per-conversion": partial(one, "price_per_conversion", "Price per conversion", 1),
+        }
+    )
 
 
-def _finished(figure: Figure, shown: dict[str, Any], events: list[int]) -> Figure:
-    if shown := shown | style.mark_events(figure, events):
-        style.legend(figure, list(shown.values()), list(shown))
-    return figure
+def _one_line(
+    days: pd.DataFrame, events: Events, column: str, heading: str, colour: int, panel: Axes
+) -> None:
+    style.line(panel, days["day"], days[column], color=style.colour(colour))
+    if days[column].min() < 0:
+        panel.axhline(0, color=style.GREY, lw=0.8)
+    style.daily(panel, heading, events=events)

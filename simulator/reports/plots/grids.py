@@ -1,81 +1,86 @@
 """Figures of a sweep."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
+from matplotlib.axes import Axes
 
 from ....mechanisms.arrays import thinned
 from .. import wording
 from ..wording import Measure
 from . import style
+from .layout import Layout
 
 _MOST_TICKS = 8
 _MOST_LABELLED_CELLS = 7
 
 
-def lines(summary: pd.DataFrame, keys: list[str], measures: Mapping[str, Measure]) -> Figure:
-    along, others = _roles(summary, keys)
-    columns = 3 if len(measures) % 3 == 0 else 2
-    figure, panels = style.panels(columns, len(measures) // columns, height=2.8)
-    numeric, steps = _is_numeric(summary[along]), summary[along].unique().tolist()
-    handles = {}
-    for panel, (name, measure) in zip(panels, measures.items(), strict=True):
+def lines(
+    summary: pd.DataFrame, keys: list[str], measures: Mapping[str, Measure], marked: Sequence[str]
+) -> Layout:
+    """The `marked` measures get a star where they are highest."""
+
+    def draw(name: str, panel: Axes) -> None:
         own = summary[summary["measure"] == name]
-        own = own.assign(x=own[along] if numeric else own[along].map(steps.index)).sort_values(
-            "x", kind="stable"
-        )
+        own = own.assign(x=own[along] if numeric else own[along].map(steps.index))
+        own = own.sort_values("x", kind="stable")
         groups: list[Any] = list(own.groupby(others, sort=False)) if others else [((), own)]
+        shown = {}
         for shade, number in enumerate(thinned(np.arange(len(groups)), len(style.COLOURS))):
             (point, rows), colour = groups[number], style.colour(shade)
-            handles[", ".join(map(wording.label, point))] = style.line(
-                panel, rows["x"], rows["mean"], color=colour, lw=1.4
-            )
+            line = style.line(panel, rows["x"], rows["mean"], color=colour, lw=1.4)
+            shown |= {", ".join(map(wording.label, point)): line} if others else {}
             panel.fill_between(rows["x"], rows["low"], rows["high"], color=colour, alpha=0.2, lw=0)
-        style.title(panel, measure.label)
+        if name in marked and own["mean"].max() > own["mean"].min():
+            best = own.loc[own["mean"].sort_index().idxmax(), ["x", "mean"]]
+            shown["Highest"] = panel.plot(*best, "*", ms=11, color=style.ink())[0]
+        style.title(panel, measures[name].label)
         panel.set_xlabel(style.label(along))
-        style.numbers(panel.yaxis, measure.is_share)
+        style.numbers(panel.yaxis, measures[name].is_share)
         style.from_zero(panel)
         if numeric:
             style.numbers(panel.xaxis)
         else:
             _name_ticks(panel.xaxis, steps, slanted=True)
-    if others:
-        style.legend(figure, list(handles.values()), list(handles), ", ".join(others))
-    return figure
+        style.key(panel, shown, ", ".join(others))
+
+    along, others = _roles(summary, keys)
+    numeric, steps = _is_numeric(summary[along]), summary[along].unique().tolist()
+    panels = {wording.panel_name(name): partial(draw, name) for name in measures}
+    return Layout(panels, 3 if len(measures) % 3 == 0 else 2, height=2.8)
 
 
-def heat_maps(summary: pd.DataFrame, keys: list[str], measures: Mapping[str, Measure]) -> Figure:
-    along, (down, *_) = _roles(summary, keys)
-    across, rows = (summary[key].unique().tolist() for key in (along, down))
-    figure, panels = style.panels(2, len(measures) // 2, height=min(1.5 + 0.4 * len(rows), 3.6))
-    for panel, (name, measure) in zip(panels, measures.items(), strict=True):
-        own = summary[summary["measure"] == name]
-        grid = (
-            own.groupby([down, along])["mean"]
-            .mean()
-            .unstack()
-            .reindex(index=rows, columns=across)
-            .to_numpy(float)
-        )
+def heat_maps(summary: pd.DataFrame, keys: list[str], measures: Mapping[str, Measure]) -> Layout:
+    def draw(name: str, panel: Axes) -> None:
+        means = summary[summary["measure"] == name].groupby([down, along])["mean"].mean()
+        grid = means.unstack().reindex(index=rows, columns=across).to_numpy(float)
         image = panel.imshow(grid, cmap="Blues", aspect="auto", interpolation="nearest")
         if max(grid.shape) <= _MOST_LABELLED_CELLS:
-            for (row, column), mean in np.ndenumerate(grid):
+            texts = measures[name].show_all(grid.ravel())
+            for ((row, column), mean), text in zip(np.ndenumerate(grid), texts, strict=True):
                 ink = "white" if np.asarray(image.norm(mean)) > 0.55 else "black"
-                panel.text(
-                    column, row, measure.show(mean), ha="center", va="center", size=7.5, color=ink
-                )
+                panel.text(column, row, text, ha="center", va="center", size="x-small", color=ink)
         else:
-            style.numbers(figure.colorbar(image, ax=panel).ax.yaxis, measure.is_share)
+            style.numbers(panel.figure.colorbar(image, ax=panel).ax.yaxis, measures[name].is_share)
         panel.grid(False)
-        style.title(panel, measure.label)
+        style.title(panel, measures[name].label)
         panel.set_xlabel(style.label(along))
+        panel.set_ylabel(style.label(down.rpartition(".")[2]))
         _name_ticks(panel.xaxis, across, slanted=not _is_numeric(summary[along]))
         _name_ticks(panel.yaxis, rows, slanted=False)
-    figure.supylabel(style.label(down), fontsize=10)
-    return figure
+
+    along, (down, *_) = _roles(summary, keys)
+    across, rows = (summary[key].unique().tolist() for key in (along, down))
+    panels = {f"{wording.panel_name(name)}-heat-map": partial(draw, name) for name in measures}
+    return Layout(panels, 2, height=min(1.5 + 0.4 * len(rows), 3.6))
+
+
+def has_too_many_lines(summary: pd.DataFrame, keys: list[str]) -> bool:
+    others = _roles(summary, keys)[1]
+    return bool(others) and len(summary[others].drop_duplicates()) > len(style.COLOURS)
 
 
 def _is_numeric(column: Any) -> bool:

@@ -1,0 +1,124 @@
+"""The tables in the overview of a comparison."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...agents.utility import ANY_UNIT
+from ..reports.overview import Table
+from ..reports.wording import MEASURES, NEAR_EQUILIBRIUM, VERDICTS, Measure, percent, signed
+from .differences import paired_cells
+from .groups import MEANINGS, shown_ways
+
+_LAST = ("gap", "regret", "relative_regret")
+_EACH_END = 3  # winners, and losers
+_MOST_ARMS = 4
+_MOST_GROUPS = 12
+
+
+def market_table(summary: pd.DataFrame, runs: pd.DataFrame) -> Table:
+    arms = dict(list(runs.groupby("arm", sort=False)))
+    measures = {str(name): rows for name, rows in summary.groupby("measure", sort=False)}
+    shown = [name for name in measures if name not in _LAST] + [n for n in _LAST if n in measures]
+    shown = [name for name in shown if measures[name]["mean"].notna().any()]
+    rows = [[MEASURES[name].label, *_cells(name, measures[name], arms)] for name in shown]
+    rows.append(["Verdict", *map(verdicts, arms.values())])
+    note = f"Under each mean is its difference from {next(iter(arms))}, seed by seed"
+    note += ", ± the 95% interval." if runs["seed"].nunique() > 1 else "."
+    note += " Shares differ in percentage points (pt), and ≥ marks a lower bound."
+    meanings = {MEASURES[name].label: MEASURES[name].meaning for name in shown}
+    meanings["Verdict"] = verdict_meanings(runs["verdict"])
+    return Table("The market, a day", ["", *map(str, arms)], rows, note, meanings=meanings)
+
+
+def _cells(name: str, rows: pd.DataFrame, arms: Mapping[Any, pd.DataFrame]) -> list[str]:
+    if name not in _LAST:
+        return paired_cells(MEASURES[name], rows)
+    cells = MEASURES[name].show_all(rows["mean"])
+    if name != "regret":
+        return cells
+    units = {unit for own in arms.values() for unit in own["regret_unit"] if unit}
+    for place, own in enumerate(arms.values()):
+        if own["regret"].notna().all():
+            converted = len(units) > 1 and "regret_value" in own
+            unit = ANY_UNIT if converted else "/".join(own["regret_unit"].unique())
+            cells[place] = f"{'' if own['regret_exact'].all() else '≥ '}{cells[place]}\n{unit}"
+    return cells
+
+
+def verdicts(runs: pd.DataFrame) -> str:
+    """How these runs ended, and whether that was an equilibrium."""
+    tally = Counter(runs["verdict"]).most_common()
+    lines = [verdict + f" ×{times}" * (len(tally) > 1) for verdict, times in tally]
+    if "gap" in runs and (gap := runs["gap"].mean()) >= 0:
+        lines.append(f"could gain {percent(gap)}")
+        lines += ["not an equilibrium"] * bool(gap > NEAR_EQUILIBRIUM)
+    return "\n".join(lines)
+
+
+def verdict_meanings(endings: "pd.Series[str]") -> str:
+    return "; ".join(f"{name} means that {VERDICTS[name]}" for name in endings.unique())
+
+
+def winners_tables(advertisers: pd.DataFrame) -> Iterator[Table]:
+    """For each later arm: those whose surplus rises and falls most."""
+    if advertisers.empty:
+        return
+    who = "advertiser" if "advertiser" in advertisers else "group"
+    for arm, rows in list(advertisers.groupby("arm", sort=False))[1 : 1 + _MOST_ARMS]:
+        changes = rows.pivot(index=who, columns="measure", values="difference")
+        surplus = rows[rows["measure"] == "surplus"].set_index(who)
+        order = changes["surplus"].sort_values(ascending=False, kind="stable")
+        if len(order) > 2 * _EACH_END:
+            order = pd.concat((order[order > 0][:_EACH_END], order[order < 0][-_EACH_END:]))
+        if not changes.loc[order.index].any(axis=None):
+            continue
+        top, own = changes.loc[order.index], surplus.loc[order.index]
+        columns = {
+            "Surplus": signed(top["surplus"]),
+            "±": [text[1:] or text for text in signed(own["difference_high"] - own["difference"])],
+            "Clicks": signed(top["clicks"]),
+            "Spend": signed(top["spend"]),
+            "Share of revenue's": _shares(changes["spend"], top["spend"]),
+            "Share of welfare's": _shares(changes["welfare"], top["welfare"]),
+        }
+        gain, lose = (int((sign * changes["surplus"] > 0).sum()) for sign in (1, -1))
+        note = f"Of {len(changes):,} {who}s, {gain:,} gain and {lose:,} lose surplus."
+        note += (
+            " A share is their part of the whole market's difference; under 0, they go against it."
+        )
+        note += f" Each seed has other advertisers. {MEANINGS['size']}" * (who == "group")
+        body = list(map(list, zip(top.index, *columns.values(), strict=True)))
+        title = f"Winners and losers under {arm}: the change in a day"
+        yield Table(title, ["", *columns], body, note)
+
+
+def _shares(everyone: "pd.Series[float]", some: "pd.Series[float]") -> list[str]:
+    total = everyone.sum()
+    known = abs(total) > 1e-9 * everyone.abs().sum()
+    return [f"{each / total:z,.0%}" if known else percent(np.nan) for each in some]
+
+
+def group_tables(scenario: Mapping[str, Any], groups: pd.DataFrame) -> Iterator[Table]:
+    for of, by in shown_ways(scenario, groups):
+        rows = groups[(groups["of"] == of) & (groups["by"] == by)]
+        measures = ("spend", "surplus", "clicks") if of == "advertisers" else ("revenue", "clicks")
+        sizes = rows[rows["measure"] == measures[0]].groupby("group", sort=False)["mean"].max()
+        largest = sizes.nlargest(_MOST_GROUPS).index
+        cells = rows[rows["group"].isin(largest)].groupby(["group", "measure"])
+        body = [
+            [
+                "" if place else group,
+                name.capitalize(),
+                *paired_cells(Measure(name), cells.get_group((group, name))),
+            ]
+            for group in largest
+            for place, name in enumerate(measures)
+        ]
+        note = f"The largest {len(largest)} of {len(sizes):,}. " * (len(largest) < len(sizes))
+        title = "Queries" if by == "query" else f"{of.capitalize()} by {by}"
+        header = ["", "", *rows["arm"].unique()]
+        yield Table(f"{title}, a day", header, body, (note + MEANINGS.get(by, "")).strip(), 2)

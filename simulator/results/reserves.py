@@ -1,0 +1,58 @@
+"""What a sweep says about a reserve for each query or group."""
+
+import pandas as pd
+
+from ..reports.overview import Table
+from ..reports.wording import MEASURES, amounts, label
+from .differences import change, is_clear, paired_cells
+
+AS_IT_IS, ONE_FOR_ALL, BY_GROUP = "as it is", "one for all", "each its own"
+
+_MOST_ROWS = 15
+
+
+def reserves_finding(way: str, best: pd.DataFrame, check: pd.DataFrame) -> str:
+    rows = check[(check["arm"] == BY_GROUP) & (check["measure"] == "revenue")]
+    today, one = rows.itertuples()
+    whose = "each query" if way == "query" else f"each {way}".replace("each head", "head and tail")
+    told = [
+        f"{change(row, 'earns')} than {other}"
+        if is_clear(row)
+        else f"makes no clear difference from {other}"
+        for row, other in ((one, "that"), (today, "the scenario as it is"))
+    ]
+    if best["reserve"].eq(best["shared_reserve"]).all():
+        return f"That is also the best for {whose}."
+    return (
+        f"On new seeds, the best reserve for {whose}, all in place at once, {', and '.join(told)}."
+    )
+
+
+def reserve_tables(way: str, best: pd.DataFrame, check: pd.DataFrame) -> list[Table]:
+    top, shared = best[:_MOST_ROWS], label(float(best["shared_reserve"].iloc[0]))
+    revenue = amounts([*top["revenue"], *top["revenue_at_shared"]])
+    cells = top["group"], amounts(top["reserve"]), revenue[: len(top)], revenue[len(top) :]
+    note = f"The largest {len(top)} of {len(best):,}. " * (len(top) < len(best))
+    note += (
+        "Each revenue is from a run in which all queries had that reserve, so they do not add up."
+    )
+    today = check[check["against"] == AS_IT_IS]
+    rows = [
+        [MEASURES[str(name)].label, *paired_cells(MEASURES[str(name)], own)]
+        for name, own in today.groupby("measure", sort=False)
+        if own["mean"].notna().any()
+    ]
+    return [
+        Table(
+            f"The best reserve by {way}",
+            ["", "Reserve", "Revenue a day", f"At {shared}"],
+            list(map(list, zip(*cells, strict=True))),
+            note,
+        ),
+        Table(
+            "The check: all in place at once, on new seeds",
+            ["", AS_IT_IS, f"{shared} for all", BY_GROUP],
+            rows,
+            "Under each daily mean is its difference from the first column ± the 95% interval.",
+        ),
+    ]

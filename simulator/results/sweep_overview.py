@@ -1,0 +1,159 @@
+"""The overview of a sweep: which setting is best, and whether that can be trusted."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from ..reports import wording
+from ..reports.overview import Check, Overview, Table
+from ..reports.wording import MEASURES, OWN_MEASURES, Measure, amount, amounts, count, listed
+from . import checks
+from .comparison_tables import verdict_meanings, verdicts
+from .groups import MEANINGS, shown_ways
+from .reserves import reserve_tables, reserves_finding
+
+Points = dict[str, pd.DataFrame]  # each point's runs, by what it is called
+
+_MOST_ROWS = 60
+_MOST_GROUPS = 6
+_ROUNDING = 1e-9
+
+
+def headlines(advertiser: str | None) -> dict[str, Measure]:
+    market = ("revenue", "surplus", "welfare", "clicks", "price_per_click", "ran_out_share")
+    return OWN_MEASURES if advertiser else {name: MEASURES[name] for name in market}
+
+
+def sought(advertiser: str | None) -> dict[str, str]:
+    """The measures whose best setting is named, each with the start of its sentence."""
+    if advertiser:
+        return {"own_clicks": f"Clicks for {advertiser} are", "own_surplus": "Its surplus is"}
+    return {"revenue": "Revenue is", "welfare": "Welfare, or what the clicks are worth, is"}
+
+
+def describe_sweep(
+    scenario: Mapping[str, Any],
+    keys: list[str],
+    warmup: int | None,
+    advertiser: str | None,
+    tables: Mapping[str, pd.DataFrame],
+) -> Overview:
+    runs, failures, names = tables["runs"], tables["failures"], _short(keys)
+    points = {
+        ", ".join(_setting(*pair) for pair in zip(names, point, strict=True)): rows
+        for point, rows in runs.groupby(keys, sort=False)
+    }
+    seeds = runs["seed"].nunique()
+    left_out = "the first half of each run" if warmup is None else count(warmup, "day")
+    bidding = f"{scenario['strategy']['kind']} bidding"
+    facts = [
+        ("Runs", f"{len(runs):,} on {count(seeds, 'seed')}, after a warm-up of {left_out}"),
+        ("Intervals", checks.coverage(scenario) if seeds > 1 else "None: they need two seeds."),
+        (
+            "Unless varied",
+            f"{wording.mechanism(scenario['mechanism'])}, {bidding}, {wording.setting(scenario)}",
+        ),
+    ]
+    sentences = [_best(points, *pair) for pair in sought(advertiser).items()]
+    shown = [_points_table(tables["summary"], keys, points, advertiser)]
+    if "reserve_check" in tables:
+        groups = tables["groups"]
+        way = next(by for of, by in shown_ways(scenario, groups) if of == "queries")
+        found = way, tables["best_reserves"], tables["reserve_check"]
+        sentences = [_best(points, "revenue", "Revenue is"), reserves_finding(*found)]
+        shown += reserve_tables(*found)
+    elif "groups" in tables:
+        shown += _group_tables(scenario, keys, tables["groups"])
+    if len(failures):
+        facts.append(("Failed", f"{count(len(failures), 'run')}; --resume tries only those again"))
+        rows = [list(map(str, row)) for row in failures[:_MOST_ROWS].itertuples(index=False)]
+        shown.append(Table("Failed runs", list(failures.columns), rows, text_columns=len(keys) + 2))
+    trust = _checks(scenario, points, seeds)
+    return Overview(
+        scenario["name"], scenario["question"], facts, shown, " ".join(sentences), trust
+    )
+
+
+def _short(keys: list[str]) -> list[str]:
+    short = [key.removesuffix(".kind").rpartition(".")[2] for key in keys]
+    return short if len(set(short)) == len(short) else keys
+
+
+def _setting(key: str, value: Any) -> str:
+    return value if key in ("mechanism", "strategy") else f"{key} {wording.label(value)}"
+
+
+def _best(points: Points, measure: str, subject: str) -> str:
+    """Where a measure is highest, and which settings the seeds cannot tell from that."""
+    by_seed = pd.DataFrame({name: rows.set_index("seed")[measure] for name, rows in points.items()})
+    best = str(by_seed.mean().idxmax())
+    behind = by_seed.rsub(by_seed[best], axis=0).drop(columns=best)
+    margin = (special.stdtrit(behind.count() - 1, 0.975) * behind.sem()).fillna(0)
+    close = behind.mean() <= margin + _ROUNDING * abs(by_seed[best].mean())
+    most = f"{amount(by_seed[best].mean())} a day"
+    if close.all():
+        return (
+            f"{subject} about {most}"
+            + ", with no clear difference between settings" * bool(len(close))
+            + "."
+        )
+    rivals = [f"“{name}”" if "," in name else name for name in close.index[close]]
+    tie = f", with no clear difference from {listed(rivals, 3)}" * bool(rivals)
+    return f"{subject} highest with {best}, at {most}{tie}."
+
+
+def _checks(scenario: Mapping[str, Any], points: Points, seeds: int) -> list[Check]:
+    gaps = {name: rows["gap"].mean() if "gap" in rows else np.nan for name, rows in points.items()}
+    remedy = checks.better_bidders(scenario, scenario["strategy"]["kind"])
+    return [
+        checks.settled(scenario, {name: rows["verdict"] for name, rows in points.items()}),
+        checks.near_equilibrium(scenario, gaps, remedy),
+        *checks.enough_seeds(scenario, seeds),
+    ]
+
+
+def _points_table(
+    summary: pd.DataFrame, keys: list[str], points: Points, advertiser: str | None
+) -> Table:
+    shown = dict(list(headlines(advertiser).items())[: 4 if advertiser else 3])
+    columns = []
+    for name in shown:
+        own = summary[summary["measure"] == name]
+        cells, best = _with_margins(own), own["mean"].max()
+        starred = (own["mean"] == best) & (best > own["mean"].min()) & (name in sought(advertiser))
+        columns.append(["* " * star + cell for star, cell in zip(starred, cells, strict=True)])
+    settings = [list(map(wording.label, own[key].tolist())) for key in keys]
+    rows = list(map(list, zip(*settings, *columns, map(verdicts, points.values()), strict=True)))
+    note = "* marks the highest" + ", and ± is the 95% interval" * own["high"].notna().any() + "."
+    note += f" These are the first {_MOST_ROWS} of {len(rows):,}." * (len(rows) > _MOST_ROWS)
+    endings = pd.concat([rows["verdict"] for rows in points.values()])
+    note += f" {verdict_meanings(endings).capitalize()}."
+    header = [*_short(keys), *(measure.label for measure in shown.values()), "Verdict"]
+    return Table(f"{advertiser or 'The market'}, a day", header, rows[:_MOST_ROWS], note, len(keys))
+
+
+def _with_margins(rows: pd.DataFrame) -> list[str]:
+    means = amounts(rows["mean"])
+    decimals = len(means[0].partition(".")[2])
+    return [
+        mean + f" ±{margin:,.{decimals}f}" * (not np.isnan(margin))
+        for mean, margin in zip(means, rows["high"] - rows["mean"], strict=True)
+    ]
+
+
+def _group_tables(
+    scenario: Mapping[str, Any], keys: list[str], groups: pd.DataFrame
+) -> Iterator[Table]:
+    for of, by in shown_ways(scenario, groups):
+        measure = "surplus" if of == "advertisers" else "revenue"
+        own = groups[(groups["of"] == of) & (groups["by"] == by) & (groups["measure"] == measure)]
+        wide = own.pivot_table("mean", keys, "group", sort=False)[:_MOST_ROWS]
+        largest = wide.abs().max().nlargest(_MOST_GROUPS).index
+        settings = [map(wording.label, wide.index.get_level_values(key).tolist()) for key in keys]
+        rows = list(map(list, zip(*settings, *(amounts(wide[n]) for n in largest), strict=True)))
+        note = f"The largest {len(largest)} of {wide.shape[1]:,}. " * (len(largest) < wide.shape[1])
+        title, header = f"{measure.capitalize()} by {by}, a day", [*_short(keys), *largest]
+        yield Table(title, header, rows, (note + MEANINGS.get(by, "")).strip(), len(keys))
