@@ -114,7 +114,14 @@ def show_overview(overview: "Overview") -> None:
     else:
         _show_pairs(overview.facts)
     if overview.checks:
-        _show_pairs([(f"{c.name}: {'yes' if c.passed else 'NO'}", str(c)) for c in overview.checks])
+        _show_pairs(
+            [
+                (f"{c.name}: yes", c.seen)
+                if c.passed
+                else (f"{c.name}: NO", f"{c.seen}\n{c.remedy}".strip())
+                for c in overview.checks
+            ]
+        )
     for table in overview.tables:
         show_table(table)
     if overview.finding:

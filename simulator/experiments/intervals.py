@@ -29,7 +29,7 @@ def _intervals(samples: Floats) -> tuple[Floats, Floats, Floats]:
 def paired_columns(numbers: Floats) -> dict[str, Floats]:
     """Each arm against the first. The first two axes of `numbers` are seeds and arms.
 
-    The relative difference is taken seed by seed, so that a large market counts as a small one does.
+    The relative difference is taken seed by seed, so a large market counts as a small one does.
     """
     baseline = numbers[:, :1]
     difference, size = numbers - baseline, np.abs(baseline)

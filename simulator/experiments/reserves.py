@@ -1,7 +1,7 @@
 """The best reserve for each query or group, from a sweep of the one reserve that they all share.
 
 Budgets tie queries together: what one query gains may be what the others lose. And a best of many
-noisy figures flatters itself. So the choices are tried all at once, on seeds that did not make them.
+noisy figures flatters itself. So the choices are tried all at once, on new seeds.
 """
 
 from collections.abc import Sequence

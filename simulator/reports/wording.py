@@ -137,6 +137,15 @@ def margin(size: float) -> str:
     return "" if math.isnan(size) else f" ±{size:,.0f}" if size >= 10 else f" ±{round(size, 9):.2g}"
 
 
+def with_margins(texts: Sequence[str], margins: Iterable[float]) -> list[str]:
+    """Numbers that `amounts` wrote, each with ± its margin to the same decimals."""
+    decimals = max((len(text.partition(".")[2]) for text in texts), default=0)
+    return [
+        text if math.isnan(margin) else f"{text} ±{margin:,.{decimals}f}"
+        for text, margin in zip(texts, margins, strict=True)
+    ]
+
+
 def percent(share: float, signed: bool = False) -> str:
     return NOTHING if math.isnan(share) else f"{share:{'+' if signed else ''}z.1%}"
 

@@ -42,7 +42,9 @@ def describe_comparison(it: Compared) -> Overview:
         ("Intervals", checks.coverage(scenario) if seeds > 1 else "None: they need two seeds."),
         ("Assumes", wording.setting(scenario)),
         *event_facts(scenario),
-        *plan_facts([arm.scenario for arm in examples.values()], [*examples.values()][0].roster),
+        *plan_facts(
+            [arm.scenario for arm in examples.values()], next(iter(examples.values())).roster
+        ),
         *((name, _arm(scenario, example)) for name, example in examples.items()),
         *((name, f"Left out. {reason}") for name, reason in it.skipped.items()),
     ]
@@ -75,8 +77,12 @@ def _finding(it: Compared) -> str:
 def _differences(rows: pd.DataFrame, verb: str, noun: str) -> str:
     later: list[Any] = list(rows[1:].itertuples())
     clear = sorted(filter(is_clear, later), key=lambda row: -abs(row.difference))
-    clauses = [f"{row.arm} {change(row, verb, noun)}" for row in clear[:_MOST_CLAUSES]]
-    if more := len(clear) - len(clauses):
+    told = [
+        f"{row.arm} {change(row, '') if place else change(row, verb, noun)}"
+        for place, row in enumerate(clear[:_MOST_CLAUSES])
+    ]
+    clauses = [listed(told, _MOST_CLAUSES)] * bool(told)
+    if more := len(clear) - len(told):
         clauses.append(f"{more:,} more differ by less")
     if unclear := [row.arm for row in later if not is_clear(row)]:
         show = "shows" if len(unclear) == 1 else "show"
@@ -149,7 +155,7 @@ def _arm(common: Mapping[str, Any], example: Result) -> str:
 
 
 def arm_labels(examples: Mapping[str, Result]) -> dict[str, str]:
-    """Arms that are only numbered, like `gsp (2)`, are shown by the options in which they differ."""
+    """Arms that are only numbered, like `gsp (2)`, are shown by the options that differ."""
     labels = {name: name for name in examples}
     options = {name: example.scenario["mechanism"] for name, example in examples.items()}
     for kind in {own["kind"] for own in options.values()}:

@@ -9,7 +9,15 @@ import pandas as pd
 
 from ...agents.utility import ANY_UNIT
 from ..reports.overview import Table
-from ..reports.wording import MEASURES, NEAR_EQUILIBRIUM, VERDICTS, Measure, percent, signed
+from ..reports.wording import (
+    MEASURES,
+    NEAR_EQUILIBRIUM,
+    VERDICTS,
+    Measure,
+    percent,
+    signed,
+    with_margins,
+)
 from .differences import paired_cells
 from .groups import MEANINGS, shown_ways
 
@@ -78,18 +86,17 @@ def winners_tables(advertisers: pd.DataFrame) -> Iterator[Table]:
             continue
         top, own = changes.loc[order.index], surplus.loc[order.index]
         columns = {
-            "Surplus": signed(top["surplus"]),
-            "±": [text[1:] or text for text in signed(own["difference_high"] - own["difference"])],
+            "Surplus": with_margins(
+                signed(top["surplus"]), own["difference_high"] - top["surplus"]
+            ),
             "Clicks": signed(top["clicks"]),
             "Spend": signed(top["spend"]),
-            "Share of revenue's": _shares(changes["spend"], top["spend"]),
-            "Share of welfare's": _shares(changes["welfare"], top["welfare"]),
+            "Part of revenue change": _shares(changes["spend"], top["spend"]),
+            "Part of welfare change": _shares(changes["welfare"], top["welfare"]),
         }
         gain, lose = (int((sign * changes["surplus"] > 0).sum()) for sign in (1, -1))
         note = f"Of {len(changes):,} {who}s, {gain:,} gain and {lose:,} lose surplus."
-        note += (
-            " A share is their part of the whole market's difference; under 0, they go against it."
-        )
+        note += " A part under 0 goes against the whole market's change."
         note += f" Each seed has other advertisers. {MEANINGS['size']}" * (who == "group")
         body = list(map(list, zip(top.index, *columns.values(), strict=True)))
         title = f"Winners and losers under {arm}: the change in a day"

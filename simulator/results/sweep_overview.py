@@ -122,7 +122,10 @@ def _points_table(
     columns = []
     for name in shown:
         own = summary[summary["measure"] == name]
-        cells, best = _with_margins(own), own["mean"].max()
+        cells, best = (
+            wording.with_margins(amounts(own["mean"]), own["high"] - own["mean"]),
+            own["mean"].max(),
+        )
         starred = (own["mean"] == best) & (best > own["mean"].min()) & (name in sought(advertiser))
         columns.append(["* " * star + cell for star, cell in zip(starred, cells, strict=True)])
     settings = [list(map(wording.label, own[key].tolist())) for key in keys]
@@ -133,15 +136,6 @@ def _points_table(
     note += f" {verdict_meanings(endings).capitalize()}."
     header = [*_short(keys), *(measure.label for measure in shown.values()), "Verdict"]
     return Table(f"{advertiser or 'The market'}, a day", header, rows[:_MOST_ROWS], note, len(keys))
-
-
-def _with_margins(rows: pd.DataFrame) -> list[str]:
-    means = amounts(rows["mean"])
-    decimals = len(means[0].partition(".")[2])
-    return [
-        mean + f" ±{margin:,.{decimals}f}" * (not np.isnan(margin))
-        for mean, margin in zip(means, rows["high"] - rows["mean"], strict=True)
-    ]
 
 
 def _group_tables(

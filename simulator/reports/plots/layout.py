@@ -71,7 +71,7 @@ def draw_alone(panel: Panel, axes: Axes | None, **options: Any) -> Axes:
 
 
 def _save_with_real_fonts(figure: Figure, fname: Any, **kwargs: Any) -> None:
-    """Journals refuse Matplotlib's usual Type 3 fonts. PdfPages writes its fonts later, by itself."""
+    """Journals refuse Matplotlib's usual Type 3 fonts. PdfPages writes its own, later."""
     fonts: Any = {} if isinstance(fname, PdfPages) else {"pdf.fonttype": 42, "ps.fonttype": 42}
     with matplotlib.rc_context(fonts):
         Figure.savefig(figure, fname, **kwargs)
