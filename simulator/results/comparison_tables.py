@@ -19,7 +19,7 @@ from ..reports.wording import (
     with_margins,
 )
 from .differences import paired_cells
-from .groups import MEANINGS, shown_ways
+from .groups import MEANINGS, group_title, shown_ways
 
 _LAST = ("gap", "regret", "relative_regret")
 _EACH_END = 3  # winners, and losers
@@ -126,6 +126,6 @@ def group_tables(scenario: Mapping[str, Any], groups: pd.DataFrame) -> Iterator[
             for place, name in enumerate(measures)
         ]
         note = f"The largest {len(largest)} of {len(sizes):,}. " * (len(largest) < len(sizes))
-        title = "Queries" if by == "query" else f"{of.capitalize()} by {by}"
+        title = group_title(of, by)
         header = ["", "", *rows["arm"].unique()]
         yield Table(f"{title}, a day", header, body, (note + MEANINGS.get(by, "")).strip(), 2)

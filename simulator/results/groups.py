@@ -20,6 +20,11 @@ MEANINGS = {
     "size": "By what they could spend: the top tenth are large, and the bottom half small.",
     "head": "The head is the busiest queries, which together have half of the searches.",
 }
+_TITLES = {
+    ("queries", "query"): "Queries",
+    ("queries", "head"): "Head and tail queries",
+    ("advertisers", "budgeted"): "Advertisers with and without a budget",
+}
 _LARGE, _SMALL = 0.1, 0.5
 _NO_LABEL = "(none)"
 _MOST_ROWS = 20
@@ -69,6 +74,10 @@ def shown_ways(scenario: Mapping[str, Any], groups: pd.DataFrame) -> list[tuple[
     return [(of, by) for asked in scenario.get("by", ()) for of, by in ways if by == asked]
 
 
+def group_title(of: str, by: str) -> str:
+    return _TITLES.get((of, by), f"{of.capitalize()} by {by}")
+
+
 def group_table(of: str, by: str, sums: pd.DataFrame, days: str) -> Table:
     """`sums` has a row for each group."""
     money = "spend" if of == "advertisers" else "revenue"
@@ -80,9 +89,13 @@ def group_table(of: str, by: str, sums: pd.DataFrame, days: str) -> Table:
     ]
     header = ["", *((of if name == "members" else name).capitalize() for name in columns)]
     note = f"The largest {len(top)} of {len(sums):,}. " * (len(top) < len(sums))
-    title = "Queries" if by == "query" else f"{of.capitalize()} by {by}"
     rows = list(map(list, zip(top["group"], *cells, strict=True)))
-    return Table(f"{title}, a day ({days})", header, rows, (note + MEANINGS.get(by, "")).strip())
+    return Table(
+        f"{group_title(of, by)}, a day ({days})",
+        header,
+        rows,
+        (note + MEANINGS.get(by, "")).strip(),
+    )
 
 
 def asked_groups(scenario: Mapping[str, Any], groups: pd.DataFrame) -> dict[str, Any]:

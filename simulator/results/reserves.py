@@ -11,10 +11,14 @@ AS_IT_IS, ONE_FOR_ALL, BY_GROUP = "as it is", "one for all", "each its own"
 _MOST_ROWS = 15
 
 
+def _whose(way: str) -> str:
+    return "head and tail queries" if way == "head" else f"each {way}"
+
+
 def reserves_finding(way: str, best: pd.DataFrame, check: pd.DataFrame) -> str:
     rows = check[(check["arm"] == BY_GROUP) & (check["measure"] == "revenue")]
     today, one = rows.itertuples()
-    whose = "each query" if way == "query" else f"each {way}".replace("each head", "head and tail")
+    whose = _whose(way)
     told = [
         f"{change(row, 'earns')} than {other}"
         if is_clear(row)
@@ -44,7 +48,7 @@ def reserve_tables(way: str, best: pd.DataFrame, check: pd.DataFrame) -> list[Ta
     ]
     return [
         Table(
-            f"The best reserve by {way}",
+            f"The best reserve for {_whose(way)}",
             ["", "Reserve", "Revenue a day", f"At {shared}"],
             list(map(list, zip(*cells, strict=True))),
             note,

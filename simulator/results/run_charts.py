@@ -5,8 +5,9 @@ from typing import Any
 
 from ..equilibrium.verdict import Equilibrium
 from ..reports.trends import FEW, Trends
-from ..reports.wording import VERDICTS, event_labels
+from ..reports.wording import event_labels
 from .base import Chart
+from .run_overview import verdict_sentence
 
 _SMOOTHED_PARTS = 20  # of a run
 
@@ -34,7 +35,7 @@ def run_charts(
         ),
         "bids": Chart(
             "Bids",
-            f"{VERDICTS[ending.verdict].capitalize()}: {ending}."
+            verdict_sentence(ending)
             + f" Bold lines are means of {smooth_over} days." * noisy
             + " The grey bands hold all advertisers." * (len(trends.late) > FEW)
             + levels,

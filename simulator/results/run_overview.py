@@ -57,7 +57,7 @@ def describe_run(
         shown.append(_query_table(queries, len(days)))
     if "groups" in tables:
         shown[1:1] = _group_tables(scenario, tables["groups"], len(days))
-    finding = f"{_earnings(scenario, late['days'])} {ending(equilibrium)}"
+    finding = f"{_earnings(scenario, late['days'])} {verdict_sentence(equilibrium)}"
     trust = run_checks(scenario, equilibrium, tables, late["days"])
     return Overview(scenario["name"], scenario["question"], facts, shown, finding, trust)
 
@@ -76,7 +76,7 @@ def _earnings(scenario: Mapping[str, Any], late: pd.DataFrame) -> str:
     )
 
 
-def ending(equilibrium: Equilibrium) -> str:
+def verdict_sentence(equilibrium: Equilibrium) -> str:
     """The verdict as a sentence."""
     verdict = equilibrium.verdict
     return f"{VERDICTS[verdict].capitalize()} ({verdict}){gain_clause(equilibrium.gap, verdict)}."

@@ -130,7 +130,11 @@ def _points_table(
         columns.append(["* " * star + cell for star, cell in zip(starred, cells, strict=True)])
     settings = [list(map(wording.label, own[key].tolist())) for key in keys]
     rows = list(map(list, zip(*settings, *columns, map(verdicts, points.values()), strict=True)))
-    note = "* marks the highest" + ", and ± is the 95% interval" * own["high"].notna().any() + "."
+    note = (
+        "* marks the highest"
+        + ", and ± is the 95% interval" * bool(own["high"].notna().any())
+        + "."
+    )
     note += f" These are the first {_MOST_ROWS} of {len(rows):,}." * (len(rows) > _MOST_ROWS)
     endings = pd.concat([rows["verdict"] for rows in points.values()])
     note += f" {verdict_meanings(endings).capitalize()}."

@@ -27,7 +27,10 @@ def gap(gaps: pd.DataFrame, spans: pd.DataFrame, trends: Trends, events: Events)
         style.key(panel, {f"Near equilibrium: {NEAR_EQUILIBRIUM:.0%}": near}, joins=False)
 
     def by_advertiser(panel: Axes) -> None:
-        top = gaps.nlargest(_MOST_BARS, "gain")
+        top = gaps[gaps["gain"] > 0].nlargest(_MOST_BARS, "gain")
+        if top.empty:
+            style.remark(panel, "Nobody could gain by another bid.")
+            return
         labels = [f"{percent(share)} of its best" for share in top["relative"]]
         _bars(panel, top["advertiser"], top["gain"], labels, trends)
         style.numbers(panel.xaxis)
@@ -41,7 +44,10 @@ def gap(gaps: pd.DataFrame, spans: pd.DataFrame, trends: Trends, events: Events)
 def regret(table: pd.DataFrame, trends: Trends) -> Layout:
     def largest(panel: Axes) -> None:
         last = table[table["day"] == table["day"].max()]
-        top = last.nlargest(_MOST_BARS, "relative")
+        top = last[last["regret"] > 0].nlargest(_MOST_BARS, "relative")
+        if top.empty:
+            style.remark(panel, f"None of the {len(last):,} tried gains by another bid.")
+            return
         labels = [
             f"{'' if row['exact'] else '≥ '}{amount(row['regret'])} {unit_of(row['utility'])}"
             for row in top.to_dict("records")
@@ -67,7 +73,8 @@ def regret(table: pd.DataFrame, trends: Trends) -> Layout:
         style.key(panel, lines, joins=False)
 
     over_time = {"regret-by-day": by_day} if table["day"].nunique() > 1 else {}
-    return Layout({"regret": largest} | over_time)
+    height = 3.4 if over_time or table["regret"].any() else 0.6
+    return Layout({"regret": largest} | over_time, height=height)
 
 
 def strategies(table: pd.DataFrame) -> Layout:

@@ -10,7 +10,7 @@ import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter
+from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 # Okabe and Ito's colours, which stay distinct under colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#333333", "#8C6D31")
@@ -76,7 +76,7 @@ def title(panel: Axes, text: str) -> None:
 
 
 def numbers(axis: Any, is_share: bool = False) -> None:
-    axis.set_major_formatter(PercentFormatter(1) if is_share else FuncFormatter(_short))
+    axis.set_major_formatter(FuncFormatter(_percent if is_share else _short))
 
 
 def daily(
@@ -221,6 +221,10 @@ def save_figure(figure: Figure, target: Path | BytesIO, format: str) -> None:
             warnings.filterwarnings("ignore", "Glyph .* missing")
         metadata = dict.fromkeys(("Date", "Creator", "Format", "Type")) if format == "svg" else None
         figure.savefig(target, format=format, dpi=150, metadata=metadata)
+
+
+def _percent(share: float, _position: Any = None) -> str:
+    return f"{round(100 * share, 9):z,.6g}%"
 
 
 def _short(number: float, _position: Any = None) -> str:
