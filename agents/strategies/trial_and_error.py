@@ -29,6 +29,8 @@ _FIRST_TRIES = np.geomspace(0.03, 1, 11)
 _FIRST_SPREAD = 0.3  # the standard deviation of its log bid, which falls as 1 / √day
 _FAR_TRIES, _FAR = 6, 0.4  # on about 6 days in t it strays by up to this, to find a higher peak
 
+_SURELY_LESS, _FORGETTING = 0.8, 0.002  # the second in log bid, a day
+
 _AVERAGING = Uniform()
 
 
@@ -92,4 +94,10 @@ def _near_the_most_profit(report: Report, memory: Memory) -> float:
         return report.value * report.rng.uniform(0.7, 1)
     peak = _LOG_SHARES[np.flatnonzero(profit >= profit.max() * (1 - 1e-6))[-1]]
     reach = _FAR if report.rng.random() < _FAR_TRIES / days else spread * math.sqrt(3)
-    return report.value * math.exp(peak + reach * report.rng.uniform(-1, 1))
+    # A lower bid gets no more clicks, so it is hopeless if these were worth less than the peak.
+    hopeless = memory.get("hopeless", -math.inf) - _FORGETTING
+    if tried < peak and report.expected_welfare < _SURELY_LESS * profit.max():
+        hopeless = max(hopeless, tried)
+    memory["hopeless"] = hopeless = max(hopeless, _LOG_SHARES[0])
+    lowest = max(peak - reach, min((hopeless + peak) / 2, peak))
+    return report.value * math.exp(report.rng.uniform(lowest, peak + reach))

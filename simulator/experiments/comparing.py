@@ -22,6 +22,7 @@ from ..results.comparison import Comparison
 from ..results.folder import Folder
 from ..results.result import TABLES
 from ..results.workspace import fingerprint
+from ..whatif.cost import warn_of_slow_regret
 from .breakdowns import Breakdown, leaders, paired_tables
 from .intervals import paired_summary
 from .jobs import Failed, Finished, Job, in_one_unit
@@ -75,6 +76,7 @@ def compare(
             said += caveats(arm, population)
     for caveat in dict.fromkeys(said):
         warn(caveat)
+    warn_of_slow_regret(settings, population, len(sizes) * seeds)
     if not sizes:
         raise InputError(f"{settings.name}: {next(iter(skipped.values()))}")
 

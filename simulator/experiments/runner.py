@@ -18,7 +18,7 @@ from ..results.folder import Folder
 from ..results.loading import load
 from ..results.workspace import Fingerprint, check_resume, is_finished, workspace
 from ..results.writing import Outputs
-from ..whatif.cost import run_seconds
+from ..whatif.cost import full_regret_seconds, run_seconds
 from . import pools
 from .jobs import Failed, Finished, Job, recall, store
 from .running import Progress
@@ -168,7 +168,9 @@ def one_market_needed(settings: Scenario) -> InputError:
 def size_of(settings: Scenario, population: Population) -> Size:
     counts = len(population.advertisers), len(population.queries), len(population.keyword_bid)
     memory = limits.market_bytes(settings, *counts) + limits.history_bytes(settings, counts[0])
-    return Size(run_seconds(settings, population), memory)
+    return Size(
+        run_seconds(settings, population) + full_regret_seconds(settings, population), memory
+    )
 
 
 def _sensible_workers(runs: int, sizes: Sequence[Size]) -> int:

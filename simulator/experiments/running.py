@@ -21,6 +21,7 @@ from ..results.loading import load
 from ..results.platforms import PlatformsResult, platform_tables, saved_in
 from ..results.result import Result
 from ..results.workspace import check_resume, fingerprint, is_begun, is_finished, workspace
+from ..whatif.cost import warn_of_slow_regret
 from ..whatif.explanation import Explanation, find_query
 from .checkpoints import Checkpoints
 from .click_log import ClickLogWriter, LogRequest, check_request, reserved
@@ -61,6 +62,7 @@ def run(
     replaces = overwrite or (resume and is_begun(out))
     log = check_request(settings, click_log, log_share, replaces, out)
     population = populate(settings)
+    warn_of_slow_regret(settings, population)
     if out is None and not log:
         return finished_run(settings, population, progress)
     if out is None:

@@ -24,6 +24,7 @@ from ..results.folder import Folder
 from ..results.groups import SUMS
 from ..results.sweep import Sweep
 from ..results.workspace import fingerprint
+from ..whatif.cost import warn_of_slow_regret
 from .intervals import mean_and_interval, paired_columns
 from .jobs import Failed, Finished, Job, in_one_unit
 from .reserves import reserve_search
@@ -92,6 +93,7 @@ def sweep(
     largest = max(jobs, key=lambda job: check_generated(job.settings))
     population = populate(largest.settings, largest.log)
     check_history(largest.settings, len(population.advertisers))
+    warn_of_slow_regret(largest.settings, population, len(jobs))
     if advertiser is not None and advertiser not in population.names:
         raise unknown_advertiser(settings.name, advertiser, population.names)
 

@@ -155,6 +155,12 @@ def count(number: int, noun: str) -> str:
     return f"{number:,} {noun if number == 1 else plural}"
 
 
+def duration(seconds: float) -> str:
+    units = (("day", 86400), ("hour", 3600), ("minute", 60), ("second", 1))
+    name, size = next((unit for unit in units if seconds >= 2 * unit[1]), units[-1])
+    return count(round(seconds / size), name)
+
+
 def day_range(first: int, last: int) -> str:
     return f"day {last}" if first == last else f"days {first}–{last}"
 

@@ -4,7 +4,7 @@ import pandas as pd
 
 from ...mechanisms.errors import InputError
 from ..experiments.running import Progress
-from . import budgets, cascades, dynamics, experiments, positions, scheduling
+from . import bidders, budgets, cascades, dynamics, experiments, positions, scheduling
 from .case import describe
 
 TOPICS = {
@@ -13,6 +13,7 @@ TOPICS = {
     "Scheduling": scheduling.cases,
     "Markov users": cascades.cases,
     "Dynamics": dynamics.cases,
+    "Strategic bidders": bidders.cases,
     "Experiments": experiments.cases,
 }
 

@@ -9,8 +9,10 @@ from ...mechanisms.base import NO_PACING, Mechanism
 from ...mechanisms.per_query import clears_in_python
 from ...mechanisms.scheduler import Scheduler
 from ...scenarios.building.population import Population
+from ...scenarios.keys.problems import warn
 from ...scenarios.keys.schema import Scenario
 from ..engines.pacing import STEPS
+from ..reports.wording import duration
 from .hindsight.offers import draws_needed
 from .hindsight.table import RUNGS_RERUN, Method
 
@@ -23,6 +25,9 @@ _REPLAYED_IN_PYTHON = 5  # times more again, as a replay does little but call th
 _ROW = 3e-5  # of the hindsight table
 _ROW_BY_MATCH = {Method.RANKED: 3e-7, Method.CASCADED: 3e-6}
 _PLANS_BY_MATCH = 8e-7  # two of them
+_NEW_RIVALS = 0.5  # the share of meetings that are not with a rival from a like query
+_FURTHER_TRIALS = 30
+_WORTH_A_WARNING = 30
 _LADDER = 2  # times a replay at a few bids
 
 
@@ -76,3 +81,23 @@ def run_seconds(settings: Scenario, population: Population) -> float:
     replaying = sum(entry.strategy.replays for entry in population.advertisers)
     markets = 2 if settings.learning else 1  # the all-knowing one runs alongside
     return markets * settings.days * (day + replaying * replay_seconds(mechanism, population, 10))
+
+
+def full_regret_seconds(settings: Scenario, population: Population) -> float:
+    """What `regret = "full"` adds to a run: a day or two for each rival of each advertiser."""
+    if settings.regret.search != "full":
+        return 0.0
+    matches, everyone = population.matches, len(population.advertisers)
+    meetings = matches.total(np.diff(matches.query_start)[matches.query] - 1.0)
+    rivals = everyone * -np.expm1(-_NEW_RIVALS * meetings / everyone)
+    days = float((2 * rivals + _FURTHER_TRIALS).sum())
+    searches = -(-settings.days // (settings.regret.every or settings.days))
+    return searches * days * expected_day_seconds(settings.mechanism, population)
+
+
+def warn_of_slow_regret(settings: Scenario, population: Population, runs: int = 1) -> None:
+    if (seconds := runs * full_regret_seconds(settings, population)) > _WORTH_A_WARNING:
+        warn(
+            f'regret = "full" will take roughly {duration(seconds)} of one core. The default, '
+            '"quick", searches fewer advertisers and still gives the gap.'
+        )

@@ -169,3 +169,12 @@ def test_the_adwords_data_earns_its_known_revenue(tmp_path):
     assert run(tmp_path / "adwords.toml").days.revenue[0] == 16_734.60
     paced = {"mechanism": {"kind": "first-price", "pacing": "msvv"}}
     assert run(tmp_path / "adwords.toml", paced).days.revenue[0] == 17_671.40
+
+
+@pytest.mark.parametrize("idle", [0, 3, 58, 116, 233])
+def test_identical_bidders_share_perturbed_auctions_wherever_they_are_listed(idle):
+    perturbed = {"kind": "gsp", "perturb": 1}
+    clicks = run(
+        one_query(perturbed, separable(1), 10_000, bid=[0] * idle + [1, 1])
+    ).advertisers.clicks
+    assert clicks[idle:].tolist() == approx([5000, 5000], rel=0.01)
