@@ -21,7 +21,7 @@ _PIECE = re.compile(
 )
 _UNSPACED_LETTER = re.compile(rf"[{_UNSPACED}][{MARKS}]*")
 _STRAIGHT = str.maketrans(
-    dict.fromkeys("\u2018\u2019\u201a\u201b\u02bc\u00b4`", "'") | dict.fromkeys("“”„‟", '"')
+    dict.fromkeys("\u2018\u2019\u201a\u201b\u02bc\u00b4`", "'") | dict.fromkeys("“”„‟«»「」", '"')
 )
 _UNSPOKEN = _STRAIGHT | str.maketrans("", "", "®™©\xad\u200d")
 

@@ -95,6 +95,8 @@ def _split(keyword: str) -> tuple[str, list[str]]:
     text = keyword if keyword.isascii() else unicodedata.normalize("NFKC", straighten(keyword))
     text = text.strip()
     text = text.removeprefix("'").lstrip() or text  # a spreadsheet's sign for "this is no formula"
+    if text.startswith(("=-", "=+")):  # it took the keyword for one all the same
+        text = text[1:]
     if not _HAS_MINUS.search(text):
         return text, []
     wanted: list[str] = []

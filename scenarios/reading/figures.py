@@ -41,6 +41,27 @@ def _with_a_mark(cells: Any) -> Iterator[str]:
         yield from pc.unique(part.filter(pc.match_substring_regex(part, "[.,]"))).to_pylist()
 
 
+def _guess_mark(column: Written, usual_mark: str | None) -> numbers.Guess:
+    whole = bool(pc.any(pc.match_substring_regex(column.cells, r"^\D*0*[1-9]\d*\D*$")).as_py())
+    return numbers.guess_mark(_with_a_mark(column.cells), column.kind, usual_mark, whole)
+
+
+def doubt_about_mark(
+    column: Written, decimal: str, usual_mark: str | None, place: Callable[[Any], str]
+) -> str:
+    """Volumes like `1.200` and `300` may be pasted beside prices that someone typed as `0.5`."""
+    if column.cells is None or column.kind not in ("quantity", "limit") or shown_mark([column]):
+        return ""
+    if _guess_mark(column, usual_mark).decimal in (None, decimal):
+        return ""
+    cell = next(_with_a_mark(column.cells))
+    return (
+        f"{place(pc.index(column.cells, cell).as_py())}: {cell!r} is read with {decimal!r} as the "
+        "decimal mark, because another column has it so. Write thousands without a separator, or "
+        f"confirm {_NAME_THE_MARK}"
+    )
+
+
 def read_figures(
     column: Written,
     decimal: str | None,
@@ -54,8 +75,7 @@ def read_figures(
         return Figures(_in_unit(values, unit), unit, 0, [])
     doubted = ""
     if decimal is None and kind != "count":
-        whole = bool(pc.any(pc.match_substring_regex(cells, r"^\D*0*[1-9]\d*\D*$")).as_py())
-        decimal, doubted = numbers.guess_mark(_with_a_mark(cells), kind, usual_mark, whole)
+        decimal, doubted = _guess_mark(column, usual_mark)
 
     # Plain numbers are converted in bulk, and each distinct other cell in Python.
     values = values.copy()

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
@@ -32,6 +33,7 @@ WORKBOOK, PARQUET = b"PK\x03\x04", b"PAR1"  # how such files begin
 DELIMITERS = ",;\t|"
 
 _USUAL_MARKS = {",": ".", ";": ","}
+_LIKE_THOUSANDS = re.compile(rb"\.\d{3}(?!\d)")
 _BATCH = 20_000
 _HUGE = 10**LONGEST
 _CELL_BYTES = 5  # about what a cell would take in CSV
@@ -96,6 +98,8 @@ def _from_text(path: Path, content: bytes, layout: Layout, decimal: str | None) 
             cell for at in numeric for row in first for cell in row[at : at + 1]
         )
         if decimal != "." and content.find(b".", start) >= 0:
+            numeric = []
+        if usual_mark != "." and _LIKE_THOUSANDS.search(content, start):
             numeric = []
         # Numbers are converted at once if all are plain, and otherwise left as text.
         for converted in (numeric, []):

@@ -1,6 +1,5 @@
 """The columns of one kind of table, and how to recognise its header."""
 
-import json
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -43,11 +42,12 @@ class Layout:
     statuses: bool = False  # whether to find out which rows are paused or removed
     advice: str = "Add what is missing."
     unused: Mapping[str, str] = field(default_factory=dict)  # advice, by a header that is not read
-    takes_labels: bool = False
+    about_unknown: str = ""  # what else to say of a column that is not read
 
     def with_labels(self, labels: Sequence[str]) -> "Layout":
         """The same, with a column of text for each label that the table may have."""
-        layout = replace(self, takes_labels=True)
+        advice = " To keep a column as a label, list it in files.labels."
+        layout = replace(self, about_unknown=advice)
         for label in dict.fromkeys(labels):
             if taken := layout.recognise(label):
                 raise InputError(
@@ -94,7 +94,7 @@ class Layout:
         for header in () if self.foreign else unknown:
             if (hint := suggest(header, guarded, cutoff=0.75)).endswith("?"):
                 raise InputError(
-                    f"{place}: the column {header!r} is unknown. {hint}{self._keep(header)}"
+                    f"{place}: the column {header!r} is unknown. {hint}{self.about_unknown}"
                 )
         for name, column in self.columns.items():
             if names.count(name) > 1:
@@ -109,14 +109,9 @@ class Layout:
             notes = [
                 f" {own!r}: {advice[key]}" for own in unknown if (key := _spelling(own)) in advice
             ]
-            notes.append(self._keep(unknown[0]))
+            notes.append(self.about_unknown)
             warn(f"{place}: not using the columns {some_of(unknown)}.{''.join(notes)}")
         return {name: index for index, name in enumerate(names) if name}
-
-    def _keep(self, header: str) -> str:
-        example = json.dumps([header], ensure_ascii=False)
-        advice = f" To keep a column as a label, name it in the scenario: files.labels = {example}."
-        return advice * self.takes_labels
 
 
 def with_labels_gathered(cells: Mapping[str, Any]) -> dict[str, Any]:

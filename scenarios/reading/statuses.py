@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...mechanisms.arrays import Flags
+from ..keys.numbers import DASHES
 from ..keywords.spelling import normalise
 
 _HEADER = re.compile(
@@ -14,6 +15,7 @@ _HEADER = re.compile(
 )
 _REASONS = re.compile("reason|motivo|grund|gründe|raison|motif")
 _INACTIVE = re.compile(
+    r"\b(on hold|suspended|deactivated|cancell?ed|expired|not (active|enabled|running))\b|"
     r"\b(paused?|removed|deleted|archived|disabled|inactive|ended|stopped|pausiert|entfernt|"
     "gelöscht|archiviert|deaktiviert|inaktiv|(paus|elimin|retir|quit|archiv|arquiv|desativ)ad[oa]|"
     "(removid|excluíd|detenid)[oa]|(en|in) pausa|en veille|(supprimé|suspendu)e?|rimoss[oa]|"
@@ -24,6 +26,7 @@ _ACTIVE = re.compile(
     "enabled|activ|eligible|running|delivering|live|^on$|aktiv|ativ|attiv|qualificad|habilitad|"
     "apto|ingeschakeld|włączon|etkin|включен|有効|启用|啟用|사용"
 )
+_DENIED = re.compile(r"\b(not|no|não|nicht|non|niet|nie|не)\b")
 _YES, _NO = ("yes", "y", "true", "1"), ("no", "n", "false", "0")
 # Headers over a yes or a no, with the answers that switch a row off.
 _SWITCHES = {"enabled": _NO, "active": _NO, "paused": _YES, "removed": _YES}
@@ -44,3 +47,21 @@ def inactive_rows(header: str, cells: Any) -> Flags | None:
         off = [bool(_INACTIVE.search(text)) for text in texts]
         known = any(off) or any(map(_ACTIVE.search, texts))
     return np.array(off)[np.asarray(encoded.indices)] if known else None
+
+
+def unknown_statuses(header: str, cells: Any) -> list[str]:
+    """Those like `Disapproved`, which say neither that a row is on nor that it was switched off."""
+
+    def is_known(text: str) -> bool:
+        if normalise(header) in _SWITCHES:
+            return text in (*_YES, *_NO)
+        return bool(_INACTIVE.search(text) or (_ACTIVE.search(text) and not _DENIED.search(text)))
+
+    written = (text.strip() for text in cells.unique().to_pylist())
+    return [
+        text
+        for text in written
+        if not re.fullmatch(f"({DASHES})?", text)
+        and text != header
+        and not is_known(normalise(text).replace("_", " "))
+    ]

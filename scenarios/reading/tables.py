@@ -2,7 +2,7 @@
 
 import os
 import unicodedata
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -18,10 +18,10 @@ from ..keys.numbers import DASHES
 from ..keys.problems import some_of, warn
 from ..keys.schema import Files
 from ..keywords.spelling import normalise
-from .figures import Figures, Written, read_figures, shown_mark
+from .figures import Figures, Written, doubt_about_mark, read_figures, shown_mark
 from .grids import Grid, read_grid
 from .layout import Layout, unit
-from .statuses import inactive_rows, is_status_header
+from .statuses import inactive_rows, is_status_header, unknown_statuses
 from .totals import Verdict, find_labels, judge
 from .workbooks import holds_error
 
@@ -139,10 +139,10 @@ def read_table(source: TableSource, layout: Layout, files: Files, name: str = "t
     if not len(raw):
         raise InputError(f"{grid.label}: has no rows under its header. Add at least one.")
     _refuse_lost_cells(raw, grid, places, layout)
+    if not layout.foreign:
+        _mention_unknown_statuses(raw, grid, statuses)
     read = figures(raw, raw.inactive)
-    for own in read.values():
-        for doubt in own.doubts:
-            warn(doubt)
+    _mention_doubts(raw, layout, read, None if files.decimal else decimal, grid.usual_mark)
     return replace(
         raw,
         text={column: cells for column, cells in raw.text.items() if column not in read},
@@ -150,6 +150,19 @@ def read_table(source: TableSource, layout: Layout, files: Files, name: str = "t
         units={column: own.unit for column, own in read.items()},
         ranges={column: own.ranges for column, own in read.items()},
     )
+
+
+def _mention_doubts(
+    raw: Table, layout: Layout, read: dict[str, Figures], shown: str | None, usual: str | None
+) -> None:
+    """`shown` is the decimal mark, if it was taken from a cell."""
+    for column, written in _written(raw, layout).items():
+        for doubt in read[column].doubts:
+            warn(doubt)
+        if shown and (doubt := doubt_about_mark(written, shown, usual, _cell(raw, column))):
+            warn(doubt)
+    if len(signs := sorted({own.unit for own in read.values()} & set("$€£¥₹"))) > 1:
+        warn(f"{raw.label}: has {' and '.join(signs)}, and they count alike. Use one currency.")
 
 
 def _flags(mask: Any) -> Flags:
@@ -176,6 +189,17 @@ def _statuses(grid: Grid) -> dict[int, Flags]:
         if is_status_header(header)
     }
     return {index: rows for index, rows in found.items() if rows is not None}
+
+
+def _mention_unknown_statuses(raw: Table, grid: Grid, columns: Iterable[int]) -> None:
+    for index in columns:
+        header = grid.headers[index]
+        in_use = grid.as_text(index).filter(np.isin(grid.rows, raw.rows[~raw.inactive]))
+        if unknown := unknown_statuses(header, in_use):
+            warn(
+                f"{raw.label}: {header}: rows marked {some_of(unknown)} are kept. "
+                "To leave them out, mark them Paused."
+            )
 
 
 def _raw_table(grid: Grid, places: dict[str, int], layout: Layout, inactive: Flags) -> Table:

@@ -5,10 +5,11 @@ import re
 from typing import Any, NamedTuple
 
 from ...mechanisms.errors import InputError
+from ..keys.numbers import DASHES
 from ..keys.problems import some_of, warn
 from ..keys.schema import Files
 from ..keywords.spelling import normalise
-from ..keywords.syntax import is_negative, names_a_negative
+from ..keywords.syntax import is_negative, names_a_negative, with_match_type
 from ..reading.layout import Column, Layout, with_labels_gathered
 from ..reading.tables import Table, TableSource, read_table
 from .keyword_rows import MATCH, marked
@@ -37,12 +38,14 @@ _ADVERTISERS = Layout(
         "conversion_value": Column("amount", guarded=False),  # `conversions` is no slip
         "pay_per": Column("text", guarded=False),
         **dict.fromkeys(("keyword", "keywords"), Column("text", subject=True)),
+        "negative_keywords": Column("text", ("negative keyword", "negatives"), guarded=False),
         **dict.fromkeys(("strategy", "utility"), Column("text")),
         **dict.fromkeys(("value", "reserve", "lowest_position"), Column("amount")),
     },
     statuses=True,
+    advice="Add it. An advertiser table names an advertiser on every row, like name,keyword,bid.",
 )
-_OF_A_KEYWORD = ("keyword", "keywords", "match", "bid")
+_OF_A_KEYWORD = ("keyword", "keywords", "negative_keywords", "match", "bid")
 
 
 def read_advertisers(source: TableSource, files: Files, unmarked: str) -> Section:
@@ -66,9 +69,17 @@ def read_advertisers(source: TableSource, files: Files, unmarked: str) -> Sectio
 
 
 def _row(place: str, cells: dict[str, Any], unmarked: str) -> Row:
-    listed = re.split("[|;,]", cells.pop("keywords")) if "keywords" in cells else ()
-    keywords = [each for each in (*map(str.strip, listed), cells.get("keyword")) if each]
-    return Row(place, cells, marked(keywords, cells, place, unmarked))
+    keywords = [each for each in (*_listed(cells, "keywords"), cells.get("keyword")) if each]
+    negatives = [
+        with_match_type(each, "negative", unmarked)
+        for each in _listed(cells, "negative_keywords")
+        if not re.fullmatch(f"({DASHES})?", each)
+    ]
+    return Row(place, cells, negatives + marked(keywords, cells, place, unmarked))
+
+
+def _listed(cells: dict[str, Any], column: str) -> list[str]:
+    return [each.strip() for each in re.split("[|;,]", cells.pop(column, ""))]
 
 
 def _follow_paused_rows(

@@ -10,6 +10,7 @@ import numpy as np
 
 from ...mechanisms.arrays import Integers
 from ...mechanisms.errors import InputError
+from ..keys.problems import warn
 from ..keys.schema import Files
 from ..keywords.spelling import normalise
 from ..reading.grids import DELIMITERS, PARQUET, WORKBOOK
@@ -24,7 +25,11 @@ _LOG = Layout(
     {
         "text": QUERY,
         "volume": Column("count", failing_that=("search volume", *_COUNTS)),
+        # These show that a row is something else than a search.
         "clicks": Column("text"),
+        "bid": Column("text", failing_that=("bid value", "max cpc")),
+        "search": Column("text", failing_that=("search id",)),
+        "position": Column("text", failing_that=("slot", "rank")),
     },
     foreign=True,
     advice=f"A log has one search a row, under the header query. {_AS_QUERIES}",
@@ -61,6 +66,30 @@ def logged_searches(source: TableSource, files: Files) -> list[str]:
         raise InputError(
             f"{table.label}: lists each query once with its clicks, so it is a report, and does "
             f"not say how often each was searched for. {_AS_QUERIES}"
+        )
+    if "bid" in table.text and normalise(table.headers["text"]) == "keyword":
+        raise InputError(
+            f"{table.label}: lists keywords with their bids, so it is a table for `advertisers`. "
+            f"{_LOG.advice}"
+        )
+    return _once_a_search(table, searches) if {"search", "position"} <= {*table.text} else searches
+
+
+def _once_a_search(table: Table, queries: list[str]) -> list[str]:
+    """A click log has a row for each ad shown. An id with the same position twice was reused."""
+    shown: Counter[tuple[str, str, str]] = Counter()
+    counted: Counter[tuple[str, str]] = Counter()
+    searches = []
+    ids, positions = (table.text[name].to_pylist() for name in ("search", "position"))
+    for search, query, position in zip(ids, queries, positions, strict=True):
+        shown[search, query, position] += 1
+        if shown[search, query, position] > counted[search, query]:
+            counted[search, query] += 1
+            searches.append(query)
+    if len(searches) < len(queries):
+        warn(
+            f"{table.label}: has a row for each ad shown, so its {len(queries):,} rows count as "
+            f"{len(searches):,} searches."
         )
     return searches
 

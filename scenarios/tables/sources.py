@@ -22,6 +22,8 @@ _QUERIES = Layout(
         "reserve": Column("amount", ("reserve price",)),
     },
     statuses=True,
+    advice="A query table has the columns query and volume, which is searches a day. Rename or add "
+    "one, or give a keyword export to `slotmarket import-planner`.",
 )
 _CLICK_RATES = Layout(
     {

@@ -17,6 +17,8 @@ QUERIES = ["red shoes", "Shoes  RED", "big red shoes", "red big shoes", "bred sh
         ("RED shoes", "broad", [0, 1, 2, 3]),
         ('"red shoes"', "broad", [0, 2]),
         ("“red shoes”", "exact", [0, 2]),
+        ("« red shoes »", "exact", [0, 2]),
+        ("「red shoes」", "exact", [0, 2]),
         (" [ red  shoes ] ", "broad", [0]),
         ("red shoes", "phrase", [0, 2]),
         ("shoes red", "exact", [1]),
@@ -130,6 +132,7 @@ FREE = ["shoes", "free shoes", "shoes for free", "free socks"]
     [
         (["shoes", "-free"], 1),
         (["shoes", "'-free"], 1),
+        (["shoes", "=-free"], 1),
         (["shoes", "-free shoes", "socks"], 1001),
         (["shoes", '-"free shoes"'], 101),
         (["shoes", "-[free shoes]", "-unseen"], 101),

@@ -104,6 +104,20 @@ def test_thousands_or_decimals(delimiter, cells, expected, warning, tmp_path, re
     assert not recwarn
 
 
+@pytest.mark.parametrize("delimiter", ["\t", ";"])
+def test_a_decimal_point_in_another_column_is_given_as_the_reason(delimiter, tmp_path):
+    text = "query,volume,reserve\na,1.200,0.5\nb,300,1".replace(",", delimiter)
+    table = saved(text, "csv", tmp_path)
+    with pytest.warns(ScenarioWarning, match="row 2: volume: '1.200' .* another column has it so"):
+        assert volumes(table) == {"a": 1.2, "b": 300}
+    assert volumes(table, files={"decimal": "."}) == {"a": 1.2, "b": 300}
+
+
+def test_two_currencies_in_one_table(tmp_path):
+    with pytest.warns(ScenarioWarning, match=r"has \$ and €, and they count alike"):
+        advertisers(saved("name,bid,Budget ($)\na,€1,20", "csv", tmp_path))
+
+
 def test_thousands_in_one_column_do_not_change_a_bid(tmp_path):
     table = saved("query,bid,clicks,cost\nq,1.000,300,200\nq,1.250,1.200,1.400", "tsv", tmp_path)
     with pytest.warns(ScenarioWarning, match="is read as 1[24]00"):

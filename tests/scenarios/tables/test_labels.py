@@ -44,12 +44,12 @@ def test_a_label_that_no_table_has_is_refused(tmp_path):
 
 
 def test_an_unknown_column_is_offered_as_a_label(tmp_path):
-    with pytest.warns(ScenarioWarning, match=r'files.labels = \["Tier"\]'):
+    with pytest.warns(ScenarioWarning, match=r"as a label, list it in files\.labels"):
         advertisers(saved(ADS, "csv", tmp_path))
-    with pytest.warns(ScenarioWarning, match=r'files.labels = \["Product category"\]'):
+    with pytest.warns(ScenarioWarning, match=r"as a label, list it in files\.labels"):
         volumes(QUERIES)
     nearly_strategy = saved("name,bid,strategic\na,1,yes", "csv", tmp_path)
-    with pytest.raises(InputError, match=r'files.labels = \["strategic"\]'):
+    with pytest.raises(InputError, match=r"as a label, list it in files\.labels"):
         advertisers(nearly_strategy)
     kept = advertisers(nearly_strategy, **labelled("strategic"))
     assert kept == {"a": {"bid": 1, "labels": {"strategic": "yes"}}}

@@ -24,6 +24,9 @@ POINTS = pd.DataFrame(
         ("ad_group_status", "ENABLED", "ARCHIVED"),
         ("Keyword-Status", "Aktiviert", "Pausiert"),
         ("Status da campanha", "Ativado", "Pausada"),
+        ("Status", "Activated", "Deactivated"),
+        ("Status", "Active", "Not active"),
+        ("Status", "Live", "On hold"),
         ("Active", "TRUE", "FALSE"),
     ],
 )
@@ -31,6 +34,22 @@ def test_paused_rows_do_not_bid(form, header, on, off, tmp_path):
     text = f"name,keyword,bid,{header}\na,x,1,{on}\na,y,auto,{off}\nb,x,3,{off}"
     with pytest.warns(ScenarioWarning, match="left out 2 of 3 rows, marked paused or removed"):
         assert advertisers(saved(text, form, tmp_path)) == {"a": {"keywords": {"x": 1}}}
+
+
+@pytest.mark.parametrize("status", ["Disapproved", "Not eligible"])
+def test_a_status_that_is_neither_on_nor_off_is_mentioned(status, tmp_path):
+    text = f"name,bid,Status\na,1,Enabled\nb,1,{status}\nc,1,--\nname,bid,Status\nd,1,"
+    with pytest.warns(ScenarioWarning, match=f"Status: rows marked '{status}' are kept"):
+        assert list(advertisers(saved(text, "csv", tmp_path))) == ["a", "b", "c", "d"]
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_a_column_of_negative_keywords(form, tmp_path):
+    text = "name,keyword,match,bid,Negative keywords\na,shoes,phrase,1,free; -[old]\nb,x,,2,--"
+    assert advertisers(saved(text, form, tmp_path)) == {
+        "a": {"keywords": {"-free": 0, "-[old]": 0, '"shoes"': 1}},
+        "b": {"keywords": {"x": 2}},
+    }
 
 
 def test_only_a_status_column_pauses(tmp_path):
@@ -137,6 +156,7 @@ def searched(path):
         "query,volume\nred shoes,21",
         "Search term\tImpr.\tClicks\nred shoes\t21\t1",
         "Search term,Clicks,Cost\nred shoes,21,3.5\nhats,0,0",
+        "Advertiser,Keyword,Bid Value\nacme,shoes,1\nstride,shoes,2",
     ],
 )
 def test_a_table_is_no_query_log(name, text, tmp_path):
@@ -160,3 +180,12 @@ def test_a_table_is_no_query_log(name, text, tmp_path):
 def test_logs_that_are_logs(name, text, tmp_path):
     (tmp_path / name).write_bytes(gzip.compress(text.encode()) if "gz" in name else text.encode())
     assert searched(tmp_path / name) == (3, 2)
+
+
+def test_a_click_log_as_a_query_log_counts_each_search_once(tmp_path):
+    market = {"days": 2, "queries": [{"text": "shoes", "volume": 50}]}
+    rivals = [{"name": name, "bid": 1} for name in "abc"]
+    first = run(market | {"advertisers": rivals}, click_log=tmp_path / "clicks.parquet")
+    assert first.days.impressions.sum() == 3 * first.days.searches.sum()
+    with pytest.warns(ScenarioWarning, match="a row for each ad shown"):
+        assert searched(tmp_path / "clicks.parquet") == (first.days.searches.sum(), 1)
