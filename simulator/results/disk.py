@@ -50,7 +50,7 @@ def read_json(path: Path) -> Any:
     """None if the file is missing or cut short."""
     try:
         return json.loads(path.read_bytes()) if path.is_file() else None
-    except (FileNotFoundError, ValueError):
+    except (FileNotFoundError, ValueError, RecursionError):
         return None
 
 

@@ -133,7 +133,7 @@ def read_manifest(path: Path) -> dict[str, Any]:
         ours, stored = manifest["format"] == FORMAT, int(manifest["format_version"])
         if ours and stored <= FORMAT_VERSION:
             ours = all(name.isidentifier() for name in manifest["tables"].keys())  # noqa: SIM118
-    except (ValueError, KeyError, TypeError, AttributeError):
+    except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
         ours = False
     if not ours:
         raise damaged(file, "is not a slotmarket manifest")

@@ -9,9 +9,11 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from typer.main import get_command
 
 from slotmarket.scenarios import load_scenario
 from slotmarket.simulator import InputError, MarketModel, compare, fit, load, optimize, run, sweep
+from slotmarket.simulator.cli import app
 from slotmarket.simulator.results.base import outputs_of
 from slotmarket.simulator.results.writing import contents
 from support.folders import put, slotmarket, snapshot
@@ -102,6 +104,15 @@ def own_names():
     return sorted(names)
 
 
+def test_every_command_that_writes_is_tried_here():
+    writing = {
+        name
+        for name, command in get_command(app).commands.items()
+        if any({"--out", "--overwrite"} & {*flag.opts} for flag in command.params)
+    }
+    assert writing == {command.split()[0] for command in COMMANDS}
+
+
 @pytest.mark.filterwarnings("ignore:.*may still describe the earlier results")
 @pytest.mark.parametrize("seed", range(3))
 def test_no_writer_touches_a_users_files_under_slotmarkets_own_names(seed):
@@ -169,6 +180,15 @@ def test_a_users_file_under_a_hidden_name_is_met_before_any_work(name):
     with pytest.raises(InputError, match=own.parts[1]):
         run("cascade", out="out", overwrite=True, progress=pytest.fail)
     assert snapshot("out") == {own: b"mine"}
+
+
+@pytest.mark.parametrize(
+    "name", ["manifest.json", ".slotmarket.json", "incomplete/fingerprint.json"]
+)
+def test_json_that_is_nested_absurdly_is_not_ours(name):
+    put(f"out/{name}", "[" * 100_000)
+    assert Path(name).parts[0] in slotmarket(f"{COMMANDS[0]} --overwrite", status=2).stderr
+    slotmarket("export out", status=2)
 
 
 def test_a_users_file_among_the_work_stays():
@@ -260,6 +280,7 @@ def test_saved_results_remember_their_inputs_when_the_project_moves():
         load("moved/out").export("moved/fitted", overwrite=True)
 
 
+@pytest.mark.filterwarnings("ignore:.*a row for each ad shown")
 def test_a_click_log_is_not_replaced_by_the_run_that_replays_it():
     run("starter", {"days": 1}, click_log="clicks.parquet", log_share=0.01)
     replay = {"days": 1, "query_log": "clicks.parquet", "advertisers": [{"name": "me", "bid": 1}]}
