@@ -46,7 +46,10 @@ def random_scenario(seed):
     slots = load_scenario(market).users.page_size
     events = [{"day": day, "mechanism": random_mechanism(dice, slots)} for day in (2, 3)]
     events.append({"day": 2, "advertiser": "a0", "budget": dice.choice([5, math.inf])})
+    dice.choice(market["queries"]).update(reserve=dice.choice([0, 0.7]), labels={"kind": "007"})
+    dice.choice(market["advertisers"]).update(labels={"tier": "gold"})
     return market | {
+        "files": {"labels": ["kind", "tier"]},
         "days": 3,
         "seed": seed,
         "engine": dice.choice(["sampled", "expected"]),
