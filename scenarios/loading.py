@@ -87,8 +87,8 @@ def load_scenario(source: Source, overrides: Mapping[str, Any] | None = None) ->
 
 def _refuse_absent_labels(scenario: Scenario, place: str) -> None:
     for name in scenario.files.labels or ():
-        entries = (*scenario.advertisers, *scenario.queries)
-        if not any(name in (entry.labels or ()) for entry in entries):
+        known = [own.labels for own in scenario.advertisers] + [q.labels for q in scenario.queries]
+        if not any(name in (labels or ()) for labels in known):
             raise InputError(
                 f"{place}: files.labels: neither the advertiser table nor the query table has a "
                 f"column {name!r} with anything in it. Spell it as the header does, or remove it."

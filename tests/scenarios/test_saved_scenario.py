@@ -46,14 +46,18 @@ def random_scenario(seed):
     slots = load_scenario(market).users.page_size
     events = [{"day": day, "mechanism": random_mechanism(dice, slots)} for day in (2, 3)]
     events.append({"day": 2, "advertiser": "a0", "budget": dice.choice([5, math.inf])})
-    dice.choice(market["queries"]).update(reserve=dice.choice([0, 0.7]), labels={"kind": "007"})
+    first, query = random_mechanism(dice, slots), dice.choice(market["queries"])
+    kinds = {first["kind"], *(event["mechanism"]["kind"] for event in events[:2])}
+    if not kinds & {"price-setting", "greedy-first-price"}:  # these take no reserves by query
+        query["reserve"] = dice.choice([0, 0.7])
+    query["labels"] = {"kind": "007"}
     dice.choice(market["advertisers"]).update(labels={"tier": "gold"})
     return market | {
         "files": {"labels": ["kind", "tier"]},
         "days": 3,
         "seed": seed,
         "engine": dice.choice(["sampled", "expected"]),
-        "mechanism": random_mechanism(dice, slots),
+        "mechanism": first,
         "strategy": dice.choice(["fixed", "uniform", "paced"]),
         "learning": dice.choice(["off", {}]),
         "events": market.get("events", []) + dice.sample(events, dice.randint(1, 3)),
