@@ -54,6 +54,8 @@ def test_links_lead_to_pages_and_headings():
     linked = set()
     for page in PAGES:
         for target, heading in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+            if target.startswith("https:"):
+                continue
             linked.add(file := (page.parent / target).resolve() if target else page)
             assert file.exists(), (page.name, target)
             titles = (
