@@ -10,8 +10,9 @@ from pydantic import ValidationError
 
 from ..mechanisms.errors import InputError, suggest
 from ..mechanisms.options import Options
+from .keys.labels import ADVERTISER_GROUPS, QUERY_GROUPS
 from .keys.problems import explain
-from .keys.schema import FORMAT_VERSION, Files, Scenario
+from .keys.schema import FORMAT_VERSION, Files, Scenario, Ways
 from .overrides import with_setting
 from .reading.inputs import remembers_inputs
 from .reading.text_files import format_suffix, read_text
@@ -27,6 +28,7 @@ class _HowToRead(Options):
     """The part of a scenario that must be checked before its tables can be read."""
 
     files: Files
+    by: Ways
 
 
 def file_options(given: Mapping[str, Any] | None) -> Files:
@@ -93,6 +95,17 @@ def _refuse_absent_labels(scenario: Scenario, place: str) -> None:
                 f"{place}: files.labels: neither the advertiser table nor the query table has a "
                 f"column {name!r} with anything in it. Spell it as the header does, or remove it."
             )
+    if not scenario.by:
+        return
+    entries = (*scenario.advertisers, *scenario.queries)
+    labels = dict.fromkeys(name for entry in entries for name in entry.labels or ())
+    known = [*labels, *ADVERTISER_GROUPS, *QUERY_GROUPS]
+    for name in scenario.by:
+        if name not in known:
+            raise InputError(
+                f"{place}: by: {name!r} is no group, label or column of the advertiser or query "
+                f"table. {suggest(name, known)}"
+            )
 
 
 def _open(source: Source) -> tuple[dict[str, Any], str, Path]:
@@ -151,7 +164,10 @@ def _read_tables(data: dict[str, Any], origins: dict[str, list[dict[str, str]]])
     # Only now, since they bring in pandas and Arrow.
     from .tables import advertisers, query_logs, sources
 
-    files = _HowToRead.model_validate({"files": data.get("files", {})}).files
+    how = _HowToRead.model_validate({"files": data.get("files", {}), "by": data.get("by")})
+    asked = [name for name in how.by or () if name not in (*ADVERTISER_GROUPS, *QUERY_GROUPS)]
+    kept = tuple(dict.fromkeys((*(how.files.labels or ()), *asked)))
+    files = how.files.model_copy(update={"labels": kept or None})
     for key, table in tables.items():
         if key == "advertisers":
             data[key], origins[key] = advertisers.read_advertisers(

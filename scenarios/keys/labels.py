@@ -6,6 +6,9 @@ from pydantic import AfterValidator
 
 from .fields import Name
 
+# The groups that every market has. A label of the same name takes their place.
+ADVERTISER_GROUPS, QUERY_GROUPS = ("budgeted", "strategy", "size"), ("head", "query")
+
 # A label becomes a column beside these. A test holds the list to what results really have.
 _RESULT_COLUMNS = frozenset(
     """

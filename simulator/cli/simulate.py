@@ -15,6 +15,7 @@ def run(
     scenario: flags.ScenarioName = "retail",
     out: flags.Out = None,
     settings: flags.Settings = None,
+    by: flags.By = None,
     plugins: flags.Plugins = None,
     as_json: flags.Json = False,
     resume: flags.Resume = False,
@@ -29,7 +30,7 @@ def run(
 ) -> None:
     """Simulate a scenario, and write its tables and report."""
     with handling_errors(resumable=not no_save):
-        chosen = load_with_settings(scenario, settings, plugins)
+        chosen = load_with_settings(scenario, settings, plugins, by)
         from ..experiments import running
 
         with (
@@ -67,6 +68,7 @@ def compare(
     scheduler: flags.Scheduler = None,
     out: flags.Out = None,
     settings: flags.Settings = None,
+    by: flags.By = None,
     plugins: flags.Plugins = None,
     as_json: flags.Json = False,
     resume: flags.Resume = False,
@@ -75,7 +77,7 @@ def compare(
 ) -> None:
     """Compare mechanisms on the same searches."""
     with handling_errors(resumable=not no_save):
-        chosen = load_with_settings(scenario, settings, plugins)
+        chosen = load_with_settings(scenario, settings, plugins, by)
         from ..experiments import comparing
 
         names = re.findall(r"[^,\s]+", ",".join(mechanisms)) if mechanisms else None
@@ -116,6 +118,7 @@ def sweep(
     scheduler: flags.Scheduler = None,
     out: flags.Out = None,
     settings: flags.Settings = None,
+    by: flags.By = None,
     plugins: flags.Plugins = None,
     as_json: flags.Json = False,
     resume: flags.Resume = False,
@@ -124,7 +127,7 @@ def sweep(
 ) -> None:
     """Run a scenario over a grid of settings."""
     with handling_errors(resumable=not no_save):
-        chosen = load_with_settings(scenario, settings, plugins)
+        chosen = load_with_settings(scenario, settings, plugins, by)
         from ...scenarios.overrides import parse_axes
         from ..experiments import sweeping
 

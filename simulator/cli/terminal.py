@@ -114,7 +114,14 @@ def show_overview(overview: "Overview") -> None:
     else:
         _show_pairs(overview.facts)
     if overview.checks:
-        _show_pairs([(f"{c.name}: {'yes' if c.passed else 'NO'}", str(c)) for c in overview.checks])
+        _show_pairs(
+            [
+                (f"{c.name}: yes", c.seen)
+                if c.passed
+                else (f"{c.name}: NO", f"{c.seen}\n{c.remedy}".strip())
+                for c in overview.checks
+            ]
+        )
     for table in overview.tables:
         show_table(table)
     if overview.finding:
@@ -149,8 +156,9 @@ def show_table(table: "Table") -> None:
     console = _console()
     console.print(f"\n{_as_shown(table.title)}", style="bold")
     console.print(grid)
-    if table.note:
-        console.print(f"\n{_as_shown(table.note)}", style="dim")
+    meanings = [f"{label}: {meaning}." for label, meaning in table.meanings.items() if meaning]
+    if note := " ".join(filter(None, (table.note, *meanings))):
+        console.print(f"\n{_as_shown(note)}", style="dim")
 
 
 def _console() -> "Console":

@@ -75,8 +75,12 @@ class Runner:
         wanted: Fingerprint,
         outputs: Outputs,
         gather: Callable[[list[Finished | Failed]], Gathered],
+        follow_up: Callable[[list[Finished | Failed]], Sequence[Job]] | None = None,
     ) -> Gathered:
-        """Run what is missing, and save what `gather` makes of it, as the files `outputs`."""
+        """Run what is missing, and save what `gather` makes of it, as the files `outputs`.
+
+        `follow_up` makes more jobs from the first ones' outcomes, and `gather` gets those too.
+        """
         if self.out and self.resume and not self.overwrite and is_finished(self.out, wanted):
             return load(self.out)  # type: ignore[return-value]
         workers = self.workers or _sensible_workers(len(jobs), sizes)
@@ -84,24 +88,40 @@ class Runner:
             client = (
                 stack.enter_context(pools.connected(self.scheduler)) if self.scheduler else None
             )
+
+            def all_outcomes(folder: Path | None) -> list[Finished | Failed]:
+                first = self._outcomes(jobs, folder, workers, client, [])
+                more = follow_up(first) if follow_up else []
+                return (
+                    self._outcomes([*jobs, *more], folder, workers, client, first)
+                    if more
+                    else first
+                )
+
             if self.out is None:
-                return _gathered(gather, self._outcomes(jobs, None, workers, client))
+                return _gathered(gather, all_outcomes(None))
             space = stack.enter_context(
                 workspace(self.out, wanted, outputs, self.resume, self.overwrite)
             )
-            outcomes = self._outcomes(jobs, space.path, workers, client)
+            outcomes = all_outcomes(space.path)
             results = _gathered(gather, outcomes)
             write_results(results, self.out, wanted)
             space.keep = any(isinstance(outcome, Failed) for outcome in outcomes)
             return results
 
     def _outcomes(
-        self, jobs: Sequence[Job], folder: Path | None, workers: int, client: Any
+        self,
+        jobs: Sequence[Job],
+        folder: Path | None,
+        workers: int,
+        client: Any,
+        first: list[Finished | Failed],
     ) -> list[Finished | Failed]:
-        known: dict[int, Finished | Failed] = {}
+        known: dict[int, Finished | Failed] = dict(enumerate(first))
         if folder and self.resume:
-            for number in range(len(jobs)):
-                if earlier := recall(folder / f"run-{number}"):
+            for number in range(len(first), len(jobs)):
+                earlier = recall(folder / f"run-{number}")
+                if earlier and (earlier.breakdown or not jobs[number].breakdown):  # 0.1 kept none
                     known[number] = earlier
         missing = [(number, job) for number, job in enumerate(jobs) if number not in known]
         if client:
@@ -136,6 +156,13 @@ def _gathered(
 def failure(which: str, failed: Failed) -> Exception:
     told = "\n".join(filter(None, (f"{which} failed: {failed.error}", failed.whose)))
     return (InputError if failed.bad_input else RunError)(told)
+
+
+def one_market_needed(settings: Scenario) -> InputError:
+    return InputError(
+        f"{settings.name}: each seed draws its own queries, so there are no results by query. "
+        "Use --by head, or keep one market with --set generate.seed=1."
+    )
 
 
 def size_of(settings: Scenario, population: Population) -> Size:

@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import product
 from typing import Any
 
@@ -16,15 +16,18 @@ from ...scenarios.keys.experiment_keys import Axis
 from ...scenarios.keys.limits import check_history, check_runs
 from ...scenarios.keys.schema import Scenario
 from ...scenarios.loading import Source, load_scenario
+from ...scenarios.overrides import grouped
 from ...scenarios.reading.inputs import remembers_inputs
 from ..reports.wording import MEASURES, OWN_MEASURES
 from ..results.base import outputs_of
 from ..results.folder import Folder
+from ..results.groups import SUMS
 from ..results.sweep import Sweep
 from ..results.workspace import fingerprint
-from .intervals import mean_and_interval
-from .jobs import Failed, Finished, Job
-from .runner import Runner, failure, log_reader, size_of, warmup_days
+from .intervals import mean_and_interval, paired_columns
+from .jobs import Failed, Finished, Job, in_one_unit
+from .reserves import reserve_search
+from .runner import Runner, failure, log_reader, one_market_needed, size_of, warmup_days
 from .running import Progress
 
 
@@ -36,6 +39,7 @@ def sweep(
     seeds: int = 5,
     warmup: int | None = None,
     advertiser: str | None = None,
+    by: str | Sequence[str] | None = None,
     overrides: Mapping[str, Any] | None = None,
     out: Folder | None = None,
     resume: bool = False,
@@ -50,10 +54,13 @@ def sweep(
     scenario's own `[sweep]` runs. `advertiser` adds one advertiser's results. A run that fails is
     listed in `failures`, and the rest go on. The other arguments are those of `compare`.
 
+    If only "mechanism.reserve" varies and `by` is "query", "head" or a label of queries, it also
+    names each one's best reserve, and checks them all together on new seeds.
+
     >>> sweep("cascade", {"mechanism.reserve": [0, 1]}, seeds=2).runs.shape[0]
     4
     """
-    settings = load_scenario(scenario, overrides)
+    settings = load_scenario(scenario, grouped(overrides, by))
     if not isinstance(vary, Mapping | None):
         raise InputError(f'vary must be a dict, like {{"days": [30, 60]}}, not {vary!r:.60}.')
     if vary:
@@ -79,6 +86,7 @@ def sweep(
                     days_left_out,
                     log_of(point),
                     advertiser=advertiser,
+                    breakdown="groups" if settings.by else "",
                 )
             )
     largest = max(jobs, key=lambda job: check_generated(job.settings))
@@ -87,8 +95,12 @@ def sweep(
     if advertiser is not None and advertiser not in population.names:
         raise unknown_advertiser(settings.name, advertiser, population.names)
 
+    if settings.draws_markets and "query" in (settings.by or ()):
+        raise one_market_needed(settings)
+    reserves = reserve_search(settings, population, jobs)
+
     def gather(outcomes: list[Finished | Failed]) -> Sweep:
-        pairs = list(zip(places, outcomes, strict=True))
+        pairs = list(zip(places, outcomes[: len(places)], strict=True))
         runs = [place | done.row for place, done in pairs if isinstance(done, Finished)]
         failed = [(place, done) for place, done in pairs if isinstance(done, Failed)]
         if not runs:
@@ -102,7 +114,9 @@ def sweep(
             keys=keys,
             warmup=warmup,
             advertiser=advertiser,
-            summary=_summary(table, keys),
+            summary=_summary(in_one_unit(table), keys),
+            groups=_by_group(pairs, keys) if settings.by else pd.DataFrame(),
+            **(reserves.tables(outcomes) if reserves else {}),  # type: ignore[arg-type]
             runs=table,
             failures=pd.DataFrame(errors)
             if errors
@@ -111,7 +125,9 @@ def sweep(
 
     wanted = fingerprint(settings, seeds=seeds, warmup=warmup, advertiser=advertiser)
     sizes = [size_of(largest.settings, population)]
-    return runner.complete(jobs, sizes, wanted, outputs_of(Sweep), gather)
+    return runner.complete(
+        jobs, sizes, wanted, outputs_of(Sweep), gather, reserves.check_jobs if reserves else None
+    )
 
 
 def _axis(key: str, values: Iterable[Any] | Mapping[str, Any]) -> dict[str, Any]:
@@ -152,3 +168,28 @@ def _summary(runs: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
         for measure, samples in zip(measures, rows[measures].to_numpy(float).T, strict=True)
     ]
     return pd.DataFrame(records, columns=[*keys, "measure", "mean", "low", "high", "seeds"])
+
+
+def _by_group(
+    pairs: list[tuple[dict[str, Any], Finished | Failed]], keys: list[str]
+) -> pd.DataFrame:
+    who, points, parts = ["of", "by", "group"], dict[tuple[Any, ...], list[pd.DataFrame]](), []
+    for place, done in pairs:
+        if isinstance(done, Finished):
+            own = done.breakdown["groups"].set_index(who)
+            points.setdefault(tuple(place[key] for key in keys), []).append(own)
+    for point, seeds in points.items():
+        everyone = pd.concat(seeds).index.unique()
+        for of, measures in SUMS.items():
+            some = everyone[everyone.get_level_values("of") == of]
+            numbers = np.array([[own[list(measures)].reindex(some, fill_value=0)] for own in seeds])
+            columns = paired_columns(numbers.astype(float))
+            table = some.repeat(len(measures)).to_frame(index=False)
+            table = table.assign(measure=list(measures) * len(some))
+            table = table.assign(
+                **{name: columns[name].ravel() for name in ("mean", "low", "high")}
+            )
+            parts += [table.assign(**dict(zip(keys, point, strict=True)))[[*keys, *table]]] * bool(
+                len(some)
+            )
+    return pd.concat(parts, ignore_index=True)

@@ -1,7 +1,8 @@
 """A result's finding, checks, facts and tables as text, which terminal and report both show."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
 
 
 @dataclass(frozen=True)
@@ -11,6 +12,7 @@ class Table:
     rows: list[list[str]]  # a cell's second line, if any, is a remark on its first
     note: str = ""
     text_columns: int = 1  # how many, from the left, are not numbers
+    meanings: Mapping[str, str] = field(default_factory=dict)  # of labels in the first column
 
 
 @dataclass(frozen=True)
@@ -36,3 +38,8 @@ class Overview:
     tables: list[Table]
     finding: str = ""  # the answer, in one to three plain sentences
     checks: Sequence[Check] = ()
+
+    def conclusions(self) -> dict[str, Any]:
+        """The finding and the checks, for JSON."""
+        checks = [{"name": c.name, "passed": bool(c.passed), "text": str(c)} for c in self.checks]
+        return {"finding": self.finding, "checks": checks}

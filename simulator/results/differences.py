@@ -1,0 +1,57 @@
+"""How a paired difference is put to a reader. A row has the columns of a comparison's `summary`."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..reports.wording import Measure, amount, amounts, percent, signed
+
+_ROUNDING = 1e-9
+
+
+def is_clear(row: Any) -> bool:
+    """Whether the interval that is shown leaves out zero. With one seed, any difference counts."""
+    kind = "difference" if np.isnan(row.relative) else "relative"
+    low, high = getattr(row, f"{kind}_low"), getattr(row, f"{kind}_high")
+    return bool(abs(row.difference) > _ROUNDING * abs(row.mean) and not low <= 0 <= high)
+
+
+def change(row: Any, verb: str, noun: str = "") -> str:
+    """Like `earns 5.2% less (±1.9)`."""
+    if np.isnan(row.relative):
+        more, size = row.difference > 0, amount(abs(row.difference))
+        margin = amount(row.difference_high - row.difference)
+    else:
+        more, size = row.relative > 0, percent(abs(row.relative))
+        margin = f"{100 * (row.relative_high - row.relative):.1f}"
+    within = "" if np.isnan(row.difference_high) else f"(±{margin})"
+    return " ".join(filter(None, (verb, size, "more" if more else "less", noun, within)))
+
+
+def paired_cells(measure: Measure, rows: pd.DataFrame) -> list[str]:
+    """One measure in each arm: its mean, and under that its difference from the first."""
+    if measure.is_share:
+        changes = [f"{100 * each:+z.1f} pt" for each in rows["difference"]]
+        margins = [f"{100 * each:.1f}" for each in rows["difference_high"] - rows["difference"]]
+    elif rows["relative"].notna().all() and not measure.near_zero:
+        changes = [percent(each, signed=True) for each in rows["relative"]]
+        margins = [f"{100 * each:.1f}" for each in rows["relative_high"] - rows["relative"]]
+    else:
+        changes = signed(rows["difference"])
+        margins = amounts(rows["difference_high"] - rows["difference"])
+    cells = measure.show_all(rows["mean"])
+    for place, (difference, high) in enumerate(rows[["difference", "difference_high"]].to_numpy()):
+        if place and not np.isnan(difference):
+            cells[place] += f"\n{changes[place]}" + f" ±{margins[place]}" * (not np.isnan(high))
+    return cells
+
+
+def with_relative(summary: pd.DataFrame) -> pd.DataFrame:
+    """Version 0.1 saved no relative differences. Those of the means stand in for them."""
+    if "relative" in summary:
+        return summary
+    base = (summary["mean"] - summary["difference"]).abs()
+    base = base.where(base > _ROUNDING * summary["mean"].abs())
+    ends = ("", "_low", "_high")
+    return summary.assign(**{f"relative{end}": summary[f"difference{end}"] / base for end in ends})
