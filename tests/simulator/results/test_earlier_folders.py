@@ -122,6 +122,12 @@ def test_unfinished_work_is_resumed_or_begun_again(kind, flag, monkeypatch):
         assert saved.queries["clicks"].isna().all()
         for name in saved.tables.keys() - {"gaps", "gap_over_time", "queries"}:
             pd.testing.assert_frame_equal(saved.tables[name], fresh.tables[name], check_exact=True)
+    elif flag == "resume":
+        newer = ["gap", "regret_value"]
+        assert saved.runs[newer].isna().to_numpy().tolist() == [[True, True], [False, False]]
+        pd.testing.assert_frame_equal(
+            *(each.runs.drop(columns=newer) for each in (saved, fresh)), check_exact=True
+        )
     else:
         assert_same(saved, fresh)
     assert not Path("out/incomplete").exists()

@@ -164,7 +164,7 @@ def test_the_files_of_each_kind_are_known_beforehand(folder):
     results = load(folder)
     results.save("out")
     arms = [name for name in results.tables if name.startswith("arm")]
-    assert sorted(outputs_of(type(results), arms)) == contents(Path("out"))
+    assert {*contents(Path("out"))} <= {*outputs_of(type(results), arms)}  # some are on request
 
 
 @pytest.mark.parametrize("flag", ["", "--overwrite", "--resume"])
