@@ -28,17 +28,24 @@ def options_for(first: Rules, second: Rules) -> Floats:
 
 
 def either(entrants: Records, options: Floats, page: Records) -> int:
+    if not len(entrants):
+        return 0
     own = options[1 + _FIELDS * (entrants[0].match >= options[0]) :]
-    its_options = numba.carray(_floats_at(signed(own[_OPTIONS])), signed(own[_COUNT]))
+    its_options = _floats_at(signed(own[_OPTIONS]), signed(own[_COUNT]))
     return _call(signed(own[_RULE]), entrants, its_options, page[: signed(own[_SLOTS])])
 
 
 @intrinsic
-def _floats_at(typing_context: Any, address: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.inttoptr(values[0], context.get_value_type(signature.return_type))
+def _floats_at(typing_context: Any, address: Any, count: Any) -> Any:
+    """As `numba.carray`, which needs reference counting. A rule may write to its options."""
 
-    return numba.types.CPointer(numba.float64)(numba.int64), generate
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        array = context.make_array(signature.return_type)(context, builder)
+        data, size = builder.inttoptr(values[0], array.data.type), values[1].type(8)
+        context.populate_array(array, data, [values[1]], [size], size, meminfo=None)
+        return array._getvalue()  # noqa: SLF001 (Numba has no public way)
+
+    return numba.float64[::1](numba.int64, numba.int64), generate
 
 
 @intrinsic

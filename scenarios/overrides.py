@@ -128,7 +128,7 @@ def _changed(node: Any, parent: str, path: list[str], value: Any, key: str) -> A
 
 
 def _with_platforms_own(data: Mapping[str, Any], key: str) -> Mapping[str, Any]:
-    """A change within a platform's mechanism or users starts from the scenario's, if it has none."""
+    """A platform with no mechanism or users of its own starts from the scenario's."""
     section, *path = key.split(".")
     if section != "platforms" or not path or not isinstance(data.get(section), list | tuple):
         return data

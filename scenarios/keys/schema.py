@@ -141,7 +141,8 @@ class Scenario(Options):
         None, "Rivals that share the searches and the budgets; else there is one auctioneer."
     )
     budget_step: Probability | None = described(
-        None, "The most of its budget that an advertiser moves between platforms a night; else 0.05."
+        None,
+        "The most of its budget that an advertiser moves between platforms a night; else 0.05.",
     )
     files: Files = described(Files, "How to read tables.")
     arms: list[ArmSpec] = described(list, "What `compare` runs.")

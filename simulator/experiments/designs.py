@@ -48,7 +48,7 @@ class Trial(NamedTuple):
 
 def _differ(key: str, before: Entry, after: Entry) -> bool:
     old, new = getattr(before, key), getattr(after, key)
-    return bool(old != new and (old == old or new == new))  # noqa: PLR0124 (NaN is "not given")
+    return bool(old != new and (old == old or new == new))
 
 
 class Design(NamedTuple):

@@ -158,7 +158,9 @@ def _run(design: str, treated: Scenario, share: float, job: Job) -> Finished:
     if design == TRUTH:
         for number, (name, arm) in enumerate(zip(ARMS, trial.arms, strict=True)):
             result = finished_run(*arm, None)
-            rows += [(day, number, *own) for day, *own in result.days[["day", *BY_QUERY]].to_numpy()]
+            rows += [
+                (day, number, *own) for day, *own in result.days[["day", *BY_QUERY]].to_numpy()
+            ]
             verdict, gap = result.equilibrium.verdict, result.equilibrium.gap
             ending |= {f"{name} verdict": verdict, f"{name} gap": np.nan if gap is None else gap}
     else:

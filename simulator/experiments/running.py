@@ -186,7 +186,9 @@ def _logging(
 
 
 def _to_the_end(
-    model: "MarketModel | PlatformsModel", progress: Progress | None, checkpoints: Checkpoints | None = None
+    model: "MarketModel | PlatformsModel",
+    progress: Progress | None,
+    checkpoints: Checkpoints | None = None,
 ) -> None:
     while model.running:
         model.step()

@@ -42,8 +42,8 @@ def add_up(
 
     results = {}
     for number, (name, observer) in enumerate(observers.items(), 1):
-        stored = folder and kept(table_of(number, "advertisers"), observer.record.advertiser_blocks())
-        results[name] = observer.result(stored)
+        table, own = table_of(number, "advertisers"), observer.record.advertiser_blocks()
+        results[name] = observer.result(kept(table, own) if folder else None)
     by_day: list[pd.DataFrame] = []
     budgets: list[Floats] = []
 
@@ -138,7 +138,7 @@ def _days(parts: Sequence[pd.DataFrame], across_budgets: pd.DataFrame) -> pd.Dat
 def _verdict(
     results: Mapping[str, Result], regret: pd.DataFrame, gaps: pd.DataFrame, bidders: int
 ) -> Equilibrium:
-    """That of the least settled platform. Regret and the gap take the budgets as they are placed."""
+    """That of the least settled platform. Regret and the gap take budgets as they are placed."""
 
     def settled(name: str) -> tuple[int, int, float]:
         own = results[name].equilibrium

@@ -96,7 +96,9 @@ class _Side(NamedTuple):
             keyword_bid=self.half(both.population.keyword_bid),
         )
         mechanism, crowd = self.settings.mechanism, opening_crowd(self.settings, self.whole)
-        return WhatIf(self.settings, population, mechanism, self.view(both.market), crowd, both.bids)
+        return WhatIf(
+            self.settings, population, mechanism, self.view(both.market), crowd, both.bids
+        )
 
 
 class _Both(CompiledMechanism):
@@ -164,7 +166,7 @@ class _AddedHindsight(Hindsight):
     def _work_out(self, advertisers: list[int]) -> Sequence[Floats] | Floats:
         if any(arm.method is Method.RERUN for arm in self._arms):
             return super()._work_out(advertisers)
-        added = np.add(*(arm.rows(advertisers) for arm in self._arms))
+        added = np.sum([arm.rows(advertisers) for arm in self._arms], axis=0)
         return [
             self._within_budget(own, row, np.append(self.ladder(own), self._day.bid[own]))
             for own, row in zip(advertisers, added, strict=True)

@@ -105,7 +105,9 @@ def _launch(truth: Any, seeds: int, scenario: Mapping[str, Any]) -> str:
     within = f" (95% interval over {over}: {_span(truth.low, truth.high)})"
     within *= truth.high - truth.low > ROUNDING
     if not is_clear(truth.lift, truth.low, truth.high):
-        return f"Launching the change makes no {'clear ' * bool(within)}difference to revenue{within}."
+        return (
+            f"Launching the change makes no {'clear ' * bool(within)}difference to revenue{within}."
+        )
     verb = "raises" if truth.lift > 0 else "lowers"
     return f"Launching the change {verb} revenue by {_lift(truth.lift)[1:]}{within}."
 
@@ -115,7 +117,9 @@ def _advice(truth: Any, designs: list[Any], trusted: str | None, seeds: int) -> 
     if not scored:
         return "No design has an interval to judge. Run more days, or more searches."
     best = min(scored, key=lambda row: (row.design != trusted, abs(row.bias)))
-    reads = f"reads {_lift(best.lift)}, and its interval held the truth in {_held(best, seeds)} tests"
+    reads = (
+        f"reads {_lift(best.lift)}, and its interval held the truth in {_held(best, seeds)} tests"
+    )
     if not trusted:
         return f"Trust no design for this change: the closest, {best.design}, {reads}."
     advice = f"Trust {best.design}: it {reads}"
@@ -175,8 +179,8 @@ def _lifts_table(summary: pd.DataFrame, scenario: Mapping[str, Any]) -> Table:
         for measure, own in summary.groupby("measure", sort=False)
     ]
     note = (
-        f"Under the truth is its 95% interval over the seeds, which covers {seeds_cover(scenario)}. "
-        "Under a design's lift is how often its own interval held the truth."
+        "Under a design's lift is how often its own interval held the truth. Under the truth is "
+        f"its 95% interval over the seeds, which covers {seeds_cover(scenario)}."
     )
     return Table("Lifts in every measure", ["", *summary["design"].unique()], rows, note)
 

@@ -78,7 +78,9 @@ class PlatformsResult(Result):
     def _restore(cls, manifest: Mapping[str, Any], tables: Mapping[str, Any]) -> Self:
         by_platform = {}
         for number, (name, details) in enumerate(manifest["by_platform"].items(), 1):
-            own = {key: tables[saved] for key in TABLES if (saved := table_of(number, key)) in tables}
+            own = {
+                key: tables[saved] for key in TABLES if (saved := table_of(number, key)) in tables
+            }
             by_platform[name] = restored(Result, {**manifest, **details}, own)
         whole = restored(Result, manifest, tables)
         usual = {field.name: getattr(whole, field.name) for field in fields(whole)}
@@ -122,7 +124,11 @@ def saved_in(result: Result, folder: Path) -> Result:
     """A run whose advertisers' tables were left in files, now that it has been saved there."""
     table = result._advertisers  # noqa: SLF001
     assert isinstance(table, StoredTable)
-    moved: dict[str, Any] = {"_advertisers": replace(table, path=folder.absolute() / table.path.name)}
+    moved: dict[str, Any] = {
+        "_advertisers": replace(table, path=folder.absolute() / table.path.name)
+    }
     if isinstance(result, PlatformsResult):
-        moved["by_platform"] = {name: saved_in(own, folder) for name, own in result.by_platform.items()}
+        moved["by_platform"] = {
+            name: saved_in(own, folder) for name, own in result.by_platform.items()
+        }
     return replace(result, **moved)

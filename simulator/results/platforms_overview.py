@@ -26,7 +26,9 @@ def describe_platforms(
     whole: Result, platforms: pd.DataFrame, by_platform: Mapping[str, Result], trends: Trends
 ) -> Overview:
     scenario, late = whole.scenario, trends.late_days
-    size = f"{count(len(whole.roster), 'advertiser')}, {whole.days['searches'].mean():,.0f} searches"
+    size = (
+        f"{count(len(whole.roster), 'advertiser')}, {whole.days['searches'].mean():,.0f} searches"
+    )
     common = wording.setting(scenario).partition(", ")[2]  # users are each platform's own
     facts = [
         ("Market", f"{size} a day, {count(len(whole.days), 'day')}, seed {scenario['seed']}"),
@@ -52,7 +54,7 @@ def _means(platforms: pd.DataFrame, days: Days) -> pd.DataFrame:
     """By platform: daily means, and each as a share of all platforms'."""
     own = platforms[platforms["day"].between(*days)].groupby("platform", sort=False)
     means = own[["searches", "budget", "revenue"]].mean()
-    return means.assign(**{f"{name}_share": ratio(means[name], means[name].sum()) for name in means})
+    return means.assign(**{f"{name}_share": ratio(own, own.sum()) for name, own in means.items()})
 
 
 def _finding(platforms: pd.DataFrame, changes: list[int], late: Days) -> str:
@@ -62,7 +64,7 @@ def _finding(platforms: pd.DataFrame, changes: list[int], late: Days) -> str:
     since, changed = [1, *changes][-2:]
     before = _means(platforms, ((since + changed) // 2, changed - 1))
     moved = (now["budget_share"] - before["budget_share"]).fillna(0.0)
-    loser, winner = moved.idxmin(), moved.idxmax()
+    loser, winner = str(moved.idxmin()), str(moved.idxmax())
     if moved[loser] > -_STILL:
         return f"The change on day {changed} moved almost no budget. {_standing(now, late)}"
 
@@ -78,7 +80,7 @@ def _finding(platforms: pd.DataFrame, changes: list[int], late: Days) -> str:
 
 def _standing(now: pd.DataFrame, late: Days) -> str:
     """Of the platform that earns most for each search."""
-    name = (now["revenue"] / now["searches"]).fillna(0.0).idxmax()
+    name = str((now["revenue"] / now["searches"]).fillna(0.0).idxmax())
     searches, budget, revenue = (
         now[f"{column}_share"][name] for column in ("searches", "budget", "revenue")
     )
@@ -132,7 +134,9 @@ def _checks(whole: Result, platforms: pd.DataFrame, late: Days) -> list[Check]:
         halves = (first, (first + last) // 2), ((first + last) // 2 + 1, last)
         early, later = (_means(platforms, days)["budget_share"] for days in halves)
         moved = float((later - early).abs().sum() / 2)
-        seen = f"{percent(moved)} of them changed platform between the halves of {day_range(*late)}."
+        seen = (
+            f"{percent(moved)} of them changed platform between the halves of {day_range(*late)}."
+        )
         checks.append(Check("Budgets had settled", moved < _STILL, seen, "Use more days."))
     if found.gap is not None:
         seen = f"With budgets as placed, better bids would have gained them {percent(found.gap)}."

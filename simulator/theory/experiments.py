@@ -19,6 +19,8 @@ def cases() -> Iterator[Case]:
 
 
 def _lifts(budget: float) -> list[float]:
-    market = one_query({"kind": "gsp", "reserve": 0.5}, separable(1), 1000, bid=[2], budget=[budget])
+    market = one_query(
+        {"kind": "gsp", "reserve": 0.5}, separable(1), 1000, bid=[2], budget=[budget]
+    )
     tested = experiment(market, {"mechanism.reserve": 1}, share=0.1, designs=_DESIGNS, seeds=1)
     return tested.summary["lift"][tested.summary["measure"] == "revenue"].tolist()

@@ -71,7 +71,7 @@ def by_day(days: pd.DataFrame, warmup: int) -> Figure:
     for name, own in days.groupby("design", sort=False):
         when = own["day"] + (own["day"] - warmup) % 2 * (name == "switchback")
         sums = own.groupby([when, "arm"])[["revenue", "searches"]].sum()
-        rate = (sums["revenue"] / sums["searches"]).unstack()  # noqa: PD010
+        rate = (sums["revenue"] / sums["searches"]).unstack()
         lift, colour = ratio(rate["treated"], rate["control"]) - 1, _COLOURS[str(name)]
         lines[name] = style.line(panel, rate.index, lift, color=colour, lw=1.4)
     panel.axhline(0, color=style.GREY, lw=0.8)

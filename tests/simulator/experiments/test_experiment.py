@@ -29,7 +29,9 @@ DESIGNS = ["traffic-split", "budget-split", "switchback"]
 
 def lone_bidder(budget, **settings):
     mechanism = {"kind": "gsp", "reserve": 0.5}
-    return one_query(mechanism, separable(1), 1000, {"days": 4} | settings, bid=[2], budget=[budget])
+    return one_query(
+        mechanism, separable(1), 1000, {"days": 4} | settings, bid=[2], budget=[budget]
+    )
 
 
 def lifts(tested):

@@ -128,7 +128,9 @@ def test_the_slope_of_the_envelope_is_the_shadow_price_of_an_lp():
 def test_a_platform_that_raises_its_reserve_loses_budget():
     small = {"engine": "expected", "regret": "off", "days": 100, "generate.queries": 40}
     result = run("rival-reserve", small)
-    share = result.platforms.pivot_table("budget", "day", "platform").eval("north / (north + south)")
+    share = result.platforms.pivot_table("budget", "day", "platform").eval(
+        "north / (north + south)"
+    )
     assert share[60] == approx(0.5)
     assert share[100] < 0.45
     assert overview_of(result).finding.startswith("After the change on day 61, north lost budget")
@@ -221,14 +223,18 @@ def test_a_run_resumes_and_opens_again(tmp_path, monkeypatch):
     assert_same(resumed, run(UNLIKE, changes))
     assert_same(load(tmp_path), resumed)
     printed = json.loads(json.dumps(resumed.to_dict(), allow_nan=False))
-    assert sum(own["revenue"] for own in printed["platforms"].values()) == approx(printed["revenue"])
+    assert sum(own["revenue"] for own in printed["platforms"].values()) == approx(
+        printed["revenue"]
+    )
 
 
 def test_sweeps_and_comparisons_are_by_platform_too():
     grid = sweep(TWINS, {"platforms.a.mechanism.reserve": [0.1, 1.5]}, seeds=1)
     means = grid.summary.pivot_table("mean", "platforms.a.mechanism.reserve", "measure")
     assert (means["revenue on a"] + means["revenue on b"]).to_numpy() == approx(means.revenue)
-    assert means["budget on a"][1.5] < means["budget on a"][0.1] == approx(means["budget on b"][0.1])
+    assert (
+        means["budget on a"][1.5] < means["budget on a"][0.1] == approx(means["budget on b"][0.1])
+    )
     both = compare(TWINS, ["gsp", "vcg"], seeds=1, overrides={"platforms.b.mechanism": "gsp"})
     kinds = [own.scenario["mechanism"]["kind"] for own in both.examples["vcg"].by_platform.values()]
     assert kinds == ["vcg", "gsp"]
