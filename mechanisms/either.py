@@ -10,6 +10,7 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba.extending import intrinsic
+from numba.np.arrayobj import populate_array
 
 from .arrays import Floats, Records
 from .base import Rules
@@ -42,7 +43,7 @@ def _floats_at(typing_context: Any, address: Any, count: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         array = context.make_array(signature.return_type)(context, builder)
         data, size = builder.inttoptr(values[0], array.data.type), values[1].type(8)
-        context.populate_array(array, data, [values[1]], [size], size, meminfo=None)
+        populate_array(array, data, [values[1]], [size], size, meminfo=None)
         return array._getvalue()  # noqa: SLF001 (Numba has no public way)
 
     return numba.float64[::1](numba.int64, numba.int64), generate

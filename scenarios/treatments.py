@@ -33,10 +33,10 @@ def treated_scenario(settings: Scenario, treatment: Mapping[str, Any]) -> Scenar
         )
     # Whole tables first, so that "mechanism" does not undo "mechanism.reserve".
     changes = dict(sorted(treatment.items(), key=lambda item: item[0].count(".")))
-    if "mechanism" in changes:
-        chosen = load_scenario(settings, {"mechanism": changes["mechanism"]}).mechanism
-        changes["mechanism"] = chosen.inheriting(settings.mechanism)
-    return load_scenario(settings, changes)
+    treated = load_scenario(settings, changes)
+    if "mechanism" not in changes:
+        return treated
+    return load_scenario(treated, {"mechanism": treated.mechanism.inheriting(settings.mechanism)})
 
 
 def as_plain(treatment: Mapping[str, Any]) -> dict[str, Any]:

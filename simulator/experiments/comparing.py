@@ -15,7 +15,7 @@ from ...scenarios.keys.limits import check_history, check_runs
 from ...scenarios.keys.problems import given_already, warn
 from ...scenarios.loading import Source, load_scenario
 from ...scenarios.reading.inputs import remembers_inputs
-from ..reports.wording import MEASURES
+from ..reports.wording import MEASURES, platform_measures
 from ..results.base import outputs_of
 from ..results.comparison import Comparison
 from ..results.folder import Folder
@@ -108,7 +108,9 @@ def compare(
         return Comparison(
             scenario=settings.to_dict(),
             warmup=warmup,
-            summary=paired_summary(table, [name for name in MEASURES if name in table]),
+            summary=paired_summary(
+                table, [name for name in MEASURES | platform_measures(table) if name in table]
+            ),
             runs=table,
             days=pd.concat(days, ignore_index=True),
             examples=examples,

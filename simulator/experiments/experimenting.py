@@ -56,7 +56,7 @@ def experiment(
 
     >>> tested = experiment("positions", {"mechanism.reserve": 3}, seeds=2)
     >>> round(tested.to_dict()["revenue"]["truth"]["lift"], 3)
-    0.1
+    0.25
     """
     settings = load_scenario(scenario, overrides)
     treated, warmup = treated_scenario(settings, treatment), warmup_days(settings, warmup)

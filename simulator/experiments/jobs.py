@@ -15,7 +15,7 @@ from ...scenarios.keys.schema import Scenario
 from ..equilibrium.verdict import Equilibrium
 from ..results.base import details_of
 from ..results.folder import folder_writers, read_folder
-from ..results.platforms import restored_run
+from ..results.platforms import platform_means, restored_run
 from ..results.result import Result
 from ..results.run_overview import mean_day
 from .running import finished_run
@@ -59,6 +59,7 @@ def execute(job: Job) -> Finished | Failed:
     row = (
         mean_day(result.days[job.warmup :]) | _own_means(result, job) | _ending(result.equilibrium)
     )
+    row |= platform_means(result, job.warmup)
     days = None if job.keep == "means" else result.days
     return Finished(row, days, result if job.keep == "whole" else None, result.versions)
 

@@ -17,7 +17,7 @@ from ...scenarios.keys.limits import check_history, check_runs
 from ...scenarios.keys.schema import Scenario
 from ...scenarios.loading import Source, load_scenario
 from ...scenarios.reading.inputs import remembers_inputs
-from ..reports.wording import MEASURES, OWN_MEASURES
+from ..reports.wording import MEASURES, OWN_MEASURES, platform_measures
 from ..results.base import outputs_of
 from ..results.folder import Folder
 from ..results.sweep import Sweep
@@ -145,7 +145,7 @@ def _point(settings: Scenario, values: Mapping[str, Any]) -> Scenario:
 
 
 def _summary(runs: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
-    measures = [name for name in MEASURES | OWN_MEASURES if name in runs]
+    measures = [name for name in MEASURES | OWN_MEASURES | platform_measures(runs) if name in runs]
     records = [
         (*point, measure, *mean_and_interval(samples), len(rows))
         for point, rows in runs.groupby(keys, sort=False)

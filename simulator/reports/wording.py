@@ -1,7 +1,7 @@
 """How numbers, measures and settings are put to a reader, in the terminal and in reports."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 
@@ -42,6 +42,9 @@ OWN_MEASURES = {
     "own_bid": Measure("Bid"),
 }
 
+# Where there are rival platforms, these are measured on each too, as "revenue on north".
+ON_A_PLATFORM = {"revenue": "Revenue", "budget": "Budget", "clicks": "Clicks", "surplus": "Surplus"}
+
 PLANS = {
     "deterministic": "One bid all day",
     "single_bid": "Single-bid",
@@ -55,6 +58,20 @@ PLANS = {
 CLICK_MODELS = {"separable": "Separable", "markov": "Markov", "position_baseline": "Position alone"}
 
 NOTHING = "–"
+
+
+def platform_measures(names: Iterable[Any]) -> dict[str, Measure]:
+    """Those among these names that are of one platform."""
+    parts = {name: name.partition(" on ") for name in names}
+    return {
+        name: Measure(f"{ON_A_PLATFORM[what]} on {where}")
+        for name, (what, _, where) in parts.items()
+        if where and what in ON_A_PLATFORM
+    }
+
+
+def measure_named(name: Any) -> Measure:
+    return MEASURES.get(name) or platform_measures([name])[name]
 
 
 def amount(number: float) -> str:

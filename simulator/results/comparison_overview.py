@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..reports import wording
 from ..reports.overview import Overview, Table
-from ..reports.wording import MEASURES, amount, count, day_range, percent
+from ..reports.wording import amount, count, day_range, measure_named, percent
 from .run_overview import event_facts, plan_facts, strategies
 
 
@@ -35,7 +35,7 @@ def describe_comparison(
         *((name, f"Left out. {reason}") for name, reason in skipped.items()),
     ]
     rows = [
-        [MEASURES[str(name)].label, *(_compared(row, baseline, runs) for row in group.itertuples())]
+        [measure_named(name).label, *(_compared(row, baseline, runs) for row in group.itertuples())]
         for name, group in summary.groupby("measure", sort=False)
         if group["mean"].notna().any()
     ]
@@ -57,7 +57,7 @@ def _arm(common: Mapping[str, Any], own: Mapping[str, Any], roster: pd.DataFrame
 
 
 def _compared(row: Any, baseline: str, runs: pd.DataFrame) -> str:
-    measure = MEASURES[row.measure]
+    measure = measure_named(row.measure)
     mean = measure.show(row.mean)
     if row.measure.endswith("regret"):  # its units can differ between arms
         own = runs[runs["arm"] == row.arm]

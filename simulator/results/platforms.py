@@ -11,6 +11,7 @@ import pandas as pd
 
 from ..reports.display import without_nan
 from ..reports.overview import Overview
+from ..reports.wording import ON_A_PLATFORM
 from .base import Chart, charts_of, details_of, restored
 from .folder import StoredTable
 from .platforms_overview import describe_platforms
@@ -118,6 +119,14 @@ class PlatformsResult(Result):
 def restored_run(details: Mapping[str, Any], tables: Mapping[str, Any]) -> Result:
     """A run that was stored inside other results."""
     return restored(PlatformsResult if "by_platform" in details else Result, details, tables)
+
+
+def platform_means(result: Result, warmup: int) -> dict[str, float]:
+    """Each platform's mean day after the warm-up; nothing for one market."""
+    if not isinstance(result, PlatformsResult):
+        return {}
+    each = result.platforms[result.platforms["day"] > warmup].groupby("platform", sort=False)
+    return {f"{what} on {name}": own[what].mean() for what in ON_A_PLATFORM for name, own in each}
 
 
 def saved_in(result: Result, folder: Path) -> Result:

@@ -5,7 +5,6 @@ from typing import Any
 
 import pandas as pd
 
-from ...mechanisms.arrays import ratio
 from ...scenarios.keys.changes import change_days
 from ..equilibrium.verdict import NEAR_EQUILIBRIUM
 from ..reports import wording
@@ -54,7 +53,7 @@ def _means(platforms: pd.DataFrame, days: Days) -> pd.DataFrame:
     """By platform: daily means, and each as a share of all platforms'."""
     own = platforms[platforms["day"].between(*days)].groupby("platform", sort=False)
     means = own[["searches", "budget", "revenue"]].mean()
-    return means.assign(**{f"{name}_share": ratio(own, own.sum()) for name, own in means.items()})
+    return means.join((means / means.sum()).add_suffix("_share"))
 
 
 def _finding(platforms: pd.DataFrame, changes: list[int], late: Days) -> str:

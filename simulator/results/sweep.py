@@ -59,6 +59,10 @@ class Sweep(Results):
         return cls(**facts, **{name: tables[name] for name in _TABLES})
 
     def _headlines(self) -> dict[str, wording.Measure]:
+        if not self.advertiser and (each := wording.platform_measures(self.runs)):
+            return {
+                name: own for name, own in each.items() if name.startswith(("revenue", "budget"))
+            }
         market = ("revenue", "surplus", "welfare", "clicks", "price_per_click", "ran_out_share")
         return OWN_MEASURES if self.advertiser else {name: MEASURES[name] for name in market}
 

@@ -30,7 +30,7 @@ DESIGNS = ["traffic-split", "budget-split", "switchback"]
 def lone_bidder(budget, **settings):
     mechanism = {"kind": "gsp", "reserve": 0.5}
     return one_query(
-        mechanism, separable(1), 1000, {"days": 4} | settings, bid=[2], budget=[budget]
+        mechanism, separable(1), 1000, {"days": 8} | settings, bid=[2], budget=[budget]
     )
 
 
@@ -93,8 +93,9 @@ def test_every_design_is_exact_where_nothing_ties_the_arms_together(change):
 
 def test_with_fixed_bids_and_no_budgets_a_sampled_traffic_split_is_unbiased():
     settings = UNTIED | {"generate.seed": 1}
-    tested = experiment(SMALL, RESERVE, overrides=settings, seeds=40, designs="traffic-split")
-    exact = lifts(experiment(SMALL, RESERVE, overrides=settings | EXACT, seeds=1)).truth["revenue"]
+    change = {"mechanism": "first-price"}
+    tested = experiment(SMALL, change, overrides=settings, seeds=40, designs="traffic-split")
+    exact = lifts(experiment(SMALL, change, overrides=settings | EXACT, seeds=1)).truth["revenue"]
     read = tested.runs.query("measure == 'revenue' and design != 'truth'").lift
     assert abs(read.mean() - exact) < 3 * read.sem() < abs(exact) / 4
 
@@ -103,7 +104,6 @@ def test_with_fixed_bids_and_no_budgets_a_sampled_traffic_split_is_unbiased():
     "settings",
     [
         {},
-        {"mechanism.pacing": "throttle"},
         {"budget_rule": "cover-bid", "updates": "in-turn"},
         {"budget_rule": "soft", "strategy": "two-bid", "users": separable(1, 0.5)},
         {"learning": "greedy", "generate.conversion_beta": [2, 6]},
@@ -125,6 +125,15 @@ def test_with_no_change_each_design_is_the_plain_market(settings):
     assert totals(tested, "switchback").to_numpy() == approx(plain, rel=1e-9)
     if not settings.keys() & {"budget_rule", "learning"}:  # a bid and a prior are not divided
         assert totals(tested, "budget-split").to_numpy() == approx(plain / 2, rel=1e-6)
+
+
+def test_one_throttle_serves_both_arms_of_a_traffic_split():
+    settings = EXACT | {"strategy": "fixed", "mechanism.pacing": "throttle"}
+    tested = experiment(SMALL, NOTHING, overrides=settings, seeds=1, designs="traffic-split")
+    plain = totals(tested, "truth").revenue.to_numpy() / 2
+    assert plain[1] < 0.95 * plain[0]
+    # Each match has its own dice, so the two agree only as well as the engine's lattice does.
+    assert totals(tested, "traffic-split").revenue.to_numpy() == approx(plain, rel=0.01)
 
 
 def test_learners_in_a_traffic_split_see_both_arms():
@@ -262,11 +271,11 @@ def test_workers_give_the_same_tables():
     pd.testing.assert_frame_equal(here.days, there.days)
 
 
-@pytest.mark.usefixtures("project")
-def test_the_command_prints_lifts_as_json():
+def test_the_command_prints_lifts_as_json(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     command = "experiment positions --treatment mechanism.reserve=3 --share 0.2 --seeds 2 --json"
     found = json.loads(slotmarket(command).stdout)
-    assert found["revenue"]["truth"]["lift"] == approx(0.1)
-    assert found["revenue"]["traffic-split"]["lift"] == approx(0.1)
+    assert found["revenue"]["truth"]["lift"] == approx(1000 / 800 - 1, abs=1e-4)  # as under VCG
+    assert found["revenue"]["budget-split"]["lift"] == approx(0.25, abs=1e-4)
     assert load(found["out"]).share == 0.2
     assert "--treatment" in slotmarket("experiment positions --treatment 3", status=2).stderr

@@ -138,7 +138,7 @@ def test_a_platform_that_raises_its_reserve_loses_budget():
 
 def test_advertisers_are_only_where_they_have_joined():
     halves = {"platforms.a.adoption": 0.5, "platforms.b.adoption": 0.5, "days": 2}
-    mine = {"advertisers": [{"name": "me", "value": 9, "budget": 5, "platforms": ["b"]}]}
+    mine = {"advertisers": [{"name": "me", "value": 9, "ctr": 1, "budget": 5, "platforms": ["b"]}]}
     result = run(TWINS, halves | mine)
     on_a, on_b = (
         set(own.advertisers.query("budget > 0").advertiser) for own in result.by_platform.values()
@@ -192,8 +192,8 @@ def test_bad_platforms_are_refused(changes, words):
         lambda market: run(market, {"engine": "sampled"}, click_log="clicks.parquet"),
     ],
 )
-@pytest.mark.usefixtures("project")
-def test_what_takes_one_market_says_so(action):
+def test_what_takes_one_market_says_so(action, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     with pytest.raises(InputError, match="takes one market"):
         action(TWINS)
 
