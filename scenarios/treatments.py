@@ -1,6 +1,7 @@
-"""The change that an experiment tests."""
+"""The change that an experiment tests, and who gets it."""
 
 import json
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -12,6 +13,7 @@ from .loading import load_scenario
 # Both arms of a test live through the same days.
 _COMMON = ("days", "seed", "engine", "traffic", "events", "query_log", "platforms", "regret")
 _NO_PART_OF_A_MARKET = ("name", "question", "version", "arms", "sweep")
+_CELLS = 6
 
 
 def treated_scenario(settings: Scenario, treatment: Mapping[str, Any]) -> Scenario:
@@ -37,6 +39,18 @@ def treated_scenario(settings: Scenario, treatment: Mapping[str, Any]) -> Scenar
     if "mechanism" not in changes:
         return treated
     return load_scenario(treated, {"mechanism": treated.mechanism.inheriting(settings.mechanism)})
+
+
+def cells_for(share: float) -> tuple[float, list[int]]:
+    """The share of the market in each cell of a budget split, and each cell's arm: 1 if treated.
+
+    Cells are of one size, because chance costs a small budget more than a large one. The smaller
+    arm has all of its share, in as few cells as leave room for the others.
+    """
+    smaller = min(share, 1 - share)
+    few = math.ceil(round(_CELLS * smaller, 9)) or 1
+    treated = few if share <= 0.5 else _CELLS - few
+    return smaller / few, [0] * (_CELLS - treated) + [1] * treated
 
 
 def as_plain(treatment: Mapping[str, Any]) -> dict[str, Any]:

@@ -1,4 +1,8 @@
-"""Ways to test a change on a live market. Each gives a row for each day and arm."""
+"""Ways to test a change on a live market. Each gives a row for each day and cell.
+
+A cell is a part of the market that is measured on its own. Only a budget split has more than one
+in an arm.
+"""
 
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
@@ -11,9 +15,10 @@ from ...mechanisms.per_query import PerQueryMechanism
 from ...scenarios.building.entries import Entry
 from ...scenarios.building.population import Population, opening_crowd
 from ...scenarios.keys.schema import Scenario
+from ...scenarios.treatments import cells_for
 from ..engines.streams import Purpose, generator
 
-Row = tuple[float, ...]  # the day, 0 for control or 1 for treated, and the totals of `BY_QUERY`
+Row = tuple[float, ...]  # the day, the arm (1 if treated), the cell, and the totals of `BY_QUERY`
 
 
 class Arm(NamedTuple):
@@ -54,9 +59,8 @@ def _differ(key: str, before: Entry, after: Entry) -> bool:
 class Design(NamedTuple):
     run: Callable[[Trial], Iterator[Row]]
     objection: Callable[[Trial], str | None]
-    # Where the arms have bids of their own, a difference between them lasts for days. The analyst
-    # then pools the days into so many blocks.
-    blocks: int | None = None
+    # Cells with bids of their own drift apart for weeks, so their days are no fair sample.
+    by_cell: bool = False
 
 
 # The models are imported only when they run, so that bad input does not wait for Mesa.
@@ -70,7 +74,7 @@ def _traffic_split(trial: Trial) -> Iterator[Row]:
         for day in trial.days:
             by_query = trading.run_day().outcome.by_query
             for arm, own in enumerate(np.hsplit(by_query, 2)):
-                yield day, arm, *own.sum(axis=1)
+                yield day, arm, 1, *own.sum(axis=1)
     finally:
         model.release()
 
@@ -114,19 +118,16 @@ def _same_users(*arms: Arm) -> bool:
 
 
 def _budget_split(trial: Trial) -> Iterator[Row]:
-    """The arms are of one size, because chance costs a small budget more than a large one.
-
-    They do not touch the rest of the market, so that is not run.
-    """
+    """The cells do not touch the rest of the market, so that is not run."""
     from ..market.divided import DividedMarket, Part
 
-    share = min(trial.share, 1 - trial.share)
-    placed = np.full((2, len(trial.control.population.advertisers)), share)
-    market = DividedMarket([Part(*arm, share) for arm in trial.arms], placed)
+    size, arms = cells_for(trial.share)
+    placed = np.full((len(arms), len(trial.control.population.advertisers)), size)
+    market = DividedMarket([Part(*trial.arms[arm], size) for arm in arms], placed)
     try:
         for day in trial.days:
-            for arm, finished in enumerate(market.run_day(placed)):
-                yield day, arm, *finished.outcome.by_query.sum(axis=1)
+            for cell, (arm, ran) in enumerate(zip(arms, market.run_day(placed), strict=True)):
+                yield day, arm, cell + 1 - arms.index(arm), *ran.outcome.by_query.sum(axis=1)
     finally:
         market.release()
 
@@ -149,7 +150,7 @@ def _switchback(trial: Trial) -> Iterator[Row]:
             arm = int(coin + second) % 2
             if yesterday not in (None, arm):
                 markets[arm].restore(_handed_over(markets[1 - arm].state(), markets[arm].state()))
-            yield day, arm, *markets[arm].run_day().outcome.by_query.sum(axis=1)
+            yield day, arm, 1, *markets[arm].run_day().outcome.by_query.sum(axis=1)
             yesterday = arm
 
 
@@ -173,6 +174,6 @@ def _against_switchback(trial: Trial) -> str | None:
 
 DESIGNS = {
     "traffic-split": Design(_traffic_split, _against_traffic_split),
-    "budget-split": Design(_budget_split, lambda trial: None, blocks=4),
+    "budget-split": Design(_budget_split, lambda trial: None, by_cell=True),
     "switchback": Design(_switchback, _against_switchback),
 }

@@ -159,12 +159,13 @@ def _run(design: str, treated: Scenario, share: float, job: Job) -> Finished:
         for number, (name, arm) in enumerate(zip(ARMS, trial.arms, strict=True)):
             result = finished_run(*arm, None)
             rows += [
-                (day, number, *own) for day, *own in result.days[["day", *BY_QUERY]].to_numpy()
+                (day, number, 1, *own) for day, *own in result.days[["day", *BY_QUERY]].to_numpy()
             ]
             verdict, gap = result.equilibrium.verdict, result.equilibrium.gap
             ending |= {f"{name} verdict": verdict, f"{name} gap": np.nan if gap is None else gap}
     else:
         rows += DESIGNS[design].run(trial)
-    days = pd.DataFrame(sorted(rows), columns=["day", "arm", *BY_QUERY]).astype({"day": int})
+    days = pd.DataFrame(sorted(rows), columns=["day", "arm", "cell", *BY_QUERY])
+    days = days.astype({"day": int, "cell": int})
     days["arm"] = pd.Series([ARMS[number] for number in days["arm"]], dtype="str")
     return Finished(ending, days, None, package_versions())

@@ -1,8 +1,11 @@
 """The lift that a test reads, and how far that is from the truth.
 
 A lift is the treated arm's rate ÷ the control's − 1. A test's own interval comes from the daily
-differences between its arms, by the delta method for a ratio and Student's t.
+differences between its arms, or from the scatter of its cells, by the delta method for a ratio and
+Student's t.
 """
+
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
@@ -27,32 +30,63 @@ _FOUR_IN_FIVE = 1 + special.ndtri(0.8) / special.ndtri(0.975)  # margins that a 
 _FEWEST_DAYS = 7
 
 
-def lift_and_margin(top: Floats, bottom: Floats, blocks: int | None = None) -> tuple[float, float]:
-    """The arrays are (2, days), with control first. The margin is half of the 95% interval."""
+def lift_by_days(top: Floats, bottom: Floats) -> tuple[float, float]:
+    """The lift, and half of its 95% interval. The arrays are (2, days), with control first."""
     rates = ratio(top.sum(axis=1), bottom.sum(axis=1))
     control, treated = rates.tolist()
-    if not abs(control) > ROUNDING * abs(treated):
+    if np.isnan(lift := _lift(control, treated)):
         return np.nan, np.nan
-    errors = (top - rates[:, None] * bottom) / bottom.sum(axis=1, keepdims=True)
-    by_day = (errors[1] - errors[0] * treated / control) / abs(control)
-    pooled = np.array_split(by_day, min(blocks or len(by_day), len(by_day)))
-    _, low, high = mean_and_interval(np.array([block.sum() for block in pooled]) * len(pooled))
-    return (treated - control) / abs(control), (high - low) / 2
+    errors = (top - rates[:, None] * bottom) / bottom.mean(axis=1, keepdims=True)
+    _, low, high = mean_and_interval((errors[1] - errors[0] * treated / control) / abs(control))
+    return lift, (high - low) / 2
+
+
+def lift_by_cells(top: Sequence[Floats], bottom: Sequence[Floats]) -> tuple[float, float]:
+    """The same from each arm's totals by cell.
+
+    An arm may have a single cell, so the arms pool their scatter. Its variance is taken to be in
+    proportion to the arm's rate, as a count's is.
+    """
+    control, treated = rates = [float(ratio(top[arm].sum(), bottom[arm].sum())) for arm in (0, 1)]
+    if np.isnan(lift := _lift(control, treated)):
+        return np.nan, np.nan
+    scatter = 0.0
+    for own, among, rate in zip(top, bottom, rates, strict=True):
+        scatter += float(ratio((((own - rate * among) / among.mean()) ** 2).sum(), abs(rate), 0.0))
+    freedom, times = len(top[0]) + len(top[1]) - 2, abs(treated / control)
+    variance = scatter / freedom / abs(control) * (times**2 / len(top[0]) + times / len(top[1]))
+    return lift, float(special.stdtrit(freedom, 0.975) * np.sqrt(variance))
+
+
+def _lift(control: float, treated: float) -> float:
+    return (treated - control) / abs(control) if abs(control) > ROUNDING * abs(treated) else np.nan
+
+
+def _read(design: str, days: pd.DataFrame) -> Iterator[tuple[str, float, float]]:
+    """Each measure's lift and margin in one test."""
+    arms = [days[days["arm"] == arm] for arm in ARMS]
+    if by_cell := design != TRUTH and DESIGNS[design].by_cell:
+        arms = [arm.groupby("cell").sum(numeric_only=True) for arm in arms]
+    else:
+        pairs = min(map(len, arms))  # a switchback's last day may have no partner
+        arms = [arm[:pairs] for arm in arms]
+    for measure, names in _RATES.items():
+        top, bottom = ([arm[name].to_numpy() for arm in arms] for name in names)
+        if by_cell:
+            yield measure, *lift_by_cells(top, bottom)
+        else:
+            lift, margin = lift_by_days(np.array(top), np.array(bottom))
+            yield measure, lift, np.nan if design == TRUTH else margin
 
 
 def read_tests(days: pd.DataFrame, one_market: bool) -> pd.DataFrame:
     """A row for each measure, design and seed, from the days after the warm-up."""
-    days, rows = days.assign(surplus=days["welfare"] - days["revenue"]), []
-    for (design, seed), own in days.groupby(["design", "seed"], sort=False):
-        arms = [own[own["arm"] == arm] for arm in ARMS]
-        pairs = min(map(len, arms))  # a switchback's last day may have no partner
-        for measure, names in _RATES.items():
-            top, bottom = (np.array([arm[name][:pairs] for arm in arms]) for name in names)
-            if design == TRUTH:
-                lift, margin = lift_and_margin(top, bottom)[0], np.nan
-            else:
-                lift, margin = lift_and_margin(top, bottom, DESIGNS[str(design)].blocks)
-            rows.append((measure, design, seed, lift, lift - margin, lift + margin))
+    days = days.assign(surplus=days["welfare"] - days["revenue"])
+    rows = [
+        (measure, design, seed, lift, lift - margin, lift + margin)
+        for (design, seed), own in days.groupby(["design", "seed"], sort=False)
+        for measure, lift, margin in _read(str(design), own)
+    ]
     rows.sort(key=lambda row: list(_RATES).index(row[0]))
     runs = pd.DataFrame(rows, columns=["measure", "design", "seed", "lift", "low", "high"])
     launched = runs["lift"].where(runs["design"] == TRUTH)

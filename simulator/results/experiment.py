@@ -30,7 +30,7 @@ class Experiment(Results):
     skipped: dict[str, str]  # designs that cannot test this change, and why
     summary: pd.DataFrame  # a row for each measure and design, the truth among them
     runs: pd.DataFrame  # a row for each measure, design and seed
-    days: pd.DataFrame  # a row for each design, seed, day and arm
+    days: pd.DataFrame  # a row for each design, seed, day, arm and cell
     launches: pd.DataFrame  # how the bids ended in each run of the truth
     versions: dict[str, str] = field(default_factory=package_versions)
 
@@ -81,7 +81,7 @@ class Experiment(Results):
         return {
             "tests": Chart(
                 "What each test would have said of revenue",
-                "Each line is one test, on one seed, with the 95% interval from its own days. "
+                "Each line is one test, on one seed, with the 95% interval from that test alone. "
                 "A test that is right crosses the black mark of the truth.",
                 partial(designs.tests, runs[runs["design"] != TRUTH]),
             ),

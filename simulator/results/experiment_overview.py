@@ -4,14 +4,15 @@ import json
 import math
 from collections import Counter
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import pandas as pd
 
+from ...scenarios.treatments import cells_for
 from ..equilibrium.verdict import NEAR_EQUILIBRIUM
 from ..reports import wording
 from ..reports.overview import Check, Overview, Table
-from ..reports.wording import MEASURES, NOTHING, count, day_range, percent
+from ..reports.wording import MEASURES, NOTHING, count, day_range
 from .run_overview import event_facts
 
 TRUTH, ARMS = "truth", ("control", "treated")
@@ -20,9 +21,11 @@ ROUNDING = 1e-9
 LABELS = {name: each.label for name, each in MEASURES.items()} | {"impressions": "Ads shown"}
 
 _ENOUGH_SEEDS = 10
+_SMALL_LIFT = 0.02
 _HOW = {
     "traffic-split": "{share} of the searches are treated; the arms share budgets and bids",
-    "budget-split": "each arm has {arm} of the searches and of every budget, and its own bids",
+    "budget-split": "{cells} equal cells, {treated} of them treated, each have {cell} of the "
+    "searches and of every budget, and bids of their own",
     "switchback": "one day of each two is treated, chosen by a coin; bids carry over",
 }
 
@@ -56,8 +59,11 @@ def describe_experiment(
 ) -> Overview:
     seeds, measured = launches["seed"].nunique(), scenario["days"] - warmup
     change = ", ".join(f"{key} = {_written(value)}" for key, value in treatment.items())
-    truth, *designs = summary[summary["measure"] == "revenue"].itertuples()
-    shares = {"share": f"{100 * share:g}%", "arm": f"{100 * min(share, 1 - share):g}%"}
+    revenue = summary[summary["measure"] == "revenue"]
+    (truth, *designs), show = revenue.itertuples(), _Lifts.for_rows(revenue)
+    size, cells = cells_for(share)
+    shares = {"share": f"{100 * share:g}%", "cell": f"{100 * size:.3g}%"}
+    shares |= {"cells": str(len(cells)), "treated": str(sum(cells))}
     span = day_range(warmup + 1, scenario["days"])
     facts = [
         ("Change", change),
@@ -68,14 +74,17 @@ def describe_experiment(
         *((str(row.design), _HOW[str(row.design)].format(**shares)) for row in designs),
         *((name, f"Left out. {reason}") for name, reason in skipped.items()),
     ]
-    finding = _launch(truth, seeds, scenario)
+    finding = _launch(truth, seeds, scenario, show)
     if pd.notna(truth.lift):
-        finding += f" {_advice(truth, designs, design_to_trust(summary), seeds)}"
+        finding += f" {_advice(truth, designs, design_to_trust(summary), seeds, warmup, show)}"
     return Overview(
         scenario["name"],
         f"Which test would tell the truth about {change}?",
         facts,
-        [_revenue_table(truth, designs, seeds, measured), _lifts_table(summary, scenario)],
+        [
+            _revenue_table(truth, designs, seeds, measured, show),
+            _lifts_table(summary, scenario, show),
+        ],
         finding,
         _checks(scenario, launches),
     )
@@ -86,51 +95,69 @@ def _written(value: Any) -> str:
     return text if len(text) <= 80 else f"{text[:79]}…"
 
 
-def _lift(share: float) -> str:
-    return f"{share:+z.2%}" if 0.00005 <= abs(share) < 0.01 else percent(share, signed=True)
+class _Lifts(NamedTuple):
+    """Writes all of a report's lifts to one precision."""
 
+    places: int
 
-def _span(low: float, high: float) -> str:
-    return NOTHING if math.isnan(low) else f"{_lift(low)} to {_lift(high)}"
+    @classmethod
+    def for_rows(cls, rows: pd.DataFrame) -> Self:
+        return cls(2 if rows["lift"].abs().max() < _SMALL_LIFT else 1)
+
+    def one(self, share: float) -> str:
+        return NOTHING if math.isnan(share) else f"{share:+z.{self.places}%}"
+
+    def span(self, row: Any) -> str:
+        return NOTHING if math.isnan(row.low) else f"{self.one(row.low)} to {self.one(row.high)}"
+
+    def bias(self, row: Any) -> str:
+        if math.isnan(row.bias):
+            return NOTHING
+        text = f"{100 * row.bias:+z.{self.places}f} pt"
+        if not math.isnan(row.bias_low):
+            text += f" ±{100 * (row.bias_high - row.bias):.{self.places}f}"
+        return text if is_clear(row.bias, row.bias_low, row.bias_high) else f"no clear bias\n{text}"
 
 
 def _held(row: Any, seeds: int) -> str:
     return NOTHING if math.isnan(row.coverage) else f"{round(row.coverage * seeds)} of {seeds}"
 
 
-def _launch(truth: Any, seeds: int, scenario: Mapping[str, Any]) -> str:
+def _launch(truth: Any, seeds: int, scenario: Mapping[str, Any], show: _Lifts) -> str:
     if math.isnan(truth.lift):
         return "The control earns nothing, so revenue has no lift. The other measures are below."
     over = count(seeds, "seed" if "one market" in seeds_cover(scenario) else "generated market")
-    within = f" (95% interval over {over}: {_span(truth.low, truth.high)})"
+    within = f" (95% interval over {over}: {show.span(truth)})"
     within *= truth.high - truth.low > ROUNDING
     if not is_clear(truth.lift, truth.low, truth.high):
         return (
             f"Launching the change makes no {'clear ' * bool(within)}difference to revenue{within}."
         )
     verb = "raises" if truth.lift > 0 else "lowers"
-    return f"Launching the change {verb} revenue by {_lift(truth.lift)[1:]}{within}."
+    return f"Launching the change {verb} revenue by {show.one(truth.lift)[1:]}{within}."
 
 
-def _advice(truth: Any, designs: list[Any], trusted: str | None, seeds: int) -> str:
+def _advice(
+    truth: Any, designs: list[Any], trusted: str | None, seeds: int, warmup: int, show: _Lifts
+) -> str:
     scored = [row for row in designs if not math.isnan(row.coverage)]
     if not scored:
         return "No design has an interval to judge. Run more days, or more searches."
     best = min(scored, key=lambda row: (row.design != trusted, abs(row.bias)))
-    reads = (
-        f"reads {_lift(best.lift)}, and its interval held the truth in {_held(best, seeds)} tests"
-    )
+    held = f"its interval held the truth in {_held(best, seeds)} tests"
+    reads = f"reads {show.one(best.lift)}, and {held}"
     if not trusted:
         return f"Trust no design for this change: the closest, {best.design}, {reads}."
     advice = f"Trust {best.design}: it {reads}"
     if not math.isnan(best.days_needed):
         advice += f"; it needs about {_days(best.days_needed)} days to find {_sought(truth)}"
+        advice += f", after {count(warmup, 'day')} for bids to settle" * bool(warmup)
     misleading = [
-        f"{row.design} ({_lift(row.lift)})"
+        f"{row.design} ({show.one(row.lift)})"
         for row in scored
         if not row.trusted and is_clear(row.bias, row.bias_low, row.bias_high)
     ]
-    return f"{advice}." + f" {' and '.join(misleading)} would mislead." * bool(misleading)
+    return f"{advice}." + f" Do not trust {' or '.join(misleading)}." * bool(misleading)
 
 
 def _sought(truth: Any) -> str:
@@ -142,19 +169,16 @@ def _days(days: float) -> str:
     return NOTHING if math.isnan(days) else f"{float(f'{days:.2g}'):,.0f}"
 
 
-def _revenue_table(truth: Any, designs: list[Any], seeds: int, measured: int) -> Table:
-    rows = [[TRUTH, _lift(truth.lift), *[""] * 5]]
+def _revenue_table(
+    truth: Any, designs: list[Any], seeds: int, measured: int, show: _Lifts
+) -> Table:
+    rows = [[TRUTH, show.one(truth.lift), *[""] * 5]]
     for row in designs:
-        bias = f"{100 * row.bias:+z.2f} pt"
-        if not is_clear(row.bias, row.bias_low, row.bias_high):
-            bias = NOTHING if math.isnan(row.bias) else f"no clear bias\n{bias}"
-        if not math.isnan(row.bias_low):
-            bias += f" ±{100 * (row.bias_high - row.bias):.2f}"
         scores = _held(row, seeds), _days(row.days_needed), "yes" if row.trusted else "no"
-        rows.append([row.design, _lift(row.lift), _span(row.low, row.high), bias, *scores])
+        rows.append([row.design, show.one(row.lift), show.span(row), show.bias(row), *scores])
     note = (
         f"A test's interval is the 95% one that an analyst would compute from its "
-        f"{count(measured, 'day')}, averaged over the seeds. It covers day-to-day chance, and not "
+        f"{count(measured, 'day')}, averaged over the seeds. It covers chance, and not "
         "the bias. Bias is the lift less the truth, ± the 95% interval over the seeds. The days "
         f"are those after the warm-up that find {_sought(truth)} in four tests of five, and at "
         "least a week. More days do not remove a bias."
@@ -163,16 +187,16 @@ def _revenue_table(truth: Any, designs: list[Any], seeds: int, measured: int) ->
     return Table("Revenue", header, rows, note)
 
 
-def _lifts_table(summary: pd.DataFrame, scenario: Mapping[str, Any]) -> Table:
+def _lifts_table(summary: pd.DataFrame, scenario: Mapping[str, Any], show: _Lifts) -> Table:
     def cell(row: Any) -> str:
         if math.isnan(row.lift):
             return NOTHING
         if row.design == TRUTH:
             clear = is_clear(row.lift, row.low, row.high)
-            first = _lift(row.lift) if clear else "no clear difference"
-            return first + f"\n{_span(row.low, row.high)}" * (row.high - row.low > ROUNDING)
+            first = show.one(row.lift) if clear else "no clear difference"
+            return first + f"\n{show.span(row)}" * (row.high - row.low > ROUNDING)
         held = f"\nheld {row.coverage:.0%}" + ", trusted" * row.trusted
-        return _lift(row.lift) + held * (not math.isnan(row.coverage))
+        return show.one(row.lift) + held * (not math.isnan(row.coverage))
 
     rows = [
         [LABELS[str(measure)], *map(cell, own.itertuples())]
@@ -187,12 +211,12 @@ def _lifts_table(summary: pd.DataFrame, scenario: Mapping[str, Any]) -> Table:
 
 def _checks(scenario: Mapping[str, Any], launches: pd.DataFrame) -> list[Check]:
     seeds, drifting = launches["seed"].nunique(), (launches["verdict"] == "drifting").mean()
-    ends = ", ".join(f"{end} in {times}" for end, times in Counter(launches["verdict"]).items())
+    ends = ", ".join(f"{times} ended {end}" for end, times in Counter(launches["verdict"]).items())
     checks = [
         Check(
             "Bids had settled",
             bool(drifting <= 0.1),
-            f"In the truth's {len(launches)} runs, bids ended {ends}.",
+            f"Of the truth's {len(launches)} runs, {ends}.",
             "The truth may still be moving: use more days.",
         )
     ]

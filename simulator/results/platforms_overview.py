@@ -34,7 +34,7 @@ def describe_platforms(
         ("Assumes", f"{strategies(whole.roster)} bidding, {common}"),
         *((name, _rules(own.scenario)) for name, own in by_platform.items()),
         *event_facts(scenario),
-        ("Chance", "This is one run, with no intervals. `compare` and `sweep` repeat it on seeds."),
+        ("Chance", "This is one run, with no intervals. A comparison or a sweep gives them."),
     ]
     tables = [_platform_table(whole, platforms, by_platform, late), _placing(by_platform, trends)]
     finding = _finding(platforms, change_days(scenario["events"], len(whole.days)), late)

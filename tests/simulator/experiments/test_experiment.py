@@ -9,8 +9,9 @@ from pytest import approx
 from scipy import stats
 
 from slotmarket.mechanisms import PerQueryMechanism
+from slotmarket.scenarios.treatments import cells_for
 from slotmarket.simulator import InputError, experiment, load, run
-from slotmarket.simulator.experiments.lifts import lift_and_margin
+from slotmarket.simulator.experiments.lifts import lift_by_cells, lift_by_days
 from support.folders import slotmarket
 from support.markets import one_query, separable
 from support.results import assert_same
@@ -52,7 +53,7 @@ def test_a_shared_budget_fools_the_traffic_split_and_the_report_says_so():
     assert [found["revenue"][name]["coverage"] for name in DESIGNS] == [0, 1, 1]
     assert found["trust"] == "budget-split"
     assert found["finding"].startswith("Launching the change makes no difference to revenue. Trust")
-    assert found["finding"].endswith("traffic-split (+100.0%) would mislead.")
+    assert found["finding"].endswith("Do not trust traffic-split (+100.0%).")
 
 
 def test_the_truth_is_two_plain_runs():
@@ -124,7 +125,7 @@ def test_with_no_change_each_design_is_the_plain_market(settings):
     assert totals(tested, "traffic-split").to_numpy() == approx(plain, rel=1e-6)
     assert totals(tested, "switchback").to_numpy() == approx(plain, rel=1e-9)
     if not settings.keys() & {"budget_rule", "learning"}:  # a bid and a prior are not divided
-        assert totals(tested, "budget-split").to_numpy() == approx(plain / 2, rel=1e-6)
+        assert totals(tested, "budget-split").to_numpy() == approx(plain * 6 / 8, rel=1e-6)
 
 
 def test_one_throttle_serves_both_arms_of_a_traffic_split():
@@ -160,7 +161,7 @@ def test_a_shared_budget_is_never_overspent_and_a_log_is_dealt_whole():
     treated = tested.days.query("design == 'traffic-split' and arm == 'treated'").searches
     assert treated.nunique() > 1
     assert treated.mean() == approx(100, abs=15)
-    assert totals(tested, "budget-split").revenue.tolist() == [20] * 6
+    assert totals(tested, "budget-split").revenue.tolist() == [60] * 6
 
 
 def test_a_switchback_treats_one_day_of_each_measured_pair():
@@ -173,17 +174,49 @@ def test_a_switchback_treats_one_day_of_each_measured_pair():
 
 def test_an_interval_is_the_paired_t_test_where_the_control_is_steady():
     treated = np.random.default_rng(0).normal(11, 1, 12)
-    lift, margin = lift_and_margin(np.array([np.full(12, 10.0), treated]), np.ones((2, 12)))
+    lift, margin = lift_by_days(np.array([np.full(12, 10.0), treated]), np.ones((2, 12)))
     wanted = stats.ttest_1samp(treated / 10 - 1, 0).confidence_interval()
     assert (lift - margin, lift + margin) == approx(tuple(wanted))
 
 
-@pytest.mark.parametrize("blocks", [None, 4])
-def test_intervals_of_a_ratio_cover_it_95_times_in_100(blocks):
+def test_an_interval_by_cells_is_the_pooled_t_test_where_the_arms_are_level():
+    control, treated = np.array([9.0, 12, 10, 9]), np.array([8.5, 11.5])
+    lift, margin = lift_by_cells([control, treated], [np.ones(4), np.ones(2)])
+    wanted = stats.ttest_ind(treated / 10, control / 10).confidence_interval()
+    assert (lift - margin, lift + margin) == approx(tuple(wanted))
+
+
+@pytest.mark.parametrize("treated_cells", [1, 3])
+def test_intervals_by_cells_cover_a_ratio_95_times_in_100(treated_cells):
+    rng, held = np.random.default_rng(1), 0
+    for _ in range(2000):
+        searches = np.split(rng.poisson(5000, 6), [-treated_cells])
+        clicks = [rng.poisson(own * rate) for own, rate in zip(searches, (0.2, 0.3), strict=True)]
+        lift, margin = lift_by_cells(clicks, searches)
+        held += abs(lift - 0.5) <= margin
+    assert held / 2000 == approx(0.95, abs=0.015)
+
+
+@pytest.mark.parametrize(
+    ("share", "size", "treated"),
+    [
+        (1e-12, 1e-12, 1),
+        (0.1, 0.1, 1),
+        (1 / 6, 1 / 6, 1),
+        (0.2, 0.1, 2),
+        (0.5, 1 / 6, 3),
+        (0.9, 0.1, 5),
+    ],
+)
+def test_the_smaller_arm_of_a_budget_split_has_its_whole_share(share, size, treated):
+    assert cells_for(share) == (approx(size), [0] * (6 - treated) + [1] * treated)
+
+
+def test_intervals_by_days_cover_a_ratio_95_times_in_100():
     rng, held = np.random.default_rng(1), 0
     for _ in range(2000):
         searches = rng.poisson(rng.uniform(500, 1500, 14) * [[9], [1]])
-        lift, margin = lift_and_margin(rng.poisson(searches * [[0.2], [0.3]]), searches, blocks)
+        lift, margin = lift_by_days(rng.poisson(searches * [[0.2], [0.3]]), searches)
         held += abs(lift - 0.5) <= margin
     assert held / 2000 == approx(0.95, abs=0.015)
 
