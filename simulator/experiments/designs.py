@@ -126,7 +126,8 @@ def _budget_split(trial: Trial) -> Iterator[Row]:
     market = DividedMarket([Part(*trial.arms[arm], size) for arm in arms], placed)
     try:
         for day in trial.days:
-            for cell, (arm, ran) in enumerate(zip(arms, market.run_day(placed), strict=True)):
+            finished = market.run_day(placed, recorded=False)
+            for cell, (arm, ran) in enumerate(zip(arms, finished, strict=True)):
                 yield day, arm, cell + 1 - arms.index(arm), *ran.outcome.by_query.sum(axis=1)
     finally:
         market.release()

@@ -15,7 +15,7 @@ from ...scenarios.keys.problems import given_already, warn
 from ...scenarios.keys.schema import RegretOptions, Scenario
 from ...scenarios.loading import Source, load_scenario
 from ...scenarios.reading.inputs import remembers_inputs
-from ...scenarios.treatments import as_plain, treated_scenario
+from ...scenarios.treatments import as_plain, cells_for, treated_scenario
 from ..engines.outcome import BY_QUERY
 from ..results.base import outputs_of
 from ..results.experiment import Experiment
@@ -109,8 +109,10 @@ def experiment(
 
     request = {"the treatment": fingerprint(treated), "share": trial.share, "designs": names}
     wanted = fingerprint(settings, seeds=seeds, warmup=warmup, **request)
-    both = Size(*np.sum([size_of(*arm) for arm in trial.arms], axis=0))
-    return runner.complete(jobs, [both], wanted, outputs_of(Experiment), gather)
+    cells = [size_of(*trial.arms[arm]) for arm in cells_for(trial.share)[1]]  # the largest job
+    return runner.complete(
+        jobs, [Size(*np.sum(cells, axis=0))], wanted, outputs_of(Experiment), gather
+    )
 
 
 def _chosen(designs: Sequence[str] | None) -> list[str]:
@@ -140,7 +142,7 @@ def _check(trial: Trial) -> None:
     for name, arm in zip(ARMS, trial.arms, strict=True):
         if reason := objection(*arm):
             raise InputError(f"{settings.name}, {name}: {reason}")
-    check_history(settings, 2 * len(before.advertisers))
+    check_history(settings, len(before.advertisers))
     smaller = min(trial.share, 1 - trial.share) * before.volume.sum()
     if settings.engine == "sampled" and smaller < 1:
         raise InputError(

@@ -1,7 +1,7 @@
 """Markets side by side that divide one market's searches, and its advertisers' budgets.
 
 Each part is a whole `MarketModel`, with its own auctioneer and users, in which every advertiser
-has a bid of its own. Rival platforms are such parts, and so are the arms of a budget-split test.
+has a bid of its own. Rival platforms are such parts, and so are the cells of a budget-split test.
 They differ only in whether the budgets then move.
 """
 
@@ -45,15 +45,18 @@ class DividedMarket:
             )
             self.markets.append(MarketModel(part.settings, _population=own, _portion=portion))
 
-    def run_day(self, placed: Floats) -> list[FinishedDay]:
+    def run_day(self, placed: Floats, recorded: bool = True) -> list[FinishedDay]:
+        days = []
         for part, market, share in zip(self._parts, self.markets, placed, strict=True):
-            whole, timeline = part.whole.column("budget"), backstage(market).trading.timeline
-            for number, budget in timeline.cast_on(market.day + 1).budgets:
+            whole, (trading, observer) = part.whole.column("budget"), backstage(market)
+            for number, budget in trading.timeline.cast_on(market.day + 1).budgets:
                 whole[number] = budget
             for advertiser, budget in zip(market.advertisers, _share_of(whole, share), strict=True):
                 advertiser.budget = budget
-            market.step()
-        return [backstage(market).observer.last_day for market in self.markets]
+            if recorded:
+                market.step()
+            days.append(observer.last_day if recorded else trading.run_day())
+        return days
 
     def release(self) -> None:
         for market in self.markets:
