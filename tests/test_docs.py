@@ -17,7 +17,7 @@ from slotmarket.simulator.cli import app
 from support import key_reference
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 # These install the project, or keep running until they are stopped.
 NOT_RUN = ("pip install", "dask scheduler", "slotmarket serve")
 
@@ -85,7 +85,10 @@ def test_the_manual_names_every_option_column_and_command():
 
 @pytest.mark.parametrize(
     "name",
-    ["run", "compare", "sweep", "audit", "equilibrium_bids", "landscape", "optimize", "explain"],
+    [
+        *("run", "compare", "sweep", "experiment", "audit"),
+        *("equilibrium_bids", "landscape", "optimize", "explain"),
+    ],
 )
 def test_docstring_examples(name):
     function = getattr(simulator, name)

@@ -19,7 +19,7 @@ from ..reports.wording import MEASURES, platform_measures
 from ..results.base import outputs_of
 from ..results.comparison import Comparison
 from ..results.folder import Folder
-from ..results.result import TABLES
+from ..results.platforms import tables_of_a_run
 from ..results.workspace import fingerprint
 from .intervals import paired_summary
 from .jobs import Failed, Finished, Job
@@ -119,5 +119,6 @@ def compare(
 
     request = {"the arms": {name: fingerprint(arm) for name, arm in arms.items()}}
     wanted = fingerprint(settings, seeds=seeds, warmup=warmup, **request)
-    arm_tables = [f"arm{place + 1}_{name}" for place in range(len(sizes)) for name in TABLES]
+    tables = tables_of_a_run(*arms.values())
+    arm_tables = [f"arm{place + 1}_{name}" for place in range(len(sizes)) for name in tables]
     return runner.complete(jobs, sizes, wanted, outputs_of(Comparison, arm_tables), gather)

@@ -15,7 +15,7 @@ from ...scenarios.reading.inputs import remembers_inputs
 from ..results.base import outputs_of, write_results
 from ..results.folder import Folder, StoredTable
 from ..results.loading import load
-from ..results.platforms import PlatformsResult, platform_tables, saved_in
+from ..results.platforms import PlatformsResult, saved_in, tables_of_a_run
 from ..results.result import Result
 from ..results.workspace import check_resume, fingerprint, is_begun, is_finished, workspace
 from ..whatif.explanation import Explanation, find_query
@@ -73,7 +73,7 @@ def run(
     if settings.platforms:
         from ..market.platforms import platforms_backstage
 
-        outputs = outputs_of(PlatformsResult, platform_tables(len(settings.platforms)))
+        outputs = outputs_of(PlatformsResult, tables_of_a_run(settings))
         with (
             _platforms(settings, population) as rivals,
             workspace(out, wanted, outputs, resume, overwrite) as space,

@@ -9,6 +9,7 @@ from typing import Any, Self
 
 import pandas as pd
 
+from ...scenarios.keys.schema import Scenario
 from ..reports.display import without_nan
 from ..reports.overview import Overview
 from ..reports.wording import ON_A_PLATFORM
@@ -26,8 +27,11 @@ def table_of(number: int, name: str) -> str:
     return f"platform{number}_{name}"
 
 
-def platform_tables(platforms: int) -> list[str]:
-    return [table_of(number + 1, name) for number in range(platforms) for name in TABLES]
+def tables_of_a_run(*scenarios: Scenario) -> list[str]:
+    """All that a run of any of these is saved as."""
+    platforms = max(len(each.platforms or ()) for each in scenarios)
+    own = [table_of(number + 1, name) for number in range(platforms) for name in TABLES]
+    return [*TABLES, "platforms", *own] if own else list(TABLES)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

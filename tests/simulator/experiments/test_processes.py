@@ -14,7 +14,7 @@ import psutil
 import pytest
 
 from slotmarket.mechanisms import GSP
-from slotmarket.simulator import compare, load, run, sweep
+from slotmarket.simulator import compare, experiment, load, run, sweep
 from support.results import assert_same
 
 pytestmark = [pytest.mark.slow, pytest.mark.skipif(os.name != "posix", reason="uses signals")]
@@ -233,6 +233,15 @@ def test_cluster_workers_need_no_shared_disk(cluster, tmp_path):
         scenario, scheduler=cluster[0], progress=lambda *_: log.unlink(missing_ok=True)
     )
     assert_same(remote, local)
+
+
+def test_a_cluster_runs_experiments_and_rival_platforms(cluster, tmp_path):
+    small = {"overrides": {"days": 6, "generate.searches": 5000}, "seeds": 2}
+    remote = {"scheduler": cluster[0], **small}
+    change = {"mechanism": "vcg"}
+    assert_same(experiment("retail", change, **remote), experiment("retail", change, **small))
+    compare("rival-reserve", ["gsp"], out=tmp_path, **remote)
+    assert_same(load(tmp_path), compare("rival-reserve", ["gsp"], **small))
 
 
 def test_cluster_workers_are_sent_a_plugin_file(cluster, tmp_path):

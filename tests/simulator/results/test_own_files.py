@@ -27,6 +27,8 @@ COMMANDS = [
     f"run {SHORT} --set engine=sampled --no-save --click-log out/clicks.parquet",
     f"compare {SHORT} -m gsp --seeds 1 --out out",
     f"sweep {SHORT} --vary mechanism.reserve=0 --seeds 1 --out out",
+    f"experiment {SHORT} --treatment mechanism.reserve=1 --seeds 1 --out out",
+    f'run {SHORT} --set platforms=[{{name="a"}}] --out out',
     "optimize landscape.csv --budget 1 --out out",
     "fit log.csv --out out",
     "import-planner planner.csv --out out",
@@ -152,7 +154,7 @@ def test_each_file_in_the_way_is_named_before_any_work(command, monkeypatch):
 def test_the_files_of_each_kind_are_known_beforehand(folder):
     results = load(folder)
     results.save("out")
-    arms = [name for name in results.tables if name.startswith("arm")]
+    arms = [name for name in results.tables if name.startswith(("arm", "platform"))]
     assert sorted(outputs_of(type(results), arms)) == contents(Path("out"))
 
 
