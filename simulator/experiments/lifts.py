@@ -119,9 +119,12 @@ def score_designs(runs: pd.DataFrame, days_measured: int, has_chance: bool) -> p
 
 
 def _trusted(holds: Floats, bias: tuple[float, float, float], truth: float) -> bool:
-    """Its intervals miss no more than chance explains, and its bias is unclear or small."""
+    """Its bias is unclear or small, and its intervals hold nine times in ten.
+
+    Eight will do where the seeds are so few that chance explains it.
+    """
     if np.isnan(holds).any():
         return False
-    chance = special.bdtr(int(holds.sum()), len(holds), 0.95)
+    by_chance = special.bdtr(int(holds.sum()), len(holds), 0.95) > 0.05
     biased = len(holds) > 1 and is_clear(*bias) and abs(bias[0]) > _SMALL_BIAS * abs(truth)
-    return bool(chance > 0.05 + ROUNDING and not biased)
+    return bool(holds.mean() >= (0.8 if by_chance else 0.9) and not biased)

@@ -152,11 +152,7 @@ def _advice(
     if not math.isnan(best.days_needed):
         advice += f"; it needs about {_days(best.days_needed)} days to find {_sought(truth)}"
         advice += f", after {count(warmup, 'day')} for bids to settle" * bool(warmup)
-    misleading = [
-        f"{row.design} ({show.one(row.lift)})"
-        for row in scored
-        if not row.trusted and is_clear(row.bias, row.bias_low, row.bias_high)
-    ]
+    misleading = [f"{row.design} ({show.one(row.lift)})" for row in scored if not row.trusted]
     return f"{advice}." + f" Do not trust {' or '.join(misleading)}." * bool(misleading)
 
 

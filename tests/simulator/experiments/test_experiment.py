@@ -11,7 +11,7 @@ from scipy import stats
 from slotmarket.mechanisms import PerQueryMechanism
 from slotmarket.scenarios.treatments import cells_for
 from slotmarket.simulator import InputError, experiment, load, run
-from slotmarket.simulator.experiments.lifts import lift_by_cells, lift_by_days
+from slotmarket.simulator.experiments.lifts import lift_by_cells, lift_by_days, score_designs
 from support.folders import slotmarket
 from support.markets import one_query, separable
 from support.results import assert_same
@@ -221,10 +221,40 @@ def test_intervals_by_days_cover_a_ratio_95_times_in_100():
     assert held / 2000 == approx(0.95, abs=0.015)
 
 
+@pytest.mark.parametrize(
+    ("held", "seeds", "bias", "trusted"),
+    [
+        *((1, 2, 0, False), (8, 10, 0, True), (7, 10, 0, False)),
+        *((170, 200, 0, False), (180, 200, 0, True)),
+        *((10, 10, 0.01, True), (10, 10, 0.03, False)),
+    ],
+)
+def test_a_design_is_trusted_if_it_holds_and_its_bias_is_small(held, seeds, bias, trusted):
+    truth = pd.DataFrame({"measure": "revenue", "design": "truth", "lift": [0.2] * seeds})
+    tests = truth.assign(design="switchback", lift=0.2 + bias, holds=np.arange(seeds) < held)
+    runs = pd.concat([truth, tests]).astype({"holds": float}).eval("low = lift - 0.2")
+    assert score_designs(runs.eval("high = lift + 0.2"), 10, True).trusted[1] == trusted
+
+
+def test_a_test_of_the_days_needed_finds_the_lift_four_times_in_five():
+    rng = np.random.default_rng(2)
+
+    def tests(days):
+        arms = (rng.poisson([[400], [408]], (2, days)) for _ in range(1000))
+        return np.array([lift_by_days(own, np.ones((2, days))) for own in arms]).T
+
+    lift, margin = tests(40)
+    read = {"design": "switchback", "lift": lift, "low": lift - margin, "high": lift + margin}
+    runs = pd.concat(map(pd.DataFrame, ({"design": "truth", "lift": [0.02] * 1000}, read)))
+    needed = score_designs(runs.assign(measure="revenue", holds=1.0), 40, True).days_needed[1]
+    lift, margin = tests(int(needed))
+    assert (lift > margin).mean() == approx(0.8, abs=0.05)
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize("strategy", ["fixed", "uniform"])
-def test_with_no_change_intervals_hold_zero_about_95_times_in_100(strategy):
-    tested = experiment(SMALL, NOTHING, overrides={"days": 40, "strategy": strategy}, seeds=200)
+def test_with_no_change_intervals_hold_zero_about_95_times_in_100():
+    learners = {"days": 40, "strategy": "trial-and-error"}  # their cells drift apart the most
+    tested = experiment(SMALL, NOTHING, overrides=learners, seeds=200)
     held = tested.summary.query("measure == 'revenue'").set_index("design").coverage
     assert held[DESIGNS].to_numpy() == approx(0.95, abs=0.046)  # three standard errors
 
