@@ -159,3 +159,10 @@ def _entry(entries: Any, path: list[str], key: str) -> tuple[int, int]:
     hint = suggest(path[0], names)
     fix = hint if hint.endswith("?") else f"Use a name, or an index from 0 to {len(entries) - 1}."
     raise InputError(f"{key}: there is no entry {path[0]!r}. {fix}")
+
+
+def grouped(overrides: Mapping[str, Any] | None, by: Any) -> Mapping[str, Any] | None:
+    """The overrides, with the key `by` if it is given."""
+    if not by or not isinstance(overrides, Mapping | None):
+        return overrides
+    return {**(overrides or {}), "by": by}

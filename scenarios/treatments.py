@@ -12,7 +12,7 @@ from .loading import load_scenario
 
 # Both arms of a test live through the same days.
 _COMMON = ("days", "seed", "engine", "traffic", "events", "query_log", "platforms", "regret")
-_NO_PART_OF_A_MARKET = ("name", "question", "version", "arms", "sweep")
+_NO_PART_OF_A_MARKET = ("name", "question", "version", "arms", "sweep", "by")
 _CELLS = 6
 
 

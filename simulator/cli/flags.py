@@ -29,6 +29,13 @@ Seeds = Annotated[int, typer.Option(metavar="N", help="Runs of each variant.")]
 Warmup = Annotated[
     int | None, typer.Option(metavar="DAYS", help="Days left out. Default: the first half.")
 ]
+By = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="GROUP",
+        help="Show results by a column of your tables, or budgeted, strategy, size, head or query.",
+    ),
+]
 Workers = Annotated[
     int | None, typer.Option(metavar="N", help="Processes. Default: one for each core.")
 ]

@@ -9,8 +9,8 @@ import numpy as np
 from scipy import special
 
 from ...mechanisms.arrays import Flags, Floats, ratio
+from ..reports.wording import NEAR_EQUILIBRIUM
 
-NEAR_EQUILIBRIUM = 0.05  # a gap up to this
 STILL = 0.01  # bids within this share of each other count as the same
 ON_BUDGET = 0.05  # demand within this share of the budget meets it
 _SHORTEST_WINDOW = 6

@@ -17,7 +17,10 @@ from .plots.style import save_figure
 def render_report(overview: Overview, charts: Iterable[Any], versions: Mapping[str, str]) -> str:
     """Each chart has a `title`, a `caption`, a `section` and a `draw` function."""
     drawn = [(chart, _embedded(chart.draw())) for chart in charts]
-    leading = drawn[: bool(overview.finding)]
+    leading = [
+        (chart, image, _embedded(chart.draw.narrow()) if hasattr(chart.draw, "narrow") else "")
+        for chart, image in drawn[: bool(overview.finding)]
+    ]
     sections: dict[str, list[tuple[Any, str]]] = {}
     for chart, image in drawn[len(leading) :]:
         sections.setdefault(chart.section, []).append((chart, image))

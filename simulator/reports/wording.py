@@ -1,38 +1,60 @@
 """How numbers, measures and settings are put to a reader, in the terminal and in reports."""
 
 import math
-from collections.abc import Iterable, Mapping
+import re
+import statistics
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
+
+NEAR_EQUILIBRIUM = 0.05  # a gap up to this
 
 
 class Measure(NamedTuple):
     label: str
     is_share: bool = False
     near_zero: bool = False  # so that a change means little as a percentage
+    meaning: str = ""  # where the label does not say it
 
     def show(self, number: float) -> str:
         return percent(number) if self.is_share else amount(number)
 
+    def show_all(self, numbers: Iterable[float]) -> list[str]:
+        return list(map(percent, numbers)) if self.is_share else amounts(numbers)
 
-# What summaries and comparisons show: the last day's regret, and means of daily columns.
+
+# What summaries and comparisons show: means of daily columns, the gap, and the last day's regret.
 MEASURES = {
     "revenue": Measure("Revenue"),
-    "regret": Measure("Largest regret"),
-    "relative_regret": Measure("  of its best utility", is_share=True),
-    "surplus": Measure("Advertiser surplus"),
-    "welfare": Measure("Welfare"),
-    "welfare_share": Measure("Welfare, of the best", is_share=True),
-    "welfare_lost": Measure("Welfare lost to learning", near_zero=True),
+    "regret": Measure("Largest regret", meaning="the most that one could gain on the last day"),
+    "relative_regret": Measure("Largest regret, of its best", is_share=True),
+    "surplus": Measure("Advertiser surplus", meaning="what clicks are worth, less what they cost"),
+    "welfare": Measure("Welfare", meaning="what all clicks are worth to advertisers"),
+    "welfare_share": Measure(
+        "Welfare, of the best", True, meaning="as a share of what the most valuable pages give"
+    ),
+    "welfare_lost": Measure(
+        "Welfare lost to learning", near_zero=True, meaning="against knowing every click rate"
+    ),
     "ctr_error": Measure("Error in ctr estimates"),
-    "liquid_welfare": Measure("Liquid welfare"),
+    "liquid_welfare": Measure("Liquid welfare", meaning="counts each advertiser up to its budget"),
     "clicks": Measure("Clicks"),
-    "planned_clicks": Measure("Planned clicks"),
+    "planned_clicks": Measure("Planned clicks", meaning="what the mechanism expected of users"),
     "price_per_click": Measure("Price per click"),
     "conversions": Measure("Conversions"),
     "price_per_conversion": Measure("Price per conversion"),
     "read_depth": Measure("Ads read a search"),
     "ran_out_share": Measure("Budgets run out", is_share=True),
     "bid_movement": Measure("Nightly bid move", is_share=True),
+    "gap": Measure(
+        "Equilibrium gap", True, meaning="what advertisers could gain by other bids, of their best"
+    ),
+}
+
+VERDICTS = {
+    "converged": "bids have stopped moving",
+    "hovering": "bids keep moving, with no trend",
+    "cycling": "bids repeat a pattern",
+    "drifting": "bids or totals are still on the move",
 }
 
 OWN_MEASURES = {
@@ -87,6 +109,31 @@ def amount(number: float) -> str:
     return f"{number:z,.{decimals}f}"
 
 
+def amounts(numbers: Iterable[float], sign: str = "") -> list[str]:
+    """With the same decimals for all: enough for a usual one to have three digits."""
+    numbers = list(numbers)
+    sizes = [abs(number) for number in numbers if 1e-9 < abs(number) < math.inf]
+    if sizes and not 1e-4 <= max(sizes) < 1e12:
+        return [f"{n:{sign}.2e}" if math.isfinite(n) else amount(n) for n in numbers]
+    usual = max(statistics.median(sizes), max(sizes) / 100) if sizes else 100
+    decimals = 0 if usual >= 100 else max(2, 2 - math.floor(math.log10(usual)))
+    return [f"{n:{sign}z,.{decimals}f}" if math.isfinite(n) else amount(n) for n in numbers]
+
+
+def signed(numbers: Iterable[float]) -> list[str]:
+    return amounts(numbers, "+")
+
+
+def listed(names: Sequence[str], most: int = 4) -> str:
+    """Like `a, b and c`."""
+    shown = [*names[: most - 1], f"{len(names) - most + 1:,} more"] if len(names) > most else names
+    return " and ".join(filter(None, (", ".join(shown[:-1]), *shown[-1:])))
+
+
+def panel_name(measure: str) -> str:
+    return measure.replace("_", "-")
+
+
 def exact_bid(bid: float) -> str:
     """Five digits, and a plus where the bid must be a little more than those."""
     near = float(f"{bid:.5g}")
@@ -105,6 +152,15 @@ def label(value: Any) -> str:
 
 def margin(size: float) -> str:
     return "" if math.isnan(size) else f" ±{size:,.0f}" if size >= 10 else f" ±{round(size, 9):.2g}"
+
+
+def with_margins(texts: Sequence[str], margins: Iterable[float]) -> list[str]:
+    """Numbers that `amounts` wrote, each with ± its margin to the same decimals."""
+    decimals = max((len(text.partition(".")[2]) for text in texts), default=0)
+    return [
+        text if math.isnan(margin) else f"{text} ±{margin:,.{decimals}f}"
+        for text, margin in zip(texts, margins, strict=True)
+    ]
 
 
 def percent(share: float, signed: bool = False) -> str:
@@ -158,6 +214,21 @@ def _users(settings: Mapping[str, Any]) -> str:
     if kinds := settings.get("kinds"):
         return f"{count(len(kinds), 'kind')} of user"
     return settings["model"].replace("markov", "Markov") + " users"
+
+
+def event_labels(events: Iterable[Mapping[str, Any]], last_day: int) -> dict[int, str]:
+    """A few words for each day on which something begins or ends."""
+    found: dict[int, list[str]] = {}
+    for each in events:
+        if "mechanism" in each:
+            text = each["mechanism"]["kind"]
+            text += f", reserve {own:g}" if (own := each["mechanism"].get("reserve")) else ""
+        else:
+            text = re.sub(r" (on|from) days? [\d–]+$", "", event(each))
+        found.setdefault(each["day"], []).append(text)
+        if "until" in each:
+            found.setdefault(each["until"] + 1, []).append("back to usual")
+    return {day: "; ".join(found[day]) for day in sorted(found) if 1 < day <= last_day}
 
 
 def event(settings: Mapping[str, Any]) -> str:

@@ -1,23 +1,34 @@
 """The result of a comparison."""
 
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cached_property
 from typing import Any, Self
 
 import pandas as pd
 
 from ..reports.display import without_nan
 from ..reports.overview import Overview
-from .base import Chart, Results, charts_of, details_of
-from .comparison_overview import describe_comparison
+from ..reports.trends import FEW
+from .base import Chart, Results, details_of, within
+from .comparison_overview import Compared, arm_labels, describe_comparison
+from .differences import with_relative
 from .folder import package_versions
+from .groups import asked_groups
 from .platforms import restored_run
-from .result import Result
+from .result import Result, charts_like
 from .run_overview import strategies
 
-_TABLES = ("summary", "runs", "days")
+_TABLES = ("summary", "runs", "days", "advertisers", "queries", "groups")
+_PAIRED = ("mean", "low", "high") + tuple(  # noqa: RUF005
+    kind + end for kind in ("difference", "relative") for end in ("", "_low", "_high")
+)
+
+
+def _no_rows(*keys: str) -> Any:
+    """The default of a table that version 0.1 did not save."""
+    columns = dict.fromkeys(("arm", *keys, "measure"), "str") | dict.fromkeys(_PAIRED, "float")
+    return field(default_factory=lambda: pd.DataFrame(columns=list(columns)).astype(columns))
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -33,6 +44,11 @@ class Comparison(Results):
     days: pd.DataFrame  # a row for each arm, seed and day
     examples: dict[str, Result]  # each arm's whole run on the first seed
     skipped: dict[str, str]  # arms that cannot run this market, and why
+    # Like `summary`, for each advertiser, each query, and each group of either.
+    advertisers: pd.DataFrame = _no_rows("advertiser")  # noqa: RUF009
+    queries: pd.DataFrame = _no_rows("query")  # noqa: RUF009
+    groups: pd.DataFrame = _no_rows("of", "by", "group")  # noqa: RUF009
+    _leaders: list[dict[str, Any]] = field(default_factory=list)
     versions: dict[str, str] = field(default_factory=package_versions)
 
     @property
@@ -60,6 +76,8 @@ class Comparison(Results):
                 "baseline": next(iter(self.examples)),
                 "arms": arms,
                 "skipped": self.skipped,
+                **self._overview().conclusions(),
+                **asked_groups(self.scenario, self.groups),
             }
         )
 
@@ -69,16 +87,20 @@ class Comparison(Results):
     def _details(self) -> dict[str, Any]:
         examples = {name: details_of(example) for name, example in self.examples.items()}
         own = {"warmup": self.warmup, "skipped": self.skipped, "seed": self.scenario["seed"]}
-        return own | {"scenario": self.scenario, "examples": examples}
+        return own | {"scenario": self.scenario, "examples": examples, "leaders": self._leaders}
 
     @classmethod
     def _restore(cls, manifest: Mapping[str, Any], tables: Mapping[str, Any]) -> Self:
         examples = {}
         for number, (name, details) in enumerate(manifest["examples"].items(), 1):
-            own = {key.removeprefix(f"arm{number}_"): table for key, table in tables.items()}
+            prefix = f"arm{number}_"
+            own = {
+                key.removeprefix(prefix): tables[key] for key in tables if key.startswith(prefix)
+            }
             examples[name] = restored_run({**manifest, **details}, own)
         parts = {key: manifest[key] for key in ("scenario", "warmup", "skipped", "versions")}
-        return cls(examples=examples, **parts, **{name: tables[name] for name in _TABLES})
+        parts |= {name: tables[name] for name in _TABLES if name in tables}
+        return cls(examples=examples, _leaders=manifest.get("leaders", []), **parts)
 
     def _arms(self) -> dict[str, dict[str, Any]]:
         return {
@@ -86,38 +108,76 @@ class Comparison(Results):
             for name, run in self.examples.items()
         }
 
+    @cached_property
+    def _labels(self) -> dict[str, str]:
+        return arm_labels(self.examples)
+
+    def _labelled(self, table: pd.DataFrame) -> pd.DataFrame:
+        return table.assign(arm=table["arm"].map(self._labels))
+
     def _overview(self) -> Overview:
-        examples = {name: (run.scenario, run.roster) for name, run in self.examples.items()}
+        tables = with_relative(self.summary), self.runs, self.advertisers, self.groups
+        summary, runs, advertisers, groups = map(self._labelled, tables)
+        examples = {self._labels[name]: example for name, example in self.examples.items()}
+        leaders = [own | {"arm": self._labels[own["arm"]]} for own in self._leaders]
         return describe_comparison(
-            self.scenario, self.summary, self.runs, examples, self.skipped, self.warmup
+            Compared(
+                *(self.scenario, self.warmup, summary, runs, advertisers, groups),
+                *(examples, leaders, self.skipped),
+            )
         )
 
     def _charts(self) -> dict[str, Chart]:
         from ..reports.plots import arms
 
-        charts = {
-            "side-by-side": Chart(
-                "Side by side",
-                "Daily means after the warm-up, with 95% intervals over the seeds.",
-                partial(arms.side_by_side, self.summary),
-            ),
-            "differences": Chart(
-                f"Differences from {next(iter(self.examples))}",
-                "Paired by seed, with 95% intervals. Where an interval crosses zero, these seeds "
-                "cannot tell the two apart.",
-                partial(arms.differences, self.summary),
-            ),
-            "by-day": Chart(
-                "Day by day",
-                "Means over the seeds. The shaded days are the warm-up.",
-                partial(arms.by_day, self.days, self.warmup),
-            ),
-        }
-        if len(self.examples) == 1:
-            del charts["differences"]
+        summary, charts = self._labelled(with_relative(self.summary)), {}
+        several = self.runs["seed"].nunique() > 1
+        if len(self.examples) > 1:
+            crossing = "Lines are 95% intervals: one that crosses zero is no clear difference."
+            charts["differences"] = Chart(
+                f"Differences from {summary['arm'].iloc[0]}",
+                crossing if several else "On one seed, so without intervals.",
+                arms.differences(summary),
+            )
+            charts["gains"] = self._gains_chart()
+        charts["side-by-side"] = Chart(
+            "Side by side",
+            "Daily means after the warm-up" + ", with 95% intervals over the seeds" * several + ".",
+            arms.side_by_side(summary),
+        )
+        charts["by-day"] = Chart(
+            "Day by day",
+            "Means over the seeds." + " The shaded days are the warm-up." * bool(self.warmup),
+            arms.by_day(self._labelled(self.days), self.warmup),
+        )
+        first = next(iter(self.examples.values()))
         for number, (name, example) in enumerate(self.examples.items(), 1):
-            prefix = f"{number}-{re.sub(r'[^a-z0-9]+', '-', name.lower())[:40].strip('-')}"
-            for key, chart in charts_of(example).items():
-                if key != "revenue":
-                    charts[f"{prefix}-{key}"] = chart._replace(section=f"{name}, first seed")
+            own = charts_like(example, first)
+            del own["revenue"]
+            charts |= within(number, name, f"{self._labels[name]}, first seed", own)
         return charts
+
+    def _gains_chart(self) -> Chart:
+        from ..reports.plots import arms
+
+        table, where = self.advertisers, ""
+        if table.empty or "advertiser" not in table:
+            table, where = self._first_seeds_advertisers(), ", on the first seed"
+        caption = (
+            "Surplus is what clicks are worth, less what they cost."
+            if table["advertiser"].nunique() <= FEW
+            else "A dot is an advertiser, and its size is its amount. Changes stop at ±100%."
+        )
+        return Chart(f"Who gains{where}", caption, arms.gains(self._labelled(table)))
+
+    def _first_seeds_advertisers(self) -> pd.DataFrame:
+        parts: list[pd.DataFrame] = []
+        for name, example in self.examples.items():
+            late = example.advertisers[example.advertisers["day"] > self.warmup]
+            own = late.groupby("advertiser", sort=False)[["spend", "welfare"]].mean()
+            own = own.assign(surplus=own.pop("welfare") - own["spend"])
+            long = own.melt(var_name="measure", value_name="mean", ignore_index=False)
+            long = long.set_index("measure", append=True)
+            before = (parts[0] if parts else long)["mean"].reindex(long.index, fill_value=0)
+            parts.append(long.assign(arm=name, difference=long["mean"] - before))
+        return pd.concat(parts).assign(difference_high=float("nan")).reset_index()

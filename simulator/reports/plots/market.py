@@ -1,129 +1,164 @@
 """Figures of one run. A few advertisers get a line each; many are shown as a spread."""
 
+from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 from matplotlib.ticker import NullFormatter
 
-from ....mechanisms.arrays import Floats
+from ....mechanisms.arrays import Floats, Integers
 from ..trends import FEW, RUN_OUT_MARKS, TIMES, Trends
 from ..wording import day_range
 from . import style
+from .layout import Layout
+
+Events = Mapping[int, str]
 
 _REFERENCE_LINES = {"lowest-envy-free": "--", "highest-envy-free": ":", "greedy-nash": "--"}
 
 
-def revenue(days: pd.DataFrame, references: pd.DataFrame, changes: list[int]) -> Figure:
-    figure, (money, clicks) = style.panels(2)
+def revenue(days: pd.DataFrame, references: pd.DataFrame, events: Events) -> Layout:
+    def money(panel: Axes) -> None:
+        dashed: Any = {"ls": (0, (4, 3)), "zorder": 3}
+        shown = {
+            "Welfare": style.line(panel, day, days["welfare"], color=style.colour(2)),
+            "Liquid welfare": style.line(
+                panel, day, days["liquid_welfare"], color=style.colour(5), **dashed
+            ),
+            "Revenue": style.line(panel, day, days["revenue"], color=style.colour(1)),
+        }
+        for kind, spent in references.groupby("equilibrium")["spend"].sum().items():
+            look: Any = {"color": style.colour(1), "lw": 1, "ls": _REFERENCE_LINES[str(kind)]}
+            shown[f"{kind} revenue"] = panel.plot([0.5, len(day) + 0.5], [spent] * 2, **look)[0]
+        style.daily(panel, "Revenue and welfare", events=events)
+        style.key(panel, shown)
+
+    def clicks(panel: Axes) -> None:
+        shown = {"Clicks": style.line(panel, day, days["clicks"], color=style.colour(0))}
+        if (planned := days["planned_clicks"]).notna().any():
+            shown["Planned clicks"] = style.line(panel, day, planned, color=style.GREY, ls="--")
+        style.daily(panel, "Clicks", events=events)
+        style.key(panel, shown)
+
     day = days["day"]
-    shown = {
-        "Welfare": style.line(money, day, days["welfare"], color=style.colour(2)),
-        "Liquid welfare": style.line(
-            money, day, days["liquid_welfare"], color=style.colour(5), ls=(0, (4, 3)), zorder=3
-        ),
-        "Revenue": style.line(money, day, days["revenue"], color=style.colour(1)),
-        "Clicks": style.line(clicks, day, days["clicks"], color=style.colour(0)),
-    }
-    if days["planned_clicks"].notna().any():
-        planned = days["planned_clicks"]
-        shown["Planned clicks"] = style.line(clicks, day, planned, color=style.GREY, ls="--")
-    for kind, spent in references.groupby("equilibrium")["spend"].sum().items():
-        look: Any = {"color": style.colour(1), "lw": 1, "ls": _REFERENCE_LINES[str(kind)]}
-        shown[f"{kind} revenue"] = money.plot([0.5, len(day) + 0.5], [spent] * 2, **look)[0]
-    shown |= style.mark_events(figure, changes)
-    style.daily(money, "Revenue and welfare")
-    style.daily(clicks, "Clicks")
-    style.legend(figure, list(shown.values()), list(shown))
-    return figure
+    return Layout({"revenue": money, "clicks": clicks})
 
 
-def bids(trends: Trends, references: pd.DataFrame, changes: list[int]) -> Figure:
-    figure, (absolute, relative) = style.panels(2)
-    bid, shown, names = trends.bids, trends.shown, trends.late.index
-    (_lines if len(names) <= FEW else _spread)(relative, trends.bid_share)
-    handles, marks = _lines(absolute, bid), style.mark_events(figure, changes)
-    for kind, rows in references.groupby("equilibrium"):
-        look: Any = {"lw": 0.8, "ls": _REFERENCE_LINES[str(kind)]}
-        for number, level in enumerate(rows["bid"].to_numpy()[shown]):
-            absolute.plot([0.5, len(bid) + 0.5], [level] * 2, color=style.colour(number), **look)
-        marks[str(kind)] = Line2D([], [], color=style.GREY, **look)
-    style.legend(figure, [*handles, *marks.values()], [*names[shown], *marks])
-    everyone = len(shown) == len(names)
-    style.daily(absolute, "Bids" if everyone else f"Bids of the {len(shown)} largest spenders")
-    style.daily(
-        relative, "Bid as a share of value" + ("" if everyone else f", all {len(names):,}"), True
-    )
-    return figure
+def bids(trends: Trends, references: pd.DataFrame, events: Events, smooth_over: int) -> Layout:
+    def absolute(panel: Axes) -> None:
+        entries = _named_lines(panel, trends.bids, trends, trends.shown, smooth_over)
+        for kind, rows in references.groupby("equilibrium"):
+            look: Any = {"lw": 0.8, "ls": _REFERENCE_LINES[str(kind)]}
+            for number, level in enumerate(rows["bid"].to_numpy()[trends.shown]):
+                ends = [0.5, len(trends.bids) + 0.5]
+                panel.plot(ends, [level] * 2, color=style.colour(number), **look)
+            entries[str(kind)] = Line2D([], [], color=style.GREY, **look)
+        heading = "Bids" if few else f"Bids of {len(trends.shown)} large spenders"
+        style.daily(panel, heading, events=events)
+        style.key(panel, entries)
+
+    def relative(panel: Axes) -> None:
+        if few:
+            shares = trends.bid_share
+            style.key(panel, _named_lines(panel, shares, trends, trends.shown, smooth_over))
+        else:
+            _spread(panel, trends.bid_share)
+        heading = "Bid as a share of value" + ("" if few else f", all {len(trends.late):,}")
+        style.daily(panel, heading, True, events)
+
+    few = len(trends.late) <= FEW
+    return Layout({"bids": absolute, "bid-share": relative})
 
 
-def spend(trends: Trends) -> Figure:
+def spend(trends: Trends) -> Layout:
+    def by_day(panel: Axes) -> None:
+        if len(late) <= FEW:
+            style.key(panel, _named_lines(panel, trends.spend_share, trends, trends.budgeted))
+        else:
+            _spread(panel, trends.spend_share)
+        panel.axhline(1, color=style.GREY, lw=0.8, ls=":")
+        style.daily(panel, "Spend as a share of budget", is_share=True)
+
+    def each(panel: Axes) -> None:
+        x, y = late["budget"].replace(0, np.nan).to_numpy(), late["spend"].to_numpy()  # 0: it left
+        size, alpha = (14, 0.6) if len(x) < 1000 else (4, 0.2)
+        panel.scatter(x, y / x, size, style.GREY, alpha=alpha, lw=0, rasterized=len(x) > 500)
+        named = {
+            name: panel.scatter(x[place], y[place] / x[place], color=colour_of(trends, name))
+            for place, name in enumerate(late.index)
+            if name in trends.named
+        }
+        panel.axhline(1, color=style.GREY, lw=0.8, ls=":")
+        style.title(panel, f"Each advertiser, {day_range(*trends.late_days)}")
+        panel.set_xlabel("Budget")
+        if np.nanmax(x) > 20 * np.nanmin(x):
+            panel.set_xscale("log")
+            panel.xaxis.set_minor_formatter(NullFormatter())
+        style.numbers(panel.xaxis)
+        style.numbers(panel.yaxis, is_share=True)
+        panel.set_ylim(0, 1.08 * max(1, np.nanmax(y / x)))
+        style.key(panel, named)
+
     late = trends.late.iloc[trends.budgeted]
     if not late["budget"].any():
-        return _empty("No advertiser has a budget to spend.")
-    figure, (by_day, each) = style.panels(2)
-    x, y = late["budget"].replace(0, np.nan).to_numpy(), late["spend"].to_numpy()  # 0 if it left
-    if len(late) <= FEW:
-        # With few advertisers in all, each keeps the colour that it has in the other figures.
-        numbers: Any = trends.budgeted if len(trends.late) <= FEW else range(len(late))
-        colours = [style.colour(number) for number in numbers]
-        style.legend(figure, _lines(by_day, trends.spend_share, colours), list(late.index))
-        each.scatter(x, y / x, c=colours, zorder=3)
-    else:
-        _spread(by_day, trends.spend_share)
-        size, alpha = (14, 0.6) if len(x) < 1000 else (4, 0.2)
-        each.scatter(x, y / x, size, style.colour(0), alpha=alpha, lw=0, rasterized=len(x) > 500)
-    for panel in (by_day, each):
-        panel.axhline(1, color=style.GREY, lw=0.8, ls=":")
-    style.daily(by_day, "Spend as a share of budget", is_share=True)
-    style.title(each, f"Each advertiser, {day_range(*trends.late_days)}")
-    each.set_xlabel("Budget")
-    if np.nanmax(x) > 20 * np.nanmin(x):
-        each.set_xscale("log")
-        each.xaxis.set_minor_formatter(NullFormatter())
-    style.numbers(each.xaxis)
-    style.numbers(each.yaxis, is_share=True)
-    each.set_ylim(0, 1.08 * max(1, np.nanmax(y / x)))
-    return figure
+        return _empty("spend", "No advertiser has a budget to spend.")
+    return Layout({"spend": by_day, "spend-by-budget": each})
 
 
-def run_out(trends: Trends) -> Figure:
+def run_out(trends: Trends) -> Layout:
+    def within_day(panel: Axes) -> None:
+        curves = {
+            f"Day {day}": panel.step(TIMES, curve, where="post", **look)[0]
+            for (day, curve), look in zip(trends.run_out_curves.items(), looks(), strict=False)
+        }
+        style.title(panel, "Budgets run out, through the day")
+        style.time_of_day(panel)
+        style.numbers(panel.yaxis, is_share=True)
+        panel.set_ylim(0, min(1.15, 1.25 * shares.max()))
+        style.key(panel, curves, joins=False)
+
+    def by_day(panel: Axes) -> None:
+        day = np.arange(1, len(shares) + 1)
+        lines = {
+            name: style.line(panel, day, column, **look)
+            for name, column, look in zip(RUN_OUT_MARKS, shares.T, looks(), strict=True)
+        }
+        style.daily(panel, "Budgets run out, day by day", is_share=True)
+        panel.set_ylim(0, min(1.15, 1.25 * shares.max()))
+        style.key(panel, lines, joins=False)
+
+    def looks() -> list[dict[str, Any]]:
+        """Without colours, which stand for advertisers."""
+        return [{"color": style.ink(), "alpha": alpha, "lw": 1.4} for alpha in (0.25, 0.55, 1)]
+
     shares = trends.run_out_by_day
     if not shares.any():
-        return _empty("No budget stopped an advertiser on any day.")
-    figure, (within_day, by_day) = style.panels(2)
-    for number, (day, curve) in enumerate(trends.run_out_curves.items()):
-        within_day.step(TIMES, curve, where="post", color=style.colour(number), label=f"Day {day}")
-    style.title(within_day, "Budgets run out, through the day")
-    style.time_of_day(within_day)
-    style.numbers(within_day.yaxis, is_share=True)
-    within_day.legend(frameon=False, fontsize=9, loc="upper left")
-
-    lines = _lines(by_day, shares, ["#333333", "#888888", "#c0c0c0"])
-    style.daily(by_day, "Budgets run out, day by day", is_share=True)
-    by_day.legend(
-        lines,
-        list(RUN_OUT_MARKS),
-        frameon=False,
-        fontsize=8,
-        ncols=3,
-        loc="upper center",
-        columnspacing=1,
-    )
-    for panel in (within_day, by_day):
-        panel.set_ylim(0, min(1.15, 1.25 * shares.max()))
-    return figure
+        return _empty("run-out", "No budget stopped an advertiser on any day.")
+    return Layout({"run-out": within_day, "run-out-by-day": by_day})
 
 
-def _lines(panel: Axes, table: Floats, colours: Any = style.COLOURS) -> list[Any]:
-    day = np.arange(1, len(table) + 1)
-    return [
-        style.line(panel, day, column, color=shade, lw=1.4)
-        for column, shade in zip(table.T, colours, strict=False)
-    ]
+def colour_of(trends: Trends, name: str) -> str:
+    """The same in every figure."""
+    return style.colour(trends.named.index(name)) if name in trends.named else style.GREY
+
+
+def _named_lines(
+    panel: Axes, table: Floats, trends: Trends, whose: Integers, smooth_over: int = 1
+) -> dict[str, Any]:
+    day, lines = np.arange(1, len(table) + 1), {}
+    for column, name in zip(table.T, trends.late.index[whose], strict=True):
+        colour, shown = colour_of(trends, name), column
+        if smooth_over > 1:
+            points: Any = [np.column_stack((day, column))]
+            panel.add_collection(LineCollection(points, colors=colour, lw=0.6, alpha=0.25))
+            shown = pd.Series(column).rolling(smooth_over, 1, center=True).mean().to_numpy()
+        lines[name] = style.line(panel, day, shown, color=colour, lw=1.4)
+    return lines
 
 
 def _spread(panel: Axes, table: Floats) -> None:
@@ -131,13 +166,13 @@ def _spread(panel: Axes, table: Floats) -> None:
     if len(table) == 1:  # give a single day some width
         day, table = np.array([0.8, 1.2]), np.repeat(table, 2, axis=0)
     low, lower, median, upper, high = table.T
-    panel.fill_between(day, low, high, color=style.GREY, alpha=0.15, lw=0, label="Middle 90%")
-    panel.fill_between(day, lower, upper, color=style.GREY, alpha=0.35, lw=0, label="Middle half")
-    panel.plot(day, median, color="black", lw=1.4, label="Median")
-    panel.legend(frameon=False, fontsize=8, ncols=3, loc="upper center", borderaxespad=0)
+    shown = {
+        "Middle 90%": panel.fill_between(day, low, high, color=style.GREY, alpha=0.15, lw=0),
+        "Middle half": panel.fill_between(day, lower, upper, color=style.GREY, alpha=0.35, lw=0),
+        "Median": panel.plot(day, median, color=style.ink(), lw=1.4)[0],
+    }
+    style.key(panel, shown)
 
 
-def _empty(reason: str) -> Figure:
-    figure, (panel,) = style.panels(1, height=0.6)
-    style.remark(panel, reason)
-    return figure
+def _empty(name: str, reason: str) -> Layout:
+    return Layout({name: partial(style.remark, text=reason)}, height=0.6)
