@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import partial
 from typing import Any, Self
 
 import pandas as pd
@@ -83,18 +82,18 @@ class Experiment(Results):
                 "What each test would have said of revenue",
                 "Each line is one test, on one seed, with the 95% interval from that test alone. "
                 "A test that is right crosses the black mark of the truth.",
-                partial(designs.tests, runs[runs["design"] != TRUTH]),
+                designs.tests(runs[runs["design"] != TRUTH]),
             ),
             "measures": Chart(
                 "Every measure",
                 "Mean lifts. A design's bar is the usual 95% interval of a single test. The "
                 f"truth's is over the seeds, and covers {seeds_cover(self.scenario)}.",
-                partial(designs.measures, self.summary, LABELS),
+                designs.measures(self.summary, LABELS),
             ),
             "by-day": Chart(
                 "The lift in revenue, day by day",
                 "Pooled over the seeds, and for a switchback over two days. The shaded days are "
                 "the warm-up. A line that still moves after them needs a longer one.",
-                partial(designs.by_day, self.days, self.warmup),
+                designs.by_day(self.days, self.warmup),
             ),
         }

@@ -2,17 +2,16 @@
 
 import json
 import math
-from collections import Counter
 from collections.abc import Mapping
 from typing import Any, NamedTuple, Self
 
 import pandas as pd
 
 from ...scenarios.treatments import cells_for
-from ..equilibrium.verdict import NEAR_EQUILIBRIUM
 from ..reports import wording
 from ..reports.overview import Check, Overview, Table
 from ..reports.wording import MEASURES, NOTHING, count, day_range
+from . import checks
 from .run_overview import event_facts
 
 TRUTH, ARMS = "truth", ("control", "treated")
@@ -43,7 +42,7 @@ def design_to_trust(summary: pd.DataFrame) -> str | None:
 
 
 def seeds_cover(scenario: Mapping[str, Any]) -> str:
-    if "generate" in scenario and "seed" not in scenario["generate"]:
+    if checks.draws_markets(scenario):
         return "the differences between generated markets, and chance within them"
     return "chance within this one market"
 
@@ -126,7 +125,7 @@ def _held(row: Any, seeds: int) -> str:
 def _launch(truth: Any, seeds: int, scenario: Mapping[str, Any], show: _Lifts) -> str:
     if math.isnan(truth.lift):
         return "The control earns nothing, so revenue has no lift. The other measures are below."
-    over = count(seeds, "seed" if "one market" in seeds_cover(scenario) else "generated market")
+    over = count(seeds, "generated market" if checks.draws_markets(scenario) else "seed")
     within = f" (95% interval over {over}: {show.span(truth)})"
     within *= truth.high - truth.low > ROUNDING
     if not is_clear(truth.lift, truth.low, truth.high):
@@ -206,30 +205,18 @@ def _lifts_table(summary: pd.DataFrame, scenario: Mapping[str, Any], show: _Lift
 
 
 def _checks(scenario: Mapping[str, Any], launches: pd.DataFrame) -> list[Check]:
-    seeds, drifting = launches["seed"].nunique(), (launches["verdict"] == "drifting").mean()
-    ends = ", ".join(f"{times} ended {end}" for end, times in Counter(launches["verdict"]).items())
-    checks = [
-        Check(
-            "Bids had settled",
-            bool(drifting <= 0.1),
-            f"Of the truth's {len(launches)} runs, {ends}.",
-            "The truth may still be moving: use more days.",
-        )
+    arms = {f"the {arm} market": own for arm, own in launches.groupby("arm")}
+    gaps = {name: own["gap"].mean() for name, own in arms.items()}
+    remedy = checks.better_bidders(scenario, scenario["strategy"]["kind"])
+    seeds = launches["seed"].nunique()
+    usual = [
+        checks.settled(scenario, {name: own["verdict"] for name, own in arms.items()}),
+        checks.near_equilibrium(scenario, gaps, remedy),
     ]
-    if len(gaps := launches.dropna(subset="gap")):
-        each = " and ".join(f"{row.gap:.1%} in the {row.arm} market" for row in gaps.itertuples())
-        checks.append(
-            Check(
-                "Bidders were near their best",
-                bool((gaps["gap"] <= NEAR_EQUILIBRIUM).all()),
-                f"On the first seed, better bids would have gained them {each}.",
-                'Real bidders might answer the change otherwise: try strategy = "no-regret".',
-            )
-        )
     if scenario["engine"] == "expected":
-        seen = "The expected engine has none, so a test's interval covers only the moves of bids."
-        remedy = 'For intervals and the days needed, set engine = "sampled".'
-        return [*checks, Check("Chance was simulated", False, seen, remedy)]
+        seen = "The expected engine has none, so a test's interval shows little."
+        remedy = f"For intervals and the days needed: {checks.setting('engine', 'sampled')}"
+        return [*usual, Check("Chance was simulated", False, seen, remedy)]
     seen = f"Each design was tried {count(seeds, 'time')}."
     remedy = f"So few cannot tell a good interval from a poor one: use --seeds {_ENOUGH_SEEDS}."
-    return [*checks, Check("Enough seeds", seeds >= _ENOUGH_SEEDS, seen, remedy)]
+    return [*usual, Check("Enough seeds", seeds >= _ENOUGH_SEEDS, seen, remedy)]

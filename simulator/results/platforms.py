@@ -1,9 +1,7 @@
 """The result of a run on rival platforms."""
 
-import re
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, fields, replace
-from functools import partial
 from pathlib import Path
 from typing import Any, Self
 
@@ -12,14 +10,14 @@ import pandas as pd
 from ...scenarios.keys.schema import Scenario
 from ..reports.display import without_nan
 from ..reports.overview import Overview
-from ..reports.wording import ON_A_PLATFORM
-from .base import Chart, charts_of, details_of, restored
+from ..reports.wording import ON_A_PLATFORM, event_labels
+from .base import Chart, charts_of, details_of, restored, within
 from .folder import StoredTable
 from .platforms_overview import describe_platforms
 from .result import TABLES, Result
 
 _CHARTS_OF_THE_WHOLE = ("revenue", "spend", "traffic", "conversions")
-_CHARTS_OF_A_PLATFORM = ("revenue", "bids", "spend", "run-out", "regret", "schedule")
+_CHARTS_OF_A_PLATFORM = ("revenue", "bids", "spend", "run-out", "gap", "regret", "schedule")
 
 
 def table_of(number: int, name: str) -> str:
@@ -92,31 +90,30 @@ class PlatformsResult(Result):
         return cls(**usual, platforms=tables["platforms"], by_platform=by_platform)
 
     def _overview(self) -> Overview:
-        return describe_platforms(self, self.platforms, self.by_platform, self._trends)
+        usual = super()._overview()
+        return describe_platforms(self, usual, self.platforms, self.by_platform, self._trends)
 
     def _charts(self) -> dict[str, Chart]:
         from ..reports.plots import platforms
 
-        whole = super()._charts()
+        whole, events = super()._charts(), event_labels(self.scenario["events"], len(self.days))
         charts = {
             "platforms": Chart(
                 "Where the money goes",
                 "Each platform's share of the budgets that have a limit, and what it earns. The "
                 "dotted lines are its share of the searches.",
-                partial(platforms.money, self.platforms, self._changes),
+                platforms.money(self.platforms, events),
             ),
             "platform-prices": Chart(
                 "What advertisers get on each",
                 "These are averages. Budgets follow what the last unit buys, which is less.",
-                partial(platforms.returns, self.platforms, self._changes),
+                platforms.returns(self.platforms, events),
             ),
             **{key: whole[key] for key in _CHARTS_OF_THE_WHOLE if key in whole},
         }
         for number, (name, own) in enumerate(self.by_platform.items(), 1):
-            prefix = f"{number}-{re.sub(r'[^a-z0-9]+', '-', name.lower())[:40].strip('-')}"
-            for key, chart in charts_of(own).items():
-                if key in _CHARTS_OF_A_PLATFORM:
-                    charts[f"{prefix}-{key}"] = chart._replace(section=name)
+            shown = {k: chart for k, chart in charts_of(own).items() if k in _CHARTS_OF_A_PLATFORM}
+            charts |= within(number, name, name, shown)
         return charts
 
 

@@ -6,11 +6,11 @@ from typing import Any
 import pandas as pd
 
 from ...scenarios.keys.changes import change_days
-from ..equilibrium.verdict import NEAR_EQUILIBRIUM
 from ..reports import wording
 from ..reports.overview import Check, Overview, Table
 from ..reports.trends import Trends
 from ..reports.wording import MEASURES, amount, count, day_range, percent
+from .checks import setting
 from .result import Result
 from .run_overview import event_facts, mean_day, strategies
 
@@ -22,8 +22,13 @@ Days = tuple[int, int]
 
 
 def describe_platforms(
-    whole: Result, platforms: pd.DataFrame, by_platform: Mapping[str, Result], trends: Trends
+    whole: Result,
+    usual: Overview,
+    platforms: pd.DataFrame,
+    by_platform: Mapping[str, Result],
+    trends: Trends,
 ) -> Overview:
+    """`usual` describes all platforms as one market. Its first table is replaced."""
     scenario, late = whole.scenario, trends.late_days
     size = (
         f"{count(len(whole.roster), 'advertiser')}, {whole.days['searches'].mean():,.0f} searches"
@@ -34,11 +39,13 @@ def describe_platforms(
         ("Assumes", f"{strategies(whole.roster)} bidding, {common}"),
         *((name, _rules(own.scenario)) for name, own in by_platform.items()),
         *event_facts(scenario),
+        ("Verdict", f"{whole.equilibrium}. {whole.equilibrium.reason}"),
         ("Chance", "This is one run, with no intervals. A comparison or a sweep gives them."),
     ]
     tables = [_platform_table(whole, platforms, by_platform, late), _placing(by_platform, trends)]
     finding = _finding(platforms, change_days(scenario["events"], len(whole.days)), late)
-    checks = _checks(whole, platforms, late)
+    checks = [*usual.checks, *_budgets_settled(platforms, late)]
+    tables += usual.tables[1:]
     return Overview(scenario["name"], scenario["question"], facts, tables, finding, checks)
 
 
@@ -125,22 +132,13 @@ def _placing(by_platform: Mapping[str, Result], trends: Trends) -> Table:
     return Table(f"{who}: spend, of the budget placed", ["", *by_platform], rows)
 
 
-def _checks(whole: Result, platforms: pd.DataFrame, late: Days) -> list[Check]:
-    found, (first, last) = whole.equilibrium, late
-    settled = found.verdict != "drifting"
-    checks = [Check("Bids had settled", settled, found.reason, "Use more days.")]
-    if last > first and platforms["budget"].any():
-        halves = (first, (first + last) // 2), ((first + last) // 2 + 1, last)
-        early, later = (_means(platforms, days)["budget_share"] for days in halves)
-        moved = float((later - early).abs().sum() / 2)
-        seen = (
-            f"{percent(moved)} of them changed platform between the halves of {day_range(*late)}."
-        )
-        checks.append(Check("Budgets had settled", moved < _STILL, seen, "Use more days."))
-    if found.gap is not None:
-        seen = f"With budgets as placed, better bids would have gained them {percent(found.gap)}."
-        remedy = 'Try strategy = "no-regret".'
-        checks.append(
-            Check("Bidders were near their best", found.gap <= NEAR_EQUILIBRIUM, seen, remedy)
-        )
-    return checks
+def _budgets_settled(platforms: pd.DataFrame, late: Days) -> list[Check]:
+    first, last = late
+    if last == first or not platforms["budget"].any():
+        return []
+    halves = (first, (first + last) // 2), ((first + last) // 2 + 1, last)
+    early, later = (_means(platforms, days)["budget_share"] for days in halves)
+    moved = float((later - early).abs().sum() / 2)
+    seen = f"{percent(moved)} of them changed platform between the halves of {day_range(*late)}."
+    remedy = f"Run longer: {setting('days', 2 * last)}"
+    return [Check("Budgets settled", moved < _STILL, seen, remedy)]

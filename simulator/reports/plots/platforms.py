@@ -1,48 +1,57 @@
 """Figures of rival platforms."""
 
 from collections.abc import Mapping
+from functools import partial
 
 import pandas as pd
-from matplotlib.figure import Figure
+from matplotlib.axes import Axes
 
+from ..wording import panel_name
 from . import style
+from .layout import Layout
+
+Events = Mapping[int, str]
+
+_RETURNS = {"price_per_click": "Price per click", "clicks": "Clicks", "surplus": "Surplus"}
 
 
-def money(platforms: pd.DataFrame, changes: list[int]) -> Figure:
-    budget, searches, revenue = _by_day(platforms, "budget", "searches", "revenue")
-    share = budget.div(budget.sum(axis=1), axis=0)
-    figure = _lines({"Share of the budgets": share, "Revenue a day": revenue}, changes)
-    panel = figure.axes[0]
-    if share.isna().all(axis=None):
-        panel.clear()
-        style.remark(panel, "No advertiser has a budget.")
-        return figure
-    for number, traffic in enumerate(searches.sum() / searches.sum().sum()):
-        panel.axhline(traffic, color=style.colour(number), lw=1, ls=":")
-    style.numbers(panel.yaxis, is_share=True)
-    panel.set_ylim(0, 1.02)
-    return figure
+def money(platforms: pd.DataFrame, events: Events) -> Layout:
+    def budgets(panel: Axes) -> None:
+        budget, searches = (_by_day(platforms, name) for name in ("budget", "searches"))
+        if not budget.any(axis=None):
+            style.remark(panel, "No advertiser has a budget.")
+            return
+        _lines(budget.div(budget.sum(axis=1), axis=0), "Share of the budgets", events, panel)
+        for number, traffic in enumerate(searches.sum() / searches.sum().sum()):
+            panel.axhline(traffic, color=style.colour(number), lw=1, ls=":")
+        style.numbers(panel.yaxis, is_share=True)
+        panel.set_ylim(0, 1.02)
+
+    revenue = partial(_lines, _by_day(platforms, "revenue"), "Revenue a day", events)
+    return Layout({"budget-by-platform": budgets, "revenue-by-platform": revenue})
 
 
-def returns(platforms: pd.DataFrame, changes: list[int]) -> Figure:
-    price, clicks, surplus = _by_day(platforms, "price_per_click", "clicks", "surplus")
-    return _lines({"Price per click": price, "Clicks": clicks, "Surplus": surplus}, changes)
+def returns(platforms: pd.DataFrame, events: Events) -> Layout:
+    return Layout(
+        {
+            f"{panel_name(name)}-by-platform": partial(
+                _lines, _by_day(platforms, name), title, events
+            )
+            for name, title in _RETURNS.items()
+        }
+    )
 
 
-def _by_day(platforms: pd.DataFrame, *columns: str) -> list[pd.DataFrame]:
+def _by_day(platforms: pd.DataFrame, column: str) -> pd.DataFrame:
     """A column for each platform."""
     each = platforms.set_index("day").groupby("platform", sort=False)
-    return [pd.DataFrame({name: own[column] for name, own in each}) for column in columns]
+    return pd.DataFrame({name: own[column] for name, own in each})
 
 
-def _lines(tables: Mapping[str, pd.DataFrame], changes: list[int]) -> Figure:
-    figure, panels = style.panels(len(tables))
-    for (heading, table), panel in zip(tables.items(), panels, strict=True):
-        lines = [
-            style.line(panel, table.index, table[name], color=style.colour(number), lw=1.6)
-            for number, name in enumerate(table)
-        ]
-        style.daily(panel, heading)
-    marks = style.mark_events(figure, changes)
-    style.legend(figure, [*lines, *marks.values()], [*table, *marks])
-    return figure
+def _lines(table: pd.DataFrame, heading: str, events: Events, panel: Axes) -> None:
+    lines = {
+        name: style.line(panel, table.index, table[name], color=style.colour(number), lw=1.6)
+        for number, name in enumerate(table)
+    }
+    style.daily(panel, heading, events=events)
+    style.key(panel, lines)

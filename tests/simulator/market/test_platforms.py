@@ -228,6 +228,26 @@ def test_a_run_resumes_and_opens_again(tmp_path, monkeypatch):
     )
 
 
+def test_labels_and_query_reserves_hold_on_every_platform():
+    market = one_query("gsp", separable(1), 200, {"days": 2, "by": ["tier"]}, bid=[5])
+    market["queries"][0]["reserve"] = 2
+    market["advertisers"][0]["labels"] = {"tier": "gold"}
+    result = run(market | {"platforms": [{"name": "a", "share": 0.75}, {"name": "b"}]})
+    assert [own.queries.revenue[0] for own in result.by_platform.values()] == approx([600, 200])
+    assert result.groups.query("by == 'tier'").spend.tolist() == approx([800])
+    assert any("tier" in table.title for table in overview_of(result).tables)
+
+
+def test_a_better_bid_helps_a_small_budget_and_a_second_platform_a_large_one():
+    small = {"engine": "expected", "regret": "off", "days": 20, "sweep.vary.0.values": [200, 4000]}
+    runs = sweep("bids-or-platform", seeds=1, overrides=small, workers=1).runs
+    (poor, poor_on_both, poor_learner, _), (rich, rich_on_both, rich_learner, _) = (
+        runs.own_clicks.to_numpy().reshape(2, 4)
+    )
+    assert poor_learner > poor_on_both > poor
+    assert rich_on_both > rich_learner == approx(rich)
+
+
 def test_sweeps_and_comparisons_are_by_platform_too():
     grid = sweep(TWINS, {"platforms.a.mechanism.reserve": [0.1, 1.5]}, seeds=1)
     means = grid.summary.pivot_table("mean", "platforms.a.mechanism.reserve", "measure")
