@@ -15,7 +15,7 @@ WRITE = """
 import resource, sys
 from slotmarket.simulator import run
 changes = {"days": 1, "generate.searches": int(sys.argv[2]) / 4, "budget_rule": "soft"}
-run("retail", changes | {"mechanism.perturb": 2, "regret": "off"}, click_log=sys.argv[1])
+run("retail-naive", changes | {"mechanism.perturb": 2, "regret": "off"}, click_log=sys.argv[1])
 print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
 """
 

@@ -6,7 +6,8 @@ loses 1% of the clicks, and one 1% too low can lose them all. So it leaves the w
 speed, and only creeps back from the better one.
 
 One that wants profit tries a spread of bids, smooths what they earned over the log of the bid, and
-bids near the peak. Later days weigh more, and it strays from the peak less and less.
+bids near the peak. Later days weigh more, and it strays from the peak less and less. It stays above
+bids that it has lately seen fall off a cliff.
 """
 
 import math

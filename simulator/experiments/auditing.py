@@ -21,6 +21,7 @@ from ..reports import wording
 from ..reports.display import Displayable, without_nan
 from ..reports.overview import Overview, Table
 from ..reports.wording import amount, count, percent
+from ..whatif.cost import slowing_at_full_bids
 from ..whatif.frozen_day import WhatIf
 from .running import Progress
 
@@ -129,7 +130,8 @@ def audit(
     ):
         raise InputError(f"{settings.name}: {reason}")
     day = WhatIf.opening(settings, population, settings.mechanism)
-    found = measure_regret(day, np.inf if full else _USUAL_SECONDS, progress)
+    seconds = np.inf if full else _USUAL_SECONDS / slowing_at_full_bids(population)
+    found = measure_regret(day, seconds, progress)
     if not found:
         raise InputError(
             f"{settings.name} is too large for a quick audit. Use a smaller market, or ask for "

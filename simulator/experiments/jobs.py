@@ -14,7 +14,7 @@ from ...scenarios.keys.problems import given_already
 from ...scenarios.keys.schema import Scenario
 from ..results.base import details_of
 from ..results.folder import folder_writers, read_folder
-from ..results.platforms import restored_run
+from ..results.platforms import platform_means, restored_run
 from ..results.result import Result
 from ..results.run_overview import mean_day
 from .breakdowns import Breakdown, break_down, by_group
@@ -61,6 +61,7 @@ def execute(job: Job) -> Finished | Failed:
     except Exception as error:
         return Failed(f"{type(error).__name__}: {error}", whose=users_fault(error))
     row = mean_day(result.days[job.warmup :]) | _own_means(result, job) | _ending(result)
+    row |= platform_means(result, job.warmup)
     days = None if job.keep == "means" else result.days
     parts = break_down(result, job.warmup, in_warmup, population.volume) if job.breakdown else {}
     if job.breakdown == "groups":

@@ -73,12 +73,12 @@ class Sweep(Results):
     def _charts(self) -> dict[str, Chart]:
         from ..reports.plots import grids
 
-        arguments = self.summary, self.keys, headlines(self.advertiser)
+        arguments = self.summary, self.keys, headlines(self.advertiser, self.summary)
         whose = f" of {self.advertiser}" if self.advertiser else ""
         caption = "A star marks the highest."
         caption += " Bands are 95% intervals over the seeds." * (self.runs["seed"].nunique() > 1)
         caption += " Eight of the lines are shown." * grids.has_too_many_lines(*arguments[:2])
-        lines = grids.lines(*arguments, list(sought(self.advertiser)))
+        lines = grids.lines(*arguments, list(sought(self.advertiser, self.summary)))
         charts = {"lines": Chart(f"Daily means{whose}", caption, lines)}
         if len(self.keys) > 1:
             caption = "Darker is more." + " Averaged over the other keys." * (len(self.keys) > 2)

@@ -28,6 +28,7 @@ _PLANS_BY_MATCH = 8e-7  # two of them
 _NEW_RIVALS = 0.5  # the share of meetings that are not with a rival from a like query
 _FURTHER_TRIALS = 30
 _WORTH_A_WARNING = 30
+_MATCHES_IN_CACHE = 20_000
 _LADDER = 2  # times a replay at a few bids
 
 
@@ -41,6 +42,11 @@ def expected_day_seconds(mechanism: Mechanism, population: Population) -> float:
     if mechanism.paces != NO_PACING:
         pages += STEPS * len(population.queries) * _effort(mechanism)
     return _DAY + _PAGE * pages
+
+
+def slowing_at_full_bids(population: Population) -> float:
+    """How much longer a large market's day takes if all bid their value and budgets run out."""
+    return float(np.clip((len(population.keyword_bid) / _MATCHES_IN_CACHE) ** 0.6, 1, 4))
 
 
 def replay_seconds(mechanism: Mechanism, population: Population, trials: int) -> float:

@@ -6,7 +6,7 @@ from pytest import approx
 
 from slotmarket.agents import Strategy
 from slotmarket.simulator import check_strategy, run
-from slotmarket.simulator.experiments.checkpoints import Checkpoints
+from slotmarket.simulator.experiments import checkpoints
 from support.markets import one_query, separable, table_one
 
 MAIN = ["gsp", "price-setting", "greedy-first-price", "markov-vcg", "first-price"]
@@ -106,7 +106,8 @@ def test_arrays_in_memory_are_resumed(strategy, tmp_path, monkeypatch):
         if done == 9:
             raise KeyboardInterrupt
 
-    monkeypatch.setattr(Checkpoints, "save_if_due", Checkpoints.save)
+    monkeypatch.setattr(checkpoints, "_LEAST_SECONDS_APART", 0)
+    monkeypatch.setattr(checkpoints, "_WORK_PER_CHECKPOINT", 0)
     settings = {"days": 20, "strategy": strategy, "regret": "quick", "engine": "sampled"}
     scenario = one_query("first-price", separable(1, 0.5), 50, settings, value=[3, 2, 1])
     with pytest.raises(KeyboardInterrupt):

@@ -53,7 +53,9 @@ def test_learning_by_query_tells_queries_apart():
 
 def test_welfare_lost_is_measured_against_a_real_all_knowing_run():
     changes = {"days": 6, "generate.searches": 20_000, "regret": "off"}
-    learning, knowing = (run("retail", changes | {"learning": way}) for way in ("thompson", "off"))
+    learning, knowing = (
+        run("retail-naive", changes | {"learning": way}) for way in ("thompson", "off")
+    )
     assert learning.days.welfare_lost.tolist() == approx(
         knowing.days.welfare - learning.days.welfare
     )

@@ -26,6 +26,7 @@ SECTIONS = {
     '`users`, with `model = "separable"`': Separable,
     '`users`, with `model = "mixed"`': Mixed,
     "`generate`": market_keys.Generate,
+    "`generate.adjust`": market_keys.Adjustment,
     "`click_rates`": market_keys.ClickRate,
     "`learning`": Learning,
     "`traffic`": changes.Traffic,

@@ -92,7 +92,7 @@ def test_daily_clicks_vary_as_independent_draws_do():
 @each_mechanism
 def test_a_seed_fixes_the_tables(kind):
     changes = {"days": 3, "mechanism": kind, "generate.searches": 20_000}
-    first, again, other = (run("retail", changes | {"seed": seed}) for seed in (7, 7, 8))
+    first, again, other = (run("retail-naive", changes | {"seed": seed}) for seed in (7, 7, 8))
     for name, table in first.tables.items():
         pd.testing.assert_frame_equal(table, again.tables[name], check_exact=True)
     assert not first.days.equals(other.days)
@@ -101,7 +101,7 @@ def test_a_seed_fixes_the_tables(kind):
 def test_mechanisms_on_one_seed_meet_the_same_searches_and_dice():
     changes = {"days": 2, "strategy": "fixed", "budget_rule": "soft", "generate.searches": 20_000}
     second, first = (
-        run("retail", changes | {"mechanism": kind}) for kind in ("gsp", "first-price")
+        run("retail-naive", changes | {"mechanism": kind}) for kind in ("gsp", "first-price")
     )
     assert first.advertisers.clicks.equals(second.advertisers.clicks)
     assert (first.days.revenue > second.days.revenue).all()

@@ -14,7 +14,7 @@ import psutil
 import pytest
 
 from slotmarket.mechanisms import GSP
-from slotmarket.simulator import compare, load, run, sweep
+from slotmarket.simulator import compare, experiment, load, run, sweep
 from support.results import assert_same
 
 pytestmark = [pytest.mark.slow, pytest.mark.skipif(os.name != "posix", reason="uses signals")]
@@ -23,7 +23,7 @@ COMMAND = [sys.executable, "-m", "slotmarket.simulator"]
 RESERVES = {"mechanism.reserve": [0, 0.2, 0.4, 0.6]}
 SWEEP = [
     "sweep",
-    "retail",
+    "retail-naive",
     "--set",
     "days=30",
     "--vary",
@@ -35,7 +35,7 @@ SWEEP = [
 
 @pytest.fixture(scope="module")
 def whole_sweep():
-    return sweep("retail", RESERVES, seeds=3, overrides={"days": 30}, workers=1)
+    return sweep("retail-naive", RESERVES, seeds=3, overrides={"days": 30}, workers=1)
 
 
 @contextmanager
@@ -86,12 +86,12 @@ def test_a_stopped_sweep_leaves_no_workers_and_resumes(how, tmp_path, whole_swee
 
 
 def test_a_killed_run_resumes(tmp_path):
-    command = ["run", "retail", "--set", "days=400", "--out", tmp_path]
+    command = ["run", "retail-naive", "--set", "days=400", "--out", tmp_path]
     with started(*COMMAND, *command):
         wait_until((tmp_path / "incomplete/state.json").exists)
     assert 0 < json.loads((tmp_path / "incomplete/state.json").read_text())["day"] < 400
     finish(*command, "--resume")
-    assert_same(load(tmp_path), run("retail", {"days": 400}))
+    assert_same(load(tmp_path), run("retail-naive", {"days": 400}))
 
 
 def test_a_killed_worker_costs_no_run(whole_sweep):
@@ -101,7 +101,7 @@ def test_a_killed_worker_costs_no_run(whole_sweep):
             max(children, key=lambda child: child.memory_info().rss).kill()
 
     grid = sweep(
-        "retail", RESERVES, seeds=3, overrides={"days": 30}, workers=2, progress=kill_a_worker
+        "retail-naive", RESERVES, seeds=3, overrides={"days": 30}, workers=2, progress=kill_a_worker
     )
     assert_same(grid, whole_sweep)
 
@@ -147,9 +147,9 @@ def test_ctrl_c_is_noticed_even_where_it_does_not_end_a_wait(tmp_path):
 def test_a_file_that_cannot_grow_gives_a_clear_error_and_spares_earlier_results(days, tmp_path):
     import resource
 
-    earlier = run("retail", {"days": 3, "seed": 9}, out=tmp_path)
+    earlier = run("retail-naive", {"days": 3, "seed": 9}, out=tmp_path)
     assert len(earlier.advertisers)
-    command = ["run", "retail", "--set", f"days={days}", "--out", tmp_path, "--overwrite"]
+    command = ["run", "retail-naive", "--set", f"days={days}", "--out", tmp_path, "--overwrite"]
     with started(
         *COMMAND,
         *command,
@@ -166,7 +166,7 @@ def test_memory_stays_flat_over_200_runs():
     used = []
     changes = {"days": 3, "generate.searches": 10_000, "regret": "off"}
     sweep(
-        "retail",
+        "retail-naive",
         RESERVES,
         seeds=50,
         overrides=changes,
@@ -233,6 +233,15 @@ def test_cluster_workers_need_no_shared_disk(cluster, tmp_path):
         scenario, scheduler=cluster[0], progress=lambda *_: log.unlink(missing_ok=True)
     )
     assert_same(remote, local)
+
+
+def test_a_cluster_runs_experiments_and_rival_platforms(cluster, tmp_path):
+    small = {"overrides": {"days": 6, "generate.searches": 5000}, "seeds": 2}
+    remote = {"scheduler": cluster[0], **small}
+    change = {"mechanism": "vcg"}
+    assert_same(experiment("retail-naive", change, **remote), experiment("retail", change, **small))
+    compare("rival-reserve", ["gsp"], out=tmp_path, **remote)
+    assert_same(load(tmp_path), compare("rival-reserve", ["gsp"], **small))
 
 
 def test_cluster_workers_are_sent_a_plugin_file(cluster, tmp_path):

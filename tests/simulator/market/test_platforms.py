@@ -138,7 +138,7 @@ def test_a_platform_that_raises_its_reserve_loses_budget():
 
 def test_advertisers_are_only_where_they_have_joined():
     halves = {"platforms.a.adoption": 0.5, "platforms.b.adoption": 0.5, "days": 2}
-    mine = {"advertisers": [{"name": "me", "value": 9, "budget": 5, "platforms": ["b"]}]}
+    mine = {"advertisers": [{"name": "me", "value": 9, "ctr": 1, "budget": 5, "platforms": ["b"]}]}
     result = run(TWINS, halves | mine)
     on_a, on_b = (
         set(own.advertisers.query("budget > 0").advertiser) for own in result.by_platform.values()
@@ -192,8 +192,8 @@ def test_bad_platforms_are_refused(changes, words):
         lambda market: run(market, {"engine": "sampled"}, click_log="clicks.parquet"),
     ],
 )
-@pytest.mark.usefixtures("project")
-def test_what_takes_one_market_says_so(action):
+def test_what_takes_one_market_says_so(action, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     with pytest.raises(InputError, match="takes one market"):
         action(TWINS)
 
@@ -226,6 +226,26 @@ def test_a_run_resumes_and_opens_again(tmp_path, monkeypatch):
     assert sum(own["revenue"] for own in printed["platforms"].values()) == approx(
         printed["revenue"]
     )
+
+
+def test_labels_and_query_reserves_hold_on_every_platform():
+    market = one_query("gsp", separable(1), 200, {"days": 2, "by": ["tier"]}, bid=[5])
+    market["queries"][0]["reserve"] = 2
+    market["advertisers"][0]["labels"] = {"tier": "gold"}
+    result = run(market | {"platforms": [{"name": "a", "share": 0.75}, {"name": "b"}]})
+    assert [own.queries.revenue[0] for own in result.by_platform.values()] == approx([600, 200])
+    assert result.groups.query("by == 'tier'").spend.tolist() == approx([800])
+    assert any("tier" in table.title for table in overview_of(result).tables)
+
+
+def test_a_better_bid_helps_a_small_budget_and_a_second_platform_a_large_one():
+    small = {"engine": "expected", "regret": "off", "days": 20, "sweep.vary.0.values": [200, 4000]}
+    runs = sweep("bids-or-platform", seeds=1, overrides=small, workers=1).runs
+    (poor, poor_on_both, poor_learner, _), (rich, rich_on_both, rich_learner, _) = (
+        runs.own_clicks.to_numpy().reshape(2, 4)
+    )
+    assert poor_learner > poor_on_both > poor
+    assert rich_on_both > rich_learner == approx(rich)
 
 
 def test_sweeps_and_comparisons_are_by_platform_too():
