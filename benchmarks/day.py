@@ -7,7 +7,7 @@ import numpy as np
 from harness import REFERENCE, finish, interleaved, reference_model
 
 SEARCHES = REFERENCE["generate"]["searches"]
-TARGETS = {"markov-vcg": 2, "price-setting": 10, "greedy-first-price": 10}
+TARGETS = {"markov-vcg": 2, "price-setting": 10, "greedy-first-price": 5}
 
 
 def floor():

@@ -13,6 +13,7 @@ from slotmarket.simulator import MarketModel
 REFERENCE = {
     "days": 1000,
     "mechanism": "gsp",
+    "regret": {"gap_sample": 0},  # bidders.py times the gap
     "users": {"model": "markov", "slots": 4},
     "generate": {
         "advertisers": 1_000,

@@ -1,4 +1,4 @@
-"""A whole run of `retail` under GSP written in plain Python, against the built-in one."""
+"""A whole run of `retail-naive` under GSP written in plain Python, against the built-in one."""
 
 from functools import partial
 
@@ -22,7 +22,11 @@ def main():
     ratios = {}
     for engine in ("sampled", "expected"):
         runs = {
-            kind.__name__: partial(run, "retail-naive", {"engine": engine, "mechanism.kind": kind})
+            kind.__name__: partial(
+                run,
+                "retail-naive",
+                {"engine": engine, "mechanism.kind": kind, "regret.gap_sample": 0},
+            )
             for kind in (GSP, PlainGSP)
         }
         built_in, plain = (action() for action in runs.values())
@@ -30,8 +34,7 @@ def main():
         times = interleaved(runs, 3)
         print(f"{engine}: {times['GSP']:.2f} s, and {times['PlainGSP']:.2f} s in Python")
         ratios[engine] = times["PlainGSP"] / times["GSP"]
-    print(f"With the expected engine, which `retail` does not use: {ratios['expected']:.2f}")
-    finish([("Python GSP / built-in", ratios["sampled"], 10)])
+    finish([(f"Python GSP / built-in, {engine}", ratio, 10) for engine, ratio in ratios.items()])
 
 
 if __name__ == "__main__":

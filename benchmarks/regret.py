@@ -21,13 +21,14 @@ RUNS = {
 
 def added(scenario, overrides):
     """The search is timed by itself, as the gap between two whole runs would drown in noise."""
+    overrides = overrides | {"regret.gap_sample": 0}
     run(scenario, overrides | {"days": 1})  # compiles
     settings = load_scenario(scenario, overrides)
     model = MarketModel(settings)
     days = seconds(lambda: [model.step() for _ in range(settings.days)])
 
     def result(search):
-        model.settings = load_scenario(settings, {"regret": search})
+        model.settings = load_scenario(settings, {"regret.search": search})
         observer = backstage(model).observer
         frozen = replace(observer.last_day.frozen, settings=model.settings)
         observer._last = observer.last_day._replace(frozen=frozen)

@@ -8,6 +8,7 @@ import numpy as np
 from numba.core.ccallback import CFunc
 from numba.core.sigutils import normalize_signature
 
+from .linking import HELPER_PIPELINE
 from .machine_code import MachineCodeCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -15,6 +16,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # Without Numba's reference counting, passing a named tuple of arrays costs nothing. The price is
 # that compiled code cannot allocate: its caller hands it scratch arrays.
 _FLAGS = {"error_model": "numpy", "_nrt": False}
+_HELPER = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "pipeline_class": HELPER_PIPELINE}
 
 
 # Casts for compiled code. An unsigned index spares the test for counting from the end.
@@ -24,19 +26,17 @@ unsigned: Callable[[Any], int] = np.uint64  # type: ignore[assignment]
 
 def helper(function: Function) -> Function:
     """Compile a function that only other compiled functions call."""
-    return numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_FLAGS)(function)
+    return numba.njit(**_FLAGS, **_HELPER)(function)
 
 
 def allocating(function: Function) -> Function:
     """A helper that may make arrays. Only callbacks that allocate can call it."""
-    flags = {**_FLAGS, "_nrt": True}
-    return numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **flags)(function)
+    return numba.njit(**_FLAGS | {"_nrt": True}, **_HELPER)(function)
 
 
 def inlined(function: Function) -> Function:
     """A helper for an inner loop, merged into its callers."""
-    flags = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True}
-    return numba.njit(**flags, **_FLAGS)(function)
+    return numba.njit(forceinline=True, **_FLAGS, **_HELPER)(function)
 
 
 def view(function: Function) -> Function:
@@ -57,5 +57,6 @@ def callback(function: Callable[..., Any], signature: Any, allocates: bool = Fal
 
 
 def _with_cache(compiled: Any, function: Callable[..., Any]) -> Any:
-    compiled._cache = MachineCodeCache(function)  # noqa: SLF001 (Numba has no public way)
+    compiled._cache = cache = MachineCodeCache(function)  # noqa: SLF001 (Numba has no public way)
+    compiled.compile = cache.taking_turns(compiled.compile)
     return compiled

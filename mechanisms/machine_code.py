@@ -5,14 +5,15 @@ file is named by a digest of all that decides its machine code, and starts with 
 content. So stale code is never found, and a damaged file is compiled again and replaced.
 """
 
+import gc
 import hashlib
 import inspect
 import pickle
 import re
 import sys
 import uuid
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from enum import Enum
 from functools import cache
 from importlib.util import resolve_name
@@ -23,11 +24,15 @@ import llvmlite
 import numba
 import numpy as np
 import platformdirs
+from filelock import FileLock
 from numba.core.compiler import CompileResult
 from numba.core.serialize import dumps
 
+from .stages import stage
+
 _RELATIVE_IMPORT = re.compile(r"^from (\.\S*) import (\([^)]*|.*)", re.MULTILINE)
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
+_LONGEST_WAIT = 120  # seconds
 
 
 class MachineCodeCache:
@@ -39,10 +44,31 @@ class MachineCodeCache:
         beside_the_source = Path(inspect.getfile(function)).parent / "__pycache__"
         self._folders = [usual / sources, beside_the_source / sources]
         self.cache_path = str(self._folders[0])
+        self._while_compiling = ExitStack()
+
+    def taking_turns(self, compile: Callable[..., Any]) -> Callable[..., Any]:
+        """Of several processes that miss the same code, one compiles it and the rest load that."""
+
+        def in_turn(*signature: Any) -> Any:
+            with ExitStack() as self._while_compiling:
+                return compile(*signature)
+
+        return in_turn
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         context.refresh()
         name = self._file_name(signature, context.codegen())
+        if found := self._stored(name, signature, context):
+            return found
+        hold = self._while_compiling.enter_context
+        hold(compiling())
+        with suppress(
+            OSError, NotImplementedError
+        ):  # no turns without a lock, or after a long wait
+            hold(FileLock(self._folders[0] / f"{name}.lock", _LONGEST_WAIT))
+        return self._stored(name, signature, context)
+
+    def _stored(self, name: str, signature: Any, context: Any) -> Any:
         for folder in self._folders:
             if content := _read_whole(folder / name):
                 stored_signature, parts = pickle.loads(content)
@@ -74,6 +100,19 @@ class MachineCodeCache:
             (config.BOUNDSCHECK, repr(config.OPT)),
         )
         return f"{function.__name__.strip('<>')}-{_short_digest(key)}.bin"
+
+
+@contextmanager
+def compiling() -> Iterator[None]:
+    """The compiler makes millions of objects that live to its end, so collecting is a waste."""
+    was_collecting = gc.isenabled()
+    gc.disable()
+    try:
+        with stage("Compiling"):
+            yield
+    finally:
+        if was_collecting:
+            gc.enable()
 
 
 def _read_whole(file: Path) -> bytes | None:

@@ -4,7 +4,7 @@ For x clicks at bid b, a winner pays b·x − (W(b) − W(r)), where W(z) is the
 it bid z and r is its reserve. With r = 0 that is the value it takes from the others.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import ClassVar, Literal
 
 import numpy as np
@@ -20,45 +20,57 @@ from .per_query import CompiledMechanism
 
 _ALGORITHMS = ("auto", "recurrence", "hulls")
 _AUTO, _RECURRENCE, _HULLS = range(3)
+_FEW_ADS = 200
 
 
-def _clear(entrants: Records, options: Floats, page: Records) -> int:
-    top_visibility, algorithm = options[0], options[1]
-    count, slots = len(entrants), len(page)
-    shown = min(count, slots)
-    numbers = np.empty(3 * count + 2 * shown + 1)
-    indices = np.empty(2 * count + shown, np.int64)
-    ads = Ads(numbers[:count], numbers[count : 2 * count], numbers[2 * count : 3 * count])
-    rest, order, slate = numbers[3 * count :], indices[:count], indices[2 * count :]
-    discount, row = rest[:shown], rest[shown:]
-    for ad in range(count):
-        ads.ecpm[ad] = entrants[ad].bid * entrants[ad].ctr
-        ads.continuation[ad] = entrants[ad].continuation
-        ads.adjusted[ad] = adjust(ads.ecpm[ad], ads.continuation[ad])
+def _rule(with_hulls: bool) -> Callable[[Records, Floats, Records], int]:
+    """The hulls are most of the code, so a market that cannot need them does not compile them."""
 
-    sort_by_adjusted_ecpm(ads, order, indices[count : 2 * count])
-    order = order[: prune(ads, order, row)]  # at slots + 1, as one more ad may set a price
-    if algorithm == _HULLS or (algorithm == _AUTO and _hulls_are_quicker(len(order), shown)):
-        _by_hulls(entrants, ads, order, slate, discount)
-    else:
-        _by_recurrence(entrants, ads, order, slate, discount, row)
+    def clear(entrants: Records, options: Floats, page: Records) -> int:
+        top_visibility, algorithm = options[0], options[1]
+        count, slots = len(entrants), len(page)
+        shown = min(count, slots)
+        numbers = np.empty(3 * count + 2 * shown + 1)
+        indices = np.empty(2 * count + shown, np.int64)
+        ads = Ads(numbers[:count], numbers[count : 2 * count], numbers[2 * count : 3 * count])
+        rest, order, slate = numbers[3 * count :], indices[:count], indices[2 * count :]
+        discount, row = rest[:shown], rest[shown:]
+        for ad in range(count):
+            ads.ecpm[ad] = entrants[ad].bid * entrants[ad].ctr
+            ads.continuation[ad] = entrants[ad].continuation
+            ads.adjusted[ad] = adjust(ads.ecpm[ad], ads.continuation[ad])
 
-    reach = 1.0
-    for slot in range(shown):
-        winner = entrants[order[slate[slot]]]
-        clicks = reach * winner.ctr
-        price = winner.bid - discount[slot] / clicks if clicks > 0 else 0.0
-        page[slot].entrant = order[slate[slot]]
-        page[slot].price = min(winner.bid, max(price, winner.reserve))
-        page[slot].planned = clicks * top_visibility
-        reach *= winner.continuation
-    return shown
+        sort_by_adjusted_ecpm(ads, order, indices[count : 2 * count])
+        order = order[: prune(ads, order, row)]  # at slots + 1, as one more ad may set a price
+        by_hulls = False
+        if with_hulls:
+            quicker = algorithm == _AUTO and _hulls_are_quicker(len(order), shown)
+            if by_hulls := algorithm == _HULLS or quicker:
+                _by_hulls(entrants, ads, order, slate, discount)
+        if not by_hulls:
+            _by_recurrence(entrants, ads, order, slate, discount, row)
+
+        reach = 1.0
+        for slot in range(shown):
+            winner = entrants[order[slate[slot]]]
+            clicks = reach * winner.ctr
+            price = winner.bid - discount[slot] / clicks if clicks > 0 else 0.0
+            page[slot].entrant = order[slate[slot]]
+            page[slot].price = min(winner.bid, max(price, winner.reserve))
+            page[slot].planned = clicks * top_visibility
+            reach *= winner.continuation
+        return shown
+
+    return clear
+
+
+_clear, _clear_few = _rule(True), _rule(False)
 
 
 @inlined
 def _hulls_are_quicker(ads: int, slots: int) -> bool:
     """Compares nanoseconds, prices included, as fitted to benchmarks/markov.py."""
-    return ads > 200 and 7 * np.log2(ads) * (ads + slots**3) < ads * slots * (4 + 0.15 * slots)
+    return ads > _FEW_ADS and 7 * np.log2(ads) * (ads + slots**3) < ads * slots * (4 + 0.15 * slots)
 
 
 @allocating
@@ -104,6 +116,10 @@ class MarkovVCG(CompiledMechanism):
 
     def rule_options(self, visibility: Floats) -> Floats:
         return np.array([visibility[0], _ALGORITHMS.index(self.algorithm)])
+
+    def _rule_for(self, bidders: int) -> Callable[[Records, Floats, Records], int]:
+        few = self.algorithm == "recurrence" or (self.algorithm == "auto" and bidders <= _FEW_ADS)
+        return _clear_few if few and type(self).rule is _clear else type(self).rule
 
     def explain_prices(
         self, auction: Auction, winners: Integers, prices: Floats, names: Sequence[str]

@@ -94,17 +94,20 @@ class CompiledMechanism(PerQueryMechanism):
             entrants[name] = getattr(auction, name)[entering]
         entrants["weight"] = self.rank_weight(entrants["ctr"])
         page = np.zeros(auction.slots, PLACEMENT)
-        shown = _call(self._compiled(), entrants, self.rule_options(auction.visibility), page)
+        rule = compile_rule(self._rule_for(len(entrants)), self.rule_allocates)
+        shown = _call(rule, entrants, self.rule_options(auction.visibility), page)
         return entering[page["entrant"][:shown]], page["price"][:shown]
 
     def open_day(self, market: MarketView) -> Rules:
         if clears_in_python(self):
             return super().open_day(market)
-        rule, options = self._compiled(), self.rule_options(market.visibility)
+        most_bidders = int(np.diff(market.matches.query_start).max())
+        rule = compile_rule(self._rule_for(most_bidders), self.rule_allocates)
+        options = self.rule_options(market.visibility)
         return Rules(_admit(market), rule, options, pacing=self.paces, deciders=self.deciders)
 
-    def _compiled(self) -> Any:
-        return compile_rule(type(self).rule, self.rule_allocates)
+    def _rule_for(self, bidders: int) -> Callable[[Records, Floats, Records], int]:
+        return type(self).rule
 
 
 def clears_in_python(mechanism: Mechanism) -> bool:

@@ -19,7 +19,7 @@ _DRIFTING_SHARE = 0.1  # of the advertisers that adjust
 _CHANCE = 1e-4  # of taking one advertiser's noise for a trend
 _CHANCE_IN_TOTALS = 2e-3
 _TOTAL_MOVED = 0.02  # a smaller change over the days judged is no drift
-_BLOCKS, _FEWEST_BLOCKS = 8, 5
+_BLOCKS, _FEWEST_BLOCKS, _SHORTEST_BLOCK = 8, 5, 3
 _LONGEST_PERIOD = 500
 _TRACED = 500  # moving advertisers whose bids are searched for a cycle
 _REPEAT = 0.02  # how much less bids must differ a period apart than at other distances
@@ -245,7 +245,7 @@ def _slow_change(daily: Floats, traffic_period: int | None) -> float:
     matters.
     """
     daily, week = daily[~np.isnan(daily)], traffic_period or 1
-    size = max(len(daily) // (_BLOCKS * week), 1) * week
+    size = max(len(daily) // (_BLOCKS * week), -(-_SHORTEST_BLOCK // week)) * week
     if (count := len(daily) // size) < _FEWEST_BLOCKS or not daily.any():
         return 0.0
     means, place = daily[-count * size :].reshape(count, size).mean(axis=1), np.arange(count)

@@ -1,9 +1,11 @@
 """The runner that comparisons and sweeps share. Results are the same wherever they are run."""
 
-from collections.abc import Callable, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
 from functools import cache
+from itertools import count
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
@@ -124,6 +126,7 @@ class Runner:
                 if earlier and (earlier.breakdown or not jobs[number].breakdown):  # 0.1 kept none
                     known[number] = earlier
         missing = [(number, job) for number, job in enumerate(jobs) if number not in known]
+        missing = _kinds_in_turn(missing) if client or workers > 1 else missing
         if client:
             arriving = pools.on_cluster(missing, client)
         elif workers > 1:
@@ -138,6 +141,12 @@ class Runner:
                 if self.progress:
                     self.progress(len(known), len(jobs))
         return [known[number] for number in range(len(jobs))]
+
+
+def _kinds_in_turn(jobs: list[tuple[int, Job]]) -> list[tuple[int, Job]]:
+    """Workers that start on different mechanisms compile different code, side by side."""
+    turns: defaultdict[str, Iterator[int]] = defaultdict(count)
+    return sorted(jobs, key=lambda job: next(turns[job[1].settings.mechanism.kind]))
 
 
 def _gathered(

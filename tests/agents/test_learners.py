@@ -61,7 +61,7 @@ def test_target_roas_bids_above_value_while_cheap_clicks_pay_for_dear_ones():
 
 
 def test_target_roas_keeps_to_its_target_and_its_budget():
-    mean = late(run(roas_market(2)), "me")
+    mean = late(run(roas_market(2), {"days": 400}), "me")  # a dear day is 2.5% of a short run
     assert mean.welfare >= 2 * mean.spend * 0.98
     assert mean.clicks >= 100
     assert late(run(roas_market(1, budget=60)), "me").spend <= 60

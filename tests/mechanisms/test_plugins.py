@@ -97,7 +97,10 @@ def test_a_plugin_that_fails_only_on_trial_bids_keeps_its_run():
         def clear(self, auction):
             return [0], [1]
 
-    with pytest.warns(ScenarioWarning, match="Regret was not measured.*'FlatFee'"):
+    with (
+        pytest.warns(ScenarioWarning, match="The gap was not measured.*'FlatFee'"),
+        pytest.warns(ScenarioWarning, match="Regret was not measured.*'FlatFee'"),
+    ):
         assert outcome(FlatFee(), separable(1), 1, {"regret": "quick"}, bid=[2]).spend[0] == 1
 
 

@@ -113,3 +113,9 @@ def test_a_bid_that_mostly_waits_is_no_cycle():
 def test_a_few_stray_moves_are_no_cycle():
     bids = [1.0] * 20 + [1.07, 1.03] + [1.0] * 15 + [1.02] + [1.0] * 3
     assert smooth(40, strategy=Scripted(bids=bids)).equilibrium.verdict == "hovering"
+
+
+def test_totals_that_creep_are_drift_though_few_single_bids_are():
+    result = run("retail-naive", {"mechanism.kind": "greedy-first-price", "regret": "off"})
+    assert result.equilibrium.verdict == "drifting"
+    assert "steadily" in result.equilibrium.reason

@@ -75,18 +75,17 @@ def test_they_are_saved_and_resumed(one_market, tmp_path):
     assert_same(load(tmp_path), one_market)
 
 
-def two_tables(tmp_path, budget=""):
+def two_tables(tmp_path, labels=("tier", "kind")):
     """Each query has one bidder, so a reserve at its bid takes all that it would pay."""
-    (tmp_path / "ads.csv").write_text(
-        f"name,bid,keyword,budget,tier\na,1,x,{budget},gold\nb,3,y,,\nc,2,z,,gold\n"
-    )
+    (tmp_path / "ads.csv").write_text("name,bid,keyword,tier\na,1,x,gold\nb,3,y,\nc,2,z,gold\n")
     (tmp_path / "q.csv").write_text("query,volume,kind\nx,100,cheap\ny,60,dear\nz,10,dear\n")
     files = {"advertisers": tmp_path / "ads.csv", "queries": tmp_path / "q.csv"}
+    files |= {"files": {"labels": labels}} if labels else {}
     return one_query({"kind": "gsp", "reserve": 0.5}, separable(1)) | files
 
 
 def test_a_column_of_either_table_groups_the_results(tmp_path):
-    found = compare(two_tables(tmp_path), ARMS, seeds=1, by=["tier", "kind"])
+    found = compare(two_tables(tmp_path, labels=()), ARMS, seeds=1, by=["tier", "kind"])
     change = found.groups[found.groups.arm == "first-price"].set_index(["by", "group", "measure"])
     assert change.difference["tier", "gold", "spend"] == approx(50 + 15)
     assert change.difference["tier", "(none)", "spend"] == approx(150)
