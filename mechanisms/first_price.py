@@ -20,7 +20,7 @@ class FirstPrice(PositionAuction):
 
     kind = "first-price"
     rule = _clear
-    deciders = Deciders.BEST
+    deciders = Deciders.RANK
     ranks_by_score = True
     charges_the_bid = True
     keeps_lowest_position = True

@@ -23,7 +23,7 @@ class GSP(PositionAuction):
 
     kind = "gsp"
     rule = _clear
-    deciders = Deciders.BEST
+    deciders = Deciders.RANK
     ranks_by_score = True
     keeps_lowest_position = True
 

@@ -92,9 +92,17 @@ def pace(pacer: Pacer, market: MarketView, accounts: Records, entrants: Records,
             entrant.bid *= entrant.scale
             entrant.reserve *= entrant.scale
         if entrant.bid > 0:
-            entrants[kept] = entrant
+            _copy(entrant, entrants[kept])
             kept += 1
     return kept
+
+
+@inlined
+def _copy(own: Any, to: Any) -> None:
+    """By field, as Numba copies a record byte by byte."""
+    to.match, to.lowest_position, to.bid, to.ctr = own.match, own.lowest_position, own.bid, own.ctr
+    to.continuation, to.reserve = own.continuation, own.reserve
+    to.weight, to.scale = own.weight, own.scale
 
 
 @inlined

@@ -79,15 +79,29 @@ def read_page(reading: Reading, view: int, place_in_block: int) -> int:
 
 
 @inlined
-def _read_groups(reading: Reading, view: int, place_in_block: int, groups: int) -> int:
+def read_unless_clicked(reading: Reading, view: int, place_in_block: int) -> bool:
+    """For pages of one group. A search that gets a click is left for `read_page` to count."""
+    read, clicks, _ = _read_group(reading, place_in_block * 2, view * 3, -1)
+    reading.patterns[0, np.uint64(read)] += clicks == 0
+    return clicks == 0
+
+
+@inlined
+def _read_group(reading: Reading, die: int, row: int, still_reading: int) -> tuple[int, int, int]:
+    """One bit for each slot read, clicked and reached."""
     dice, thresholds = reading.dice, reading.thresholds
+    goes_on = lanes_below(dice, die + _PATIENCE, thresholds, row + _GO_ON)
+    reached = (goes_on ^ (goes_on + 1)) & still_reading  # up to the first slot that stops it
+    read = lanes_below(dice, die + _ATTENTION, thresholds, row + _READ) & reached
+    return read, lanes_below(dice, die + _ATTENTION, thresholds, row + _CLICK) & reached, reached
+
+
+@inlined
+def _read_groups(reading: Reading, view: int, place_in_block: int, groups: int) -> int:
     clicked, still_reading = 0, -1
     for group in range(groups):
         die, row = (group * BLOCK + place_in_block) * 2, (view * groups + group) * 3
-        goes_on = lanes_below(dice, die + _PATIENCE, thresholds, row + _GO_ON)
-        reached = (goes_on ^ (goes_on + 1)) & still_reading  # up to the first slot that stops it
-        read = lanes_below(dice, die + _ATTENTION, thresholds, row + _READ) & reached
-        clicks = lanes_below(dice, die + _ATTENTION, thresholds, row + _CLICK) & reached
+        read, clicks, reached = _read_group(reading, die, row, still_reading)
         reading.patterns[group, np.uint64(read)] += 1
         clicked |= clicks << (group * LANES)
         still_reading = -(reached >> LANES)

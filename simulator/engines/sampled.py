@@ -12,6 +12,15 @@ from ...mechanisms.compiled import helper, inlined, kernel, signed, unsigned
 from ...scenarios.building.population import Population
 from ...scenarios.keys.schema import Scenario
 from .base import Engine
+from .glancing import (
+    Glance,
+    drop_the_stopped,
+    expect_auction,
+    expect_rivals,
+    note_spend,
+    order_is_clear,
+    rival_in,
+)
 from .itemized import Items, Recorder, itemize, start_items
 from .ledger import MILLIONTHS, charge
 from .machine import prefetch
@@ -22,6 +31,7 @@ from .reading import (
     Reading,
     expect_view,
     read_page,
+    read_unless_clicked,
     reads_by_slot,
     roll_block,
     set_odds,
@@ -47,10 +57,11 @@ class SampledEngine(Engine):
         return make_pacer(rules, self._traffic.searches, False, self._seed, number)
 
     def serve(self, day: Day, rules: Rules, number: int, recorder: Recorder | None) -> None:
-        if shortlist := shortlist_for(rules, day.pacer):  # it counts those held back by itself
+        shortlist = shortlist_for(rules, day, bool(recorder))
+        if shortlist:  # it counts those held back by itself
             day = day._replace(pacer=day.pacer._replace(held_back=np.zeros(0, bool)))
         kinds, slots, searches = day.truth.crowd.share, len(day.slots), self._traffic.searches
-        reading = start_reading(len(day.pages) * len(kinds), slots, self._seed, number)
+        reading = start_reading(len(day.pages) * len(kinds) + 1, slots, self._seed, number)
         size = _BATCH // slots if recorder else _BATCH
         items = start_items(day, recorder, min(size, searches), self._seed, number)
         for batch in self._traffic.batches(number, kinds, size):
@@ -86,9 +97,14 @@ def _serve(
         while offset < end:
             query = signed(queries[offset])
             if shortlist is not None:
-                expect_query(day, shortlist, signed(queries[min(offset + 2, len(queries) - 1)]))
                 retire_page(day, query)
-                make_paced_page(day, auction, shortlist, query, first + offset)
+                in_order = _glance(day, shortlist, queries, offset, first + offset)
+                if in_order and _passes_unclicked(
+                    day, shortlist.glance, reading, query, views[offset], offset - start
+                ):
+                    offset += 1
+                    continue
+                make_paced_page(day, auction, shortlist, query, first + offset, in_order)
                 _set_odds(day, reading, query)
             elif first + offset >= day.pages[query].until:
                 _renew(day, auction, reading, query, first + offset, searches)
@@ -100,11 +116,66 @@ def _serve(
                 offset, alarmed = _search(
                     day.pages, day.ads, accounts, reading, queries, views, first, offset, end
                 )
+            if shortlist is not None:
+                _after_clicks(day, shortlist.glance, query)
             if alarmed:
                 _stop_the_spent(day, signed(queries[offset - 1]), (first + offset) / searches)
     if first + len(queries) == searches:
         for number in range(len(day.pages)):
             retire_page(day, number)
+
+
+@inlined
+def _glance(day: Day, shortlist: Shortlist, queries: Integers, offset: int, search: int) -> bool:
+    """Whether a glance gives this search's order."""
+    glance, query, last = shortlist.glance, signed(queries[offset]), len(queries) - 1
+    soon, later = signed(queries[min(offset + 3, last)]), signed(queries[min(offset + 8, last)])
+    if not len(glance.rivals):
+        expect_query(day, shortlist, soon)
+        return False
+    expect_rivals(glance, day, shortlist.held_back, soon, later)
+    drop_the_stopped(glance, day, query)
+    return order_is_clear(
+        glance, day.pacer.rule, shortlist.held_back, shortlist.is_out, query, search
+    )
+
+
+@inlined
+def _passes_unclicked(
+    day: Day, glance: Glance, reading: Reading, query: int, view: int, place_in_block: int
+) -> bool:
+    """If the page that was glanced at gets no click, count its impressions and be done with it."""
+    crowd, spare_view = day.truth.crowd, len(day.pages) * len(day.truth.crowd.share)
+    kind, shown = view - query * len(crowd.share), signed(0)
+    for slot in range(len(day.slots)):
+        chances = odds(crowd, kind, EMPTY, EMPTY, slot)
+        if glance.marks[slot]:
+            rival = glance.rivals[rival_in(glance, query, slot)]
+            chances = odds(crowd, kind, rival.advertiser, rival.match, slot)
+            shown += 1
+        set_odds(reading, spare_view, slot, chances)
+    if not read_unless_clicked(reading, spare_view, place_in_block):
+        expect_auction(glance, day, query)
+        return False
+    for slot in range(shown):
+        account = day.ledger.accounts[glance.rivals[rival_in(glance, query, slot)].advertiser]
+        account.impressions += 1
+        account.positions += slot + 1
+        account.planned_clicks = np.nan
+        day.slots[slot].impressions += 1
+    day.totals[query].impressions += shown
+    day.pages[query].searches_before += 1
+    return True
+
+
+@inlined
+def _after_clicks(day: Day, glance: Glance, query: int) -> None:
+    if day.pacer.rule.by_spend and len(glance.rivals):
+        for ad in day.ads[query]:
+            if ad.clicks:
+                note_spend(glance, day.ledger.accounts[ad.advertiser], ad.advertiser)
+    if glance.retires_at_once:  # while it is still in the cache
+        retire_page(day, query)
 
 
 @inlined

@@ -13,9 +13,10 @@ from ...mechanisms.arrays import Flags, Floats, Integers, Records
 from ...mechanisms.auction import enter
 from ...mechanisms.base import Deciders, Rules
 from ...mechanisms.compiled import inlined, signed, unsigned
+from .glancing import MOST_BIDDERS, MOST_SLOTS, Glance, glance_at, no_glance, rival_in
 from .ledger import OPEN
 from .machine import prefetch
-from .pacing import Pacer, budget_factor, match_keys, perturbed
+from .pacing import budget_factor, match_keys, perturbed
 from .pages import Day, clear_page, put_up
 from .streams import Keys, random_fraction
 
@@ -41,11 +42,12 @@ class Shortlist(NamedTuple):
     chance: Floats  # (matches,)
     held_back: Integers  # (matches,) from how many searches
     is_out: Flags  # for each of the query's matches
+    glance: Glance
 
 
-def shortlist_for(rules: Rules, pacer: Pacer) -> Shortlist | None:
+def shortlist_for(rules: Rules, day: Day, itemized: bool) -> Shortlist | None:
     """None where every bidder must be heard."""
-    market, cascade = rules.market, rules.deciders is Deciders.UNDOMINATED
+    market, pacer, cascade = rules.market, day.pacer, rules.deciders is Deciders.UNDOMINATED
     plain = not len(market.splits.bid) and market.lowest_position.min() >= len(market.visibility)
     if not (pacer.ticks and plain) or rules.deciders is Deciders.ALL:
         return None
@@ -61,15 +63,22 @@ def shortlist_for(rules: Rules, pacer: Pacer) -> Shortlist | None:
     bidders["patience"] = 1 / np.maximum(1 - market.continuation, 1e-100)[who]
     bidders["most"] = market.bid * weight * (_MOST_LEFT if pacer.rule.by_spend else 1)
     factors = np.full(len(market.budget), np.nan, _FACTOR)
+    bidders = bidders[np.lexsort((-bidders["most"], market.matches.query))]
+    chance, glance = np.where(market.bid > 0, market.admission[who], 1.0), no_glance()
+    needs_every_page = itemized or len(day.seen) or len(day.ledger.billing.pays_per)
+    small = len(market.visibility) <= MOST_SLOTS and most_bidders < MOST_BIDDERS
+    if rules.deciders is Deciders.RANK and small and weight.all() and not needs_every_page:
+        glance = glance_at(day, bidders, throttle_keys, chance)
     return Shortlist(
         cascade,
-        bidders[np.lexsort((-bidders["most"], market.matches.query))],
+        bidders,
         np.zeros(most_bidders, _PICK),
         factors,
         throttle_keys,
-        np.where(market.bid > 0, market.admission[who], 1.0),
+        chance,
         np.zeros(len(who), np.int64),
         np.zeros(most_bidders, bool),
+        glance,
     )
 
 
@@ -83,10 +92,43 @@ def expect_query(day: Day, shortlist: Shortlist, query: int) -> None:
 
 
 @inlined
-def make_paced_page(day: Day, auction: Any, shortlist: Shortlist, query: int, search: int) -> None:
+def make_paced_page(
+    day: Day, auction: Any, shortlist: Shortlist, query: int, search: int, in_order: bool
+) -> None:
+    """If they are `in_order`, a glance has already found the bidders who count."""
+    count = (
+        _enter_glanced(day, shortlist, query, search)
+        if in_order
+        else _enter_picked(day, shortlist, query, search)
+    )
+    clear_page(day, query)
+    put_up(day, auction, query, count)
+
+
+@inlined
+def _enter_glanced(day: Day, shortlist: Shortlist, query: int, search: int) -> int:
+    count, rule, glance = signed(0), day.pacer.rule, shortlist.glance
+    while count <= len(day.slots) and glance.marks[count]:
+        rival = glance.rivals[rival_in(glance, query, count)]
+        enter(day.entrants, count, day.market, rival.match, day.market.bid[rival.match])
+        own = day.entrants[count]
+        if rule.perturb > 0:
+            own.bid = perturbed(
+                own.bid, own.reserve, rule.perturb, random_fraction(rival.key, search)
+            )
+        if rule.by_spend:
+            own.scale = _factor(shortlist.factors[rival.advertiser], day, rival.advertiser)
+            own.bid *= own.scale
+            own.reserve *= own.scale
+        count += 1
+    return count
+
+
+@inlined
+def _enter_picked(day: Day, shortlist: Shortlist, query: int, search: int) -> int:
     starts = day.market.matches.query_start
     first, end = unsigned(starts[query]), unsigned(starts[query + 1])
-    if day.pacer.rule.throttled:
+    if day.pacer.rule.throttled and not len(shortlist.glance.rivals):
         _throttle(shortlist, day.ledger.searches_entered, first, end, search)
     count, may_tie = _pick(day, shortlist, first, end, search)
     if may_tie:
@@ -96,8 +138,7 @@ def make_paced_page(day: Day, auction: Any, shortlist: Shortlist, query: int, se
         enter(day.entrants, place, day.market, shortlist.bidders[pick.bidder].match, pick.bid)
         day.entrants[place].scale = pick.scale
         day.entrants[place].reserve *= pick.scale
-    clear_page(day, query)
-    put_up(day, auction, query, count)
+    return count
 
 
 @inlined
@@ -137,7 +178,7 @@ def _pick(day: Day, shortlist: Shortlist, first: int, end: int, search: int) -> 
             continue
         place = count
         while place > 0 and picks[place - 1].score < score:
-            picks[place] = picks[place - 1]
+            _move_down(picks, place)
             place -= 1
         pick = picks[place]
         pick.bidder, pick.score, pick.bid, pick.scale = number, score, bid, scale
@@ -151,6 +192,13 @@ def _pick(day: Day, shortlist: Shortlist, first: int, end: int, search: int) -> 
     for place in range(1, count):
         may_tie |= picks[place].score >= picks[place - 1].score * _CLEARLY
     return count, may_tie
+
+
+@inlined
+def _move_down(picks: Records, place: int) -> None:
+    """By field, as Numba copies a record byte by byte."""
+    to, pick = picks[place], picks[place - 1]
+    to.bidder, to.score, to.bid, to.scale = pick.bidder, pick.score, pick.bid, pick.scale
 
 
 @inlined
@@ -177,6 +225,6 @@ def _sort_as_listed(shortlist: Shortlist, count: int) -> None:
         moved = picks[last].bidder, picks[last].bid, picks[last].scale
         place = last
         while place > 0 and bidders[picks[place - 1].bidder].match > bidders[moved[0]].match:
-            picks[place] = picks[place - 1]
+            _move_down(picks, place)
             place -= 1
         picks[place].bidder, picks[place].bid, picks[place].scale = moved

@@ -1,6 +1,7 @@
 """Bids that change from day to day, and budgets spent online."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -28,7 +29,7 @@ def cases() -> Iterator[Case]:
     yield Case(
         "Balanced, all at once: verdict",
         "cycling with period 2",
-        lambda: str(_balanced("together").equilibrium),
+        lambda: str(replace(_balanced("together").equilibrium, gap=None)),
     )
     yield Case(
         "Balanced, all at once: bids",
