@@ -25,7 +25,9 @@ class PlatformSpec(Options):
     share: Annotated[Rate, Field(gt=0)] | None = described(
         None, "Of every query's searches; else an even part of what the others leave."
     )
-    mechanism: ChosenMechanism | None = described(None, "In place of the scenario's.")
+    mechanism: ChosenMechanism | None = described(
+        None, "In place of the scenario's, whose options it keeps unless it sets them."
+    )
     users: ChosenUsers | None = described(None, "In place of the scenario's.")
     adoption: Rate = described(
         1.0, "The share that join it, of the advertisers who list no `platforms`."

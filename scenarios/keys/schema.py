@@ -162,14 +162,19 @@ class Scenario(Options):
     def to_dict(self) -> dict[str, Any]:
         """Plain data that `load_scenario` reads back to an equal scenario.
 
-        A mechanism in an event or an arm is written with the options that it inherits.
+        A mechanism in an event or an arm is written with the options that it inherits. With
+        platforms those differ by platform, so it is written as it was given.
         """
         data = self.model_dump(mode="json", exclude_none=True)
         varied = [axis.key for axis in self.sweep.vary] + [k for arm in self.arms for k in arm.set]
         follows = any(key.split(".")[0] == "mechanism" for key in varied)
-        for section in ("events", "arms"):
-            for part, saved in zip(getattr(self, section), data[section], strict=True):
-                if part.mechanism:
+        for section in ("events", "arms", "platforms"):
+            for part, saved in zip(
+                getattr(self, section) or (), data.get(section, ()), strict=True
+            ):
+                if part.mechanism and self.platforms and section != "arms":
+                    saved["mechanism"] = _as_given(part.mechanism)
+                elif part.mechanism:
                     saved["mechanism"] = _as_saved(
                         part.mechanism, self.mechanism, follows and section == "events"
                     )
@@ -200,7 +205,7 @@ class Scenario(Options):
             each.name: self.model_copy(
                 update={
                     "name": f"{self.name}, {each.name}",
-                    "mechanism": each.mechanism or self.mechanism,
+                    "mechanism": (each.mechanism or self.mechanism).inheriting(self.mechanism),
                     "users": each.users or self.users,
                     "events": [
                         event.model_copy(update={"platform": None})
@@ -341,6 +346,15 @@ def _as_saved(later: Mechanism, first: Mechanism, follows: bool) -> dict[str, An
     unsaid = saved.keys() - later.model_fields_set - {"kind"} if follows else ()
     return {
         key: own for key, own in saved.items() if key not in unsaid or offered.get(key, own) != own
+    }
+
+
+def _as_given(mechanism: Mechanism) -> dict[str, Any]:
+    described, given = mechanism.describe(), mechanism.model_fields_set
+    return {
+        key: described.get(key)
+        for key in ("kind", *type(mechanism).model_fields)
+        if key == "kind" or key in given
     }
 
 

@@ -150,6 +150,16 @@ def test_advertisers_are_only_where_they_have_joined():
         run(TWINS, halves | {"platforms.b.adoption": 0.1})
 
 
+def test_mechanisms_keep_the_options_that_they_leave_unsaid_also_when_saved():
+    own = {"platforms.a.mechanism": "vcg", "platforms.b.mechanism": {"kind": "gsp", "reserve": 0.3}}
+    scenario = load_scenario(TWINS, own | {"events": [{"day": 2, "mechanism": "first-price"}]})
+    saved = load_scenario(json.loads(json.dumps(scenario.to_dict())))
+    assert saved == scenario
+    for source in (scenario, saved):
+        rules = (each.mechanisms().values() for each in source.by_platform().values())
+        assert [[rule.reserve for rule in each] for each in rules] == [[0.1, 0.1], [0.3, 0.3]]
+
+
 def test_a_change_to_a_platform_starts_from_the_scenarios_mechanism():
     changes = {"mechanism.kind": "vcg", "platforms.b.mechanism.squash": 0.5}
     for source in (TWINS, load_scenario(TWINS)):
