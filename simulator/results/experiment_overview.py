@@ -23,8 +23,8 @@ _ENOUGH_SEEDS = 10
 _SMALL_LIFT = 0.02
 _HOW = {
     "traffic-split": "{share} of the searches are treated; the arms share budgets and bids",
-    "budget-split": "{cells} equal cells, {treated} of them treated, each have {cell} of the "
-    "searches and of every budget, and bids of their own",
+    "budget-split": "{treated} of {cells} cells treated; each has {cell} of the searches and of "
+    "every budget, and its own bids",
     "switchback": "one day of each two is treated, chosen by a coin; bids carry over",
 }
 

@@ -9,7 +9,7 @@ from ...scenarios.keys.changes import change_days
 from ..reports import wording
 from ..reports.overview import Check, Overview, Table
 from ..reports.trends import Trends
-from ..reports.wording import MEASURES, amount, count, day_range, percent
+from ..reports.wording import MEASURES, amount, amounts, count, day_range, percent
 from .checks import setting
 from .result import Result
 from .run_overview import event_facts, mean_day, strategies
@@ -105,11 +105,11 @@ def _platform_table(
     results, means = [*by_platform.values(), whole], _means(platforms, late)
     columns = [mean_day(own.days[own.days["day"] >= late[0]]) for own in results]
     rows = [
-        [label, *map(amount, means[name]), amount(means[name].sum())]
+        [label, *amounts([*means[name], means[name].sum()])]
         for name, label in (("searches", "Searches"), ("budget", "Budget placed"))
     ]
     rows += [
-        [MEASURES[name].label, *(amount(own[name]) for own in columns)]
+        [MEASURES[name].label, *amounts(own[name] for own in columns)]
         for name in _SHOWN
         if name in whole.days
     ]
@@ -122,12 +122,14 @@ def _placing(by_platform: Mapping[str, Result], trends: Trends) -> Table:
     top = trends.late.sort_values("spend", ascending=False, kind="stable").head(_MOST_ADVERTISERS)
     each = [own._trends.late for own in by_platform.values()]  # noqa: SLF001
 
-    def cell(own: Any) -> str:
-        if not own["budget"]:
-            return "away"
-        return f"{amount(own['spend'])} of {amount(own['budget'])}\nbid {amount(own['bid'])}"
+    def cells(own: pd.DataFrame) -> list[str]:
+        money = amounts([*own["spend"], *own["budget"]])
+        parts = zip(money[: len(own)], money[len(own) :], amounts(own["bid"]), strict=True)
+        told = (f"{spend} of {budget}\nbid {bid}" for spend, budget, bid in parts)
+        return [text if there else "away" for text, there in zip(told, own["budget"], strict=True)]
 
-    rows = [[str(name), *(cell(late.loc[name]) for late in each)] for name in top.index]
+    columns = (cells(late.loc[top.index]) for late in each)
+    rows = list(map(list, zip(map(str, top.index), *columns, strict=True)))
     who = "Advertisers" if len(top) == len(trends.late) else f"Top {len(top)} advertisers"
     return Table(f"{who}: spend, of the budget placed", ["", *by_platform], rows)
 
