@@ -132,14 +132,14 @@ MarketSeed = Annotated[
 class Adjustment(Options):
     """What is set by hand for one generated advertiser."""
 
-    value: Money | None = None
-    bid: Money | None = None
-    budget: Budget | None = None
-    ctr: Rate | None = None
-    continuation: Rate | None = None
-    strategy: ChosenStrategy | None = None
-    utility: Utility | None = None
-    reserve: Money | None = None
+    value: Money | None = described(None, "What a click is worth to it.")
+    bid: Money | None = described(None, "Its opening bid.")
+    budget: Budget | None = described(None, "Its daily budget.")
+    ctr: Rate | None = described(None, "The chance that a user who reads its ad clicks.")
+    continuation: Rate | None = described(None, "The chance that a Markov user reads on after it.")
+    strategy: ChosenStrategy | None = described(None, "How it changes its bid.")
+    utility: Utility | None = described(None, "What it wants most of.")
+    reserve: Money | None = described(None, "The least that it pays for a click.")
 
 
 class Generate(Options):
@@ -173,8 +173,8 @@ class Generate(Options):
     )
     adjust: dict[Name, Adjustment] | None = described(
         None,
-        "By a generated advertiser's name: its `value`, `bid`, `budget`, `ctr`, `continuation`, "
-        "`strategy`, `utility` or `reserve`. `--set advertisers.shop-007.budget=50` writes it.",
+        "Keys to set by hand, under a generated advertiser's name. "
+        "`--set advertisers.shop-007.budget=50` writes one.",
     )
 
     @model_validator(mode="after")
