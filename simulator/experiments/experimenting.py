@@ -54,8 +54,7 @@ def experiment(
     split test treats. The designs are `traffic-split`, `budget-split` and `switchback`; one that
     the change cannot have is left out, with the reason. The other arguments are those of `compare`.
 
-    >>> tested = experiment("positions", {"mechanism.reserve": 3}, seeds=2)
-    >>> round(tested.to_dict()["revenue"]["truth"]["lift"], 3)
+    >>> experiment("positions", {"mechanism.reserve": 3}, seeds=1).summary.lift[0].round(3).item()
     0.25
     """
     settings = load_scenario(scenario, overrides)

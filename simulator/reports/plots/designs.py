@@ -77,7 +77,7 @@ def by_day(days: pd.DataFrame, warmup: int) -> Layout:
             lines[name] = style.line(panel, rate.index, lift, color=_colour(str(name)), lw=1.4)
         panel.axhline(0, color=style.GREY, lw=0.8)
         limits = panel.get_ylim()
-        style.daily(panel, "Revenue a search, treated against control", is_share=True)
+        style.daily(panel, "Lift in revenue", is_share=True)
         panel.set_ylim(limits)
         if warmup:
             panel.axvspan(0.5, warmup + 0.5, color=style.GREY, alpha=0.1, lw=0)
