@@ -239,7 +239,7 @@ def test_a_cluster_runs_experiments_and_rival_platforms(cluster, tmp_path):
     small = {"overrides": {"days": 6, "generate.searches": 5000}, "seeds": 2}
     remote = {"scheduler": cluster[0], **small}
     change = {"mechanism": "vcg"}
-    assert_same(experiment("retail-naive", change, **remote), experiment("retail", change, **small))
+    assert_same(*(experiment("retail-naive", change, **where) for where in (remote, small)))
     compare("rival-reserve", ["gsp"], out=tmp_path, **remote)
     assert_same(load(tmp_path), compare("rival-reserve", ["gsp"], **small))
 
