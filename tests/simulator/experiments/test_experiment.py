@@ -330,7 +330,11 @@ def test_it_resumes_and_opens_again(tmp_path):
 
 @pytest.mark.slow
 def test_workers_give_the_same_tables():
-    here, there = (experiment(SMALL, {"mechanism": Flat}, seeds=2, workers=n) for n in (1, 2))
+    class Half(PerQueryMechanism):  # a worker cannot import this module, so it is sent whole
+        def clear(self, auction):
+            return [0], auction.bid[:1] / 2
+
+    here, there = (experiment(SMALL, {"mechanism": Half}, seeds=2, workers=n) for n in (1, 2))
     pd.testing.assert_frame_equal(here.days, there.days)
 
 
