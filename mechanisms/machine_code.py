@@ -28,7 +28,7 @@ from filelock import FileLock
 from numba.core.compiler import CompileResult
 from numba.core.serialize import dumps
 
-from .stages import stage
+from .stages import COMPILING, during
 
 _RELATIVE_IMPORT = re.compile(r"^from (\.\S*) import (\([^)]*|.*)", re.MULTILINE)
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
@@ -108,7 +108,7 @@ def compiling() -> Iterator[None]:
     was_collecting = gc.isenabled()
     gc.disable()
     try:
-        with stage("Compiling"):
+        with during(COMPILING):
             yield
     finally:
         if was_collecting:

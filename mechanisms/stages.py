@@ -2,21 +2,30 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import NamedTuple
 
-Listener = Callable[[str | None], None]  # gets the innermost stage, or None once all have ended
+
+class Stage(NamedTuple):
+    name: str
+    seconds: float | None = None  # roughly how long it takes, in all
+
+
+COMPILING = Stage("Compiling, which only a first run needs", 20)
+
+Listener = Callable[[Stage | None], None]  # gets the innermost stage, or None once all have ended
 
 _listeners: list[Listener] = []
-_stages: list[str] = []
+_stages: list[Stage] = []
 
 
 @contextmanager
-def stage(name: str) -> Iterator[None]:
-    _stages.append(name)
+def during(stage: Stage) -> Iterator[None]:
+    _stages.append(stage)
     _tell()
     try:
         yield
     finally:
-        _stages.remove(name)
+        _stages.remove(stage)
         _tell()
 
 

@@ -37,8 +37,8 @@ class Rivals(Protocol):
     def hindsight_is_due(self) -> bool:
         """Whether it is this advertiser's turn, in a market where `hindsight` is slow."""
 
-    def landscape(self) -> Landscape:
-        """Today's clicks and cost at every bid, without its own budget."""
+    def landscape(self, up_to: float = ...) -> Landscape:
+        """Today's clicks and cost at every bid, or every bid `up_to` one, without its budget."""
 
 
 @dataclass(slots=True)

@@ -29,7 +29,7 @@ class _Planned(Strategy):
         return reason and f"the {self.kind} strategy splits its day, but {reason}"
 
     def next_bid(self, report: Report, memory: Memory) -> float | TwoBids:
-        landscape = report.rivals.landscape().up_to(report.value)
+        landscape = report.rivals.landscape(up_to=report.value)
         plan = self._plan(Optimizer(landscape), report.budget)
         return (
             TwoBids(plan.bids[0], plan.bids[1], plan.shares[1])

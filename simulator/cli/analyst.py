@@ -9,7 +9,8 @@ import typer
 
 from . import flags
 from .output import allow_plugins, deliver, make_and_save, show
-from .terminal import handling_errors, progress_bar, say
+from .terminal import handling_errors, say
+from .waiting import progress_bar
 
 
 def import_planner(

@@ -10,7 +10,8 @@ import typer
 
 from . import flags
 from .output import deliver, load_with_settings, make_and_save, show
-from .terminal import handling_errors, progress_bar, say
+from .terminal import handling_errors, say
+from .waiting import progress_bar
 
 
 def _share_of_day(time: str) -> float:

@@ -7,7 +7,8 @@ import typer
 
 from . import flags
 from .output import deliver, destination, load_with_settings
-from .terminal import handling_errors, progress_bar
+from .terminal import handling_errors
+from .waiting import progress_bar
 
 
 def experiment(

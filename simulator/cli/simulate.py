@@ -8,7 +8,8 @@ import typer
 
 from . import flags
 from .output import deliver, destination, load_with_settings
-from .terminal import handling_errors, progress_bar, say
+from .terminal import handling_errors, say
+from .waiting import progress_bar
 
 
 def run(

@@ -5,11 +5,13 @@ import json
 import re
 import sys
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 import typer
+
+from .waiting import end_status, showing_status
 
 if TYPE_CHECKING:
     from rich.console import Console
@@ -36,10 +38,13 @@ codecs.register_error("slotmarket", _spell_out)
 
 def say(text: str, err: bool = False) -> None:
     """Print text as it is, but for control characters, which could steer the terminal."""
+    if not err:
+        end_status()
     print(_harmless(text), file=sys.stderr if err else sys.stdout)
 
 
 def print_json(data: Any) -> None:
+    end_status()
     print(json.dumps(data, indent=2, allow_nan=False))
 
 
@@ -54,7 +59,7 @@ def handling_errors(resumable: bool = False) -> Iterator[None]:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="slotmarket")  # an ASCII console must not lose a finished run
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), showing_status():
             warnings.showwarning = lambda message, *_, **__: say(f"Warning: {message}", err=True)
             yield
     except KeyboardInterrupt:
@@ -82,26 +87,6 @@ def _failure(error: Exception, go_on: str) -> str | None:
     if isinstance(error, MemoryError):
         return "out of memory. Use fewer advertisers, queries, days or workers."
     return None
-
-
-@contextmanager
-def progress_bar(unit: str) -> Iterator[Callable[[int, int], None]]:
-    """A bar on a terminal, and nothing elsewhere."""
-    from rich import progress
-    from rich.console import Console
-
-    if not sys.stderr.isatty():
-        yield lambda done, total: None
-        return
-    columns = "{task.description}", progress.BarColumn(), progress.TimeElapsedColumn()
-    bar = progress.Progress(
-        *columns, console=Console(stderr=True), transient=True, redirect_stdout=False
-    )
-    with bar:
-        task = bar.add_task("Starting (the very first run compiles)", total=None)
-        yield lambda done, total: bar.update(
-            task, completed=done, total=total, description=f"{done:,} of {total:,} {unit}"
-        )
 
 
 def show_overview(overview: "Overview") -> None:
@@ -164,6 +149,7 @@ def show_table(table: "Table") -> None:
 def _console() -> "Console":
     from rich.console import Console
 
+    end_status()
     width = None if sys.stdout.isatty() else _PIPED_WIDTH
     return Console(markup=False, emoji=False, highlight=False, width=width)
 

@@ -6,7 +6,8 @@ import typer
 
 from . import flags
 from .output import load_with_settings, show
-from .terminal import handling_errors, print_json, progress_bar, say, show_table
+from .terminal import handling_errors, print_json, say, show_table
+from .waiting import progress_bar
 
 
 def audit(

@@ -6,7 +6,7 @@ import time
 from collections import deque
 from collections.abc import Generator, Iterable
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from importlib.metadata import version
 from itertools import islice
 from typing import Any
@@ -14,12 +14,14 @@ from typing import Any
 import cloudpickle
 
 from ...mechanisms.errors import InputError, require_extra
+from ...mechanisms.stages import COMPILING, Stage, during, listening
 from .jobs import Failed, Finished, Job, execute
 
 Numbered = Iterable[tuple[int, Job]]
 Outcomes = Generator[tuple[int, Finished | Failed], None, None]
 
 _LOST = Failed("Its worker process died, perhaps for lack of memory.")
+_FOR_LIFE = ExitStack()  # of a worker
 _CONNECT_SECONDS = 10
 _WORKER_SECONDS = 30
 _QUEUED_PER_THREAD = 2
@@ -45,10 +47,12 @@ def _until_broken(
 ) -> Generator[tuple[int, Finished | Failed], None, list[tuple[int, Job]]]:
     # Unlike multiprocessing, loky needs no `__main__` guard and can send a script's plug-ins.
     from loky import ProcessPoolExecutor
+    from loky.backend import get_context
 
     one_thread = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
+    compilers, shown = get_context().Semaphore(0), ExitStack()
     pool = ProcessPoolExecutor(
-        workers, initializer=_serve_parent, initargs=(os.getpid(),), env=one_thread
+        workers, initializer=_serve_parent, initargs=(os.getpid(), compilers), env=one_thread
     )
     waiting, running = iter(jobs), dict[Future[Any], tuple[int, Job]]()
     unsent: deque[tuple[int, Job]] = deque()
@@ -60,17 +64,25 @@ def _until_broken(
                 unsent.popleft()
             if not running:
                 return []
+            shown.close()
+            if compilers.acquire(False):
+                compilers.release()
+                shown.enter_context(during(COMPILING))
             for future in wait(running, _POLL_SECONDS, FIRST_COMPLETED).done:
                 outcome = future.result()
                 yield running.pop(future)[0], outcome
     except BrokenExecutor:
         return [*running.values(), *unsent]
     finally:
+        shown.close()
         pool.shutdown(kill_workers=bool(running))
 
 
-def _serve_parent(parent: int) -> None:
-    """Leave Ctrl-C to the parent, and do not outlive it even if it is killed outright."""
+def _serve_parent(parent: int, compilers: Any) -> None:
+    """Leave Ctrl-C to the parent, and do not outlive it even if it is killed outright.
+
+    `compilers` is a semaphore that counts the workers who are compiling, for the parent to show.
+    """
     import signal
 
     import psutil
@@ -80,6 +92,13 @@ def _serve_parent(parent: int) -> None:
             time.sleep(0.5)
         os._exit(1)
 
+    def count(stage: Stage | None) -> None:
+        if stage is COMPILING:
+            compilers.release()
+        else:
+            compilers.acquire(timeout=1)
+
+    _FOR_LIFE.enter_context(listening(count))
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=watch, daemon=True).start()
 

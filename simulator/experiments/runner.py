@@ -7,9 +7,11 @@ from dataclasses import dataclass, replace
 from functools import cache
 from itertools import count
 from pathlib import Path
+from statistics import fmean
 from typing import Any, NamedTuple, TypeVar
 
 from ...mechanisms.errors import InputError, RunError, require_number
+from ...mechanisms.stages import Stage, during
 from ...scenarios.building.populating import QueryLog
 from ...scenarios.building.population import Population
 from ...scenarios.keys import limits
@@ -28,6 +30,7 @@ from .running import Progress
 Gathered = TypeVar("Gathered", bound=Results)
 
 _WORTH_STARTING_WORKERS = 4.0  # seconds of work
+_WITH_THE_GAP = 2  # times the work of the days alone
 _WORKER_BYTES = 4e8
 
 
@@ -86,7 +89,9 @@ class Runner:
         if self.out and self.resume and not self.overwrite and is_finished(self.out, wanted):
             return load(self.out)  # type: ignore[return-value]
         workers = self.workers or _sensible_workers(len(jobs), sizes)
+        seconds = len(jobs) * fmean(size.seconds for size in sizes) * _WITH_THE_GAP / workers
         with ExitStack() as stack:
+            stack.enter_context(during(Stage("Running", None if self.scheduler else seconds)))
             client = (
                 stack.enter_context(pools.connected(self.scheduler)) if self.scheduler else None
             )

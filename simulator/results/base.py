@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self, TypeVar, get_
 import pandas as pd
 
 from ...mechanisms.errors import InputError, suggest
+from ...mechanisms.stages import Stage, during
 from ...scenarios.loading import BUNDLED
 from ...scenarios.reading.inputs import inputs_of, inputs_so_far
 from ..reports.display import Displayable
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _IMAGE_FORMATS = ("png", "svg", "pdf")
+_SECONDS_A_CHART = 0.3
 
 
 class Chart(NamedTuple):
@@ -113,7 +115,9 @@ class Results(Displayable):
         inputs, tables = inputs_of(self) | inputs_so_far(), self._tables_to_save()
         details = {"kind": self.kind, "versions": self.versions, "fingerprint": fingerprint}
         manifest = {**details, "inputs": _seen_from(folder, inputs), **self._details()}
-        report = render_report(self._overview(), self._charts().values(), self.versions)
+        charts = self._charts().values()
+        with during(Stage("Writing the report", _SECONDS_A_CHART * len(charts))):
+            report = render_report(self._overview(), charts, self.versions)
         writers: Writers = {
             REPORT: partial(write_text, report),
             **self._scenario_writers(),

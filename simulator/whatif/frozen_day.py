@@ -158,12 +158,14 @@ class WhatIf:
         share = self.population.keyword_share
         return bid_there if share is None else ratio(bid_there, share[matches], 0.0)
 
-    def steps_of(self, advertiser: int, bids: Floats | None, leaves_at: Floats) -> Records:
+    def steps_of(
+        self, advertiser: int, bids: Floats | None, leaves_at: Floats, highest: float = np.inf
+    ) -> Records:
         """Its own auctions held again, as `replay` describes."""
         population, share = self.population, self.population.keyword_share
         limits = population.bid_cap, np.empty(0) if share is None else share, leaves_at
         truth = self.engine.truth(self.crowd)
-        return replay(self.rules, truth, population.billing, *limits, advertiser, bids)
+        return replay(self.rules, truth, population.billing, *limits, advertiser, bids, highest)
 
     @cached_property
     def engine(self) -> ExpectedEngine:

@@ -81,14 +81,14 @@ class RivalsOf:
     def hindsight_is_due(self) -> bool:
         return (self._night.number + self._advertiser) % self._night.hindsight.nights_a_turn == 0
 
-    def landscape(self) -> Landscape:
+    def landscape(self, up_to: float = np.inf) -> Landscape:
         day = self._night.day
         if isinstance(day.mechanism, Scheduler):
             raise InputError(
                 f"{day.mechanism.kind} plans the day as a whole, so its queries have no "
                 "landscapes. Use a per-query mechanism, such as gsp."
             )
-        steps = day.steps_of(self._advertiser, None, self._night.leaves_at)
+        steps = day.steps_of(self._advertiser, None, self._night.leaves_at, up_to)
         own = day.market.matches.of(self._advertiser)
         names = [day.population.queries[query] for query in day.market.matches.query[own]]
         changes = (steps[name] for name in ("bid", "clicks", "fixed_cost", "slope"))

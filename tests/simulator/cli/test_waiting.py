@@ -1,0 +1,30 @@
+from slotmarket.mechanisms.stages import COMPILING, Stage, listening
+from slotmarket.simulator import compare
+from slotmarket.simulator.cli.waiting import Status
+
+
+def test_the_time_left_leaves_out_compiling():
+    now = [0.0]
+    status = Status(lambda: now[0])
+    assert str(status) == "Starting"
+    status.count("days", 1, 100)
+    status.enter(COMPILING)
+    now[0] += 5
+    assert str(status) == "Compiling, which only a first run needs; about 15 s left"
+    status.enter(None)
+    now[0] += 10
+    status.count("days", 21, 100)
+    now[0] += 0.5
+    assert str(status) == "Running: 21 of 100 days; about 39 s left"
+    status.enter(Stage("Writing the report", 2))
+    now[0] += 3
+    assert str(status) == "Writing the report; not long now"
+
+
+def test_a_comparison_names_its_stages(tmp_path):
+    stages = []
+    with listening(stages.append):
+        compare("cascade", ["gsp"], seeds=1, out=tmp_path)
+    names = [stage.name for stage in stages if stage and stage is not COMPILING]
+    assert list(dict.fromkeys(names)) == ["Running", "Writing the report"]
+    assert stages[-1] is None
