@@ -1,0 +1,1 @@
+"""The reports that an advertiser downloads from its own account."""

@@ -1,0 +1,162 @@
+"""A keyword or search-term report, summed to one row a keyword."""
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr
+
+from ....mechanisms.arrays import Floats, ratio
+from ...keywords.spelling import normalise
+from ...keywords.syntax import names_a_negative, with_match_type
+from ..languages import words
+from .reports import SUMMED, Report, share_in
+
+NAMES = ["campaign", "ad_group", "keyword", "match"]
+RATES = ("share", "top", "first")
+# Why a row's bid cannot be entered as a keyword's, where it cannot.
+ACTIVE, PAUSED, NO_KEYWORD = "active", "paused", "no keyword"
+
+_TYPES = {"[]": "Exact", '""': "Phrase"}
+_AUTOMATIC_TARGET = re.compile(
+    r'\*|(close|loose)-match|substitutes|complements|[\w-]+=".*|', re.IGNORECASE
+)
+_POSITION_SIGMA = 0.5
+
+
+class Total(NamedTuple):
+    """One of the report's own rows of totals."""
+
+    label: str
+    impressions: float
+    clicks: float
+    cost: float
+    share: float
+
+
+def keyword_table(reports: Sequence[Report]) -> pd.DataFrame:
+    """The `NAMES`, a `status`, the `SUMMED` figures, the `bid`, the `RATES` and two more columns.
+
+    `rough` is how much of the impression share comes from bounds like `< 10%`, and `lost` is the
+    share of searches lost to budget. What the report does not give is NaN.
+    """
+    rows = pd.concat(map(_rows, reports), ignore_index=True)
+    groups = rows.groupby([*NAMES[:2], "spelling", "match"], sort=False)
+    sums = groups[[name for name in rows if rows[name].dtype == float]].sum(min_count=1)
+    table = groups[[*NAMES, "status"]].first().reset_index(drop=True)
+    table[list(SUMMED)] = sums[list(SUMMED)].to_numpy()
+    for name in ("bid", *RATES, "rough", "lost"):
+        table[name] = ratio(sums[name].to_numpy(), sums[f"{name} of"].to_numpy())
+    return table
+
+
+def _rows(report: Report) -> pd.DataFrame:
+    """Each mean comes as a numerator and a denominator, which can be summed over segments."""
+    rows = _names(report)
+    for name in SUMMED:
+        rows[name] = report.figures(name)
+    rows[["clicks", "cost"]] = rows[["clicks", "cost"]].fillna(0.0)
+    if report.has("click_type"):
+        entry = rows.groupby([*NAMES[:2], "spelling", "match"], sort=False).ngroup().to_numpy()
+        rows["impressions"] *= report.counts_impressions(entry)
+    if not report.has("impressions"):
+        rows["impressions"] = ratio(rows["clicks"].to_numpy(), report.figures("ctr"))
+    shown = np.nan_to_num(rows["impressions"].to_numpy())
+
+    def add_mean(name: str, values: Floats, weights: Floats) -> None:
+        rows[name] = values * weights
+        rows[f"{name} of"] = np.where(np.isnan(values), np.nan, weights)
+
+    bid, share = report.bids(), report.shares("share")
+    searches = ratio(shown, share)
+    add_mean("bid", np.where(bid > 0, bid, np.nan), rows["clicks"].to_numpy() + 1e-6)
+    add_mean("share", share, searches)
+    add_mean("rough", report.is_bound("share") * 1.0, searches)
+    add_mean("lost", _lost_to_budget(report), searches)
+    for name, slots in (("top", 3), ("first", 1)):
+        add_mean(name, _rate(report, name, slots), shown)
+    return rows
+
+
+def _names(report: Report) -> pd.DataFrame:
+    by_term = report.kind == "search terms"
+    texts, number = report.texts("term" if by_term else "keyword")
+    marks = [text[:1] + text[1:][-1:] for text in texts]
+    bare = [text[1:-1].strip() if own in _TYPES else text for text, own in zip(texts, marks, strict=True)]
+    by_marks = np.array([_TYPES.get(own, "") for own in marks], object)[number]
+    by_label = report.each("match", _match_type)
+    match = np.where(by_label == "", by_marks, by_label)
+    automatic = np.array([bool(_AUTOMATIC_TARGET.fullmatch(text)) for text in bare])[number]
+    automatic &= (match == "") | (np.array(bare, object)[number] == "")
+    no_keyword = automatic | ~report.is_search | report.each("match", names_a_negative, bool)
+    paused = report.table.inactive | (by_term & report.says("added", "excluded"))
+    return pd.DataFrame(
+        {
+            "campaign": report.each("campaign", str),
+            "ad_group": report.each("ad_group", str),
+            "keyword": np.array(bare, object)[number],
+            "spelling": np.array(list(map(normalise, bare)), object)[number],
+            "match": "Exact" if by_term else np.where((match == "") & ~automatic, "Broad", match),
+            "status": np.select([no_keyword, paused], [NO_KEYWORD, PAUSED], ACTIVE),
+        }
+    )
+
+
+def _match_type(label: str) -> str:
+    try:
+        return _TYPES.get(with_match_type("x", label, "broad").replace("x", ""), "Broad")
+    except ValueError:
+        return ""
+
+
+def _exact(report: Report, column: str) -> Floats:
+    return np.where(report.is_bound(column), np.nan, report.shares(column))
+
+
+def _rate(report: Report, name: str, slots: int) -> Floats:
+    """The share of impressions in the first slots: as given, or from shares, or from a position."""
+    rate = report.shares(name)
+    from_shares = np.minimum(ratio(_exact(report, f"{name}_share"), _exact(report, "share")), 1)
+    position = report.figures("position")
+    position = np.where(position >= 1, position, np.nan)
+    from_position = ndtr(np.log((slots + 0.5) / position) / _POSITION_SIGMA)
+    for other in (from_shares, from_position):
+        rate = np.where(np.isnan(rate), other, rate)
+    return rate
+
+
+def _lost_to_budget(report: Report) -> Floats:
+    """A search is won, lost to rank or lost to budget, so two of those shares give the third."""
+    lost = report.shares("lost_to_budget")
+    for won, outranked in (("share", "lost_to_rank"), ("top_share", "top_lost_to_rank")):
+        rest = np.maximum(1 - _exact(report, won) - _exact(report, outranked), 0)
+        lost = np.where(np.isnan(lost), rest, lost)
+    return lost
+
+
+def totals_of(report: Report) -> list[Total]:
+    """Of the rows that share a label, the largest, since the others are its segments."""
+    found: dict[str, Total] = {}
+    for label, cells in report.table.totals:
+        figures = (cells.get(name, np.nan) for name in SUMMED[:3])
+        share = cells.get("share", "")
+        total = Total(label, *figures, np.nan if "<" in share else _lenient_share(share))
+        found[label] = max(found.get(label, total), total, key=_size)
+    return sorted(found.values(), key=_size, reverse=True)
+
+
+def is_of_search(total: Total) -> bool:
+    return normalise(total.label.partition(":")[2]).strip(" .") in words("search")
+
+
+def _size(total: Total) -> list[float]:
+    return np.nan_to_num([total.clicks, total.impressions]).tolist()
+
+
+def _lenient_share(text: str) -> float:
+    try:
+        return share if 0 < (share := share_in(text)) <= 1 else np.nan
+    except ValueError:
+        return np.nan

@@ -1,0 +1,29 @@
+"""Which currency a table is in, and that currency's smallest unit."""
+
+from ...mechanisms.errors import InputError
+from ..keywords.spelling import normalise
+from ..reading.tables import Table
+
+# `$`, `¥` and `kr` each stand for several, so they stay as they are.
+_CODES = {"R$": "BRL", "€": "EUR", "£": "GBP", "₹": "INR", "US$": "USD", "A$": "AUD", "CA$": "CAD"}
+_DECIMALS = dict.fromkeys(("JPY", "¥", "KRW", "₩", "VND", "₫", "CLP", "ISK", "PYG"), 0)
+_DECIMALS |= dict.fromkeys(("BHD", "JOD", "KWD", "OMR", "TND"), 3)
+
+
+def currency_of(table: Table, column: str) -> str | None:
+    """The code in this column, or else the one that a header or an amount shows."""
+    codes = table.text[column].unique().to_pylist() if column in table.text else []
+    named = sorted({normalise(code).upper() for code in codes if code.isalpha()})
+    if len(named) > 1:
+        raise InputError(
+            f"{table.label}: {column}: mixes {' and '.join(named)}. Import one at a time."
+        )
+    return next((own for own in (*named, *table.units.values()) if own not in ("", "%")), None)
+
+
+def code_of(currency: str | None) -> str | None:
+    return currency and _CODES.get(currency, currency)
+
+
+def decimals_of(currency: str | None) -> int:
+    return _DECIMALS.get((currency or "").upper(), 2)

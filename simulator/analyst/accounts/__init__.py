@@ -1,0 +1,1 @@
+"""From an advertiser's own reports to markets that fit them."""
