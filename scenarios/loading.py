@@ -20,7 +20,7 @@ from .reading.toml_text import parse_toml
 Source = str | os.PathLike[str] | Mapping[str, Any] | Scenario
 
 BUNDLED = Path(__file__).parent / "bundled"
-_TABLES = ("advertisers", "queries", "query_log", "click_rates")
+_TABLES = ("advertisers", "queries", "query_log", "click_rates", "traffic")
 
 
 class _HowToRead(Options):
@@ -64,11 +64,14 @@ def load_scenario(source: Source, overrides: Mapping[str, Any] | None = None) ->
     for key in _TABLES:
         if isinstance(data.get(key), str | os.PathLike):
             data[key] = folder / os.path.expanduser(data[key])
+    if isinstance(origin := data.get("origin"), Mapping) and isinstance(origin.get("account"), str):
+        data["origin"] = {**origin, "account": (folder / origin["account"]).absolute()}
 
     # Changes to single rows wait until the tables have been read.
     overrides = overrides or {}
     late = [
         key for key in overrides if key.startswith(("advertisers.", "queries.", "click_rates."))
+        or (key.startswith("traffic.") and _is_table(overrides.get("traffic", data.get("traffic"))))
     ]
     origins: dict[str, list[dict[str, str]]] = {}
     try:
@@ -140,6 +143,7 @@ def _read_tables(data: dict[str, Any], origins: dict[str, list[dict[str, str]]])
         advertisers,
         query_logs,
         sources,
+        traffic,
     )  # only now, since it brings in pandas and Arrow
 
     files = _HowToRead.model_validate({"files": data.get("files", {})}).files
@@ -150,6 +154,8 @@ def _read_tables(data: dict[str, Any], origins: dict[str, list[dict[str, str]]])
             )
         elif key == "queries":
             data[key], origins[key] = sources.read_queries(table, files)
+        elif key == "traffic":
+            data[key] = traffic.read_traffic(table, files)
         elif key == "click_rates":
             data[key], origins[key] = sources.read_click_rates(table, files)
         else:

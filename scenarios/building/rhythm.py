@@ -1,12 +1,12 @@
 """How each query's volume is spread over the week and the day."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...mechanisms.arrays import Flags, Floats, Integers
-from ..keys.changes import HOURS, WEEK
+from ..keys.changes import HOURS, WEEK, Profile, Traffic
 from ..keys.problems import unmatched_keywords, warn
 from ..keys.schema import Scenario
 from ..keywords.matching import QueryIndex
@@ -17,7 +17,13 @@ class Rhythm(NamedTuple):
 
     profile: Integers  # (queries,)
     weekdays: Floats  # (profiles, WEEK)
-    hours: Floats  # (profiles, HOURS)
+    hours: Floats  # (profiles, HOURS) on a usual day
+    weekly_hours: Floats | None = None  # (profiles, WEEK, HOURS) if any profile has a whole week's
+
+    def on_day(self, day: int) -> "Rhythm":
+        if self.weekly_hours is None:
+            return self
+        return self._replace(hours=self.weekly_hours[:, (day - 1) % WEEK])
 
     @property
     def is_weekly(self) -> bool:
@@ -31,12 +37,25 @@ def rhythm_of(scenario: Scenario, index: QueryIndex) -> Rhythm | None:
     for number, each in reversed(list(enumerate(traffic.profiles, 1))):
         profile[matching(index, each.queries, "traffic.profiles")] = number
 
-    def table(key: str, length: int) -> Floats:
-        usual = getattr(traffic, key) or [1.0] * length
-        rows = np.array([usual, *(getattr(each, key) or usual for each in traffic.profiles)])
-        return rows / rows.mean(axis=1, keepdims=True)
+    profiles: list[Traffic | Profile] = [traffic, *traffic.profiles]
+    weekdays = [_weekdays(each) or _weekdays(traffic) or [1.0] * WEEK for each in profiles]
+    hours = [np.reshape(each.hours or traffic.hours or [1.0] * HOURS, (-1, HOURS)) for each in profiles]
+    usual = _relative([days.sum(axis=0) for days in hours])
+    if all(len(days) == 1 for days in hours):
+        return Rhythm(profile, _relative(weekdays), usual)
+    weeks = np.array([np.broadcast_to(days, (WEEK, HOURS)) for days in hours])
+    weeks = np.where(weeks.any(axis=2, keepdims=True), weeks, usual[:, None])
+    return Rhythm(profile, _relative(weekdays), usual, _relative(weeks))
 
-    return Rhythm(profile, table("weekdays", WEEK), table("hours", HOURS))
+
+def _weekdays(keys: Traffic | Profile) -> Sequence[float] | None:
+    if keys.weekdays or not keys.hours or len(keys.hours) == HOURS:
+        return keys.weekdays
+    return np.reshape(keys.hours, (WEEK, HOURS)).sum(axis=1).tolist()
+
+
+def _relative(volumes: Any) -> Floats:
+    return np.divide(volumes, np.mean(volumes, axis=-1, keepdims=True))
 
 
 def matching(index: QueryIndex, keywords: Sequence[str], place: str) -> Flags:

@@ -11,10 +11,10 @@ from .fields import Budget, ChosenMechanism, Count, Keyword, Name, described
 WEEK, HOURS = 7, 24
 
 
-def _profile(length: int, what: str) -> Any:
+def _profile(lengths: tuple[int, ...], what: str) -> Any:
     def check(weights: tuple[float, ...]) -> tuple[float, ...]:
-        if len(weights) != length:
-            raise ValueError(f"lists {len(weights)} numbers. List {length}, one for each {what}")
+        if len(weights) not in lengths:
+            raise ValueError(f"lists {len(weights)} numbers. List {lengths[0]}, one for each {what}")
         if not any(weights):
             raise ValueError("is all zeros. Make at least one number larger")
         return weights
@@ -22,8 +22,11 @@ def _profile(length: int, what: str) -> Any:
     return AfterValidator(check)
 
 
-Weekdays = Annotated[tuple[Amount, ...], _profile(WEEK, "day of the week")]
-Hours = Annotated[tuple[Amount, ...], _profile(HOURS, "hour from midnight")]
+Weekdays = Annotated[tuple[Amount, ...], _profile((WEEK,), "day of the week")]
+Hours = Annotated[
+    tuple[Amount, ...],
+    _profile((HOURS, WEEK * HOURS), "hour from midnight, or 168 for a week"),
+]
 Noise = Annotated[Number, Field(ge=0, le=2)]
 Queries = Annotated[
     list[Keyword],
@@ -46,7 +49,7 @@ class Profile(Options):
 
 class Traffic(Options):
     weekdays: Weekdays | None = described(None, "Seven relative volumes, the first for day 1.")
-    hours: Hours | None = described(None, "24 relative volumes, from midnight.")
+    hours: Hours | None = described(None, "24 relative volumes from midnight, or 168 for a week, which give its weekdays too.")
     profiles: list[Profile] = described(list, "Other weekdays or hours for some queries.")
     noise: Noise = described(
         0.0, "The sigma of a lognormal factor, of mean 1, on each day's whole volume."

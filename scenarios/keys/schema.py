@@ -31,6 +31,7 @@ from .fields import (
     described,
 )
 from .market_keys import AdvertiserDefaults, AdvertiserSpec, ClickRate, Generate, QuerySpec
+from .origin import Origin
 
 FORMAT_VERSION = 1
 MAX_DAYS = 100_000
@@ -128,12 +129,13 @@ class Scenario(Options):
         None, "A list, or the path of a table, such as the one that `fit` writes."
     )
     traffic: Traffic | None = described(
-        None, "How volumes change; else every day and hour is alike."
+        None, "How volumes change, or the path of a table of them; else every day and hour is alike."
     )
     learning: Learns = described(
         None,
         'A table, or just its `explore`; else, or with `"off"`, the auctioneer knows all rates.',
     )
+    origin: Origin | None = described(None, "What an import made it from, for `optimize`.")
     files: Files = described(Files, "How to read tables.")
     arms: list[ArmSpec] = described(list, "What `compare` runs.")
     sweep: SweepSpec = described(SweepSpec, "What `sweep` varies.")

@@ -48,6 +48,7 @@ class Grid:
     numbers: dict[int, Floats] = field(default_factory=dict)
     usual_mark: str | None = None  # the decimal mark that goes with the delimiter, if one does
     lost: dict[tuple[int, int], str] = field(default_factory=dict)  # problems, by row and column
+    titles: list[str] = field(default_factory=list)  # the lines above the header
 
     def as_text(self, column: int) -> Any:
         if self.text[column] is not None:
@@ -86,7 +87,9 @@ def _from_text(path: Path, content: bytes, layout: Layout, decimal: str | None) 
     start = sum(len(record) + 1 for record in top[:line])
     body = memoryview(content)[start:]
     usual_mark = _USUAL_MARKS.get(delimiter)
-    grid = partial(Grid, str(path), f"{path}, row {line}", headers, usual_mark=usual_mark)
+    titles = [record.decode(errors="ignore") for record in top[: line - 1]]
+    place = f"{path}, row {line}"
+    grid = partial(Grid, str(path), place, headers, usual_mark=usual_mark, titles=titles)
     if content.find(b'"', start) < 0:
         kinds = map(layout.kind_of, headers)
         numeric = [at for at, kind in enumerate(kinds) if kind not in (None, "text", "count")]
@@ -262,6 +265,9 @@ def _from_workbook(path: Path, content: bytes, layout: Layout, wanted: str | Non
     at, label = -headers[name][1], f"{path}, sheet {name!r}"
     width = max(map(len, sheets[name]))
     header, *body = ([*row, *[None] * (width - len(row))] for row in sheets[name][at:])
+    for index, known in enumerate(map(layout.recognise, header)):
+        for row in body if known and layout.columns[known].holds_dates else ():
+            row[index] = getattr(row[index], "date", "") or row[index]
     lost = {
         (number, index): cell.problem
         for number, row in enumerate(body, at + 2)
@@ -273,7 +279,8 @@ def _from_workbook(path: Path, content: bytes, layout: Layout, wanted: str | Non
     text, numbers = zip(*map(_mixed, columns), strict=True)
     titles = [as_text(_plain(title, "text")).strip() for title in header]
     rows, place = np.arange(len(body)) + at + 2, f"{label}, row {at + 1}"
-    return Grid(label, place, titles, rows, list(text), dict(enumerate(numbers)), lost=lost)
+    above = [" ".join(as_text(getattr(c, "date", c)) for c in row) for row in sheets[name][:at]]
+    return Grid(label, place, titles, rows, list(text), dict(enumerate(numbers)), None, lost, above)
 
 
 def _plain(cell: Any, kind: str | None) -> Any:

@@ -26,6 +26,7 @@ class Column:
     guarded: bool = True  # whether a header that is nearly this one's is refused as a slip
     failing_that: Sequence[str] = ()  # headers that count only where none of the others is there
     subject: bool | None = None  # whether it says what a row is about; by default, required text
+    holds_dates: bool = False  # so that a workbook's dates are meant, and are read as text
 
     @property
     def is_subject(self) -> bool:
@@ -38,6 +39,7 @@ class Layout:
     # Another program's export: it has columns that we do not need, and `n/a` for no value.
     foreign: bool = False
     is_log: bool = False  # a row is an event, so one that has all its figures is never a total
+    is_report: bool = False  # rows of totals are expected, and the caller speaks of them
     statuses: bool = False  # whether to find out which rows are paused or removed
     advice: str = "Add what is missing."
     unused: Mapping[str, str] = field(default_factory=dict)  # advice, by a header that is not read

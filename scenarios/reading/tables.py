@@ -45,6 +45,8 @@ class Table:
     dashes: dict[str, Flags]  # which of those empty cells hold a dash
     units: dict[str, str] = field(default_factory=dict)  # the currency that a column names
     ranges: dict[str, int] = field(default_factory=dict)  # how many counts were given as ranges
+    titles: list[str] = field(default_factory=list)  # the lines above the header
+    totals: list[tuple[str, dict[str, Any]]] = field(default_factory=list)  # a report's, by label
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -146,6 +148,7 @@ def read_table(source: TableSource, layout: Layout, files: Files, name: str = "t
         numbers={column: own.values for column, own in read.items()},
         units={column: own.unit for column, own in read.items()},
         ranges={column: own.ranges for column, own in read.items()},
+        titles=grid.titles,
     )
 
 
@@ -251,10 +254,14 @@ def _without_totals(
         warn(f"{raw.place(label.row)}: {label.text!r} is kept. Remove it if it is a row of totals.")
     if not (totals := by_verdict[Verdict.TOTAL]):
         return raw
+    is_total = np.isin(np.arange(len(raw)), [label.row for label in totals])
+    if layout.is_report:
+        rows = zip(totals, replace(raw, numbers=values).keep(is_total).records(), strict=True)
+        return replace(raw.keep(~is_total), totals=[(own.text, row) for own, (_, row) in rows])
     which = "a row of totals" if len(totals) == 1 else f"{len(totals):,} rows of totals, from here"
     named = some_of(list(dict.fromkeys(label.text for label in totals)))
     warn(f"{raw.place(totals[0].row)}: left out {which}: {named}.")
-    return raw.keep(~np.isin(np.arange(len(raw)), [label.row for label in totals]))
+    return raw.keep(~is_total)
 
 
 def _lacks_a_figure(raw: Table, layout: Layout) -> Flags:

@@ -21,6 +21,7 @@ class Lost(NamedTuple):
     """A cell that does not hold what its author meant it to."""
 
     problem: str
+    date: str = ""  # if it is one
 
 
 class Percent(NamedTuple):
@@ -81,7 +82,8 @@ def _shown(result: Any, formula: Any, calculated: bool) -> Any:
     if isinstance(value, datetime.date | datetime.time | datetime.timedelta):
         return Lost(
             f"cell {result.coordinate} has become the date {value}. "
-            "Format the column as text or numbers, and retype it."
+            "Format the column as text or numbers, and retype it.",
+            str(value),
         )
     if type(value) not in (int, float):
         return value

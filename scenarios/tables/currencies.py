@@ -1,5 +1,7 @@
 """Which currency a table is in, and that currency's smallest unit."""
 
+from collections.abc import Iterable
+
 from ...mechanisms.errors import InputError
 from ..keywords.spelling import normalise
 from ..reading.tables import Table
@@ -10,15 +12,15 @@ _DECIMALS = dict.fromkeys(("JPY", "¥", "KRW", "₩", "VND", "₫", "CLP", "ISK"
 _DECIMALS |= dict.fromkeys(("BHD", "JOD", "KWD", "OMR", "TND"), 3)
 
 
-def currency_of(table: Table, column: str) -> str | None:
-    """The code in this column, or else the one that a header or an amount shows."""
+def currency_of(table: Table, column: str, amounts: Iterable[str]) -> str | None:
+    """The code in this column, or else the one that those columns of amounts show."""
     codes = table.text[column].unique().to_pylist() if column in table.text else []
     named = sorted({normalise(code).upper() for code in codes if code.isalpha()})
     if len(named) > 1:
         raise InputError(
             f"{table.label}: {column}: mixes {' and '.join(named)}. Import one at a time."
         )
-    return next((own for own in (*named, *table.units.values()) if own not in ("", "%")), None)
+    return next(filter(None, (*named, *map(table.units.get, amounts))), None)
 
 
 def code_of(currency: str | None) -> str | None:

@@ -1,5 +1,6 @@
 """The tables of budget optimisation: landscapes, click weights, keywords and their bids."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -18,7 +19,9 @@ from ..keywords.spelling import normalise
 from ..keywords.syntax import MatchType, is_negative
 from ..reading.layout import Column, Layout
 from ..reading.tables import Table, TableSource, read_table
+from .currencies import code_of, currency_of
 from .keyword_rows import MATCH, marked
+from .periods import period_in
 
 ByName = TableSource | Mapping[str, float]
 Keywords = TableSource | Mapping[str, Sequence[str]] | Sequence[str]
@@ -28,15 +31,45 @@ _RATE_HEADERS = ("conversion rate", "conv rate")
 _ELSEWHERE = (
     "A landscape has several bids for each query, as a bid simulator gives them. Today's bids can "
     "go in a scenario's advertisers table (name, keyword, bid), and a Keyword Planner export to "
-    "`slotmarket import-planner`; then optimize that scenario."
+    "`slotmarket import-planner`, or an account's report to `slotmarket import-account`; then "
+    "optimize that scenario."
 )
-_LANDSCAPE = Layout(
+_MICROS = {"bid": "cpc_bid_micros", "cost": "cost_micros"}
+_ONLY_QUERY = "all"
+
+
+class _Landscapes(Layout):
+    def assign(self, place: str, headers: Sequence[str]) -> dict[str, int]:
+        """A bid simulator's table has more fields, and may be of one keyword with no name."""
+        if not any(map(_is_in_micros, headers)):
+            return super().assign(place, headers)
+        query = replace(self.columns["query"], required=False)
+        simulated = Layout({**self.columns, "query": query}, foreign=True)
+        return simulated.assign(place, list(map(_field, headers)))
+
+    def recognise(self, header: Any) -> str | None:
+        return super().recognise(_field(str(header)))
+
+
+def _is_in_micros(header: str) -> bool:
+    return header.casefold().endswith("micros")
+
+
+def _field(header: str) -> str:
+    """The last name in a path like `ad_group_criterion_simulation.start_date`."""
+    found = re.fullmatch(r"[a-z]+[_A-Z][\w.]*?\.(keyword\.text|\w+)", header)
+    return found[1].removesuffix(".text") if found else header
+
+
+_LANDSCAPE = _Landscapes(
     {
-        "query": Column("text", ("search term", "keyword"), required=True),
-        "bid": Column("amount", ("max cpc",), required=True),
+        "query": Column("text", ("search term", "keyword"), required=True, failing_that=("criterion id",)),
+        "bid": Column("amount", ("max cpc", _MICROS["bid"]), required=True),
         "clicks": Column("quantity", required=True),
-        "cost": Column("quantity", ("spend",), required=True),
+        "cost": Column("quantity", ("spend", _MICROS["cost"]), required=True),
         "weight": Column("share", ("click weight",)),
+        "days": Column("amount", guarded=False),
+        **dict.fromkeys(("start_date", "end_date"), Column("text", guarded=False, holds_dates=True)),
     },
     statuses=True,
     advice=f"Add what is missing. {_ELSEWHERE}",
@@ -56,12 +89,25 @@ _BIDS = Layout(_KEYWORD | {"bid": Column("amount", ("max cpc",), required=True)}
 _GRAPH = Layout(_KEYWORD | {"query": Column("text", ("search term",), subject=True)}, statuses=True)
 
 
-def read_landscape(source: TableSource, files: Files) -> Landscape:
-    """A row says what a query gives from that bid up to its next row's."""
+def read_landscape(
+    source: TableSource, files: Files, days: float | None
+) -> tuple[Landscape, str | None]:
+    """With the currency, if it is shown. A row holds from its bid up to its query's next."""
     table = read_table(source, _LANDSCAPE, files, "landscape").active()
-    queries, query = table.distinct("query")
-    _refuse_a_report(table, query, len(queries))
-    bid, clicks, cost = map(table.amounts, ("bid", "clicks", "cost"))
+    return _landscape(table, days), code_of(currency_of(table, "currency", ("cost", "bid")))
+
+
+def _landscape(table: Table, days: float | None) -> Landscape:
+    queries, query = [_ONLY_QUERY], np.zeros(len(table), np.int64)
+    if "query" in table.text:
+        queries, query = table.distinct("query")
+        _refuse_a_report(table, query, len(queries))
+    bid, clicks, cost = (
+        table.amounts(name) / 1e6 if _is_in_micros(table.headers[name]) else table.amounts(name)
+        for name in ("bid", "clicks", "cost")
+    )
+    if (period := days or _days_of(table)) is not None:
+        clicks, cost = clicks / period, cost / period
     order: Any = np.arange(len(table))
     if ((np.diff(query) < 0) | ((np.diff(query) == 0) & (np.diff(bid) < 0))).any():
         order = sorted_order(bid)
@@ -97,6 +143,22 @@ def read_landscape(source: TableSource, files: Files) -> Landscape:
     return Landscape(
         queries, query[kept], bid, clicks[kept], cost[kept], np.zeros(len(bid)), weight
     )
+
+
+def _days_of(table: Table) -> Floats | None:
+    """How many days each row covers, if the table says."""
+    if "days" in table.numbers:
+        table.require(table.amounts("days") > 0, "days", "must be above 0.")
+        return table.numbers["days"]
+    if {"start_date", "end_date"} <= table.text.keys():
+        spans = list(zip(*(table.text[end].to_pylist() for end in ("start_date", "end_date")), strict=True))
+        periods = {span: period_in(span, 2) for span in set(spans)}
+        days = np.array([own.days if (own := periods[span]) else np.nan for span in spans])
+        table.require(days > 0, "start_date and end_date", "write them like 2025-03-01, or give --days.")
+        return days
+    if any(map(_is_in_micros, table.headers.values())):
+        warn(f"{table.label}: is taken as one day's. A bid simulator usually covers 7: give --days.")
+    return None
 
 
 def _refuse_a_report(table: Table, query: Integers, queries: int) -> None:

@@ -9,8 +9,8 @@ _LANGUAGES = tomllib.loads(Path(__file__).with_suffix(".toml").read_text("utf-8"
 _SHORTEST_NAME = 3
 
 
-def headers(column: str, section: str = "headers") -> tuple[str, ...]:
-    return tuple(each for own in _LANGUAGES for each in own.get(section, {}).get(column, ()))
+def headers(column: str) -> tuple[str, ...]:
+    return tuple(each for own in _LANGUAGES for each in own.get("headers", {}).get(column, ()))
 
 
 def words(key: str) -> set[str]:

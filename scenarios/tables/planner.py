@@ -1,23 +1,46 @@
-"""Reads a keyword planner's export: Google's, present or older, or Microsoft's."""
+"""Reads a keyword planner's export: Google's, Microsoft's, Semrush's or Ahrefs'."""
 
 import re
 from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from ...mechanisms.arrays import Floats
+from ...mechanisms.arrays import Flags, Floats
 from ...mechanisms.errors import InputError
 from ..keys.schema import Files
 from ..keywords.spelling import normalise, on_one_line, straighten
 from ..reading.layout import Column, Layout
 from ..reading.tables import Table, TableSource, read_table
+from .currencies import currency_of
+from .periods import Period, period_in, period_of_months
 
 _KEYWORD, _VOLUME, _LABEL = "Keyword", "Avg. monthly searches", "Competition"
 _INDEX, _SUGGESTED = "Competition (indexed value)", "Suggested bid"
 _LOW, _HIGH = "Top of page bid (low range)", "Top of page bid (high range)"
-_EXPORT = Layout(
+_MONTHS = [f"month {number}" for number in range(48)]  # the longest history that Google gives
+
+
+class _Planner(Layout):
+    def recognise(self, header: Any) -> str | None:
+        """Each column like `Searches: Jul 2025` is one of the `_MONTHS`."""
+        if month := period_of_months([str(header).partition(": ")[2]]):
+            return _MONTHS[(12 * month.first.year + month.first.month) % len(_MONTHS)]
+        return super().recognise(header)
+
+    def assign(self, place: str, headers: Sequence[str]) -> dict[str, int]:
+        """Months only tell close variants apart, so a second column for one is passed over."""
+        names = list(map(self.recognise, headers))
+        first = [name not in _MONTHS or name not in names[:at] for at, name in enumerate(names)]
+        return super().assign(place, [own * kept for own, kept in zip(headers, first, strict=True)])
+
+
+_EXPORT = _Planner(
     {
+        **dict.fromkeys(_MONTHS, Column("text")),
         _KEYWORD: Column(
             "text", ("Keywords", "Keyword (by relevance)", "Search term"), required=True
         ),
@@ -30,13 +53,14 @@ _EXPORT = Layout(
                 "Search volume",
             ),
             required=True,
+            failing_that=("Volume",),
         ),
         "Currency": Column("text"),
-        _LABEL: Column("text"),
+        _LABEL: Column("text", failing_that=("Competitive density",)),
         _INDEX: Column("amount", ("Competition index",)),
         _LOW: Column("amount"),
         _HIGH: Column("amount"),
-        _SUGGESTED: Column("amount"),
+        _SUGGESTED: Column("amount", failing_that=("CPC",)),
     },
     foreign=True,
     advice="Export the keywords again, with their search volumes.",
@@ -66,7 +90,15 @@ class Export:
     competition: Floats  # 0 to 1
     low: Floats
     high: Floats
-    suggested: Floats
+    suggested: Floats  # or a click's mean price
+    period: Period | None
+    is_variant: Flags  # it repeats an earlier keyword's volume, bids and months
+    may_be_variants: int  # how many more repeat a volume and bids, with no months to tell by
+
+    def without_variants(self) -> "Export":
+        kept = np.flatnonzero(~self.is_variant)
+        arrays = {name: own[kept] for name, own in vars(self).items() if isinstance(own, np.ndarray)}
+        return replace(self, keywords=[self.keywords[row] for row in kept], **arrays)
 
 
 def read_export(source: TableSource, files: Files) -> Export:
@@ -99,10 +131,25 @@ def read_export(source: TableSource, files: Files) -> Export:
         len(table),
         dict(skipped),
         table.ranges.get(_VOLUME, 0),
-        _currency(table),
+        currency_of(table, "Currency", (_LOW, _HIGH, _SUGGESTED)),
         [texts[row] for row in kept],
         *(column[kept] for column in columns),
+        period_in(table.titles[-1:], 2),
+        *_variants(table, kept),
     )
+
+
+def _variants(table: Table, kept: list[int]) -> tuple[Flags, int]:
+    """Google gives all close variants the figures of their whole group.
+
+    Small keywords often have equal months by chance, so those with no bids are never grouped.
+    """
+    bids = {end: _positive(table, end)[kept] for end in (_LOW, _HIGH)}
+    months = {name: table.text[name].take(kept).to_pylist() for name in _MONTHS if name in table.text}
+    rows = pd.DataFrame({_VOLUME: table.numbers[_VOLUME][kept], **bids, **months})
+    repeats = (rows.duplicated() & rows[list(bids)].notna().any(axis=1)).to_numpy()
+    has_months = rows[list(months)].map(lambda cell: cell[:1].isdecimal()).any(axis=1).to_numpy(bool)
+    return repeats & has_months, int((repeats & ~has_months).sum())
 
 
 def _without_match_marks(text: str) -> str:
@@ -131,13 +178,3 @@ def _level(label: str) -> float:
         number = float(found[1].replace(",", "."))
         return min(number / 100 if found[2] or number > 1 else number, 1.0)
     return _LEVELS.get(label.casefold(), np.nan)
-
-
-def _currency(table: Table) -> str | None:
-    codes = table.text["Currency"].to_pylist() if "Currency" in table.text else []
-    named = sorted({normalise(code).upper() for code in codes if code.isalpha()})
-    if len(named) > 1:
-        raise InputError(
-            f"{table.label}: Currency: mixes {' and '.join(named)}. Import one at a time."
-        )
-    return next(filter(None, (*named, *table.units.values())), None)

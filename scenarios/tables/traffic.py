@@ -16,9 +16,7 @@ from .languages import headers, place_among
 
 _TRAFFIC = Layout(
     {
-        "weekday": Column(
-            "text", headers("weekday"), failing_that=headers("date", "spare_headers"), subject=True
-        ),
+        "weekday": Column("text", headers("weekday"), failing_that=headers("date"), subject=True),
         "hour": Column("text", headers("hour"), subject=True),
         "volume": Column(
             "quantity",

@@ -1,8 +1,10 @@
 """Rivals whose prices match a keyword export. They are fitted to it, and were never observed."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from scipy.special import ndtri
 
 from ...mechanisms.arrays import Flags, Floats
 from ...scenarios.tables.planner import Export
@@ -14,6 +16,8 @@ DAYS_A_MONTH = 365.25 / 12
 _USUAL_SPREAD = 5.0  # high ÷ low; real exports have 3 to 7
 _USUAL_RANGE = (0.5, 2.5)
 _RESERVE_QUANTILE = 0.05
+_OUTSIDE_EACH_END = 0.2
+_MOST_ABOVE_THE_BEST = 0.15
 
 
 @dataclass(frozen=True)
@@ -32,7 +36,8 @@ def significant(number: float, digits: int = 3) -> float:
 def fit_rivals(export: Export) -> Rivals:
     """A keyword gets a rival for each slot that its competition fills, and one to set the price.
 
-    Their bids are spread evenly in the logarithm between the low and the high bid.
+    Their bids are quantiles of the lognormal whose 20th and 80th percentiles are the low and the
+    high bid. The best rival bids above the high one, which therefore does not win the top slot.
     """
     assumptions: list[str] = []
     slots, priced = (
@@ -54,12 +59,19 @@ def fit_rivals(export: Export) -> Rivals:
         float(np.quantile(low[priced] if priced.any() else low, _RESERVE_QUANTILE)), 2
     )
     rank = np.arange(slots + 1)
-    spread = high[:, None] * (low / high)[:, None] ** ((rank + 0.5) / np.maximum(rivals, 1))
+    spread = high[:, None] * (low / high)[:, None] ** _depth(rank, rivals)
     bids = np.where(
         rank < rivals, np.maximum(np.vectorize(significant)(spread, 4), reserve), np.nan
     )
     assumptions.append(f"The reserve price is {reserve:g}, near the lowest of the low bids.")
     return Rivals(bids, reserve, significant(float(np.median(high))), priced, assumptions)
+
+
+def _depth(rank: Any, rivals: Floats) -> Floats:
+    """How far down the logarithm of the range a rival bids: 0 at the high bid, and 1 at the low."""
+    above = (rank + 0.5) / np.maximum(rivals, rank + 1)
+    above = np.where(rank == 0, np.minimum(above, _MOST_ABOVE_THE_BEST), above)
+    return (1 - ndtri(above) / ndtri(_OUTSIDE_EACH_END)) / 2
 
 
 def _ranges(
@@ -68,7 +80,7 @@ def _ranges(
     both = export.high / export.low
     spread = _USUAL_SPREAD if np.isnan(both).all() else float(np.nanmedian(both))
     # A suggested bid is made the top slot's price, which is the second rival's bid.
-    high = export.suggested * spread ** (1.5 / np.maximum(rivals, 1))
+    high = export.suggested * spread ** _depth(1, rivals)
     high = np.where(np.isnan(export.low), high, export.low * spread)
     high = np.where(np.isnan(export.high), high, export.high)
     low = np.where(np.isnan(export.low), high / spread, export.low)

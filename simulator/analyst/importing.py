@@ -1,6 +1,5 @@
 """From a keyword planner's export to a scenario that can be edited and run."""
 
-import json
 from dataclasses import asdict, dataclass
 from functools import partial
 from pathlib import Path
@@ -17,25 +16,25 @@ from ...mechanisms.options import MAX_AMOUNT
 from ...scenarios.loading import file_options
 from ...scenarios.reading.inputs import remembers_inputs
 from ...scenarios.reading.tables import TableSource
+from ...scenarios.tables.currencies import code_of
 from ...scenarios.tables.planner import Export, read_export
 from ..reports.display import Displayable, without_nan
 from ..reports.overview import Overview
-from ..reports.wording import count, printable
+from ..reports.wording import count
 from ..results.files import write_csv, write_text
 from ..results.folder import Folder
 from ..results.inventory import Role
 from ..results.writing import check_files, write_files
 from .fitted_rivals import DAYS_A_MONTH, VISIBILITY, Rivals, fit_rivals, significant
+from .scenario_text import YOU, name_after, toml_table
 
-YOU = "you"
 USUAL_CTR = 0.05
 _BUDGET_SHARE = 0.1  # of what the top slot on every search would cost at a typical high bid
 
 _FILES = ("queries.csv", "advertisers.csv", "scenario.toml")
 _SCENARIO = """\
 # Made by `slotmarket import-planner`. The rivals are fitted to the export's bid ranges and
-# competition; they were not observed. Edit anything here or in the tables. Assumed:
-{assumptions}
+# competition; they were not observed. Edit anything here or in the tables.
 version = 1
 name = {name}
 question = "What should I bid against rivals that are {basis}?"
@@ -47,7 +46,8 @@ defaults = {{ ctr = {ctr!r} }}
 files = {{ decimal = "." }}
 queries = "queries.csv"          # volume is searches a day
 advertisers = "advertisers.csv"  # "{you}" bids on every query; set its value and budget there
-"""
+
+{origin}"""
 
 
 @dataclass(frozen=True)
@@ -65,6 +65,8 @@ class PlannerImport(Displayable):
     keywords_with_range: int
     share_in_range: float  # of those, where the top slot's price is inside it; NaN if none
     price_to_export: float  # the median of that price ÷ the range's middle or the suggested bid
+    close_variants: int = 0  # of the keywords, those that repeat another's figures
+    distinct_searches: float = np.nan  # a month, without those
 
     def to_dict(self) -> dict[str, Any]:
         return without_nan(asdict(self))
@@ -78,12 +80,18 @@ class PlannerImport(Displayable):
         if self.keywords_with_range:
             ranged = count(self.keywords_with_range, "keyword")
             fit += f" middle, and inside its range on {self.share_in_range:.1%} of {ranged}"
+        once = (
+            f"{count(self.close_variants, 'keyword')} with another's volume, bids and months, as "
+            "Google gives close variants. Each group counts once, which leaves "
+            f"{self.distinct_searches:,.0f} searches a month."
+        )
         facts = [
             (
                 "Read",
                 f"{read}, from {count(self.rows, 'row')}; currency {self.currency or 'not given'}",
             ),
             ("Skipped", ", ".join(skipped) or "Nothing"),
+            *[("Variants", once)] * bool(self.close_variants),
             ("Assumed", "\n".join(self.assumptions)),
             ("Prices", "All prices are assumed." if self.prices_assumed else f"{fit}."),
         ]
@@ -114,7 +122,8 @@ def import_planner(
     require_number("budget", budget, LEAST_BID, MAX_AMOUNT)
     require_number("value", value, LEAST_BID, MAX_AMOUNT)
     require_number("ctr", ctr, 1e-9, 1)
-    export = read_export(source, file_options(files))
+    as_read = read_export(source, file_options(files))
+    export = as_read.without_variants()
     check_files(Path(out), dict.fromkeys(_FILES, Role.SCENARIO), overwrite)
     rivals = fit_rivals(export)
     volume = export.monthly_searches / DAYS_A_MONTH
@@ -132,13 +141,24 @@ def import_planner(
         *rivals.assumptions,
         *[f"{count(export.volume_ranges, 'volume')} given as a range: its geometric mean."]
         * bool(export.volume_ranges),
+        *[
+            f"{count(export.may_be_variants, 'keyword')} with another's volume and bids may be "
+            "close variants. With no monthly figures to tell by, each is counted."
+        ]
+        * bool(export.may_be_variants),
         f"Every ad has a ctr of {ctr:g} in the top slot of {len(VISIBILITY)}.",
         *[f"Your {' and your '.join(guessed)}."] * bool(guessed),
     ]
-    name = printable(Path(out).absolute().name) or "planner"
+    origin = {
+        "currency": code_of(export.currency),
+        "period": export.period and str(export.period),
+        "guessed_value": None if value else you["value"],
+        "guessed_prices": None if rivals.priced.any() else True,
+        "assumptions": assumptions,
+    }
     text = _SCENARIO.format(
-        assumptions="\n".join(f"# - {assumption}" for assumption in assumptions),
-        name=json.dumps(name, ensure_ascii=False),
+        origin=toml_table("origin", origin),
+        name=name_after(out, "planner"),
         basis="fitted to a keyword export" if rivals.priced.any() else "made up, prices and all",
         reserve=rivals.reserve,
         visibility=list(VISIBILITY),
@@ -163,8 +183,8 @@ def import_planner(
     return PlannerImport(
         str(scenario),
         export.rows,
-        len(export.keywords),
-        float(export.monthly_searches.sum()),
+        len(as_read.keywords),
+        float(as_read.monthly_searches.sum()),
         export.currency,
         export.skipped,
         not rivals.priced.any(),
@@ -172,6 +192,8 @@ def import_planner(
         len(inside),
         float(inside.mean()) if len(inside) else np.nan,
         float(np.nanmedian(price / target)) if rivals.priced.any() else np.nan,
+        int(as_read.is_variant.sum()),
+        float(export.monthly_searches.sum()),
     )
 
 

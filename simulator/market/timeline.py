@@ -54,8 +54,9 @@ class Timeline:
         if (cast := self.cast_on(day)) != self._latest[0]:
             self._latest = cast, self.population_with(cast)
         population, volume = self._latest[1], self.volume_on(day)
-        if not np.array_equal(volume, population.volume):
-            self._latest = cast, replace(population, volume=volume)
+        rhythm = self._usual.rhythm and self._usual.rhythm.on_day(day)
+        if not np.array_equal(volume, population.volume) or rhythm is not population.rhythm:
+            self._latest = cast, replace(population, volume=volume, rhythm=rhythm)
         return self._latest[1]
 
     def population_with(self, cast: Cast) -> Population:

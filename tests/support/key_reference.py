@@ -7,7 +7,7 @@ from typing import Annotated, Literal, get_args, get_origin
 from slotmarket.agents import Markov, Mixed, Separable
 from slotmarket.agents.learning import Learning
 from slotmarket.mechanisms.options import Options
-from slotmarket.scenarios.keys import changes, experiment_keys, market_keys, schema
+from slotmarket.scenarios.keys import changes, experiment_keys, market_keys, origin, schema
 
 PAGE = Path(__file__).parents[2] / "docs" / "scenario-keys.md"
 
@@ -33,6 +33,7 @@ SECTIONS = {
     "`events`": changes.Event,
     "`mix`": schema.Share,
     "`regret`": schema.RegretOptions,
+    "`origin`": origin.Origin,
     "`files`": schema.Files,
     "`arms`": experiment_keys.ArmSpec,
     "`sweep`": experiment_keys.SweepSpec,

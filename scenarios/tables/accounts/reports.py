@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -46,11 +46,24 @@ _KINDS: dict[str, Any] = {
     **dict.fromkeys(("position", "budget"), "amount"),
     "ctr": "share",
 }
+_RANKS = {normalise(own): rank for name in _KINDS for rank, own in enumerate(headers(name))}
 _NO_VALUE = re.compile(rf"{DASHES}|[^\d]*")
 _THOUSANDS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 
 
+def _rank(header: str) -> int:
+    return _RANKS.get(normalise(header), 0)
+
+
 class _AnyReport(Layout):
+    def assign(self, place: str, headers: Sequence[str]) -> dict[str, int]:
+        """A report may have any columns, so of two that say the same, the first listed counts."""
+        places: dict[str, int] = {}
+        for index, header in sorted(enumerate(headers), key=lambda own: _rank(own[1])):
+            if name := self.recognise(header):
+                places.setdefault(name, index)
+        return places
+
     def no_header(self, label: str) -> InputError:
         return InputError(f"{label}: has no columns of an account's report. {DOWNLOAD}")
 
@@ -60,7 +73,6 @@ _REPORT = _AnyReport(
         name: Column(
             kind,
             headers(name),
-            failing_that=headers(name, "spare_headers"),
             subject=name in _SUBJECTS,
             holds_dates=name in _DATES,
         )
@@ -106,11 +118,17 @@ class Report:
                 f"{self.table.label}: lists keywords without their {' or '.join(missing)}. "
                 "Add the columns Impr., Clicks and Cost, and download it again."
             )
-        return "keywords" if self.has("keyword") else "search terms"
+        # Beside a term, Google's match type is the term's, and Amazon's is the keyword's.
+        by_keyword = self.has("keyword") and (self.is_amazons or not self.has("term"))
+        return "keywords" if by_keyword else "search terms"
+
+    @property
+    def is_amazons(self) -> bool:
+        return normalise(self.table.headers.get("keyword", "")) in words("targeting")
 
     @cached_property
     def currency(self) -> str | None:
-        return code_of(currency_of(self.table, "currency"))
+        return code_of(currency_of(self.table, "currency", ("cost", "sales", "budget")))
 
     @cached_property
     def period(self) -> tuple[Period, str] | None:

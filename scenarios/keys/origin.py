@@ -1,0 +1,23 @@
+"""The keys in which an import tells `optimize` what a scenario was made from."""
+
+from pathlib import Path
+
+from ...mechanisms.options import Options, Probability
+from .fields import Money, Name, Positive, described
+
+
+class Origin(Options):
+    currency: Name | None = described(None, "Like `USD`. It sets the smallest step of a bid.")
+    period: Name | None = described(None, "The dates of the figures, for the report.")
+    assumptions: list[str] = described(list, "For the report.")
+    guessed_value: Money | None = described(
+        None, "While `you` has this value, a click's value counts as unknown."
+    )
+    guessed_prices: bool | None = described(None, "Whether the export had no prices at all.")
+    account: Path | None = described(
+        None, "The account's figures by keyword, to which the other markets are fitted."
+    )
+    days: Positive | None = described(None, "How many days those figures cover.")
+    lost_to_budget: Probability | None = described(
+        None, "The share of searches that the account missed for lack of budget."
+    )
