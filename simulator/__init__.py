@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from ..mechanisms.errors import InputError, RunError
+    from .analyst.accounts.importing import import_account
+    from .analyst.accounts.summary import AccountImport
     from .analyst.clicks.fitting import fit
     from .analyst.importing import PlannerImport, import_planner
     from .analyst.optimizing import landscape, optimize
@@ -26,6 +28,7 @@ if TYPE_CHECKING:
 
 # Each name loads on first use, so that `slotmarket --help` imports no numerical library.
 _HOMES = {
+    "AccountImport": ".analyst.accounts.summary",
     "Audit": ".experiments.auditing",
     "Comparison": ".results.comparison",
     "ContractError": ".theory.contracts",
@@ -46,6 +49,7 @@ _HOMES = {
     "equilibrium_bids": ".equilibrium.direct",
     "explain": ".experiments.running",
     "fit": ".analyst.clicks.fitting",
+    "import_account": ".analyst.accounts.importing",
     "import_planner": ".analyst.importing",
     "landscape": ".analyst.optimizing",
     "load": ".results.loading",
@@ -55,6 +59,7 @@ _HOMES = {
 }
 
 __all__ = [
+    "AccountImport",
     "Audit",
     "Comparison",
     "ContractError",
@@ -75,6 +80,7 @@ __all__ = [
     "equilibrium_bids",
     "explain",
     "fit",
+    "import_account",
     "import_planner",
     "landscape",
     "load",

@@ -1,4 +1,4 @@
-"""The advertiser's commands: `import-planner` and `optimize`."""
+"""The advertiser's commands: `import-account`, `import-planner` and `optimize`."""
 
 import shlex
 from functools import partial
@@ -11,14 +11,62 @@ from . import flags
 from .output import allow_plugins, deliver, make_and_save, show
 from .terminal import handling_errors, progress_bar, say
 
+_ScenarioFolder = Annotated[Path, typer.Option("--out", "-o", metavar="FOLDER", help="For the scenario.")]
+_Budget = Annotated[float | None, typer.Option(metavar="B", help="Yours, a day.")]
+_Value = Annotated[float | None, typer.Option(metavar="V", help="What a click is worth to you.")]
+_Days = Annotated[float | None, typer.Option(metavar="N", help="How many days the figures cover.")]
+
+
+def import_account(
+    reports: Annotated[
+        list[Path],
+        typer.Argument(
+            metavar="FILE...",
+            help="A keyword or search-term report; and any of a campaign report, a day-and-hour "
+            "report and auction insights.",
+        ),
+    ],
+    out: _ScenarioFolder,
+    days: _Days = None,
+    budget: _Budget = None,
+    value: _Value = None,
+    conversion_value: Annotated[
+        float | None, typer.Option(metavar="V", help="What a conversion is worth to you.")
+    ] = None,
+    active_only: Annotated[
+        bool, typer.Option("--active-only", help="Leave paused keywords out of the scenario.")
+    ] = False,
+    encoding: flags.Encoding = None,
+    decimal: flags.Decimal = None,
+    sheet: flags.Sheet = None,
+    as_json: flags.Json = False,
+    overwrite: flags.Overwrite = False,
+) -> None:
+    """Make a scenario from reports of your Google or Amazon ads."""
+    with handling_errors():
+        from ..analyst.accounts import importing
+
+        made = importing.import_account(
+            reports,
+            out,
+            days=days,
+            budget=budget,
+            value=value,
+            conversion_value=conversion_value,
+            active_only=active_only,
+            files={"encoding": encoding, "decimal": decimal, "sheet": sheet},
+            overwrite=overwrite,
+        )
+        show(made, as_json)
+        if not as_json:
+            say(f"\nNext: slotmarket optimize {shlex.quote(str(out))}")
+
 
 def import_planner(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="The export: CSV, TSV or xlsx.")],
-    out: Annotated[Path, typer.Option("--out", "-o", metavar="FOLDER", help="For the scenario.")],
-    budget: Annotated[float | None, typer.Option(metavar="B", help="Yours, a day.")] = None,
-    value: Annotated[
-        float | None, typer.Option(metavar="V", help="What a click is worth to you.")
-    ] = None,
+    out: _ScenarioFolder,
+    budget: _Budget = None,
+    value: _Value = None,
     ctr: Annotated[float, typer.Option(metavar="P", help="Every ad's, in the top slot.")] = 0.05,
     encoding: flags.Encoding = None,
     decimal: flags.Decimal = None,
@@ -26,7 +74,7 @@ def import_planner(
     as_json: flags.Json = False,
     overwrite: flags.Overwrite = False,
 ) -> None:
-    """Make a scenario from a Keyword Planner export."""
+    """Make a scenario from a Keyword Planner, Semrush or Ahrefs export."""
     with handling_errors():
         from ..analyst import importing
 
@@ -36,7 +84,7 @@ def import_planner(
         )
         show(made, as_json)
         if not as_json:
-            limits = " --budget B" * (not budget) + (f" --max-bid {value:g}" if value else "")
+            limits = " --budget B" * (not budget) + " --value V" * (not value)
             say(f"\nNext: slotmarket optimize {shlex.quote(str(out))}{limits}")
 
 
@@ -52,6 +100,11 @@ def optimize(
     ] = None,
     advertiser: Annotated[
         str | None, typer.Option(metavar="NAME", help='In a scenario. Default: "you".')
+    ] = None,
+    value: _Value = None,
+    days: _Days = None,
+    currency: Annotated[
+        str | None, typer.Option(metavar="CODE", help="Like JPY, if the source does not say.")
     ] = None,
     max_bid: Annotated[float | None, typer.Option(metavar="V", help="Never bid more.")] = None,
     weights: Annotated[
@@ -89,6 +142,9 @@ def optimize(
                 source,
                 budget,
                 advertiser,
+                value=value,
+                days=days,
+                currency=currency,
                 weights=weights,
                 max_bid=max_bid,
                 bids=bids,
@@ -103,3 +159,5 @@ def optimize(
                 Optimization, work, "{.name}-optimized".format, inputs, out, no_save, overwrite
             )
         deliver(best, folder, as_json)
+        for name in best.editor_bids if folder and not as_json else ():
+            say(f"For Google Ads Editor: {folder}/{name}.csv")

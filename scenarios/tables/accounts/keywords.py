@@ -47,6 +47,7 @@ def keyword_table(reports: Sequence[Report]) -> pd.DataFrame:
     sums = groups[[name for name in rows if rows[name].dtype == float]].sum(min_count=1)
     table = groups[[*NAMES, "status"]].first().reset_index(drop=True)
     table[list(SUMMED)] = sums[list(SUMMED)].to_numpy()
+    table.loc[sums["active"].to_numpy() > 0, "status"] = ACTIVE  # beside a removed namesake
     for name in ("bid", *RATES, "rough", "lost"):
         table[name] = ratio(sums[name].to_numpy(), sums[f"{name} of"].to_numpy())
     return table
@@ -55,6 +56,7 @@ def keyword_table(reports: Sequence[Report]) -> pd.DataFrame:
 def _rows(report: Report) -> pd.DataFrame:
     """Each mean comes as a numerator and a denominator, which can be summed over segments."""
     rows = _names(report)
+    rows["active"] = (rows["status"] == ACTIVE) * 1.0
     for name in SUMMED:
         rows[name] = report.figures(name)
     rows[["clicks", "cost"]] = rows[["clicks", "cost"]].fillna(0.0)

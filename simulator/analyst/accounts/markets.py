@@ -89,6 +89,19 @@ class Market:
         reached = self.rivals <= bids[self.keyword, None]
         return np.array([change[reached].sum() for change in self._changes()])
 
+    def today(self, budget: float) -> dict[str, float]:
+        """What a report of today's bids would say."""
+        clicks, cost = self.at(self.bid).tolist()
+        lasts = min(1.0, float(budget / cost))
+        above = (self.rivals > self.bid[self.keyword, None]).sum(axis=1)
+        shown, top = (float(self.volume[above < slots].sum()) for slots in (SLOTS, TOP_SLOTS))
+        return {
+            "clicks": clicks * lasts,
+            "cost": cost * lasts,
+            "impression_share": shown * lasts / float(self.volume.sum()),
+            "top_share": top / shown,
+        }
+
     def at_each(self, bids: Floats) -> Floats:
         """Rows of clicks and cost, for each of these rising bids made on all keywords."""
         rung = np.searchsorted(bids, self.rivals.ravel())

@@ -1,0 +1,126 @@
+"""What `import_account` returns."""
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from ...reports.display import Displayable, without_nan
+from ...reports.forecasts import forecast_columns, money, rounded, span
+from ...reports.overview import Check, Overview, Table
+from ...reports.wording import count, percent
+from ...results.forecast import Forecast
+
+FEW_CLICKS = 100
+_CLOSE = 0.05
+_MUCH = 0.1
+
+
+@dataclass(frozen=True, kw_only=True)
+class AccountImport(Displayable):
+    """What was read and assumed, how well the scenario fits it, and what other bids would get."""
+
+    scenario: str  # the path of the file written
+    kind: str  # "keywords" or "search terms"
+    files: list[dict[str, Any]]  # each one's `file`, `kind` and `use`, and an addition's sums
+    rows: int
+    keywords: int
+    impressions: float | None  # these three are sums of the listed rows
+    clicks: float
+    cost: float
+    days: float
+    period: str | None
+    period_from: str
+    currency: str | None
+    paused: dict[str, Any]  # their number as `keywords`, their `clicks` and `cost`, and if `kept`
+    left_out: list[dict[str, Any]]  # of each `total`, the shares that the listed rows lack
+    value: float | None
+    budget: float | None
+    lost_to_budget: float | None
+    rivals: int | None
+    assumptions: list[str]
+    reported: dict[str, float]  # `clicks` and `cost` a day, `impression_share` and `top_share`
+    fitted: dict[str, float]  # the same in the scenario, at today's bids and budget
+    forecasts: dict[float, Forecast]  # by the factor on today's bids
+    would_narrow: list[str]  # what to add to the report, the most useful first
+
+    def to_dict(self) -> dict[str, Any]:
+        forecasts = [{"factor": factor, **asdict(own)} for factor, own in self.forecasts.items()]
+        return without_nan(asdict(self) | {"forecasts": forecasts})
+
+    def _overview(self) -> Overview:
+        shown = "" if self.impressions is None else f"{self.impressions:,.0f} impressions, "
+        days = f"{self.days:g} day{'s' * (self.days != 1)}, from {self.period_from}"
+        facts = [
+            ("Files", "\n".join("{file}: {kind}; {use}".format(**own) for own in self.files)),
+            (
+                "Read",
+                f"{count(self.keywords, self.kind.removesuffix('s'))} with {shown}"
+                f"{count(round(self.clicks), 'click')} and a cost of "
+                f"{money(f'{self.cost:,.2f}', self.currency)}",
+            ),
+            ("Period", f"{self.period}: {days}" if self.period else days),
+            ("Assumed", "\n".join(self.assumptions)),
+            ("To narrow", "\n".join(self.would_narrow)),
+        ]
+        columns = forecast_columns(list(self.forecasts.values()), self.currency)
+        labels = ["Today's" if factor == 1 else f"× {factor:g}" for factor in self.forecasts]
+        limit = f"a budget of {rounded(self.budget)}" if self.budget else "no limit of budget"
+        table = Table(
+            f"A day, with {limit}",
+            ["Bids", *columns],
+            [list(row) for row in zip(labels, *columns.values(), strict=True)],
+            "Many markets fit one report. Under each figure is the range of nine in ten of them.",
+        )
+        checks = [self._fit(), self._size(), *self._coverage(), *self._paused()]
+        return Overview(f"Wrote {self.scenario}", "", facts, [table], self._finding(), checks)
+
+    def _finding(self) -> str:
+        factor, higher = max(self.forecasts.items())
+        return (
+            f"The report has {rounded(self.reported['clicks'])} clicks a day for "
+            f"{money(rounded(self.reported['cost']), self.currency)}. Bids {factor - 1:.0%} higher "
+            f"would get {span(higher.clicks_range)} clicks for "
+            f"{money(span(higher.spend_range), self.currency)}."
+        )
+
+    def _fit(self) -> Check:
+        given = {name: own for name, own in self.reported.items() if own >= 0}
+        pairs = [
+            f"{name.replace('_', ' ')} "
+            + " against ".join(map(percent if "share" in name else rounded, (self.fitted[name], own)))
+            for name, own in given.items()
+        ]
+        return Check(
+            "Fits the report",
+            all(abs(self.fitted[name] - own) <= _CLOSE * own + 1e-9 for name, own in given.items()),
+            f"The scenario has {', '.join(pairs)}.",
+            "The report's figures contradict each other: check that all files cover the same days.",
+        )
+
+    def _size(self) -> Check:
+        clicks = round(self.reported["clicks"] * self.days)
+        seen = f"It rests on {count(clicks, 'click')}."
+        return Check("Enough clicks", clicks >= FEW_CLICKS, seen, "Download a longer period.")
+
+    def _coverage(self) -> list[Check]:
+        if not self.left_out:
+            return []
+        seen = "; ".join(
+            f"{percent(own['clicks'])} of the clicks and {percent(own['cost'])} of the cost of "
+            f"{own['total']!r}"
+            for own in self.left_out
+        )
+        nearest = self.left_out[-1]
+        remedy = "Forecasts are for the listed rows alone."
+        if self.kind == "search terms":
+            remedy += " A keyword report leaves out less."
+        whole = not (nearest["clicks"] > _MUCH or nearest["cost"] > _MUCH)
+        return [Check("Covers your search ads", whole, f"The rows leave out {seen}.", remedy)]
+
+    def _paused(self) -> list[Check]:
+        if not (number := self.paused["keywords"]):
+            return []
+        share, kept = self.paused["clicks"] / self.clicks, self.paused["kept"]
+        seen = f"Paused, removed or excluded: {number:,}, with {percent(share)} of the clicks. "
+        seen += "They stay in the scenario, but get no new bids." if kept else "They are left out."
+        remedy = "Add --active-only to forecast without them."
+        return [Check("Still running", not kept or share <= _CLOSE, seen, remedy)]

@@ -1,0 +1,59 @@
+"""A day's results at some bids, each figure with the range that the other markets give it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from ...mechanisms.arrays import Floats, ratio
+
+Range = tuple[float, float]
+INSIDE = 0.9  # the share of the markets that a range holds
+
+
+@dataclass(frozen=True, kw_only=True)
+class Forecast:
+    """Means for a day. Without a value for a click, there is no profit."""
+
+    clicks: float
+    spend: float
+    profit: float | None
+    clicks_range: Range
+    spend_range: Range
+    profit_range: Range | None
+
+
+def forecast_of(clicks: Floats, spend: Floats, profit: Floats | None) -> Forecast:
+    """Each array has the central market first, and then the others."""
+    return Forecast(
+        clicks=float(clicks[0]),
+        spend=float(spend[0]),
+        profit=None if profit is None else float(profit[0]),
+        clicks_range=range_of(clicks),
+        spend_range=range_of(spend),
+        profit_range=None if profit is None else range_of(profit),
+    )
+
+
+def range_of(markets: Floats) -> Range:
+    low, high = ranges_of(markets)
+    return float(low), float(high)
+
+
+def ranges_of(markets: Floats) -> tuple[Floats, Floats]:
+    """Along the first axis. A range always holds the central market's figure."""
+    low, high = np.quantile(markets, [(1 - INSIDE) / 2, (1 + INSIDE) / 2], axis=0)
+    return np.minimum(low, markets[0]), np.maximum(high, markets[0])
+
+
+def share_of_day(cost: Floats, budget: float) -> Floats:
+    """How long the budget lasts at a whole day's cost."""
+    return np.where(cost <= budget * (1 + 1e-9), 1.0, ratio(budget, cost))
+
+
+def from_json(kind: type[Any], stored: Mapping[str, Any], **nested: Any) -> Any:
+    """A dataclass from its `asdict`, in which JSON has made lists of the ranges."""
+    own = {field.name: stored[field.name] for field in fields(kind) if field.name in stored}
+    own |= {key: tuple(each) for key, each in own.items() if key.endswith("_range") and each}
+    return kind(**own | nested)
