@@ -43,9 +43,9 @@ def market(seed):
             "advertisers": 40,
             "queries": 160,
             "searches": int(rng.integers(1500, 5000)),
-            "bidders_per_query": int(rng.integers(6, 21)),
+            "bidders_per_query": int(rng.integers(8, 25)),
             "zipf": rng.uniform(0.6, 1.1),
-            "budget_scale": rng.lognormal(0, 0.5),
+            "budget_scale": rng.lognormal(0.4, 0.6),
             "query_ctr_sigma": rng.uniform(0.1, 0.4),
         },
     }
@@ -54,7 +54,7 @@ def market(seed):
         keywords = rng.choice(sorted({query.split()[1] for query in queries}), 12, replace=False)
     else:
         keywords = [f"[{query}]" for query in rng.choice(queries, 60, replace=False)]
-    bids = rng.lognormal(0.4, 0.45) * rng.lognormal(0, 0.25, len(keywords))
+    bids = rng.lognormal(-0.1, 0.5) * rng.lognormal(0, 0.25, len(keywords))
     return scenario, dict(zip(map(str, keywords), bids.round(2), strict=True)), rng.beta(8, 70)
 
 

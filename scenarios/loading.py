@@ -70,7 +70,9 @@ def load_scenario(source: Source, overrides: Mapping[str, Any] | None = None) ->
     # Changes to single rows wait until the tables have been read.
     overrides = overrides or {}
     late = [
-        key for key in overrides if key.startswith(("advertisers.", "queries.", "click_rates."))
+        key
+        for key in overrides
+        if key.startswith(("advertisers.", "queries.", "click_rates."))
         or (key.startswith("traffic.") and _is_table(overrides.get("traffic", data.get("traffic"))))
     ]
     origins: dict[str, list[dict[str, str]]] = {}

@@ -39,7 +39,9 @@ def rhythm_of(scenario: Scenario, index: QueryIndex) -> Rhythm | None:
 
     profiles: list[Traffic | Profile] = [traffic, *traffic.profiles]
     weekdays = [_weekdays(each) or _weekdays(traffic) or [1.0] * WEEK for each in profiles]
-    hours = [np.reshape(each.hours or traffic.hours or [1.0] * HOURS, (-1, HOURS)) for each in profiles]
+    hours = [
+        np.reshape(each.hours or traffic.hours or [1.0] * HOURS, (-1, HOURS)) for each in profiles
+    ]
     usual = _relative([days.sum(axis=0) for days in hours])
     if all(len(days) == 1 for days in hours):
         return Rhythm(profile, _relative(weekdays), usual)

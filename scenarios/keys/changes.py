@@ -14,7 +14,9 @@ WEEK, HOURS = 7, 24
 def _profile(lengths: tuple[int, ...], what: str) -> Any:
     def check(weights: tuple[float, ...]) -> tuple[float, ...]:
         if len(weights) not in lengths:
-            raise ValueError(f"lists {len(weights)} numbers. List {lengths[0]}, one for each {what}")
+            raise ValueError(
+                f"lists {len(weights)} numbers. List {lengths[0]}, one for each {what}"
+            )
         if not any(weights):
             raise ValueError("is all zeros. Make at least one number larger")
         return weights
@@ -49,7 +51,9 @@ class Profile(Options):
 
 class Traffic(Options):
     weekdays: Weekdays | None = described(None, "Seven relative volumes, the first for day 1.")
-    hours: Hours | None = described(None, "24 relative volumes from midnight, or 168 for a week, which give its weekdays too.")
+    hours: Hours | None = described(
+        None, "24 relative volumes from midnight, or 168 for a week, which give its weekdays too."
+    )
     profiles: list[Profile] = described(list, "Other weekdays or hours for some queries.")
     noise: Noise = described(
         0.0, "The sigma of a lognormal factor, of mean 1, on each day's whole volume."

@@ -9,7 +9,9 @@ from .fields import Money, Name, Positive, described
 class Origin(Options):
     currency: Name | None = described(None, "Like `USD`. It sets the smallest step of a bid.")
     period: Name | None = described(None, "The dates of the figures, for the report.")
-    assumptions: list[str] = described(list, "For the report.")
+    assumptions: list[str] = described(list, "What the report lists as assumed.")
+    value_from: Name | None = described(None, "Another, unless `--value` is given.")
+    budget_from: Name | None = described(None, "Another, unless `--budget` is given.")
     guessed_value: Money | None = described(
         None, "While `you` has this value, a click's value counts as unknown."
     )

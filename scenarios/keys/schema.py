@@ -129,7 +129,8 @@ class Scenario(Options):
         None, "A list, or the path of a table, such as the one that `fit` writes."
     )
     traffic: Traffic | None = described(
-        None, "How volumes change, or the path of a table of them; else every day and hour is alike."
+        None,
+        "How volumes change, or the path of a table of them; else every day and hour is alike.",
     )
     learning: Learns = described(
         None,

@@ -1,5 +1,6 @@
 """Which currency a table is in, and that currency's smallest unit."""
 
+import re
 from collections.abc import Iterable
 
 from ...mechanisms.errors import InputError
@@ -25,6 +26,13 @@ def currency_of(table: Table, column: str, amounts: Iterable[str]) -> str | None
 
 def code_of(currency: str | None) -> str | None:
     return currency and _CODES.get(currency, currency)
+
+
+def checked_currency(given: str | None) -> str | None:
+    code = code_of(given.strip().upper()) if isinstance(given, str) else None
+    if given is not None and not re.fullmatch("[A-Z]{3}", code or ""):
+        raise InputError(f"currency must be a code of three letters, like USD, not {given!r:.60}.")
+    return code
 
 
 def decimals_of(currency: str | None) -> int:

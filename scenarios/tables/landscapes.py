@@ -63,13 +63,17 @@ def _field(header: str) -> str:
 
 _LANDSCAPE = _Landscapes(
     {
-        "query": Column("text", ("search term", "keyword"), required=True, failing_that=("criterion id",)),
+        "query": Column(
+            "text", ("search term", "keyword"), required=True, failing_that=("criterion id",)
+        ),
         "bid": Column("amount", ("max cpc", _MICROS["bid"]), required=True),
         "clicks": Column("quantity", required=True),
         "cost": Column("quantity", ("spend", _MICROS["cost"]), required=True),
         "weight": Column("share", ("click weight",)),
         "days": Column("amount", guarded=False),
-        **dict.fromkeys(("start_date", "end_date"), Column("text", guarded=False, holds_dates=True)),
+        **dict.fromkeys(
+            ("start_date", "end_date"), Column("text", guarded=False, holds_dates=True)
+        ),
     },
     statuses=True,
     advice=f"Add what is missing. {_ELSEWHERE}",
@@ -151,13 +155,19 @@ def _days_of(table: Table) -> Floats | None:
         table.require(table.amounts("days") > 0, "days", "must be above 0.")
         return table.numbers["days"]
     if {"start_date", "end_date"} <= table.text.keys():
-        spans = list(zip(*(table.text[end].to_pylist() for end in ("start_date", "end_date")), strict=True))
+        spans = list(
+            zip(*(table.text[end].to_pylist() for end in ("start_date", "end_date")), strict=True)
+        )
         periods = {span: period_in(span, 2) for span in set(spans)}
         days = np.array([own.days if (own := periods[span]) else np.nan for span in spans])
-        table.require(days > 0, "start_date and end_date", "write them like 2025-03-01, or give --days.")
+        table.require(
+            days > 0, "start_date and end_date", "write them like 2025-03-01, or give --days."
+        )
         return days
     if any(map(_is_in_micros, table.headers.values())):
-        warn(f"{table.label}: is taken as one day's. A bid simulator usually covers 7: give --days.")
+        warn(
+            f"{table.label}: is taken as one day's. A bid simulator usually covers 7: give --days."
+        )
     return None
 
 

@@ -97,7 +97,9 @@ class Export:
 
     def without_variants(self) -> "Export":
         kept = np.flatnonzero(~self.is_variant)
-        arrays = {name: own[kept] for name, own in vars(self).items() if isinstance(own, np.ndarray)}
+        arrays = {
+            name: own[kept] for name, own in vars(self).items() if isinstance(own, np.ndarray)
+        }
         return replace(self, keywords=[self.keywords[row] for row in kept], **arrays)
 
 
@@ -145,10 +147,14 @@ def _variants(table: Table, kept: list[int]) -> tuple[Flags, int]:
     Small keywords often have equal months by chance, so those with no bids are never grouped.
     """
     bids = {end: _positive(table, end)[kept] for end in (_LOW, _HIGH)}
-    months = {name: table.text[name].take(kept).to_pylist() for name in _MONTHS if name in table.text}
+    months = {
+        name: table.text[name].take(kept).to_pylist() for name in _MONTHS if name in table.text
+    }
     rows = pd.DataFrame({_VOLUME: table.numbers[_VOLUME][kept], **bids, **months})
     repeats = (rows.duplicated() & rows[list(bids)].notna().any(axis=1)).to_numpy()
-    has_months = rows[list(months)].map(lambda cell: cell[:1].isdecimal()).any(axis=1).to_numpy(bool)
+    has_months = (
+        rows[list(months)].map(lambda cell: cell[:1].isdecimal()).any(axis=1).to_numpy(bool)
+    )
     return repeats & has_months, int((repeats & ~has_months).sum())
 
 

@@ -147,15 +147,16 @@ def import_planner(
         ]
         * bool(export.may_be_variants),
         f"Every ad has a ctr of {ctr:g} in the top slot of {len(VISIBILITY)}.",
-        *[f"Your {' and your '.join(guessed)}."] * bool(guessed),
     ]
     origin = {
         "currency": code_of(export.currency),
         "period": export.period and str(export.period),
         "guessed_value": None if value else you["value"],
         "guessed_prices": None if rivals.priced.any() else True,
-        "assumptions": assumptions,
+        "budget_from": None if budget else f"The import guessed a budget of {you['budget']:g}.",
+        "assumptions": list(assumptions),
     }
+    assumptions += [f"Your {' and your '.join(guessed)}."] * bool(guessed)
     text = _SCENARIO.format(
         origin=toml_table("origin", origin),
         name=name_after(out, "planner"),

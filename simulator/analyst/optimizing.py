@@ -1,48 +1,34 @@
 """What to bid with a budget, from a landscape table or a simulated market."""
 
-import os
 from collections.abc import Mapping
-from dataclasses import dataclass
-from pathlib import Path
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ...agents.budgeting import Optimizer
+from ...agents.budgeting import BidPlan, Optimizer
 from ...agents.landscape import Landscape
 from ...mechanisms.errors import InputError, require_number
-from ...scenarios.building.entries import unknown_advertiser
-from ...scenarios.building.populating import populate
+from ...mechanisms.options import MAX_AMOUNT
 from ...scenarios.keys.problems import some_of, warn
-from ...scenarios.keys.schema import Files, RegretOptions
+from ...scenarios.keys.schema import MAX_DAYS, Files
 from ...scenarios.keywords.spelling import normalise
-from ...scenarios.keywords.syntax import MatchType, is_negative
-from ...scenarios.loading import Source, file_options, load_scenario
+from ...scenarios.keywords.syntax import is_negative
+from ...scenarios.loading import file_options
 from ...scenarios.reading.inputs import remembers_inputs
 from ...scenarios.tables import landscapes
-from ..experiments.running import Progress, finished_model
+from ...scenarios.tables.currencies import checked_currency, decimals_of
+from ..experiments.running import Progress
+from ..results.advice import Advice
 from ..results.optimization import Optimization
-from .importing import YOU
-
-LandscapeSource = Source | pd.DataFrame | Landscape
+from .advice import editor
+from .advice.advising import advise
+from .advice.bidder import Bidder, LandscapeSource, open_bidder
+from .advice.curve import round_up
 
 _CURVE_POINTS = 200
 _OTHER_BUDGETS = (0.5, 1, 1.5, 2, 4)
-
-
-@dataclass(frozen=True)
-class _Bidder:
-    """A landscape, and what its source says about who is bidding."""
-
-    name: str
-    landscape: Landscape
-    scenario: dict[str, Any] | None = None
-    advertiser: str | None = None
-    budget: float = np.inf
-    value: float = np.inf
-    keywords: tuple[str, ...] = ()
-    match: MatchType = "broad"
 
 
 def landscape(
@@ -50,16 +36,19 @@ def landscape(
     advertiser: str | None = None,
     overrides: Mapping[str, Any] | None = None,
     *,
+    days: float | None = None,
     files: Mapping[str, Any] | None = None,
 ) -> Landscape:
     """The landscape in a table of query, bid, clicks and cost, or an advertiser's in a scenario.
 
+    `days` is how many a table's figures cover.
     A scenario is run to its last day, and the rivals are taken as they were then.
 
     >>> landscape("positions", "low").table().cost.round().tolist()
     [0.0, 300.0, 1300.0]
     """
-    return _open(source, advertiser, overrides, file_options(files), None).landscape
+    require_number("days", days, 1 / 24, MAX_DAYS)
+    return open_bidder(source, advertiser, overrides, file_options(files), days, None).landscape
 
 
 @remembers_inputs
@@ -68,6 +57,9 @@ def optimize(
     budget: float | None = None,
     advertiser: str | None = None,
     *,
+    value: float | None = None,
+    days: float | None = None,
+    currency: str | None = None,
     weights: landscapes.ByName | None = None,
     max_bid: float | None = None,
     bids: landscapes.ByName | None = None,
@@ -77,10 +69,12 @@ def optimize(
     files: Mapping[str, Any] | None = None,
     progress: Progress | None = None,
 ) -> Optimization:
-    """The most clicks that a day's budget buys with one bid, with two, and with a bid a query.
+    """The bid to enter, and the most clicks that a day's budget buys with one bid, two or more.
 
-    `source` is as for `landscape`; a scenario's advertiser brings its own budget. `weights` counts
-    each query's clicks for more or less. `bids` by keyword are evaluated too, and with `exact` the
+    `source` and `days` are as for `landscape`. A scenario's advertiser brings its own budget and
+    `value` of a click. `currency` sets a bid's smallest step. `weights` counts each query's clicks
+    for more or less, and `value` is then that of a click of weight 1.
+    `bids` by keyword are evaluated too, and with `exact` the
     best ones are found. `keywords` lists the keywords, or maps each to its queries.
 
     >>> round(optimize("positions", 400, "high").two_bid.clicks, 6)
@@ -88,12 +82,13 @@ def optimize(
     """
     require_number("budget", budget, 0)
     require_number("max_bid", max_bid, 0)
-    options = file_options(files)
+    require_number("value", value, 0, MAX_AMOUNT)
+    require_number("days", days, 1 / 24, MAX_DAYS)
+    currency, options = checked_currency(currency), file_options(files)
     given_bids = None if bids is None else landscapes.read_bids(bids, options)
-    bidder = _open(source, advertiser, overrides, options, progress)
-    budget = bidder.budget if budget is None else float(budget)
-    if budget == np.inf:
-        raise InputError(f"{bidder.name}: there is no budget to spend. Give one with --budget.")
+    bidder = open_bidder(source, advertiser, overrides, options, days, progress)
+    bidder = replace(bidder, currency=currency or bidder.currency)
+    budget, assumed = _budget(bidder, budget)
     whole = bidder.landscape
     if weights is not None:
         whole = landscapes.with_weights(whole, weights, options)
@@ -102,34 +97,31 @@ def optimize(
     optimizer = Optimizer(allowed)
     kinds = ("deterministic", "single_bid", "two_bid", "query_bound")
     plans = {kind: getattr(optimizer, kind)(budget) for kind in kinds}
-    if max(plans["two_bid"].bids) > bidder.value:
+    if bidder.entry and not bidder.origin and max(plans["two_bid"].bids) > bidder.entry.value:
         warn(
-            f"The best bid is above the value of a click, {bidder.value:g}. Cap it with --max-bid."
+            f"The plans for most clicks bid above the value of a click, {bidder.entry.value:g}. "
+            "Cap them with --max-bid."
         )
+    weighted = bool((whole.weight != 1).any())
+    if value is None and not weighted:
+        value = bidder.value
+        assumed.append(bidder.origin and bidder.origin.value_from)
+    advice, by_bid = advise(bidder, whole, budget, value, max_bid)
+    advice = replace(advice, assumptions=[*filter(None, assumed), *advice.assumptions])
+    exported = _for_the_editor(bidder, advice, max_bid)
     if exact or given_bids:
-        from ...agents.keyword_bids import KeywordProgram, evaluate
-
-        graph = _graph(bidder, keywords, given_bids, options)
+        graph, by_query = _graph(bidder, keywords, given_bids, options)
         if given_bids:
-            spelt = {normalise(keyword): keyword for keyword in graph}
-            made = {
-                keyword: bid
-                for keyword, bid in given_bids.items()
-                if normalise(keyword) in spelt or not is_negative(keyword)
-            }
-            if unknown := [keyword for keyword in made if normalise(keyword) not in spelt]:
-                raise InputError(
-                    f"There are bids on {some_of(unknown)}, which are not keywords. Add them."
-                )
-            plans["given_bids"] = evaluate(
-                whole, graph, {spelt[normalise(k)]: bid for k, bid in made.items()}
-            )
+            plans["given_bids"] = _evaluated(whole, graph, given_bids)
         if exact:
-            program = KeywordProgram(allowed, graph)
-            plans |= {
-                "keyword_bids": program.best_bids(budget),
-                "keyword_mix": program.best_mix(budget),
-            }
+            from .advice.solving import exact_plans  # only now, as SciPy's solvers load slowly
+
+            best, entered = exact_plans(
+                allowed, graph, budget, decimals_of(bidder.currency), max_bid
+            )
+            plans |= best
+            advice = replace(advice, exact={"clicks": entered.clicks, "spend": entered.spend})
+            exported["editor_exact_bids"] = editor.exact_bids(bidder, entered.bids[0], by_query)
     elif keywords is not None:
         raise InputError("--keywords does nothing alone. Add --bids or --exact.")
 
@@ -143,89 +135,66 @@ def optimize(
         advertiser=bidder.advertiser,
         budget=budget,
         queries=len(whole.queries),
-        weighted=bool((whole.weight != 1).any()),
+        weighted=weighted,
         plans=plans,
         other_budgets={
             share * budget: optimizer.two_bid(share * budget) for share in _OTHER_BUDGETS
         },
         landscape=allowed.table(),
         curves=pd.DataFrame({"budget": budgets, **optimizer.curves(budgets)}),
+        advice=advice,
+        by_bid=by_bid,
+        editor_bids=exported,
     )
+
+
+def _budget(bidder: Bidder, given: float | None) -> tuple[float, list[str | None]]:
+    """With what was assumed for it."""
+    if given is not None:
+        return float(given), []
+    if bidder.budget < np.inf:
+        return bidder.budget, [bidder.origin and bidder.origin.budget_from]
+    if not bidder.account:
+        raise InputError(f"{bidder.name}: there is no budget to spend. Give one with --budget.")
+    spend = float(bidder.account.daily[1] * np.max(bidder.week))
+    which = "a day" if np.ptp(bidder.week) == 0 else "on the busiest weekday"
+    said = f"The budget is what you now spend {which}. Give another with --budget."
+    return float(round_up(spend, decimals_of(bidder.currency))), [said]
+
+
+def _for_the_editor(bidder: Bidder, advice: Advice, most: float | None) -> dict[str, pd.DataFrame]:
+    tables = {"editor_bids": editor.one_bid(bidder, advice.bid)} if advice.bid else {}
+    if bidder.account and advice.scaled and advice.scaled.factor:
+        factor = advice.scaled.factor
+        tables["editor_scaled_bids"] = editor.scaled_bids(bidder, bidder.account, factor, most)
+    return tables
+
+
+def _evaluated(whole: Landscape, graph: Mapping[str, Any], bids: Mapping[str, float]) -> BidPlan:
+    from ...agents.keyword_bids import evaluate
+
+    spelt = {normalise(keyword): keyword for keyword in graph}
+    made = {
+        keyword: bid
+        for keyword, bid in bids.items()
+        if normalise(keyword) in spelt or not is_negative(keyword)
+    }
+    if unknown := [keyword for keyword in made if normalise(keyword) not in spelt]:
+        raise InputError(f"There are bids on {some_of(unknown)}, which are not keywords. Add them.")
+    return evaluate(whole, graph, {spelt[normalise(k)]: bid for k, bid in made.items()})
 
 
 def _graph(
-    bidder: _Bidder,
+    bidder: Bidder,
     keywords: landscapes.Keywords | None,
     bids: Mapping[str, float] | None,
     files: Files,
-) -> Mapping[str, Any]:
-    """The keywords given; or those bid on, the advertiser's own, or one for each query."""
+) -> tuple[Mapping[str, Any], bool]:
+    """The keywords given, those bid on, the advertiser's own, or (True) one for each query."""
     queries = bidder.landscape.queries
     own = list(bids or bidder.keywords)
+    by_query = keywords is None and all(map(is_negative, own))
     if keywords is None:
-        keywords = {query: [query] for query in queries} if all(map(is_negative, own)) else own
+        keywords = {query: [query] for query in queries} if by_query else own
     negatives = list(filter(is_negative, bids or ()))
-    return landscapes.keyword_graph(keywords, queries, bidder.match, files, negatives)
-
-
-def _open(
-    source: LandscapeSource,
-    advertiser: str | None,
-    overrides: Mapping[str, Any] | None,
-    files: Files,
-    progress: Progress | None,
-) -> _Bidder:
-    path = Path(source) if isinstance(source, str | os.PathLike) else None
-    is_table = path and not path.is_dir() and path.suffix.lower() not in (".toml", "")
-    if not (is_table or isinstance(source, pd.DataFrame | Landscape)):
-        return _simulate(source, advertiser, overrides, progress)  # type: ignore[arg-type]
-    if advertiser or overrides:
-        raise InputError(
-            "--advertiser and --set are for scenarios, and this is a landscape. Remove them."
-        )
-    if isinstance(source, Landscape):
-        return _Bidder("landscape", source)
-    table = source if isinstance(source, pd.DataFrame) else path
-    assert table is not None
-    return _Bidder(path.stem if path else "landscape", landscapes.read_landscape(table, files))
-
-
-def _simulate(
-    source: Source,
-    advertiser: str | None,
-    overrides: Mapping[str, Any] | None,
-    progress: Progress | None,
-) -> _Bidder:
-    settings = load_scenario(source, overrides)
-    population = populate(settings)
-    name = YOU if advertiser is None else advertiser
-    if name not in population.names:
-        if advertiser is None:
-            raise InputError(
-                f"{settings.name}: name one of {some_of(population.names)} with --advertiser."
-            )
-        raise unknown_advertiser(settings.name, name, population.names)
-    entry = population.advertisers[population.names.index(name)]
-    listed = [
-        settings.setting(spec, "keywords") or ()
-        for spec in settings.advertisers
-        if spec.name == name
-    ]
-    with finished_model(
-        settings.model_copy(update={"regret": RegretOptions()}), population, progress
-    ) as model:
-        from ..market.model import backstage  # only now, as it brings in Mesa
-
-        found = model.landscape(name)
-        budget = backstage(model).observer.last_day.reports[population.names.index(name)].budget
-    keywords = tuple(listed[0]) if listed else ()
-    return _Bidder(
-        settings.name,
-        found,
-        settings.to_dict(),
-        name,
-        budget,
-        entry.value,
-        keywords,
-        settings.match,
-    )
+    return landscapes.keyword_graph(keywords, queries, bidder.match, files, negatives), by_query

@@ -24,4 +24,6 @@ def toml_table(name: str, keys: Mapping[str, Any]) -> str:
 def _toml(value: Any) -> str:
     if isinstance(value, list):
         return "[\n" + "".join(f"    {_toml(each)},\n" for each in value) + "]"
-    return json.dumps(printable(value) or "?" if isinstance(value, str) else value, ensure_ascii=False)
+    return json.dumps(
+        printable(value) or "?" if isinstance(value, str) else value, ensure_ascii=False
+    )

@@ -11,7 +11,9 @@ from . import flags
 from .output import allow_plugins, deliver, make_and_save, show
 from .terminal import handling_errors, progress_bar, say
 
-_ScenarioFolder = Annotated[Path, typer.Option("--out", "-o", metavar="FOLDER", help="For the scenario.")]
+_ScenarioFolder = Annotated[
+    Path, typer.Option("--out", "-o", metavar="FOLDER", help="For the scenario.")
+]
 _Budget = Annotated[float | None, typer.Option(metavar="B", help="Yours, a day.")]
 _Value = Annotated[float | None, typer.Option(metavar="V", help="What a click is worth to you.")]
 _Days = Annotated[float | None, typer.Option(metavar="N", help="How many days the figures cover.")]

@@ -8,7 +8,9 @@ from .wording import NOTHING
 
 def decimals_for(numbers: Sequence[float | None]) -> int:
     largest = max((abs(number) for number in numbers if number is not None), default=0)
-    return 0 if largest >= 100 else 1 if largest >= 10 else 2 if largest >= 0.1 or not largest else 4
+    return (
+        0 if largest >= 100 else 1 if largest >= 10 else 2 if largest >= 0.1 or not largest else 4
+    )
 
 
 def rounded(number: float, decimals: int | None = None) -> str:
@@ -22,7 +24,7 @@ def column(numbers: Sequence[float | None]) -> list[str]:
 
 def span(ends: Sequence[float], decimals: int | None = None) -> str:
     decimals = decimals_for(ends) if decimals is None else decimals
-    return " to ".join(rounded(end, decimals) for end in ends)
+    return " to ".join(dict.fromkeys(rounded(end, decimals) for end in ends))
 
 
 def money(text: str, currency: str | None) -> str:
@@ -35,7 +37,9 @@ def forecast_columns(forecasts: Sequence[Any], currency: str | None) -> dict[str
     for name in ("clicks", "spend", "profit"):
         numbers = [getattr(each, name) for each in forecasts]
         if None not in numbers:
-            ranges = (span(getattr(own, f"{name}_range"), decimals_for(numbers)) for own in forecasts)
+            ranges = (
+                span(getattr(own, f"{name}_range"), decimals_for(numbers)) for own in forecasts
+            )
             header = name.title() + f", {currency}" * bool(currency and name != "clicks")
             columns[header] = list(map("\n".join, zip(column(numbers), ranges, strict=True)))
     return columns

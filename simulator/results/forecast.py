@@ -47,9 +47,14 @@ def ranges_of(markets: Floats) -> tuple[Floats, Floats]:
     return np.minimum(low, markets[0]), np.maximum(high, markets[0])
 
 
-def share_of_day(cost: Floats, budget: float) -> Floats:
-    """How long the budget lasts at a whole day's cost."""
-    return np.where(cost <= budget * (1 + 1e-9), 1.0, ratio(budget, cost))
+def share_of_day(cost: Any, budget: float, week: Any = 1.0) -> Floats:
+    """The share of searches that a budget lasts for, at a usual day's cost.
+
+    `week` has each weekday's relative volume, since a busy day runs out sooner.
+    """
+    lasts = ratio(budget, cost, np.inf)
+    shares = [np.where(lasts * (1 + 1e-11) >= busy, busy, lasts) for busy in np.atleast_1d(week)]
+    return np.mean(shares, axis=0)
 
 
 def from_json(kind: type[Any], stored: Mapping[str, Any], **nested: Any) -> Any:

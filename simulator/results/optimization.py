@@ -1,6 +1,6 @@
 """The result of optimising a budget."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, field
 from functools import partial
 from typing import Any, Self
@@ -12,8 +12,13 @@ from ...mechanisms.arrays import ratio
 from ..reports import wording
 from ..reports.overview import Overview, Table
 from ..reports.wording import PLANS, amount, count, percent
+from . import advice_overview
+from .advice import Advice, restored_advice
 from .base import Chart, Results
+from .files import write_csv
 from .folder import package_versions
+from .inventory import Role
+from .writing import Outputs, Writers
 
 _FACTS = ("name", "scenario", "advertiser", "budget", "queries", "weighted")
 _MOST_KEYWORDS = 15
@@ -35,6 +40,10 @@ class Optimization(Results):
     other_budgets: dict[float, BidPlan]  # the best two bids for less and for more
     landscape: pd.DataFrame  # summed over queries
     curves: pd.DataFrame  # each plan's weighted clicks by budget
+    # Results from before there was advice lack these three.
+    advice: Advice | None = None
+    by_bid: pd.DataFrame | None = None  # what each bid gets within the budget, with ranges
+    editor_bids: Mapping[str, Any] = field(default_factory=dict)  # by the name of their file
     versions: dict[str, str] = field(default_factory=package_versions)
 
     @property
@@ -55,14 +64,39 @@ class Optimization(Results):
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
-        return {"landscape": self.landscape, "curves": self.curves}
+        tables = {"landscape": self.landscape, "curves": self.curves}
+        if self.by_bid is not None:
+            tables["by_bid"] = self.by_bid
+        if "keyword_bids" in self.plans:
+            tables["keyword_bids"] = self._keyword_bids()
+        return tables | self.editor_bids
+
+    def _keyword_bids(self) -> pd.DataFrame:
+        """A row for each keyword in each set of exact bids."""
+        rows = [
+            (kind, share, keyword, bid)
+            for kind in ("keyword_bids", "keyword_mix")
+            for bids, share in zip(self.plans[kind].bids, self.plans[kind].shares, strict=True)
+            for keyword, bid in bids.items()
+        ]
+        return pd.DataFrame(rows, columns=["plan", "share", "keyword", "bid"])
+
+    @classmethod
+    def _outputs(cls, tables: Iterable[str]) -> Outputs:
+        names = list(tables)
+        for_editor = (f"{name}.csv" for name in names if name in advice_overview.EDITOR_FILES)
+        return {**super()._outputs(names), **dict.fromkeys(for_editor, Role.RESULTS)}
+
+    def _scenario_writers(self) -> Writers:
+        return {f"{name}.csv": partial(write_csv, own) for name, own in self.editor_bids.items()}
 
     def to_dict(self) -> dict[str, Any]:
-        """Each plan's clicks, spend, bids and their shares of the day."""
+        """The advice, and each plan's clicks, spend, bids and their shares of the day."""
         facts = {key: getattr(self, key) for key in _FACTS if key != "scenario"}
         others = [{"budget": budget, **asdict(plan)} for budget, plan in self.other_budgets.items()]
         return (
-            facts
+            ({"advice": asdict(self.advice)} if self.advice else {})
+            | facts
             | {kind: asdict(plan) for kind, plan in self.plans.items()}
             | {"other_budgets": others}
         )
@@ -86,13 +120,22 @@ class Optimization(Results):
             other_budgets={stored["budget"]: plan(stored) for stored in manifest["other_budgets"]},
             **{key: manifest[key] for key in (*_FACTS, "versions")},
             **{name: tables[name] for name in ("landscape", "curves")},
+            advice=restored_advice(manifest["advice"]) if "advice" in manifest else None,
+            by_bid=tables.get("by_bid"),
+            editor_bids={
+                name: own for name, own in tables.items() if name in advice_overview.EDITOR_FILES
+            },
         )
 
     def _overview(self) -> Overview:
         best = self.two_bid
         gets = f"{amount(best.clicks)} clicks for {amount(best.spend)}"
         facts = [("Budget", f"{amount(self.budget)} a day, on {count(self.queries, 'query')}")]
-        if self.scenario:
+        if self.advice:
+            facts = advice_overview.facts(self.advice, self.budget, self.editor_bids)
+        if self.scenario and "origin" in self.scenario:
+            facts.append(("Market", "The rivals are fitted, not observed, and have no budgets."))
+        elif self.scenario:
             mechanism = wording.mechanism(self.scenario["mechanism"])
             facts.append(
                 (
@@ -100,13 +143,14 @@ class Optimization(Results):
                     f"{self.advertiser} under {mechanism}, on day {self.scenario['days']}",
                 )
             )
-        facts.append(
-            ("Best", f"Bid {_bids(best)}: {gets}." if best.clicks else "No bid gets a click.")
-        )
         tables = [self._plans_table(), *self._keyword_tables(), self._budgets_table()]
-        return Overview(
-            self.name, self.scenario["question"] if self.scenario else "", facts, tables
-        )
+        question = self.scenario["question"] if self.scenario else ""
+        if not self.advice:
+            finding = f"Bid {_bids(best)}: {gets}." if best.clicks else "No bid gets a click."
+            return Overview(self.name, question, facts, tables, finding)
+        finding, checks = advice_overview.finding(self.advice), advice_overview.checks(self.advice)
+        tables = [*advice_overview.tables(self.advice), *tables]
+        return Overview(self.name, question, facts, tables, finding, checks)
 
     def _plans_table(self) -> Table:
         bound = self.query_bound.weighted_clicks
@@ -120,9 +164,11 @@ class Optimization(Results):
             for kind, plan in self.plans.items()
         ]
         header = ["", "Bid", "Clicks", *["Weighted"] * self.weighted, "Spend", "Of bound"]
-        note = "Each bid is the least that wins its positions, so round it up and never down. "
+        note = "These are limits to compare with, and their bids are not rounded. "
         note += "The bound has a separate bid on every query, which keywords may not allow."
-        return Table("A day", header, rows, note, text_columns=2)
+        return Table(
+            "The most clicks in a day, whatever they are worth", header, rows, note, text_columns=2
+        )
 
     def _keyword_tables(self) -> list[Table]:
         if "keyword_bids" not in self.plans:
@@ -134,7 +180,7 @@ class Optimization(Results):
             for keyword in columns[0]
         ]
         header = ["", "All day", *(f"Mix: {percent(share)}" for share in mixed.shares)]
-        note = f"The first {_MOST_KEYWORDS} of {len(rows):,}; --json has all." * (
+        note = f"The first {_MOST_KEYWORDS} of {len(rows):,}; `slotmarket export` writes all." * (
             len(rows) > _MOST_KEYWORDS
         )
         return [Table("The best bids by keyword", header, rows[:_MOST_KEYWORDS], note)]
@@ -151,23 +197,34 @@ class Optimization(Results):
         return Table("What more budget buys, with two bids", header, rows, text_columns=2)
 
     def _charts(self) -> dict[str, Chart]:
-        from ..reports.plots import budgets
+        from ..reports.plots import advice, budgets
 
         what = "Weighted clicks" if self.weighted else "Clicks"
         guarantee = (
             "With weights, two bids can fall below" if self.weighted else "Two bids always reach"
         )
-        return {
+        charts = {}
+        if self.advice and self.by_bid is not None:
+            charts["advice"] = Chart(
+                f"{self.advice.goal.title()} against bid",
+                "With one bid on every keyword. Where the spend would pass the budget, ads stop "
+                "early, so a higher bid then buys fewer clicks.",
+                partial(advice.by_bid, self.by_bid, self.advice, self.budget),
+            )
+        section = "The most clicks for a budget" * bool(charts)
+        return charts | {
             "landscape": Chart(
                 "The landscape",
                 "Each point is one bid on all queries. Splitting the day between two bids reaches "
                 "any point on the hull.",
                 partial(budgets.landscape, self.landscape, self.budget, self.two_bid, what),
+                section,
             ),
             "budgets": Chart(
                 f"{what} against budget",
                 f"{guarantee} 1 − 1/e of the bound, the dotted line.",
                 partial(budgets.curves, self.curves, self.budget, what),
+                section,
             ),
         }
 

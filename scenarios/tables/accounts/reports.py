@@ -198,7 +198,9 @@ class Report:
     def bids(self) -> Floats:
         """NaN where the platform sets the bid."""
         automatic = re.compile("|".join(map(re.escape, words("automatic"))), re.IGNORECASE)
-        bids = self.each("bid", lambda text: np.nan if automatic.search(text) else _bid(text), float)
+        bids = self.each(
+            "bid", lambda text: np.nan if automatic.search(text) else _bid(text), float
+        )
         return np.where(self.each("bid_strategy", automatic.search, bool), np.nan, bids)
 
     def counts_impressions(self, entry: Integers) -> Flags:

@@ -43,6 +43,7 @@ def mend(account: Account, keywords: pd.DataFrame) -> Mended:
     _mend_bids(table, said)
     _mend_shares(table, account, said)
     lost = _lost_to_budget(table, account)
+    table["is_keyword"] = account.noun == "keyword"
     table["group"] = _groups(table, said)
     return Mended(table, lost, said)
 
@@ -117,7 +118,11 @@ def _mend_shares(table: pd.DataFrame, account: Account, said: list[str]) -> None
     whole = next((share for share in totals if share > 0), np.nan)
     campaigns, insights = account.campaigns, account.insights
     for name, what, elsewhere in (
-        ("share", "impression share", [whole, *(own.share for own in (campaigns, insights) if own)]),
+        (
+            "share",
+            "impression share",
+            [whole, *(own.share for own in (campaigns, insights) if own)],
+        ),
         ("top", "top-of-page rate", [insights.top] if insights else []),
         ("first", "first-place rate", [insights.first] if insights else []),
     ):
@@ -128,7 +133,9 @@ def _mend_shares(table: pd.DataFrame, account: Account, said: list[str]) -> None
             table.loc[missing, "rough"] = 1.0
         table.loc[missing, name] = usual
         if usual >= 0 and (number := int((missing & (table["impressions"] > 0)).sum())):
-            said.append(f"The account's {what}, {usual:.0%}, stands in on {count(number, 'keyword')}.")
+            said.append(
+                f"The account's {what}, {usual:.0%}, stands in on {count(number, 'keyword')}."
+            )
     if whole > 0:
         _agree_with_total(table, shown / whole)
     elif table["share"].isna().all():

@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ....mechanisms.arrays import Floats
 from ....mechanisms.errors import InputError
+from ....scenarios.keys.changes import WEEK
 from ....scenarios.keys.schema import Files
 from ....scenarios.reading.tables import TableSource
 from ....scenarios.tables.accounts.additions import (
@@ -47,6 +49,13 @@ class Account:
     @property
     def noun(self) -> str:
         return self.reports[0].kind.removesuffix("s")
+
+    @property
+    def week(self) -> Floats:
+        """Each weekday's volume, relative to their mean."""
+        (volumes,) = (self.traffic or {"hours": [1.0]}).values()
+        days = np.reshape(volumes, (1 if len(volumes) % WEEK else WEEK, -1)).sum(axis=1)
+        return days / days.mean()
 
     def has(self, *columns: str) -> bool:
         return any(report.has(*columns) for report in self.reports)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ....mechanisms.arrays import ratio
+from ....mechanisms.arrays import Floats, ratio
 from ....mechanisms.errors import InputError, require_number
 from ....mechanisms.market import LEAST_BID
 from ....mechanisms.options import MAX_AMOUNT
@@ -18,8 +18,7 @@ from ....scenarios.reading.inputs import inputs_so_far, remembers_inputs
 from ....scenarios.reading.tables import TableSource
 from ....scenarios.tables.accounts.keywords import PAUSED, is_of_search
 from ....scenarios.tables.accounts.reports import SUMMED
-from ....scenarios.tables.currencies import decimals_of
-from ...reports.forecasts import rounded
+from ...results.advice import TESTED
 from ...results.folder import Folder
 from ...results.forecast import Forecast, forecast_of, share_of_day
 from ...results.inventory import Role
@@ -32,7 +31,8 @@ from .markets import SLOTS, Market, central_market, other_markets
 from .scenario_files import FILES, scenario_writers
 from .summary import AccountImport
 
-FACTORS = (0.7, 1.0, 1.4)
+_FACTORS = (TESTED[0], 1.0, TESTED[1])
+_NEARLY_ALL = 0.98
 
 
 @remembers_inputs
@@ -74,8 +74,8 @@ def import_account(
     market = central_market(evidence)
     value, of_value = _value(account, table, value, conversion_value)
     spend = table["cost"].sum() / account.days
-    budget, of_budget = _budget(account, mended, spend, budget)
-    assumptions = [*mended.assumptions, *of_budget, *of_value, *_of_the_market(account)]
+    budget, todays_budget, of_budget = _budget(account, mended, spend, budget)
+    assumptions = [*mended.assumptions, *_of_lost_searches(mended), *_of_the_market(account)]
 
     rivals = account.insights.rivals if account.insights else None
     period = account.period and str(account.period)
@@ -84,6 +84,8 @@ def import_account(
         "period": period,
         "days": account.days,
         "lost_to_budget": lost or None,
+        "value_from": of_value if value else None,
+        "budget_from": of_budget,
         "assumptions": assumptions,
     }
     you = {"value": value, "budget": budget}
@@ -116,33 +118,37 @@ def import_account(
         budget=budget,
         lost_to_budget=None if np.isnan(mended.lost_to_budget) else lost,
         rivals=rivals,
-        assumptions=assumptions,
+        assumptions=[*filter(None, (of_value, of_budget)), *assumptions],
         reported={
             "clicks": float(table["clicks"].sum() / account.days),
             "cost": float(spend),
             "impression_share": mean_share(table),
             "top_share": mean_rate(table, "top"),
         },
-        fitted=market.today(spend if lost else np.inf),
-        forecasts={factor: _forecast(markets, factor, budget, value) for factor in FACTORS},
+        fitted=market.today(
+            float(share_of_day(market.at(market.bid)[1], todays_budget, account.week))
+        ),
+        forecasts={
+            factor: _forecast(markets, factor, budget, value, account.week) for factor in _FACTORS
+        },
         would_narrow=_would_narrow(account, mended),
     )
 
 
 def _forecast(
-    markets: list[Market], factor: float, budget: float | None, value: float | None
+    markets: list[Market], factor: float, budget: float | None, value: float | None, week: Floats
 ) -> Forecast:
     clicks, cost = np.transpose([market.at(factor * market.bid) for market in markets])
-    clicks, cost = np.array([clicks, cost]) * share_of_day(cost, budget or np.inf)
+    clicks, cost = np.array([clicks, cost]) * share_of_day(cost, budget or np.inf, week)
     return forecast_of(clicks, cost, None if value is None else value * clicks - cost)
 
 
 def _value(
     account: Account, table: pd.DataFrame, value: float | None, conversion_value: float | None
-) -> tuple[float | None, list[str]]:
+) -> tuple[float | None, str | None]:
     clicks, conversions, sales = (table[name].sum() for name in ("clicks", "conversions", "sales"))
     if value:
-        return value, []
+        return value, None
     if conversion_value:
         if not conversions > 0:
             raise InputError(
@@ -151,36 +157,40 @@ def _value(
             )
         value = significant(conversion_value * conversions / clicks, 4)
         basis = f"{conversions:,.4g} conversions at {conversion_value:g} from {clicks:,.0f} clicks"
-        return value, [f"Every click is worth {value:g}: {basis}."]
+        return value, f"Every click is worth {value:g}: {basis}."
     if sales > 0 and not math.isclose(sales, conversions):  # Google's default is 1 a conversion
         value = significant(sales / clicks, 4)
-        return value, [
+        return value, (
             f"Every click is worth {value:g}, the sales that it brings. That takes all of a sale "
             "as profit: if the goods cost you something, give a lower --value."
-        ]
+        )
     other = ", or --conversion-value" * bool(conversions > 0)
-    return None, [f"A click's value is unknown, so there is no profit. Give --value{other}."]
+    return None, f"A click's value is unknown, so there is no profit. Give --value{other}."
 
 
 def _budget(
     account: Account, mended: Mended, spend: float, given: float | None
-) -> tuple[float | None, list[str]]:
-    """One budget stands for all campaigns', so it must let the report's spend through."""
-    stated = account.campaigns.budget if account.campaigns else np.nan
-    unit = 10 ** decimals_of(account.currency)
-    spent = float(f"{spend:.4g}") if spend * unit < 100 else math.ceil(spend * unit) / unit
-    theirs = f" The campaigns' budgets add up to {stated:g}." * bool(stated > 0)
-    if mended.lost_to_budget > 0:
-        return given or spent, [
-            f"You missed {mended.lost_to_budget:.0%} of searches for lack of budget, so today's "
-            f"budget is taken as what you spent, {rounded(spent)} a day.{theirs}"
-        ]
-    said = ["No search is taken to be missed for lack of budget."] * math.isnan(mended.lost_to_budget)
-    if given or np.isnan(stated):
-        return given, said
-    if stated < spent:
-        return spent, [*said, f"Your budget is taken as what you spent, {rounded(spent)}.{theirs}"]
-    return stated, [*said, f"Your budget is {stated:g} a day, that of the running campaigns."]
+) -> tuple[float | None, float, str | None]:
+    """The scenario's budget, and today's. One stands for all campaigns' and for all weekdays."""
+    stated, lost = account.campaigns.budget if account.campaigns else np.nan, mended.lost_to_budget
+    demand, busy = spend / (1 - np.nan_to_num(lost)), np.unique([0, *account.week])
+    spends = [demand * np.minimum(account.week, cap).mean() for cap in busy]
+    least = significant(np.interp(spend, spends, demand * busy) * 1.0005, 4)
+    if given:
+        return given, least if lost > 0 else np.inf, None
+    if lost > 0 or (stated > 0 and share_of_day(spend, stated, account.week) < _NEARLY_ALL):
+        theirs = f" The campaigns' budgets add up to {stated:g}." * bool(stated > 0)
+        return least, least, f"Your budget is taken as {least:,g} a day, to fit your spend.{theirs}"
+    if stated > 0:
+        return stated, stated, f"Your budget is {stated:,g} a day, that of the running campaigns."
+    return None, np.inf, None
+
+
+def _of_lost_searches(mended: Mended) -> list[str]:
+    if math.isnan(lost := mended.lost_to_budget):
+        return ["No search is taken to be missed for lack of budget."]
+    said = f"The {lost:.0%} of searches that you missed for lack of budget are like the others."
+    return [said] * bool(lost)
 
 
 def _of_the_market(account: Account) -> list[str]:

@@ -89,10 +89,9 @@ class Market:
         reached = self.rivals <= bids[self.keyword, None]
         return np.array([change[reached].sum() for change in self._changes()])
 
-    def today(self, budget: float) -> dict[str, float]:
-        """What a report of today's bids would say."""
+    def today(self, lasts: float) -> dict[str, float]:
+        """What a report of today's bids would say. The budget `lasts` for a share of searches."""
         clicks, cost = self.at(self.bid).tolist()
-        lasts = min(1.0, float(budget / cost))
         above = (self.rivals > self.bid[self.keyword, None]).sum(axis=1)
         shown, top = (float(self.volume[above < slots].sum()) for slots in (SLOTS, TOP_SLOTS))
         return {
@@ -155,7 +154,9 @@ def _fit(seen: Evidence, doubts: Doubts, rng: np.random.Generator) -> Market:
     clicked = weight * np.append(visibility, 0)[above]
     width = _gap_widths(keyword, clicked, paid, (price - floor) / (bid - floor))
     upward = np.maximum(width, _NARROWEST_GAP_ABOVE) * _UPWARD * np.exp(drawn.upward + by_keyword())
-    below = floor[keyword, None] + (bid - floor)[keyword, None] * np.exp(-width[keyword, None] * down)
+    below = floor[keyword, None] + (bid - floor)[keyword, None] * np.exp(
+        -width[keyword, None] * down
+    )
     higher = bid[keyword, None] * np.exp(np.minimum(upward[keyword, None] * up, 8))
 
     # A ctr cannot pass 1, so a keyword that would need that gets more searches.

@@ -24,7 +24,7 @@ ACCOUNT = "account.parquet"
 FILES = (ACCOUNT, "queries.csv", "advertisers.csv", "scenario.toml")
 
 _KEPT = [
-    *(*NAMES, "status", "group", "impressions", "clicks", "cost"),
+    *(*NAMES, "status", "is_keyword", "group", "impressions", "clicks", "cost"),
     *("entered", "bid", "share", "rough", "top", "first"),
 ]
 _TAG = re.compile(r"\bkw(\d+)\b")
@@ -61,15 +61,21 @@ def scenario_writers(
         " ".join([*_NOT_IN_A_NAME.sub(" ", normalise(text)).split(), f"kw{number}"])
         for number, text in enumerate(group_names(keywords), 1)
     ]
-    part = np.arange(len(market.keyword)) - group_starts(market.keyword, len(labels))[market.keyword]
-    texts = [f"{labels[own]} {number + 1}" for own, number in zip(market.keyword, part, strict=True)]
+    part = (
+        np.arange(len(market.keyword)) - group_starts(market.keyword, len(labels))[market.keyword]
+    )
+    texts = [
+        f"{labels[own]} {number + 1}" for own, number in zip(market.keyword, part, strict=True)
+    ]
     queries = pd.DataFrame({"text": texts, "volume": _digits(market.volume)})
     text = _SCENARIO.format(
         name=name,
         visibility=market.visibility.round(6).tolist(),
         ctr=np.average(market.ctr[market.keyword], weights=market.volume),
         you=YOU,
-        traffic="".join(f"traffic.{key} = {_rows_of(own)}\n" for key, own in (traffic or {}).items()),
+        traffic="".join(
+            f"traffic.{key} = {_rows_of(own)}\n" for key, own in (traffic or {}).items()
+        ),
         origin=toml_table("origin", {**origin, "account": ACCOUNT}),
     )
     return {

@@ -86,7 +86,9 @@ class AccountImport(Displayable):
         given = {name: own for name, own in self.reported.items() if own >= 0}
         pairs = [
             f"{name.replace('_', ' ')} "
-            + " against ".join(map(percent if "share" in name else rounded, (self.fitted[name], own)))
+            + " against ".join(
+                map(percent if "share" in name else rounded, (self.fitted[name], own))
+            )
             for name, own in given.items()
         ]
         return Check(

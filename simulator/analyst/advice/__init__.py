@@ -1,0 +1,1 @@
+"""A bid that can be entered, and how far to trust it."""

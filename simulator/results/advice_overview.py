@@ -1,0 +1,232 @@
+"""Advice in words: a page that can be forwarded to someone who has not seen the command."""
+
+from collections.abc import Mapping
+
+import pandas as pd
+
+from ...scenarios.tables.currencies import decimals_of
+from ..reports.forecasts import column, forecast_columns, money, rounded, span
+from ..reports.overview import Check, Table
+from ..reports.wording import NOTHING, count
+from .advice import TESTED, Advice, Option
+
+EDITOR_FILES = {
+    "editor_bids": "the advised bid",
+    "editor_scaled_bids": "today's bids, scaled",
+    "editor_exact_bids": "the bids by keyword that get most clicks",
+}
+
+_CHANGED = {"ctr": "Click rate", "rivals": "Rivals' bids", "value": "A click's value"}
+_ALIKE = (
+    "Clicks are worth the same on every keyword. If you bid more where they are worth more, scale "
+    "today's bids instead of making them all alike."
+)
+_CLOSE = 0.05
+_MOST_REGRET = 0.1
+_MOST_CLICKS = 0.5
+
+
+def bid_text(bid: float, advice: Advice) -> str:
+    return rounded(bid, decimals_of(advice.currency))
+
+
+def finding(advice: Advice) -> str:
+    if not advice.bid:
+        if advice.value is None:
+            return "No bid gets a click within the budget."
+        worth = money(f"{advice.value:,.6g}", advice.currency)
+        return f"Do not bid: with a click worth {worth}, no bid makes a profit within the budget."
+    first = f"Bid {money(bid_text(advice.bid, advice), advice.currency)} a click"
+    if advice.day_share < 1:
+        first += f", which uses up the budget in {advice.day_share:.0%} of the day"
+    spend = money(rounded(advice.spend), advice.currency)
+    if advice.profit is None or advice.profit_range is None:
+        gets = f"{rounded(advice.clicks)} clicks a day ({span(advice.clicks_range)}) for {spend}"
+    else:
+        profit = f"{money(rounded(advice.profit), advice.currency)} ({span(advice.profit_range)})"
+        gets = f"{rounded(advice.clicks)} clicks a day for {spend}, and a profit of {profit}"
+    return f"{first}. Expect {gets}. {_against_today(advice) or _of_the_budget(advice)}".strip()
+
+
+def _against_today(advice: Advice) -> str:
+    if not (advice.today and advice.gain_range):
+        return ""
+    today, (low, high) = advice.today, advice.gain_range
+    theirs = f"{rounded(today.clicks)} clicks for {money(rounded(today.spend), advice.currency)}"
+    if today.profit is not None:
+        theirs = f"a profit of {money(rounded(today.profit), advice.currency)}"
+    if low > 0:
+        return f"Today's bids get {theirs}, so you gain {span((low, high))}."
+    if high < 0:
+        return f"Today's bids get more, {theirs}: keep them if your budget allows."
+    return f"There is no clear difference from today's bids, which get {theirs}."
+
+
+def _of_the_budget(advice: Advice) -> str:
+    if not advice.unlimited:
+        return ""
+    if advice.unlimited.bid == advice.bid and advice.day_share == 1:
+        return "More budget would add no profit."
+    worth = money(rounded(advice.unlimited.spend), advice.currency)
+    return f"A budget of up to {worth} is worth spending."
+
+
+def checks(advice: Advice) -> list[Check]:
+    known = advice.value is not None
+    seen = (
+        f"It is {money(f'{advice.value:,.6g}', advice.currency)}."
+        if known
+        else ("Without it, the advice is for most clicks, which can lose money.")
+    )
+    found = [Check("A click's value is known", known, seen, "Give it with --value.")]
+    if advice.guessed_prices:
+        remedy = "Export the keywords again, with their bids."
+        found.append(Check("Prices are known", False, "All of them were made up.", remedy))
+    if advice.bid:
+        found.append(_sturdiness(advice))
+    if advice.replayed:
+        found.append(_replay(advice.replayed))
+    if advice.today and advice.reported and advice.near_today is not None:
+        found += _of_an_account(advice, advice.today, advice.reported, advice.near_today)
+    return found
+
+
+def _sturdiness(advice: Advice) -> Check:
+    scale = advice.clicks if advice.profit is None else advice.profit
+    losses = [
+        (own.at_that_bid - own.at_advised_bid) / max(own.at_that_bid, scale, 1e-300)
+        for own in advice.sensitivity
+    ]
+    loss, worst = max(0.0, *losses), advice.sensitivity[losses.index(max(losses))]
+    seen = f"In the cases below, keeping the bid loses at most {loss:z.0%} of the {advice.goal}."
+    remedy = (
+        f"The worst is {_CHANGED[worst.changed].lower()} {worst.factor - 1:+.0%}. Compare the "
+        "first week's results with this forecast, and move the bid as the table says."
+    )
+    return Check("Holds if the inputs are off", loss <= _MOST_REGRET, seen, remedy)
+
+
+def _replay(replayed: Mapping[str, list[float]]) -> Check:
+    (clicks, cost), expected = replayed["day"], replayed["landscape"]
+    return Check(
+        "Holds when the day is run again",
+        all(abs(a - b) <= _CLOSE * b + 1e-9 for a, b in zip((clicks, cost), expected, strict=True)),
+        f"With no limit of budget, the bid gets {rounded(clicks)} clicks for {rounded(cost)}.",
+        f"The landscape says {rounded(expected[0])} for {rounded(expected[1])}, since it leaves "
+        "out pacing and how the bid moves rivals' budgets. Run the scenario with this bid.",
+    )
+
+
+def _of_an_account(
+    advice: Advice, today: Option, reported: Mapping[str, float], near: float
+) -> list[Check]:
+    step = "Move part of the way, and import the next report."
+    if advice.scaled:
+        step = "Scaling today's bids is the safer step; then import the next report."
+    paused = Check(
+        "Still running",
+        (advice.paused or 0) <= _CLOSE,
+        f"Keywords that are now paused made {advice.paused or 0:.0%} of today's clicks.",
+        "Every figure here counts on them. To leave them out, import with --active-only.",
+    )
+    return [
+        *[paused] * bool(advice.paused),
+        Check(
+            "Fits the report",
+            all(abs(getattr(today, name) / own - 1) <= _CLOSE for name, own in reported.items()),
+            f"The report has {rounded(reported['clicks'])} clicks a day for "
+            f"{rounded(reported['spend'])}.",
+            "The scenario has been changed, so \"today's bids\" are the scenario's.",
+        ),
+        Check(
+            "Near today's bids",
+            near >= _MOST_CLICKS,
+            f"For {near:.0%} of today's clicks, the bid is {TESTED[0]:g} to {TESTED[1]:g} times "
+            "what it is now, which is as far as the ranges have been tested.",
+            step,
+        ),
+    ]
+
+
+def tables(advice: Advice) -> list[Table]:
+    return [_options_table(advice), _sensitivity_table(advice)]
+
+
+def _options_table(advice: Advice) -> Table:
+    unlimited = advice.unlimited
+    if unlimited and (unlimited.bid, unlimited.spend) == (advice.bid, advice.spend):
+        unlimited = None
+    offered = {
+        "Advised": advice,
+        "Today's bids": advice.today,
+        "Today's bids, scaled": advice.scaled,
+        "Until the budget is gone": advice.part_day,
+        "With no limit of budget": unlimited,
+    }
+    options = {label: own for label, own in offered.items() if own}
+    columns = forecast_columns(list(options.values()), advice.currency)
+    bids = [_bid_cell(own, advice) for own in options.values()]
+    rows = [list(row) for row in zip(options, bids, *columns.values(), strict=True)]
+    header = ["", "Bid" + f", {advice.currency}" * bool(advice.currency), *columns]
+    return Table("A day", header, rows, f"Under each figure is its range. {advice.ranges}")
+
+
+def _bid_cell(option: Option, advice: Advice) -> str:
+    lasts = f"\nfor {option.day_share:.0%} of the day" * (option.day_share < 1)
+    if option is advice.today:
+        return f"{bid_text(option.bid, advice)}\non average" if option.bid else NOTHING
+    return (
+        f"× {option.factor:.2f}" if option.bid is None else bid_text(option.bid, advice)
+    ) + lasts
+
+
+def _sensitivity_table(advice: Advice) -> Table:
+    cases, what = advice.sensitivity, advice.goal.title()
+    figures = column([figure for own in cases for figure in (own.at_that_bid, own.at_advised_bid)])
+    rows = [
+        [f"{_CHANGED[own.changed]} {own.factor - 1:+.0%}", bid_text(own.bid, advice), best, kept]
+        for own, best, kept in zip(cases, figures[::2], figures[1::2], strict=True)
+    ]
+    header = ["If", "Best bid", f"{what} there", f"{what} at {bid_text(advice.bid, advice)}"]
+    note = "The best bid lasts all day. The advised one is kept even if the budget then runs out."
+    return Table("What changes the answer", header, rows, note)
+
+
+def facts(
+    advice: Advice, budget: float, editor: Mapping[str, pd.DataFrame]
+) -> list[tuple[str, str]]:
+    lines = [
+        f"{money(bid_text(budget, advice), advice.currency)} a day. Google may spend twice a "
+        "daily budget on one day, and up to 30.4 times it in a month."
+    ]
+    if advice.unlimited:
+        worth = f"{rounded(advice.unlimited.spend)} ({span(advice.unlimited.spend_range)})"
+        lines.append(f"Profit is highest at a spend of {worth}.")
+    if advice.extra_click is not None:
+        lines.append(f"Further clicks cost at least {bid_text(advice.extra_click, advice)} each.")
+    found = {
+        "Budget": " ".join(lines),
+        "Currency": advice.currency or "Not given; bids go in hundredths.",
+        "Period": advice.period and f"The figures are from {advice.period}.",
+        "Assumed": "\n".join([*advice.assumptions, *[_ALIKE] * bool(advice.today)]),
+        "To enter": "\n".join(_to_enter(advice, editor)),
+    }
+    return [(name, text) for name, text in found.items() if text]
+
+
+def _to_enter(advice: Advice, editor: Mapping[str, pd.DataFrame]) -> list[str]:
+    lines = []
+    for name, table in editor.items():
+        lines.append(f"{name}.csv has {EDITOR_FILES[name]}, on {count(len(table), 'keyword')}.")
+        if name == "editor_exact_bids" and advice.exact:
+            lines[-1] += " They get {} clicks for {}.".format(*map(rounded, advice.exact.values()))
+    if not lines:
+        return lines
+    names = pd.concat(editor.values())[["Campaign", "Ad Group", "Keyword"]]
+    if not advice.today:
+        lines.append("Put your own names under Campaign and Ad Group, and check the match types.")
+    elif (names == "").any(axis=None):
+        lines.append("The report lacks names of campaigns or ad groups: fill them in first.")
+    if any(names[column].str.match(r"\s*[=+\-@]").any() for column in names):
+        lines.append("A name that begins with = + - or @ has an apostrophe before it: remove that.")
+    return [*lines, "In Google Ads Editor, use Account > Import. Bids count under manual CPC only."]
