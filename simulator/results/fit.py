@@ -11,7 +11,7 @@ import pandas as pd
 
 from ...mechanisms.errors import InputError
 from ..reports.display import without_nan
-from ..reports.overview import Overview, Table
+from ..reports.overview import Check, Overview, Table
 from ..reports.wording import CLICK_MODELS, amount, count, margin, printable
 from .base import Chart, Results
 from .files import write_csv, write_text
@@ -24,6 +24,10 @@ _FACTS = (
 )
 _TABLES = ("positions", "ads", "pairs", "queries")
 _MOST_ADS = 10
+_HABITS = {
+    "separable": "whether an ad is read depends on its position alone",
+    "markov": "whether an ad is read depends on the ads above it",
+}
 _SCENARIO = """\
 # The users, queries and click rates of a log. Any scenario can take its `users` and `click_rates`.
 # A log does not say what clicks are worth: add value and budget columns to advertisers.csv.
@@ -137,18 +141,12 @@ class Fit(Results):
         source = (
             "held out at random; the rates then use all" if self.own_test else "of the test log"
         )
-        lead = f"{self._lead:.3g}" + (f" ±{self.margin:.2g}" if self.margin is not None else "")
-        verdict = f"{CLICK_MODELS[self.better]}, by {lead} in log-likelihood a search."
-        if not self.decisive:
-            verdict += " But this cannot tell the two apart."
-        if self.log_likelihood[self.better] < self.log_likelihood["position_baseline"]:
-            verdict += " Neither beats the click rate by position."
         facts = [
             ("Log", f"{self.searches:,} searches, {', '.join(count(*size) for size in sizes)}"),
             ("Fitted", "One ctr an ad" if self.by == "ad" else "A ctr for each ad on each query"),
             ("Tested", f"On {self.test_searches:,} searches {source}"),
-            ("Better", verdict),
             ("Cannot tell", "\n".join(self.unidentified)),
+            ("Scenario", f"It is written with the {self.better} model, which scored no lower."),
         ]
         scores = Table(
             "On the held-out searches",
@@ -161,7 +159,39 @@ class Fit(Results):
             "of each click alone, averaged over positions, and 1 is perfect.",
         )
         tables = [scores, self._positions_table(), self._ads_table()]
-        return Overview(f"Click models for {self.name}", "", facts, tables)
+        title = f"Click models for {self.name}"
+        return Overview(title, "", facts, tables, self._finding(), self._checks())
+
+    def _finding(self) -> str:
+        lead = f"{self._lead:.3g}" + (f" ±{self.margin:.2g}" if self.margin is not None else "")
+        if not self.decisive:
+            return (
+                "There is no clear difference between separable and Markov users: on held-out "
+                f"searches their log-likelihoods lie {lead} a search apart."
+            )
+        return (
+            f"{CLICK_MODELS[self.better]} users fit this log better: {_HABITS[self.better]}. On "
+            f"held-out searches they lead by {lead} in log-likelihood a search (a 95% interval)."
+        )
+
+    def _checks(self) -> list[Check]:
+        gain = self.log_likelihood[self.better] - self.log_likelihood["position_baseline"]
+        return [
+            Check(
+                "Beats position alone",
+                gain > 0,
+                f"The higher score is {gain:+.3g} a search from that of click rates by position.",
+                "The ads' own rates add nothing here. Fit a longer log.",
+            ),
+            Check(
+                "The models can be compared",
+                self.margin is not None,
+                "There is an interval on their difference."
+                if self.margin is not None
+                else "Too few held-out searches have a click, or rates differ by query.",
+                "Fit a longer log, or use --by query.",
+            ),
+        ]
 
     def _positions_table(self) -> Table:
         rates = ["test_click_rate", "separable_click_rate", "markov_click_rate"]
