@@ -33,6 +33,7 @@ _RANK_EDGES = np.log(np.arange(SLOTS) + 1.5)
 _RANKS = np.linspace(-2, 4, 121)  # the logarithms of median ranks that are considered
 _RANK_SIGMA = 0.7
 _USUAL_RANK, _RANK_BY_GAP = 0.2, 0.8  # where bids are crowded, an ad is usually far down
+_MOST_CROWDED = 0.93  # a price nearer to its bid than this is more likely luck
 _GAP_FALL = 0.5  # gaps narrow down the page, as rank to the minus this
 _UPWARD, _DEPTH, _DEEPER, _SHAPE = 1.0, 0.5, 1.0, 1.0
 _FLOOR = 0.25  # the cheapest click, as a share of the mean price
@@ -196,7 +197,7 @@ def _classes(
         return np.interp(rate, by_rank[:, slots - 1] / by_rank[:, -1], _RANKS[::-1])
 
     doubt = drawn.rank + own_luck * 0.6
-    rank = _USUAL_RANK - _RANK_BY_GAP * np.log(-np.log(price_to_bid))
+    rank = _USUAL_RANK - _RANK_BY_GAP * np.log(-np.log(np.minimum(price_to_bid, _MOST_CROWDED)))
     for rate, slots in ((seen.top, TOP_SLOTS), (seen.first, 1)):
         rank = np.where(np.isnan(rate), rank, (rank + rank_at(rate, slots)) / 2)
     guessed = np.clip(ndtr((_RANK_EDGES[-1] - rank - doubt) / _RANK_SIGMA), 0.02, 0.995) * entered

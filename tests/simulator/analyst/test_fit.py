@@ -5,6 +5,7 @@ from pytest import approx
 from scipy import optimize, special
 
 from slotmarket.simulator import InputError, fit, load, run
+from slotmarket.simulator.reports.display import overview_of
 from support.markets import SHARED, markov, needs_shared_data, separable
 from support.results import assert_same
 
@@ -241,3 +242,10 @@ def test_odd_names_reach_the_written_scenario(tmp_path):
     roster = run(tmp_path, {"days": 1}).roster
     assert roster.advertiser.tolist() == [" ".join(ad.split()) for ad in ads]
     assert roster.queries.tolist() == [6] * 6
+
+
+def test_a_tie_has_no_winner(log_of):
+    alike = [{"name": f"ad {n}", "bid": 1, "ctr": 0.05, "continuation": 1} for n in range(6)]
+    tied = fit(log_of("markov", 3000, advertisers=alike))  # both models describe these users
+    assert overview_of(tied).finding.startswith("There is no clear difference")
+    assert overview_of(fit(log_of("markov", 60_000))).finding.startswith("Markov users fit")

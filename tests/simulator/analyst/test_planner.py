@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from pytest import approx
+from scipy import stats
 
 from slotmarket.scenarios import load_scenario
 from slotmarket.simulator import InputError, import_planner, landscape, optimize, run
@@ -151,3 +152,61 @@ def test_real_exports_import_run_and_optimise(name, keywords, searches, tmp_path
         price = top_prices(tmp_path)[export.filter(like="Top of page").dropna().index].round(9)
         assert price.between(low, high).mean() == approx(made.share_in_range)
         assert made.share_in_range >= 0.8
+
+
+def test_close_variants_count_once(imported):
+    header = (
+        "Keyword,Avg. monthly searches,Top of page bid (low range),Top of page bid (high range)"
+    )
+    rows = ["tent,900,1,3,800,1000", "tents,900,1,3,800,1000", "tarp,900,1,3,1000,800"]
+    rows += ["peg,10,,,10,10", "pole,10,,,10,10"]
+    made = imported("\n".join([f"{header},Searches: Dec 2025,Searches: Jan 2026", *rows]))
+    assert (made.keywords, made.monthly_searches) == (5, 2720)
+    assert (made.close_variants, made.distinct_searches) == (1, 1820)
+    assert [own.text for own in load_scenario(made.scenario).queries] == [
+        "tent",
+        "tarp",
+        "peg",
+        "pole",
+    ]
+    no_months = imported("\n".join([header, *(row.rsplit(",", 2)[0] for row in rows)]))
+    assert no_months.close_variants == 0
+    assert any("2 keywords with another's" in line for line in no_months.assumptions)
+
+
+def test_the_low_and_high_bids_are_percentiles(imported):
+    rivals = load_scenario(imported(HEADER + ROWS).scenario).advertisers[1:]
+    bids = [rival.keywords["[tents]"] for rival in rivals]
+    fitted = stats.lognorm(np.log(5) / 2 / stats.norm.ppf(0.8), scale=np.sqrt(0.5 * 2.5))
+    assert fitted.ppf([0.2, 0.8]) == approx([0.5, 2.5])
+    assert bids[:4] == approx(fitted.ppf([0.9, 0.7, 0.5, 0.3]), 1e-3)
+    assert rivals[0].keywords["[帐篷]"] > 1.25
+
+
+@pytest.mark.parametrize(
+    ("header", "currency"),
+    [
+        ("Keyword,Volume,CPC (USD),Competitive Density", "USD"),
+        ("Keyword,Search Volume,CPC,Competition", None),
+        ("Keyword,Volume,CPC,Global volume", None),
+    ],
+)
+def test_semrush_and_ahrefs(imported, header, currency):
+    made = imported(f"{header}\ntents,900,1.20,1\npegs,50,0.00,1\npoles,,,\n")
+    assert (made.monthly_searches, made.prices_assumed, made.currency) == (950, False, currency)
+    assert top_prices(made.scenario).to_dict() == approx({"tents": 1.2, "pegs": 1.2})
+
+
+@needs_shared_data
+@pytest.mark.parametrize(
+    ("name", "read", "distinct"),
+    [
+        ("accounts/semrush_list.csv", 109_070, 109_070),
+        ("accounts/ahrefs_list.csv", 4700, 4700),
+        ("planner/google_2026_usd_polymailers.csv", 157_660, 123_150),
+    ],
+)
+def test_real_volumes(name, read, distinct, tmp_path):
+    made = import_planner(SHARED / name, tmp_path)
+    assert (made.monthly_searches, made.distinct_searches) == (read, distinct)
+    assert not made.prices_assumed
