@@ -24,7 +24,12 @@ SETTLING, REPORTED, TRUE_DAYS = 30, 30, 45
 FEWEST_CLICKS = 30  # a report with fewer is skipped, before anything is forecast
 TOP_SLOTS = 3
 SHARES = ["Search impr. share", "Impr. (Top) %", "Impr. (Abs. Top) %"]
-LAYOUTS = {"with shares": [], "impression share alone": SHARES[1:], "without shares": SHARES}
+LAYOUTS = {
+    "with shares": [],
+    "impression share alone": SHARES[1:],
+    "without shares": SHARES,
+    "without bids either": [*SHARES, "Max. CPC"],
+}
 TARGET = 0.8
 
 

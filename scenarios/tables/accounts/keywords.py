@@ -50,7 +50,7 @@ def keyword_table(reports: Sequence[Report]) -> pd.DataFrame:
     table.loc[sums["active"].to_numpy() > 0, "status"] = ACTIVE  # beside a removed namesake
     for name in ("bid", *RATES, "rough", "lost"):
         table[name] = ratio(sums[name].to_numpy(), sums[f"{name} of"].to_numpy())
-    return table
+    return table.round({"bid": 6})
 
 
 def _rows(report: Report) -> pd.DataFrame:

@@ -11,7 +11,6 @@ the other markets draw it. The constants were chosen on the tuning seeds of
 benchmarks/round_trip.py.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -23,7 +22,7 @@ from ....mechanisms.arrays import Floats, Integers, ratio
 
 SLOTS, TOP_SLOTS = 4, 3
 MARKETS = 200  # besides the central one
-USUAL_PRICE_TO_BID = 0.75
+USUAL_PRICE_TO_BID = 0.8
 
 _SEARCHES_IN_A_CLASS = 400, 2, 40  # for the whole account; and for a keyword, the fewest and most
 _HIGHEST_PRICE_TO_BID = 0.985
@@ -31,27 +30,31 @@ _CLICKS_BEHIND_A_PRICE = 5.0  # how many of a keyword's own clicks the account's
 _CLICKS_BEHIND_A_CTR = 2.0, 50.0  # the same for its ctr, estimated within these limits
 _RANK_EDGES = np.log(np.arange(SLOTS) + 1.5)
 _RANKS = np.linspace(-2, 4, 121)  # the logarithms of median ranks that are considered
-_RANK_SIGMA = 0.7
-_USUAL_RANK, _RANK_BY_GAP = 0.2, 0.8  # where bids are crowded, an ad is usually far down
+_RANK_SIGMA = 0.5
+_USUAL_RANK, _RANK_BY_GAP = -0.6, 0.8  # where bids are crowded, an ad is usually far down
+_WITHOUT_A_BID = 0.6  # added to that logarithm where the bid is itself a guess
 _MOST_CROWDED = 0.93  # a price nearer to its bid than this is more likely luck
 _GAP_FALL = 0.5  # gaps narrow down the page, as rank to the minus this
-_UPWARD, _DEPTH, _DEEPER, _SHAPE = 1.0, 0.5, 1.0, 1.0
-_FLOOR = 0.25  # the cheapest click, as a share of the mean price
+_UPWARD, _DEPTH, _DEEPER, _SHAPE = 0.8, 0.5, 1.4, 1.0
+_FLOOR = 0.45  # the cheapest click, as a share of the mean price
+_FOLLOW, _USUAL_FOLLOW = (-0.5, 0.7), 0.2  # its limits, and its mean in sigmas
+_LEAST_GUESSED_SHARE = 0.1
 _NARROWEST_GAP_ABOVE = 0.1
 
 
 class Doubts(NamedTuple):
     """The sigma of each thing that a market draws, in its logarithm or its log odds."""
 
-    fall: float = 0.5
-    upward: float = 0.4
-    deeper: float = 0.4
-    shape: float = 0.25
-    floor: float = 0.6
-    rank: float = 0.5
+    fall: float = 0.6
+    upward: float = 0.6
+    deeper: float = 0.7
+    shape: float = 0.4
+    floor: float = 1.2
+    rank: float = 0.4
     share: float = 0.5
-    bid: float = 0.6
+    bid: float = 0.9
     by_keyword: float = 0.5
+    follow: float = 0.33  # of the power itself
     luck: float = 1.0  # in standard errors
 
 
@@ -76,7 +79,7 @@ class Evidence:
 
 @dataclass(frozen=True)
 class Market:
-    """Fixed rivals under GSP. A query is a group of one keyword's searches."""
+    """Rivals under GSP. A query is a group of one keyword's searches."""
 
     bid: Floats  # (keywords,) today's
     ctr: Floats  # (keywords,) in the first slot
@@ -84,11 +87,13 @@ class Market:
     volume: Floats  # (queries,) a day
     rivals: Floats  # (queries, SLOTS) their bids, falling along a row
     visibility: Floats
+    follow: float  # rivals answer a change of bid by changing theirs to this power of it
 
     def at(self, bids: Floats) -> Floats:
-        """A day's clicks and cost with a bid for each keyword, and no budget."""
-        reached = self.rivals <= bids[self.keyword, None]
-        return np.array([change[reached].sum() for change in self._changes()])
+        """A day's clicks and cost with a bid above 0 for each keyword, and no budget."""
+        own = bids[self.keyword, None]
+        passed, clicks, cost = self._steps
+        return np.array([each[passed <= own].sum() for each in (clicks, cost * own**self.follow)])
 
     def today(self, lasts: float) -> dict[str, float]:
         """What a report of today's bids would say. The budget `lasts` for a share of searches."""
@@ -104,14 +109,19 @@ class Market:
 
     def at_each(self, bids: Floats) -> Floats:
         """Rows of clicks and cost, for each of these rising bids made on all keywords."""
-        rung = np.searchsorted(bids, self.rivals.ravel())
-        sums = (np.bincount(rung, each.ravel(), len(bids) + 1) for each in self._changes())
-        return np.array([np.cumsum(each[:-1]) for each in sums])
+        passed, *changes = (each.ravel() for each in self._steps)
+        rung = np.searchsorted(bids, passed)
+        clicks, cost = (np.bincount(rung, each, len(bids) + 1)[:-1].cumsum() for each in changes)
+        return np.array([clicks, cost * np.where(bids > 0, bids, 1) ** self.follow])
 
-    def _changes(self) -> Iterator[Floats]:
-        """What passing each rival adds."""
+    @property
+    def _steps(self) -> tuple[Floats, Floats, Floats]:
+        """The bid that passes each rival, and what that adds to clicks and to cost ÷ bid^follow."""
+        today = self.bid[self.keyword, None]
         clicks = np.outer(self.volume * self.ctr[self.keyword], self.visibility)
-        return (-np.diff(each, append=0.0) for each in (clicks, clicks * self.rivals))
+        cost = clicks * self.rivals / today**self.follow
+        passed = today * (self.rivals / today) ** (1 / (1 - self.follow))
+        return passed, -np.diff(clicks, append=0.0), -np.diff(cost, append=0.0)
 
 
 def central_market(evidence: Evidence) -> Market:
@@ -163,8 +173,11 @@ def _fit(seen: Evidence, doubts: Doubts, rng: np.random.Generator) -> Market:
     # A ctr cannot pass 1, so a keyword that would need that gets more searches.
     luck = np.exp(drawn.luck / np.sqrt(seen.clicks.sum()))
     volume = (searches * np.maximum(ctr, 1) * luck / seen.days)[keyword] * weight
+    follow = float(np.clip(drawn.follow + _USUAL_FOLLOW * doubts.follow, *_FOLLOW))
     rivals, kept = np.where(rival < own, higher, below), volume > 0
-    return Market(bid, np.minimum(ctr, 1), keyword[kept], volume[kept], rivals[kept], visibility)
+    return Market(
+        bid, np.minimum(ctr, 1), keyword[kept], volume[kept], rivals[kept], visibility, follow
+    )
 
 
 def _shifted(share: Any, log_odds: Any) -> Any:
@@ -198,15 +211,20 @@ def _classes(
 
     doubt = drawn.rank + own_luck * 0.6
     rank = _USUAL_RANK - _RANK_BY_GAP * np.log(-np.log(np.minimum(price_to_bid, _MOST_CROWDED)))
+    rank += _WITHOUT_A_BID * np.isnan(seen.bid)
     for rate, slots in ((seen.top, TOP_SLOTS), (seen.first, 1)):
         rank = np.where(np.isnan(rate), rank, (rank + rank_at(rate, slots)) / 2)
-    guessed = np.clip(ndtr((_RANK_EDGES[-1] - rank - doubt) / _RANK_SIGMA), 0.02, 0.995) * entered
+    worse = doubt + max(drawn.rank, 0)  # real pages are often more crowded than simulated ones
+    guessed = (
+        np.clip(ndtr((_RANK_EDGES[-1] - rank - worse) / _RANK_SIGMA), _LEAST_GUESSED_SHARE, 0.995)
+        * entered
+    )
     share = _shifted(seen.share, seen.rough * (drawn.share + own_luck))
     searches = seen.impressions / np.where(np.isnan(share), guessed, share)
     shown = seen.impressions / searches
     shown = _scaled_to(seen.impressions.sum() / entered, shown, searches, np.ones(len(shown)))
 
-    rank = _RANK_EDGES[-1] - _RANK_SIGMA * ndtri(np.clip(shown, 0.005, 0.995)) + doubt / 2
+    rank = _RANK_EDGES[-1] - _RANK_SIGMA * ndtri(np.clip(shown, 0.005, 0.98)) + doubt
     within = ndtr((_RANK_EDGES - rank[:, None]) / _RANK_SIGMA)
     first, second, top, _ = (within / within[:, -1:]).T
     between = (second - first) / (top - first)

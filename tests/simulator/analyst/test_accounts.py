@@ -88,7 +88,7 @@ def test_every_market_fits_the_report_but_they_part_at_other_bids():
 
 def test_impression_share_narrows_the_range_and_is_asked_for():
     table = pd.read_csv(
-        saved(HEADER + ROWS.replace("50.00%,80", "90.00%,80").replace("25.0", "85.0"))
+        saved(HEADER + ROWS.replace("50.00%,80", "99.00%,95").replace("25.00%,60", "97.00%,85"))
     )
     known, unknown = (
         import_account(own, "market", days=10, overwrite=True)

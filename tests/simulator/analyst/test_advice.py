@@ -97,17 +97,17 @@ def test_when_no_bid_lasts_the_day_or_pays():
 def test_the_advice_is_what_a_run_at_that_bid_gives(kind):
     ads = {"bid": [1, 0.333, 1.777], "value": [2.2, 9, 9], "budget": [500, None, None]}
     scenario = one_query(kind, separable(1, 0.6), 100, **ads)
-    advice = optimize(scenario, advertiser="0", max_bid=2).advice
-    day = run(scenario, {"advertisers.0.bid": advice.bid}).advertisers.iloc[0]
+    advice = optimize(scenario, advertiser="1", max_bid=2).advice
+    day = run(scenario, {"advertisers.1.bid": advice.bid}).advertisers.iloc[0]
     assert advice.bid == 0.34
     assert (advice.clicks, advice.spend, advice.profit) == approx(
-        (day.clicks, day.spend, day.surplus)
+        (day.clicks, day.spend, day.welfare - day.spend)
     )
 
 
 def test_a_landscape_that_rivals_budgets_spoil_fails_its_check():
     scenario = one_query("gsp", separable(1), 100, bid=[0.5, 2], value=[1.5, 2], budget=[90, 25])
-    best = optimize(scenario, advertiser="0", max_bid=1)
+    best = optimize(scenario, advertiser="1", max_bid=1)
     failed = [check.name for check in overview_of(best).checks if not check.passed]
     assert "Holds when the day is run again" in failed
 
@@ -133,7 +133,7 @@ def test_advice_for_an_account_holds_in_its_scenario():
     day = run("market", entered).advertisers.iloc[0]
     assert advice.bid > 1.5  # above all of today's
     assert (advice.clicks, advice.spend, advice.profit) == approx(
-        (day.clicks, day.spend, day.surplus)
+        (day.clicks, day.spend, day.welfare - day.spend)
     )
     assert advice.gain == approx(advice.profit - (2.5 * 30 - 29.8), 1e-2)
     assert advice.profit_range[0] < advice.profit < advice.profit_range[1]
@@ -164,7 +164,7 @@ def test_edits_to_an_accounts_scenario_carry_into_the_advice():
         "".join(row for row in rows if not row.startswith('you,"""tent kw')),
     )
     best = optimize("market", 100)
-    assert best.advice.today.clicks == approx(21, 0.03)
+    assert best.advice.today.clicks == approx(run("market").advertisers.clicks[0])
     assert best.advice.today.clicks_range[1] < 25
     assert "tent" not in best.editor_bids["editor_bids"]["Keyword"].tolist()
     Path("market/account.parquet").unlink()
@@ -201,7 +201,7 @@ def test_a_scenarios_own_keywords_and_caps_are_exported():
     scenario["advertisers"][0]["keywords"] = {"q": 3, '"q"': 0.2, "-[free q]": 0}
     with pytest.warns(ScenarioWarning):
         scenario["advertisers"][0]["keywords"]["[unmatched]"] = 0.1
-        best = optimize(scenario, advertiser="0")
+        best = optimize(scenario, advertiser="1")
     assert best.editor_bids["editor_bids"].iloc[:, 2:].fillna(0).to_numpy().tolist() == [
         ["q", "Broad", 0.5],
         ["q", "Phrase", 0.2],
@@ -276,7 +276,7 @@ def test_the_advice_on_a_real_export_earns_nearly_the_best_profit(budget):
     scenario = load_scenario("market", fixed)
     nearby = advice.bid + np.array([0, -0.05, -0.01, 0.01, 0.02, 0.05, 0.1])
     profits = [
-        run(scenario, {"advertisers.you.bid": bid}).advertisers.surplus[0]
+        run(scenario, {"advertisers.you.bid": bid}).advertisers.eval("welfare - spend")[0]
         for bid in (*nearby, *np.arange(0.3, 2.6, 0.2))
     ]
     assert advice.profit == approx(profits[0])
