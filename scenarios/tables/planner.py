@@ -3,13 +3,13 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ...mechanisms.arrays import Flags, Floats
+from ...mechanisms.arrays import Floats, Integers
 from ...mechanisms.errors import InputError
 from ..keys.schema import Files
 from ..keywords.spelling import normalise, on_one_line, straighten
@@ -92,15 +92,8 @@ class Export:
     high: Floats
     suggested: Floats  # or a click's mean price
     period: Period | None
-    is_variant: Flags  # it repeats an earlier keyword's volume, bids and months
-    may_be_variants: int  # how many more repeat a volume and bids, with no months to tell by
-
-    def without_variants(self) -> "Export":
-        kept = np.flatnonzero(~self.is_variant)
-        arrays = {
-            name: own[kept] for name, own in vars(self).items() if isinstance(own, np.ndarray)
-        }
-        return replace(self, keywords=[self.keywords[row] for row in kept], **arrays)
+    variants: Integers  # how many keywords, with this one, have its volume, bids and months
+    may_be_variants: int  # how many repeat a volume and bids, with no months to tell by
 
 
 def read_export(source: TableSource, files: Files) -> Export:
@@ -141,7 +134,7 @@ def read_export(source: TableSource, files: Files) -> Export:
     )
 
 
-def _variants(table: Table, kept: list[int]) -> tuple[Flags, int]:
+def _variants(table: Table, kept: list[int]) -> tuple[Integers, int]:
     """Google gives all close variants the figures of their whole group.
 
     Small keywords often have equal months by chance, so those with no bids are never grouped.
@@ -151,11 +144,13 @@ def _variants(table: Table, kept: list[int]) -> tuple[Flags, int]:
         name: table.text[name].take(kept).to_pylist() for name in _MONTHS if name in table.text
     }
     rows = pd.DataFrame({_VOLUME: table.numbers[_VOLUME][kept], **bids, **months})
-    repeats = (rows.duplicated() & rows[list(bids)].notna().any(axis=1)).to_numpy()
+    priced = rows[list(bids)].notna().any(axis=1).to_numpy()
     has_months = (
         rows[list(months)].map(lambda cell: cell[:1].isdecimal()).any(axis=1).to_numpy(bool)
     )
-    return repeats & has_months, int((repeats & ~has_months).sum())
+    group = rows.groupby(list(rows), dropna=False).ngroup().to_numpy()
+    variants = np.where(priced & has_months, np.bincount(group)[group], 1)
+    return variants, int((rows.duplicated() & priced & ~has_months).sum())
 
 
 def _without_match_marks(text: str) -> str:

@@ -66,7 +66,7 @@ class PlannerImport(Displayable):
     share_in_range: float  # of those, where the top slot's price is inside it; NaN if none
     price_to_export: float  # the median of that price ÷ the range's middle or the suggested bid
     close_variants: int = 0  # of the keywords, those that repeat another's figures
-    distinct_searches: float = np.nan  # a month, without those
+    distinct_searches: float = np.nan  # a month, with each group of those counted once
 
     def to_dict(self) -> dict[str, Any]:
         return without_nan(asdict(self))
@@ -82,7 +82,7 @@ class PlannerImport(Displayable):
             fit += f" middle, and inside its range on {self.share_in_range:.1%} of {ranged}"
         once = (
             f"{count(self.close_variants, 'keyword')} with another's volume, bids and months, as "
-            "Google gives close variants. Each group counts once, which leaves "
+            "Google gives close variants. Each group shares its volume, which leaves "
             f"{self.distinct_searches:,.0f} searches a month."
         )
         facts = [
@@ -122,11 +122,11 @@ def import_planner(
     require_number("budget", budget, LEAST_BID, MAX_AMOUNT)
     require_number("value", value, LEAST_BID, MAX_AMOUNT)
     require_number("ctr", ctr, 1e-9, 1)
-    as_read = read_export(source, file_options(files))
-    export = as_read.without_variants()
+    export = read_export(source, file_options(files))
     check_files(Path(out), dict.fromkeys(_FILES, Role.SCENARIO), overwrite)
     rivals = fit_rivals(export)
-    volume = export.monthly_searches / DAYS_A_MONTH
+    searches = export.monthly_searches / export.variants
+    volume = searches / DAYS_A_MONTH
     you = {
         "value": value or rivals.typical_high,
         "budget": budget
@@ -184,8 +184,8 @@ def import_planner(
     return PlannerImport(
         str(scenario),
         export.rows,
-        len(as_read.keywords),
-        float(as_read.monthly_searches.sum()),
+        len(export.keywords),
+        float(export.monthly_searches.sum()),
         export.currency,
         export.skipped,
         not rivals.priced.any(),
@@ -193,8 +193,8 @@ def import_planner(
         len(inside),
         float(inside.mean()) if len(inside) else np.nan,
         float(np.nanmedian(price / target)) if rivals.priced.any() else np.nan,
-        int(as_read.is_variant.sum()),
-        float(export.monthly_searches.sum()),
+        round((1 - 1 / export.variants).sum()),
+        round(float(searches.sum()), 6),
     )
 
 

@@ -56,7 +56,8 @@ def import_account(
     keywords out of the scenario. `files` takes `encoding`, `decimal` and `sheet`.
     """
     require_number("days", days, 1 / 24, MAX_DAYS)
-    for name, amount in dict(budget=budget, value=value, conversion_value=conversion_value).items():
+    amounts = {"budget": budget, "value": value, "conversion_value": conversion_value}
+    for name, amount in amounts.items():
         require_number(name, amount, LEAST_BID, MAX_AMOUNT)
     if value and conversion_value:
         raise InputError("--value and --conversion-value both give a click's value. Remove one.")

@@ -199,8 +199,8 @@ def test_a_users_file_is_not_replaced_by_the_editors():
 def test_a_scenarios_own_keywords_and_caps_are_exported():
     scenario = one_query("gsp", separable(1), 100, bid=[1, 0.5], value=[2, 2], budget=[99, None])
     scenario["advertisers"][0]["keywords"] = {"q": 3, '"q"': 0.2, "-[free q]": 0}
-    with pytest.warns(ScenarioWarning):
-        scenario["advertisers"][0]["keywords"]["[unmatched]"] = 0.1
+    scenario["advertisers"][0]["keywords"]["[unmatched]"] = 0.1
+    with pytest.warns(ScenarioWarning, match="unmatched"):
         best = optimize(scenario, advertiser="1")
     assert best.editor_bids["editor_bids"].iloc[:, 2:].fillna(0).to_numpy().tolist() == [
         ["q", "Broad", 0.5],

@@ -163,12 +163,8 @@ def test_close_variants_count_once(imported):
     made = imported("\n".join([f"{header},Searches: Dec 2025,Searches: Jan 2026", *rows]))
     assert (made.keywords, made.monthly_searches) == (5, 2720)
     assert (made.close_variants, made.distinct_searches) == (1, 1820)
-    assert [own.text for own in load_scenario(made.scenario).queries] == [
-        "tent",
-        "tarp",
-        "peg",
-        "pole",
-    ]
+    monthly = [own.volume * 365.25 / 12 for own in load_scenario(made.scenario).queries]
+    assert monthly == approx([450, 450, 900, 10, 10], 1e-5)
     no_months = imported("\n".join([header, *(row.rsplit(",", 2)[0] for row in rows)]))
     assert no_months.close_variants == 0
     assert any("2 keywords with another's" in line for line in no_months.assumptions)
