@@ -8,6 +8,8 @@ from ..mechanisms.arrays import Floats, ratio
 
 Utility = Literal["clicks", "profit"]
 
+ANY_UNIT = "money"  # what they are all turned into, where they differ
+
 _ROUNDING = 1e-10
 _UNITS = {"clicks": "clicks", "profit": "profit", "target-cpa": "clicks", "target-roas": "value"}
 

@@ -14,10 +14,13 @@ if TYPE_CHECKING:
     from .equilibrium.verdict import Equilibrium
     from .experiments.auditing import Audit, audit
     from .experiments.comparing import compare
+    from .experiments.experimenting import experiment
     from .experiments.running import explain, run
     from .experiments.sweeping import sweep
     from .market.model import MarketModel
+    from .market.platforms import PlatformsModel
     from .results.comparison import Comparison
+    from .results.experiment import Experiment
     from .results.fit import Fit
     from .results.loading import load
     from .results.optimization import Optimization
@@ -33,12 +36,14 @@ _HOMES = {
     "Comparison": ".results.comparison",
     "ContractError": ".theory.contracts",
     "Equilibrium": ".equilibrium.verdict",
+    "Experiment": ".results.experiment",
     "Explanation": ".whatif.explanation",
     "Fit": ".results.fit",
     "InputError": "..mechanisms.errors",
     "MarketModel": ".market.model",
     "Optimization": ".results.optimization",
     "PlannerImport": ".analyst.importing",
+    "PlatformsModel": ".market.platforms",
     "Result": ".results.result",
     "RunError": "..mechanisms.errors",
     "Sweep": ".results.sweep",
@@ -47,6 +52,7 @@ _HOMES = {
     "check_strategy": ".theory.contracts",
     "compare": ".experiments.comparing",
     "equilibrium_bids": ".equilibrium.direct",
+    "experiment": ".experiments.experimenting",
     "explain": ".experiments.running",
     "fit": ".analyst.clicks.fitting",
     "import_account": ".analyst.accounts.importing",
@@ -64,12 +70,14 @@ __all__ = [
     "Comparison",
     "ContractError",
     "Equilibrium",
+    "Experiment",
     "Explanation",
     "Fit",
     "InputError",
     "MarketModel",
     "Optimization",
     "PlannerImport",
+    "PlatformsModel",
     "Result",
     "RunError",
     "Sweep",
@@ -78,6 +86,7 @@ __all__ = [
     "check_strategy",
     "compare",
     "equilibrium_bids",
+    "experiment",
     "explain",
     "fit",
     "import_account",

@@ -8,6 +8,7 @@ from pydantic import (
     Discriminator,
     Field,
     Tag,
+    ValidationError,
     model_validator,
 )
 
@@ -15,6 +16,7 @@ from ...agents.click_models import Markov
 from ...agents.learning import Learning
 from ...agents.strategies import Uniform
 from ...mechanisms import GSP, Mechanism
+from ...mechanisms.errors import InputError
 from ...mechanisms.options import Options, Probability, Whole, key_error
 from ..keywords.spelling import normalise
 from ..keywords.syntax import MatchType
@@ -30,8 +32,10 @@ from .fields import (
     Seed,
     described,
 )
+from .labels import LabelName
 from .market_keys import AdvertiserDefaults, AdvertiserSpec, ClickRate, Generate, QuerySpec
 from .origin import Origin
+from .platform_keys import MAX_PLATFORMS, PlatformSpec, require_platform, traffic_shares
 
 FORMAT_VERSION = 1
 MAX_DAYS = 100_000
@@ -51,12 +55,17 @@ QueryLog = Annotated[
 Learns = Annotated[
     Learning | None, BeforeValidator(lambda given: None if given == "off" else given)
 ]
+_ONE_OR_SEVERAL = BeforeValidator(lambda given: [given] if isinstance(given, str) else given)
+Ways = Annotated[tuple[Name, ...] | None, _ONE_OR_SEVERAL]
 
 
 class Files(Options):
     encoding: str | None = described(None, "Like `cp1251`, for a table that does not show its own.")
     decimal: Literal[".", ","] | None = described(None, "The decimal mark.")
     sheet: str | None = described(None, "The sheet of a workbook.")
+    labels: Annotated[tuple[LabelName, ...] | None, _ONE_OR_SEVERAL] = described(
+        None, 'Columns of the advertiser or query table to keep as labels, like `["tier"]`.'
+    )
 
 
 class Share(Options):
@@ -137,18 +146,87 @@ class Scenario(Options):
         'A table, or just its `explore`; else, or with `"off"`, the auctioneer knows all rates.',
     )
     origin: Origin | None = described(None, "What an import made it from, for `optimize`.")
+    platforms: Annotated[list[PlatformSpec], Field(max_length=MAX_PLATFORMS)] | None = described(
+        None, "Rivals that share the searches and the budgets; else there is one auctioneer."
+    )
+    budget_step: Probability | None = described(
+        None,
+        "The most of its budget that an advertiser moves between platforms a night; else 0.05.",
+    )
     files: Files = described(Files, "How to read tables.")
+    by: Ways = described(
+        None,
+        "What to show results by: labels, `budgeted`, `strategy`, `size`, `head` or `query`. A "
+        "table's column that is named here is kept as a label.",
+    )
     arms: list[ArmSpec] = described(list, "What `compare` runs.")
     sweep: SweepSpec = described(SweepSpec, "What `sweep` varies.")
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain data that `load_scenario` reads back to an equal scenario."""
-        return self.model_dump(mode="json", exclude_none=True)
+        """Plain data that `load_scenario` reads back to an equal scenario.
+
+        A mechanism in an event or an arm is written with the options that it inherits.
+        """
+        data = self.model_dump(mode="json", exclude_none=True)
+        varied = [axis.key for axis in self.sweep.vary] + [k for arm in self.arms for k in arm.set]
+        follows = any(key.split(".")[0] == "mechanism" for key in varied)
+        for section in ("events", "arms"):
+            for part, saved in zip(getattr(self, section), data[section], strict=True):
+                if part.mechanism:
+                    saved["mechanism"] = _as_saved(
+                        part.mechanism, self.mechanism, follows and section == "events"
+                    )
+        return data
+
+    def __eq__(self, other: object) -> bool:
+        """An option counts the same whether it is inherited or spelt out."""
+        if not isinstance(other, Scenario):
+            return NotImplemented
+        return self._after_inheriting() == other._after_inheriting()
+
+    def _after_inheriting(self) -> dict[str, Any]:
+        def keys(part: Event | ArmSpec) -> dict[str, Any]:
+            own = part.mechanism
+            return dict(part) | {"mechanism": own and own.inheriting(self.mechanism)}
+
+        later = {"events": list(map(keys, self.events)), "arms": list(map(keys, self.arms))}
+        return dict(self) | later
 
     def mechanisms(self) -> dict[int, Mechanism]:
         """Each mechanism, by its first day. A later one keeps the options that it leaves unsaid."""
         later = {e.day: e.mechanism.inheriting(self.mechanism) for e in self.events if e.mechanism}
         return dict(sorted(({1: self.mechanism} | later).items()))
+
+    def by_platform(self) -> dict[str, Self]:
+        """Each platform's market, as it would be with all of the searches and no rival."""
+        return {
+            each.name: self.model_copy(
+                update={
+                    "name": f"{self.name}, {each.name}",
+                    "mechanism": each.mechanism or self.mechanism,
+                    "users": each.users or self.users,
+                    "events": [
+                        event.model_copy(update={"platform": None})
+                        for event in self.events
+                        if event.platform in (None, each.name)
+                    ],
+                    **{"platforms": None, "budget_step": None, "arms": [], "sweep": SweepSpec()},
+                }
+            )
+            for each in self.platforms or ()
+        }
+
+    def require_one_market(self, what: str) -> None:
+        if self.platforms:
+            raise InputError(
+                f"{self.name}: has platforms. {what} takes one market: remove them, as with "
+                "--set 'platforms=[]'. `run`, `compare`, `sweep` and PlatformsModel take several."
+            )
+
+    @property
+    def draws_markets(self) -> bool:
+        """Whether each seed has a market of its own."""
+        return self.generate is not None and self.generate.seed is None
 
     def setting(self, advertiser: AdvertiserSpec, key: str) -> Any:
         """An advertiser's own setting, or else the one in `defaults`."""
@@ -188,7 +266,37 @@ class Scenario(Options):
         return self
 
     @model_validator(mode="after")
+    def _platforms_fit(self) -> Self:
+        platforms = self.platforms or []
+        _refuse_repeats("platforms", "name", [each.name for each in platforms], "Rename one.")
+        for index, event in enumerate(self.events):
+            if event.platform and not platforms:
+                raise key_error(("events", index, "platform"), "needs [[platforms]]. Remove it.")
+            if event.platform:
+                require_platform(("events", index, "platform"), event.platform, platforms)
+        if not platforms:  # where advertisers would have joined then does not matter
+            return self
+        traffic_shares(platforms)
+        places = [("defaults",), *(("advertisers", n) for n in range(len(self.advertisers)))]
+        for place, spec in zip(places, (self.defaults, *self.advertisers), strict=True):
+            for name in spec.platforms or ():
+                require_platform((*place, "platforms"), name, platforms)
+        return self
+
+    @model_validator(mode="after")
     def _mechanisms_fit(self) -> Self:
+        if not self.platforms:
+            self._check_mechanisms()
+        for index, own in enumerate(self.by_platform().values()):
+            try:
+                own._check_mechanisms()  # noqa: SLF001
+            except ValidationError as failure:
+                (error,) = failure.errors()
+                keys = (key for key in error["loc"] if isinstance(key, str))
+                raise key_error(("platforms", index, *keys), error["msg"]) from None
+        return self
+
+    def _check_mechanisms(self) -> None:
         slots = self.users.page_size
         for mechanism in self.mechanisms().values():
             assumed = mechanism.assumed_visibility()
@@ -202,7 +310,6 @@ class Scenario(Options):
                 raise key_error(("mechanism", "pacing"), f"{problem} Remove one of them.")
         days = [event.day if event.mechanism else object() for event in self.events]
         _refuse_repeats("events", "day", days, "Keep one mechanism a day.")
-        return self
 
     @model_validator(mode="after")
     def _features_fit(self) -> Self:
@@ -226,6 +333,18 @@ class Scenario(Options):
         if total > 1 + 1e-9:
             raise key_error("mix", f"has shares that add up to {total:g}. Make that 1 or less.")
         return self
+
+
+def _as_saved(later: Mechanism, first: Mechanism, follows: bool) -> dict[str, Any]:
+    """If a sweep or an arm changes `first`, what `later` leaves unsaid `follows` that change."""
+    offered = first.describe()
+    shared = [key for key in offered if key in type(later).model_fields]
+    saved = later.inheriting(first).describe()
+    saved |= {key: None for key in shared if key not in saved}  # or it would be inherited
+    unsaid = saved.keys() - later.model_fields_set - {"kind"} if follows else ()
+    return {
+        key: own for key, own in saved.items() if key not in unsaid or offered.get(key, own) != own
+    }
 
 
 def _refuse_repeats(section: str, key: str, texts: list[Any], fix: str) -> None:

@@ -17,9 +17,11 @@ import pyarrow.compute as pc
 
 from ...mechanisms.arrays import Flags, Floats
 from ..keys.numbers import DASHES
+from ..keywords.spelling import MARKS
 from .layout import Layout
 
 _WORDS = (
+    "total (?:searches|search volume|volume|queries|keywords|for (?:the )?account)|"
     "(?:grand |sub-?|sous-|overall )?totals?|total g[eé]n[eé]ral|total geral|totaux|"
     "totale(?: complessivo)?|sum|summe|(?:ins)?gesamt|gesamt(?:summe|ergebnis)|zwischensumme|"
     "(?:eind)?totaal|totalt|summa|i alt|yhteensä|kokku|kopā|iš viso|łącznie|razem|suma|ogółem|"
@@ -32,10 +34,12 @@ _WIDE_COLON = "\uff1a"
 _DIRECTION = "\u200e\u200f\u202a-\u202e"  # marks that right-to-left reports put around text
 _LABEL = rf"^[ {_DIRECTION}]*((?:{_WORDS})[ \xa0]?(?:[:{_WIDE_COLON}(]|[-–—] |$))"
 _KNOWN = re.compile(_LABEL, re.IGNORECASE)
-_ANY_LANGUAGE = re.compile(rf"([^\W\d]+ ?[:{_WIDE_COLON}]) ?[^\s/]")
+_WORD = rf"(?:[^\W\d]|[{MARKS}{_DIRECTION}\u200c])+"
+_ANY_LANGUAGE = re.compile(rf"({_WORD}(?: {_WORD})?[ \xa0]?[:{_WIDE_COLON}]) ?[^\s/]")
 _SUBTOTAL = " Total"  # a spreadsheet's, after the name of the group above
 _MOST_AT_THE_END = 100
 _ROUNDING = 1e-3
+_ALIKE_IN_A_REPORT = 3  # fewer rows that begin alike may be a film and its sequel
 
 
 class Label(NamedTuple):
@@ -138,11 +142,13 @@ def _weigh(row: Mapping[str, float], entries: Mapping[str, _Spread], layout: Lay
     telling = [name for name in sums or amounts if name in own]
     adding = {n for n in own if abs(own[n] - entries[n].total) <= _ROUNDING * own[n]}
     means = {name for name, x in own.items() if entries[name].least <= x <= entries[name].most}
+    # A person may leave one query's reserve empty, where a program fills in every cell.
+    expected = [name for name in row if layout.foreign or not sums or columns[name].required]
     return _Evidence(
         bool(adding & {*telling}) and (bool(sums) or adding | means == own.keys()),
         bool(telling) and all(own[n] >= entries[n].total * (1 - _ROUNDING) for n in telling),
         any(own[name] > entries[name].most for name in telling),
-        any(np.isnan(x) and entries[name].filled for name, x in row.items()),
+        any(np.isnan(row[name]) and entries[name].filled for name in expected),
         bool(sums) or layout.is_log,
     )
 
@@ -195,11 +201,11 @@ def _reports(label: Label, seen: _Evidence, at_edge: bool, several: bool) -> Ver
 
 def _foreign(label: Label, seen: _Evidence, several_entries: bool, spellings: int) -> Verdict:
     """A label shaped like a report's, whose word we do not know."""
-    if label.beside_subject or not (seen.summed and several_entries):
+    if label.beside_subject or not (seen.summed and (seen.adds_up or seen.exceeds)):
         return Verdict.ENTRY
-    if seen.adds_up:
+    if several_entries and (seen.adds_up or spellings >= _ALIKE_IN_A_REPORT):
         return Verdict.TOTAL
-    return Verdict.SUSPECT if seen.exceeds and spellings > 1 else Verdict.ENTRY
+    return Verdict.SUSPECT
 
 
 def _plain(

@@ -27,13 +27,16 @@ def allow_plugins(modules: list[str] | None) -> None:
 
 
 def load_with_settings(
-    scenario: str, settings: list[str] | None, plugins: list[str] | None
+    scenario: str,
+    settings: list[str] | None,
+    plugins: list[str] | None,
+    by: list[str] | None = None,
 ) -> "Scenario":
     from ...scenarios.loading import load_scenario
-    from ...scenarios.overrides import parse_settings
+    from ...scenarios.overrides import grouped, parse_settings
 
     allow_plugins(plugins)
-    return load_scenario(scenario, parse_settings(settings or []))
+    return load_scenario(scenario, grouped(parse_settings(settings or []), by))
 
 
 @contextmanager

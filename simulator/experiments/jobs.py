@@ -1,5 +1,6 @@
 """One run of an experiment: what a worker is sent, what it answers, and how that is stored."""
 
+from collections.abc import Callable
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -11,12 +12,15 @@ from ...scenarios.building.entries import unknown_advertiser
 from ...scenarios.building.populating import QueryLog, populate
 from ...scenarios.keys.problems import given_already
 from ...scenarios.keys.schema import Scenario
-from ..equilibrium.verdict import Equilibrium
-from ..results.base import details_of, restored
+from ..results.base import details_of
 from ..results.folder import folder_writers, read_folder
+from ..results.platforms import restored_run
 from ..results.result import Result
 from ..results.run_overview import mean_day
-from .running import finished_model
+from .breakdowns import Breakdown, break_down, by_group
+from .running import run_with_warmup
+
+_PART = "means_of_"
 
 
 class Job(NamedTuple):
@@ -25,6 +29,8 @@ class Job(NamedTuple):
     log: QueryLog | None  # already read, since a worker may not have the file
     keep: str = "means"  # or "days" too, or the "whole" result
     advertiser: str | None = None  # one whose own means are wanted
+    work: Callable[["Job"], "Finished"] | None = None  # in place of a plain run
+    breakdown: str = ""  # also give the means of all "members", or only of the "groups" asked for
 
 
 class Finished(NamedTuple):
@@ -32,6 +38,7 @@ class Finished(NamedTuple):
     days: pd.DataFrame | None
     whole: Result | None
     versions: dict[str, str]  # of the packages where it ran
+    breakdown: Breakdown = {}  # noqa: RUF012
 
 
 class Failed(NamedTuple):
@@ -43,20 +50,23 @@ class Failed(NamedTuple):
 def execute(job: Job) -> Finished | Failed:
     try:
         with given_already():
+            if job.work:
+                return job.work(job)
             population = populate(job.settings, job.log)
             if job.advertiser is not None and job.advertiser not in population.names:
                 raise unknown_advertiser(job.settings.name, job.advertiser, population.names)
-            with finished_model(job.settings, population, None) as model:
-                result = model.result()
+            result, in_warmup = run_with_warmup(job.settings, population, job.warmup)
     except InputError as error:
         return Failed(str(error), bad_input=True)
     except Exception as error:
         return Failed(f"{type(error).__name__}: {error}", whose=users_fault(error))
-    row = (
-        mean_day(result.days[job.warmup :]) | _own_means(result, job) | _ending(result.equilibrium)
-    )
+    row = mean_day(result.days[job.warmup :]) | _own_means(result, job) | _ending(result)
     days = None if job.keep == "means" else result.days
-    return Finished(row, days, result if job.keep == "whole" else None, result.versions)
+    parts = break_down(result, job.warmup, in_warmup, population.volume) if job.breakdown else {}
+    if job.breakdown == "groups":
+        groups = by_group(parts).reset_index()
+        parts = {"groups": groups[groups["by"].isin(job.settings.by or ())].reset_index(drop=True)}
+    return Finished(row, days, result if job.keep == "whole" else None, result.versions, parts)
 
 
 def _own_means(result: Result, job: Job) -> dict[str, float]:
@@ -69,7 +79,9 @@ def _own_means(result: Result, job: Job) -> dict[str, float]:
     return {f"own_{name}": mean for name, mean in means.items()}
 
 
-def _ending(equilibrium: Equilibrium) -> dict[str, Any]:
+def _ending(result: Result) -> dict[str, Any]:
+    equilibrium, regret = result.equilibrium, result.regret
+    last = regret["regret_value"][regret["day"] == len(result.days)]
     found = {key: value for key, value in asdict(equilibrium).items() if value is not None}
     return {
         "verdict": equilibrium.verdict,
@@ -77,7 +89,15 @@ def _ending(equilibrium: Equilibrium) -> dict[str, Any]:
         "relative_regret": found.get("epsilon_relative", float("nan")),
         "regret_unit": found.get("epsilon_unit", ""),
         "regret_exact": found.get("epsilon_exact", False),
+        "regret_value": float(last.max()),
+        "gap": found.get("gap", float("nan")),
     }
+
+
+def in_one_unit(runs: pd.DataFrame) -> pd.DataFrame:
+    """Where regret is clicks in some runs and money in others, a click counts at its value."""
+    alike = runs["regret_unit"][runs["regret_unit"] != ""].nunique() <= 1
+    return runs if alike else runs.assign(regret=runs.get("regret_value", float("nan")))
 
 
 def store(folder: Path, finished: Finished) -> None:
@@ -85,6 +105,7 @@ def store(folder: Path, finished: Finished) -> None:
     details: dict[str, Any] = {"versions": finished.versions}
     if whole := finished.whole:
         tables, details["whole"] = whole.tables, {**details_of(whole), "versions": whole.versions}
+    tables |= {_PART + name: table for name, table in finished.breakdown.items()}
     folder.mkdir(exist_ok=True)
     writers = folder_writers(details, {**tables, "row": pd.DataFrame([finished.row])})
     for name, write in writers.items():
@@ -97,6 +118,7 @@ def recall(folder: Path) -> Finished | None:
         manifest, tables = read_folder(folder)
     except InputError:
         return None
-    whole = restored(Result, manifest["whole"], tables) if "whole" in manifest else None
+    whole = restored_run(manifest["whole"], tables) if "whole" in manifest else None
     row: Any = tables["row"].to_dict("records")[0]
-    return Finished(row, tables.get("days"), whole, manifest.get("versions", {}))
+    parts = {key.removeprefix(_PART): tables[key] for key in tables if key.startswith(_PART)}
+    return Finished(row, tables.get("days"), whole, manifest.get("versions", {}), parts)

@@ -1,84 +1,171 @@
-"""The overview of a comparison."""
+"""The overview of a comparison: what it found, and whether that can be trusted."""
 
-from collections import Counter
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ..reports import wording
-from ..reports.overview import Overview, Table
-from ..reports.wording import MEASURES, amount, count, day_range, percent
-from .run_overview import event_facts, plan_facts, strategies
+from ..reports.overview import Check, Overview
+from ..reports.wording import NEAR_EQUILIBRIUM, count, day_range, listed, percent
+from . import checks
+from .comparison_tables import group_tables, market_table, winners_tables
+from .differences import change, is_clear
+from .result import Result
+from .run_overview import event_facts, plan_facts, strategies, worst_bidder
+
+_FEW = 0.1  # of the advertisers
+_MOST_CLAUSES = 4
 
 
-def describe_comparison(
-    scenario: Mapping[str, Any],
-    summary: pd.DataFrame,
-    runs: pd.DataFrame,
-    examples: Mapping[str, tuple[Mapping[str, Any], pd.DataFrame]],
-    skipped: Mapping[str, str],
-    warmup: int,
-) -> Overview:
-    """`examples` has each arm's scenario and roster."""
-    arms = list(examples)
-    seeds, baseline = runs["seed"].nunique(), arms[0]
-    span = day_range(warmup + 1, scenario["days"])
+class Compared(NamedTuple):
+    """A comparison's parts, with each arm under the name that a reader sees."""
+
+    scenario: Mapping[str, Any]
+    warmup: int
+    summary: pd.DataFrame
+    runs: pd.DataFrame
+    advertisers: pd.DataFrame
+    groups: pd.DataFrame
+    examples: Mapping[str, Result]
+    leaders: Sequence[Mapping[str, Any]]
+    skipped: Mapping[str, str]
+
+
+def describe_comparison(it: Compared) -> Overview:
+    scenario, examples, seeds = it.scenario, it.examples, it.runs["seed"].nunique()
+    span = day_range(it.warmup + 1, scenario["days"])
     facts = [
-        ("Method", f"{count(seeds, 'seed')}; on each, every arm meets the same searches"),
-        ("Measured", f"{span}, after a warm-up of {count(warmup, 'day')}"),
+        ("Runs", f"{count(seeds, 'seed')}; on each, every arm meets the same searches"),
+        ("Measured", f"{span}, after a warm-up of {count(it.warmup, 'day')}"),
+        ("Intervals", checks.coverage(scenario) if seeds > 1 else "None: they need two seeds."),
         ("Assumes", wording.setting(scenario)),
         *event_facts(scenario),
-        *plan_facts([arm for arm, _ in examples.values()], examples[baseline][1]),
-        *((name, _arm(scenario, *example)) for name, example in examples.items()),
-        *((name, f"Left out. {reason}") for name, reason in skipped.items()),
+        *plan_facts(
+            [arm.scenario for arm in examples.values()], next(iter(examples.values())).roster
+        ),
+        *((name, _arm(scenario, example)) for name, example in examples.items()),
+        *((name, f"Left out. {reason}") for name, reason in it.skipped.items()),
     ]
-    rows = [
-        [MEASURES[str(name)].label, *(_compared(row, baseline, runs) for row in group.itertuples())]
-        for name, group in summary.groupby("measure", sort=False)
-        if group["mean"].notna().any()
+    tables = [
+        market_table(it.summary, it.runs),
+        *group_tables(scenario, it.groups),
+        *winners_tables(it.advertisers),
     ]
-    rows.append(["Verdict", *(verdicts(runs["verdict"][runs["arm"] == name]) for name in arms)])
-    note = f"Under each mean is its paired difference from {baseline}"
-    note += " ± the 95% interval." if seeds > 1 else "; intervals need at least 2 seeds."
-    note += " Regret is the last day's, and ≥ marks a lower bound."
-    note += " Shares differ in percentage points. Revenue depends on the bidders as much as on the"
-    note += " rule: bidders who do not shade their bids flatter any rule that charges the bid."
-    table = Table("The market, a day", ["", *arms], rows, note)
-    return Overview(scenario["name"], scenario["question"], facts, [table])
+    return Overview(
+        scenario["name"], scenario["question"], facts, tables, _finding(it), _checks(it)
+    )
 
 
-def _arm(common: Mapping[str, Any], own: Mapping[str, Any], roster: pd.DataFrame) -> str:
+def _finding(it: Compared) -> str:
+    baseline, *others = it.examples
+    revenue, welfare = (
+        it.summary[it.summary["measure"] == name] for name in ("revenue", "welfare")
+    )
+    if not others:
+        earns, worth = (wording.amount(rows["mean"].iloc[0]) for rows in (revenue, welfare))
+        told = f"{baseline} earns {earns} a day, from clicks that are worth {worth} to advertisers."
+    else:
+        told = f"Against {baseline}, {_differences(revenue, 'earns', 'revenue')}."
+        told += f" In what the clicks are worth, {_differences(welfare, 'gives', 'welfare')}."
+    far = [name for name, gap in _gaps(it).items() if gap > NEAR_EQUILIBRIUM]
+    warning = f" Do not act on this yet: under {listed(far)}, advertisers could bid much better."
+    return told + warning * bool(far)
+
+
+def _differences(rows: pd.DataFrame, verb: str, noun: str) -> str:
+    later: list[Any] = list(rows[1:].itertuples())
+    clear = sorted(filter(is_clear, later), key=lambda row: -abs(row.difference))
+    told = [
+        f"{row.arm} {change(row, '') if place else change(row, verb, noun)}"
+        for place, row in enumerate(clear[:_MOST_CLAUSES])
+    ]
+    clauses = [listed(told, _MOST_CLAUSES)] * bool(told)
+    if more := len(clear) - len(told):
+        clauses.append(f"{more:,} more differ by less")
+    if unclear := [row.arm for row in later if not is_clear(row)]:
+        show = "shows" if len(unclear) == 1 else "show"
+        clauses.append(
+            f"{listed(unclear)} {show} no clear difference" + f" in {noun}" * (not clear)
+        )
+    return "; ".join(clauses)
+
+
+def _gaps(it: Compared) -> dict[str, float]:
+    gaps = it.runs.get("gap", np.nan)
+    return it.runs.assign(gap=gaps).groupby("arm", sort=False)["gap"].mean().to_dict()  # type: ignore[return-value]
+
+
+def _checks(it: Compared) -> list[Check]:
+    arms, gaps = {str(name): rows for name, rows in it.runs.groupby("arm", sort=False)}, _gaps(it)
+    worst = max(gaps, key=lambda name: np.nan_to_num(gaps[name]))
+    example = it.examples[worst]
+    remedy = checks.better_bidders(it.scenario, *worst_bidder(example.gaps, example.roster), worst)
+    near = checks.near_equilibrium(it.scenario, gaps, remedy)
+    planning = {name: (rows["mechanism"].iloc[0], rows) for name, rows in arms.items()}
+    return [
+        checks.settled(it.scenario, {name: rows["verdict"] for name, rows in arms.items()}),
+        near,
+        *checks.enough_seeds(it.scenario, it.runs["seed"].nunique()),
+        *_broad(it, near),
+        *checks.plans_delivered(it.scenario, planning),
+    ]
+
+
+def _broad(it: Compared, near: Check) -> list[Check]:
+    """Whether a few advertisers make most of a clear difference."""
+    clear = {(row.arm, row.measure) for row in it.summary.itertuples() if is_clear(row)}
+    found = [own for own in it.leaders if (own["arm"], own["measure"]) in clear]
+    found = [own for own in found if _FEW * own["of"] >= 1]
+    if not found:
+        return []
+    few = min(found, key=lambda own: own["count"])
+    name, whose = "Not down to a few", f"{few['arm']}'s difference in {few['measure']}"
+    if few["count"] > _FEW * few["of"]:
+        return [
+            Check(name, True, f"It takes {few['count']:,} advertisers to make half of {whose}.")
+        ]
+    who = f"{few['count']:,} of {few['of']:,} advertisers"
+    make = "makes" if few["count"] == 1 else "make"
+    if checks.draws_markets(it.scenario):
+        seen = f"In a typical market, {who} {make} more than half of {whose}."
+        if near.passed and it.runs["seed"].nunique() > 1:
+            return [
+                Check(name, True, f"{seen} But each market has its own, and it holds over them.")
+            ]
+        return [Check(name, False, seen, near.remedy or "Use more --seeds.")]
+    more = [f"{few['count'] - len(few['names']):,} more"] * (few["count"] > len(few["names"]))
+    names = listed([*few["names"], *more], most=6)
+    seen = f"{who} {make} {percent(few['share'])} of {whose}: {names}."
+    if "generate" in it.scenario:
+        remedy = f"See if other markets agree: {checks.setting('generate.seed', 'each')}"
+    else:
+        trial = checks.setting(f"advertisers.{few['names'][0]}.budget", 0)
+        remedy = f"Check their values and budgets, and try the market without one: {trial}"
+    return [Check(name, False, seen, remedy)]
+
+
+def _arm(common: Mapping[str, Any], example: Result) -> str:
+    own, roster = example.scenario, example.roster
     text = f"{wording.mechanism(own['mechanism'])} with {strategies(roster)} bidding"
     if "pay_per" in roster:
         text += f", paying by {' or '.join(roster['pay_per'].unique())}"
     return ", ".join([text, *wording.setting_beyond(own, common)])
 
 
-def _compared(row: Any, baseline: str, runs: pd.DataFrame) -> str:
-    measure = MEASURES[row.measure]
-    mean = measure.show(row.mean)
-    if row.measure.endswith("regret"):  # its units can differ between arms
-        own = runs[runs["arm"] == row.arm]
-        if row.measure != "regret" or np.isnan(row.mean):
-            return mean
-        units = "/".join(own["regret_unit"].unique())
-        return f"{'' if own['regret_exact'].all() else '≥ '}{mean}\n{units}"
-    if row.arm == baseline or np.isnan(row.difference):
-        return mean
-    base, margin = abs(row.mean - row.difference), row.difference_high - row.difference
-    if measure.is_share:
-        change, within = f"{100 * row.difference:+z.1f} pt", f"{100 * margin:.1f}"
-    elif base > 1e-9 * abs(row.mean) and not measure.near_zero:
-        change, within = percent(row.difference / base, signed=True), f"{100 * margin / base:.1f}"
-    else:
-        change, within = "+" * (row.difference >= 0) + amount(row.difference), amount(margin)
-    return f"{mean}\n{change}" + ("" if np.isnan(margin) else f" ±{within}")
-
-
-def verdicts(endings: "pd.Series[str]") -> str:
-    tally = Counter(endings).most_common()
-    if len(tally) == 1:
-        return tally[0][0]
-    return "\n".join(f"{verdict} ×{times}" for verdict, times in tally)
+def arm_labels(examples: Mapping[str, Result]) -> dict[str, str]:
+    """Arms that are only numbered, like `gsp (2)`, are shown by the options that differ."""
+    labels = {name: name for name in examples}
+    options = {name: example.scenario["mechanism"] for name, example in examples.items()}
+    for kind in {own["kind"] for own in options.values()}:
+        alike = [
+            name for name in (kind, *(f"{kind} ({n})" for n in range(2, 100))) if name in options
+        ]
+        keys = dict.fromkeys(key for name in alike for key in options[name])
+        differing = [k for k in keys if len({repr(options[name].get(k)) for name in alike}) > 1]
+        for name in alike:
+            told = ", ".join(f"{key} {wording.label(options[name].get(key))}" for key in differing)
+            whole = told if len(alike) == len(examples) else f"{kind}, {told}"
+            labels[name] = whole if told else name
+    return labels if len(set(labels.values())) == len(labels) else {name: name for name in labels}

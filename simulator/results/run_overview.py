@@ -9,13 +9,16 @@ import pandas as pd
 from ...mechanisms import MECHANISMS
 from ...mechanisms.arrays import ratio
 from ...mechanisms.scheduler import Scheduler
-from ..equilibrium.verdict import Equilibrium
+from ..equilibrium.verdict import Equilibrium, gain_clause
 from ..reports import wording
-from ..reports.overview import Overview, Table
+from ..reports.overview import Check, Overview, Table
 from ..reports.trends import Trends
-from ..reports.wording import MEASURES, amount, count, day_range, percent
+from ..reports.wording import MEASURES, VERDICTS, amount, amounts, count, day_range, percent
+from . import checks
+from .groups import SUMS, group_table, shown_ways
 
 _MOST_ADVERTISERS = 10
+_MOST_QUERIES = 5
 _MOST_EVENTS = 6
 
 
@@ -40,6 +43,7 @@ def describe_run(
         *event_facts(scenario),
         *plan_facts([scenario], roster),
         ("Verdict", f"{equilibrium}. {equilibrium.reason}"),
+        *_gap_facts(equilibrium, len(roster)),
         ("Regret", _regret(scenario, equilibrium, tables["regret"], len(roster))),
     ]
     late = {
@@ -49,7 +53,88 @@ def describe_run(
     shown = [_market_table(days, late["days"]), _advertiser_table(trends)]
     if roster["strategy"].nunique() > 1:
         shown.insert(1, _strategy_table(late["strategies"]))
-    return Overview(scenario["name"], scenario["question"], facts, shown)
+    if len(queries := tables["queries"]) > 1 and "query" not in scenario.get("by", ()):
+        shown.append(_query_table(queries, len(days)))
+    if "groups" in tables:
+        shown[1:1] = _group_tables(scenario, tables["groups"], len(days))
+    finding = f"{_earnings(scenario, late['days'])} {verdict_sentence(equilibrium)}"
+    trust = run_checks(scenario, equilibrium, tables, late["days"])
+    return Overview(scenario["name"], scenario["question"], facts, shown, finding, trust)
+
+
+def _last_mechanism(scenario: Mapping[str, Any], day: int) -> str:
+    changes = [e for e in scenario["events"] if "mechanism" in e and e["day"] <= day]
+    return max(changes, key=itemgetter("day"), default=scenario)["mechanism"]["kind"]  # type: ignore[no-any-return]
+
+
+def _earnings(scenario: Mapping[str, Any], late: pd.DataFrame) -> str:
+    means, first, last = mean_day(late), late["day"].min(), late["day"].max()
+    revenue, clicks, welfare = (amount(means[name]) for name in ("revenue", "clicks", "welfare"))
+    return (
+        f"On {day_range(first, last)}, {_last_mechanism(scenario, last)} earns {revenue} a day "
+        f"from {clicks} clicks, which are worth {welfare} to advertisers."
+    )
+
+
+def verdict_sentence(equilibrium: Equilibrium) -> str:
+    """The verdict as a sentence."""
+    verdict = equilibrium.verdict
+    return f"{VERDICTS[verdict].capitalize()} ({verdict}){gain_clause(equilibrium.gap, verdict)}."
+
+
+def run_checks(
+    scenario: Mapping[str, Any], found: Equilibrium, tables: Mapping[str, Any], late: pd.DataFrame
+) -> list[Check]:
+    remedy = checks.better_bidders(scenario, *worst_bidder(tables["gaps"], tables["roster"]))
+    gap = float("nan") if found.gap is None else found.gap
+    kind = _last_mechanism(scenario, late["day"].max())
+    return [
+        checks.settled(scenario, {"": pd.Series([found.verdict])}),
+        checks.near_equilibrium(scenario, {"": gap}, remedy),
+        *checks.plans_delivered(scenario, {"": (kind, late)}),
+    ]
+
+
+def worst_bidder(gaps: pd.DataFrame, roster: pd.DataFrame) -> tuple[str, str]:
+    """The strategy and the name of the advertiser that could gain most."""
+    name = gaps["advertiser"][gaps["gain"].idxmax()] if len(gaps) else roster["advertiser"][0]
+    return roster["strategy"][roster["advertiser"] == name].iloc[0], name
+
+
+def _gap_facts(found: Equilibrium, advertisers: int) -> list[tuple[str, str]]:
+    if found.gap is None:
+        return []
+    median, ninetieth, worst = (
+        percent(share or 0) for share in (found.gap_median, found.gap_p90, found.gap_worst)
+    )
+    text = f"{percent(found.gap)}, on {count(found.gap_days or 0, 'day')}"
+    if found.gap_error:
+        text += f" and a sample of {found.gap_advertisers:,} of {count(advertisers, 'advertiser')}"
+        text += f" (standard error {100 * found.gap_error:.1f} points)"
+    text += f". Half could gain up to {median}, and nine in ten up to {ninetieth}"
+    text += f"; {found.gap_worst_advertiser} could gain {worst}." if found.gap_worst else "."
+    if len(kinds := found.gap_by_utility or {}) > 1:
+        text += f" By goal: {', '.join(f'{name} {percent(gap)}' for name, gap in kinds.items())}."
+    return [("Gap", text)]
+
+
+def _query_table(queries: pd.DataFrame, days: int) -> Table:
+    top = queries.nlargest(_MOST_QUERIES, "revenue")
+    columns = ("searches", "clicks", "revenue", "welfare")
+    cells = [amounts(top[name] / days) for name in columns]
+    rows = list(map(list, zip(top["query"], *cells, strict=True)))
+    what = "Queries" if len(top) == len(queries) else f"The {len(top)} queries that earn most"
+    header = ["", *map(str.capitalize, columns)]
+    return Table(f"{what}, a day ({day_range(1, days)})", header, rows)
+
+
+def _group_tables(scenario: Mapping[str, Any], groups: pd.DataFrame, days: int) -> list[Table]:
+    tables = []
+    for of, by in shown_ways(scenario, groups):
+        own = groups[(groups["of"] == of) & (groups["by"] == by)]
+        own = own.assign(**{name: own[name] / days for name in SUMS[of]})
+        tables.append(group_table(of, by, own, day_range(1, days)))
+    return tables
 
 
 def _later_mechanisms(scenario: Mapping[str, Any]) -> str:
@@ -111,21 +196,17 @@ def _regret(
 
 def _strategy_table(late: pd.DataFrame) -> Table:
     means = late.groupby("strategy", sort=False).mean()
-    rows = [
-        [str(name), f"{own['advertisers']:,.0f}"]
-        + [amount(own[key] / own["advertisers"]) for key in ("spend", "clicks", "surplus")]
-        for name, own in means.iterrows()
-    ]
+    cells = [amounts(means[key] / means["advertisers"]) for key in ("spend", "clicks", "surplus")]
+    members = [f"{number:,.0f}" for number in means["advertisers"]]
+    rows = list(map(list, zip(means.index, members, *cells, strict=True)))
     header = ["", "Advertisers", "Spend", "Clicks", "Surplus"]
     return Table("By strategy, the mean advertiser's day", header, rows)
 
 
 def describe_equilibrium(kind: str, bids: pd.DataFrame, welfare_share: float) -> Table:
     top = bids.nlargest(_MOST_ADVERTISERS, "spend")
-    rows = [
-        [name, wording.exact_bid(bid), amount(clicks), amount(spend)]
-        for name, bid, clicks, spend in top[["advertiser", "bid", "clicks", "spend"]].to_numpy()
-    ]
+    cells = map(wording.exact_bid, top["bid"]), amounts(top["clicks"]), amounts(top["spend"])
+    rows = list(map(list, zip(top["advertiser"], *cells, strict=True)))
     revenue = amount(bids["spend"].sum())
     title = f"{kind}: revenue {revenue}, {percent(welfare_share)} of the best welfare"
     note = f"The largest {len(top)} of {len(bids):,}; --json has all." * (len(top) < len(bids))
@@ -141,19 +222,22 @@ def _market_table(days: pd.DataFrame, late: pd.DataFrame) -> Table:
     if len(days) > 1:
         span = day_range(late["day"].min(), len(days))
         columns[f"Mean of {span}" if len(late) > 1 else span.capitalize()] = mean_day(late)
+    shown = {
+        name: own for name, own in MEASURES.items() if name in days and days[name].notna().any()
+    }
     rows = [
-        [measure.label, *(measure.show(means[name]) for means in columns.values())]
-        for name, measure in MEASURES.items()
-        if name in days and days[name].notna().any()
+        [measure.label, *measure.show_all(means[name] for means in columns.values())]
+        for name, measure in shown.items()
     ]
-    return Table("The market, a day", ["", *columns], rows)
+    meanings = {measure.label: measure.meaning for measure in shown.values()}
+    return Table("The market, a day", ["", *columns], rows, meanings=meanings)
 
 
 def _advertiser_table(trends: Trends) -> Table:
     means = trends.late
     top = means.sort_values("spend", ascending=False, kind="stable").head(_MOST_ADVERTISERS)
     columns = ["value", "bid", "budget", "spend", "clicks", "mean_position"]
-    rows = [[str(name), *map(amount, row)] for name, row in top[columns].iterrows()]
+    rows = list(map(list, zip(top.index, *(amounts(top[name]) for name in columns), strict=True)))
     who = "Advertisers" if len(top) == len(means) else f"Top {len(top)} advertisers by spend"
     header = ["", "Value", "Bid", "Budget", "Spend", "Clicks", "Position"]
     return Table(f"{who}, a day ({day_range(*trends.late_days)})", header, rows)

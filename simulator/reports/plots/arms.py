@@ -1,87 +1,131 @@
 """Figures of a comparison."""
 
+from collections.abc import Sequence
+from functools import partial
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
-from ..wording import MEASURES, percent
+from ....mechanisms.arrays import ratio
+from ..trends import FEW
+from ..wording import MEASURES, panel_name, percent, signed
 from . import style
+from .layout import Layout
 
 _HEADLINES = ("revenue", "surplus", "welfare", "clicks", "price_per_click", "ran_out_share")
 _DAILY = ("revenue", "surplus", "welfare", "price_per_click", "ran_out_share", "bid_movement")
+_WIDEST_CHANGE = 1.0
 
 
-def side_by_side(summary: pd.DataFrame) -> Figure:
-    figure, panels = _headline_panels(summary["arm"].unique().tolist())
-    for name, panel in zip(_HEADLINES, panels, strict=True):
+def side_by_side(summary: pd.DataFrame) -> Layout:
+    def draw(name: str, panel: Axes) -> None:
         rows, measure = summary[summary["measure"] == name], MEASURES[name]
-        labels = [measure.show(mean) for mean in rows["mean"]]
-        _bars(panel, rows[["mean", "low", "high"]], labels, first_colour=0)
+        _bars(panel, rows["arm"], rows[["mean", "low", "high"]], measure.show_all(rows["mean"]), 0)
         style.numbers(panel.xaxis, measure.is_share)
         style.title(panel, measure.label)
-    return figure
+
+    panels = {panel_name(name): partial(draw, name) for name in _HEADLINES}
+    return _of_rows(panels, summary["arm"].nunique())
 
 
-def differences(summary: pd.DataFrame) -> Figure:
-    figure, panels = _headline_panels(summary["arm"].unique().tolist()[1:])
-    for name, panel in zip(_HEADLINES, panels, strict=True):
-        rows, measure = summary[summary["measure"] == name], MEASURES[name]
-        change = rows[["difference", "difference_low", "difference_high"]].iloc[1:]
-        base = abs(rows["mean"].iloc[0])
-        relative = not measure.is_share and base > 1e-9 * rows["mean"].abs().max()
-        change = change / base if relative else change
-        as_percent = relative or measure.is_share
-        labels = [percent(x, True) if as_percent else measure.show(x) for x in change["difference"]]
-        labels = [text.replace("%", " pt") for text in labels] if measure.is_share else labels
-        _bars(panel, change, labels, first_colour=1)
-        style.numbers(panel.xaxis, as_percent)
-        style.title(panel, measure.label + (", points" if measure.is_share else ""))
-    return figure
+def differences(summary: pd.DataFrame) -> Layout:
+    def draw(name: str, panel: Axes) -> None:
+        rows = summary[summary["measure"] == name][1:]
+        in_percent = bool(rows["relative"].notna().all())
+        kind = "relative" if in_percent else "difference"
+        labels = [percent(x, True) for x in rows[kind]] if in_percent else signed(rows[kind])
+        _bars(panel, rows["arm"], rows[[kind, f"{kind}_low", f"{kind}_high"]], labels, 1)
+        style.numbers(panel.xaxis, in_percent)
+        style.title(panel, MEASURES[name].label)
+        panel.set_xlabel(f"Against {style.label(summary['arm'].iloc[0])}")
+
+    panels = {f"{name}-difference": partial(draw, name) for name in _HEADLINES[:3]}
+    return _of_rows(panels, summary["arm"].nunique())
 
 
-def by_day(days: pd.DataFrame, warmup: int) -> Figure:
-    figure, panels = style.panels(3, 2, height=2.7)
-    arms = {name: rows.groupby("day") for name, rows in days.groupby("arm", sort=False)}
-    for name, panel in zip(_DAILY, panels, strict=True):
-        means = [rows[name].mean() for rows in arms.values()]
-        lines = [
-            style.line(panel, mean.index, mean, color=style.colour(number), lw=1.4)
-            for number, mean in enumerate(means)
-        ]
+def by_day(days: pd.DataFrame, warmup: int) -> Layout:
+    def draw(name: str, panel: Axes) -> None:
+        lines = {}
+        for number, (arm, rows) in enumerate(days.groupby("arm", sort=False)):
+            mean = rows.groupby("day")[name].mean()
+            lines[arm] = style.line(panel, mean.index, mean, color=style.colour(number), lw=1.4)
         style.daily(panel, MEASURES[name].label, MEASURES[name].is_share)
         if warmup:
             panel.axvspan(0.5, warmup + 0.5, color=style.GREY, alpha=0.1, lw=0)
-    style.legend(figure, lines, list(arms))
-    return figure
+        style.key(panel, lines)
+
+    return Layout({f"{panel_name(n)}-by-day": partial(draw, n) for n in _DAILY}, height=2.7)
 
 
-def _headline_panels(arms: list[str]) -> tuple[Figure, list[Axes]]:
-    figure, panels = style.panels(3, 2, height=0.85 + 0.32 * len(arms), sharey=True)
-    panels[0].set_yticks(range(len(arms)), [style.label(arm) for arm in arms])
-    panels[0].set_ylim(len(arms) - 0.4, -0.6)
-    for panel in panels:
-        panel.grid(False, axis="y")
-        panel.tick_params(axis="y", length=0)
-        panel.spines["left"].set_visible(False)
-        panel.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
-    return figure, panels
+def gains(advertisers: pd.DataFrame) -> Layout:
+    """`advertisers` is the comparison's table of them, or one like it."""
+
+    def spread(name: str, panel: Axes) -> None:
+        for place, arm in enumerate(arms):
+            rows = advertisers[(advertisers["arm"] == arm) & (advertisers["measure"] == name)]
+            before, change = (rows["mean"] - rows["difference"]).abs(), rows["difference"]
+            share = np.where(
+                before > 0, ratio(change.to_numpy(), before.to_numpy()), np.sign(change)
+            )
+            size = np.maximum(before, rows["mean"].abs()).to_numpy()
+            scatter = np.random.default_rng(0).uniform(-0.28, 0.28, len(rows))
+            panel.scatter(
+                np.clip(share, -_WIDEST_CHANGE, _WIDEST_CHANGE),
+                place + scatter,
+                np.where(size > 0, 3 + 110 * ratio(size, size.max(), 0.0), 0),
+                style.colour(place + 1),
+                alpha=0.55 if len(rows) < 1000 else 0.2,
+                lw=0,
+                rasterized=len(rows) > 500,
+            )
+        style.rows(panel, arms)
+        panel.axvline(0, color=style.GREY, lw=0.8)
+        style.numbers(panel.xaxis, is_share=True)
+        style.title(panel, f"Change in each advertiser's {name}")
+
+    def each(name: str, panel: Axes) -> None:
+        height, shown = 0.75 / len(arms), {}
+        for place, arm in enumerate(arms):
+            rows = advertisers[(advertisers["arm"] == arm) & (advertisers["measure"] == name)]
+            y, x = np.arange(len(rows)) + (place - (len(arms) - 1) / 2) * height, rows["difference"]
+            margin = (rows["difference_high"] - x).fillna(0)
+            look = {"ecolor": style.ink(), "lw": 1}
+            shown[arm] = panel.barh(
+                y, x, height, xerr=margin, color=style.colour(place + 1), error_kw=look
+            )[0]
+        style.rows(panel, names)
+        panel.axvline(0, color=style.GREY, lw=0.8)
+        style.numbers(panel.xaxis)
+        style.title(panel, f"Change in {name}, a day")
+        style.key(panel, shown)
+
+    arms, names = (advertisers[key].unique().tolist() for key in ("arm", "advertiser"))
+    arms, few = arms[1:], len(names) <= FEW
+    panels = {f"{n}-gains": partial(each if few else spread, n) for n in ("surplus", "spend")}
+    height = 1.3 + (0.2 * len(names) * max(len(arms), 2) if few else 0.6 * len(arms))
+    return Layout(panels, height=min(height, 9), same_rows=True)
 
 
-def _bars(panel: Axes, table: pd.DataFrame, labels: list[str], first_colour: int) -> None:
+def _of_rows(panels: dict[str, partial[None]], arms: int) -> Layout:
+    return Layout(panels, height=0.85 + 0.32 * arms, same_rows=True)
+
+
+def _bars(
+    panel: Axes, arms: "pd.Series[str]", table: pd.DataFrame, labels: Sequence[str], first: int
+) -> None:
     """Bars from zero with their intervals, and room on the right for their labels."""
     mean, low, high = table.to_numpy(float).T
     places = np.arange(len(mean))
-    panel.barh(places, mean, 0.66, color=[style.colour(first_colour + place) for place in places])
-    panel.errorbar(
-        mean, places, xerr=[mean - low, high - mean], fmt="none", color="black", lw=1, capsize=3
-    )
+    style.rows(panel, arms.tolist())
+    panel.barh(places, mean, 0.66, color=[style.colour(first + place) for place in places])
+    margins = np.abs([mean - low, high - mean])
+    panel.errorbar(mean, places, xerr=margins, fmt="none", color=style.ink(), lw=1, capsize=3)
     panel.axvline(0, color=style.GREY, lw=0.8)
     ends = np.fmax(np.fmax(mean, high), 0)
     for place, text in enumerate(labels):
         spot = (ends[place], place)
-        panel.annotate(text, spot, xytext=(4, 0), textcoords="offset points", va="center", size=8.5)
+        panel.annotate(text, spot, (4, 0), textcoords="offset points", va="center", size="small")
     left, right = np.fmin(np.fmin(mean, low), 0).min(), ends.max()
     span = max(right - left, 1e-3)
     panel.set_xlim(left - 0.04 * span * (left < 0), right + 0.42 * span)

@@ -1,26 +1,42 @@
-"""One look for all figures. They are made without pyplot, so no global state is touched."""
+"""One look for all figures, except where the user's own Matplotlib style says otherwise."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from io import BytesIO
 from pathlib import Path
 from typing import Any, SupportsInt
 
 import matplotlib
 from matplotlib.axes import Axes
+from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter
+from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 # Okabe and Ito's colours, which stay distinct under colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#333333", "#8C6D31")
 GREY = "#777777"
-_WIDTH = 9.6
+WIDTH = 9.6  # inches
 _LONGEST_LABEL = 28
 _LEGEND_CHARACTERS = 120
+_CHARACTERS_AN_INCH = 12.5
+_MOST_EVENT_LABELS = 6
+_KEY = "key"  # marks a legend that a figure may join with the others
 
 
 def colour(number: SupportsInt) -> str:
-    return COLOURS[int(number) % len(COLOURS)]
+    cycle = _users_or("axes.prop_cycle", None)
+    colours = (cycle and cycle.by_key().get("color")) or COLOURS
+    return to_hex(colours[int(number) % len(colours)])
+
+
+def ink() -> str:
+    """Black, unless the user's style is a dark one."""
+    return to_hex(matplotlib.rcParams["text.color"])
+
+
+def _users_or(setting: Any, ours: Any) -> Any:
+    own = matplotlib.rcParams[setting]
+    return ours if own == matplotlib.rcParamsDefault[setting] else own
 
 
 def label(text: Any) -> str:
@@ -34,27 +50,40 @@ def label(text: Any) -> str:
 def panels(
     columns: int, rows: int = 1, height: float = 3.4, **shared: Any
 ) -> tuple[Figure, list[Axes]]:
-    figure = Figure(figsize=(_WIDTH, height * rows), layout="constrained")
+    figure = Figure(figsize=(WIDTH, height * rows), layout="constrained")
     axes = list(figure.subplots(rows, columns, squeeze=False, **shared).flat)
     for panel in axes:
-        panel.spines[["top", "right"]].set_visible(False)
-        panel.spines[["left", "bottom"]].set_color(GREY)
-        panel.grid(color="#e8e8e8")
-        panel.set_axisbelow(True)
-        panel.tick_params(labelsize=9, color=GREY)
+        dress(panel)
     return figure, axes
 
 
+def dress(panel: Axes) -> None:
+    """For axes that slotmarket made."""
+    panel.spines[["top", "right"]].set_visible(False)
+    panel.spines[["left", "bottom"]].set_color(_users_or("axes.edgecolor", GREY))
+    panel.grid(True, color=_users_or("grid.color", "#e8e8e8"))
+    panel.set_axisbelow(True)
+    panel.tick_params(labelsize=_users_or("xtick.labelsize", "small"), color=GREY)
+
+
 def title(panel: Axes, text: str) -> None:
-    panel.set_title(text, loc="left", fontsize=10.5, fontweight="bold")
+    panel.set_title(
+        text,
+        loc=_users_or("axes.titlelocation", "left"),
+        fontsize=_users_or("axes.titlesize", "medium"),
+        fontweight=_users_or("axes.titleweight", "bold"),
+    )
 
 
 def numbers(axis: Any, is_share: bool = False) -> None:
-    axis.set_major_formatter(PercentFormatter(1) if is_share else FuncFormatter(_short))
+    axis.set_major_formatter(FuncFormatter(_percent if is_share else _short))
 
 
-def daily(panel: Axes, heading: str, is_share: bool = False) -> None:
+def daily(
+    panel: Axes, heading: str, is_share: bool = False, events: Mapping[int, str] | None = None
+) -> None:
     """Finish a panel that has days along the bottom."""
+    _mark(panel, events or {})
     title(panel, heading)
     panel.set_xlabel("Day")
     panel.xaxis.set_major_locator(MaxNLocator(7, integer=True, min_n_ticks=1, steps=[1, 2, 5, 10]))
@@ -72,6 +101,77 @@ def from_zero(panel: Axes) -> None:
 def line(panel: Axes, x: Any, y: Any, **style: Any) -> Any:
     """A line that still shows when it has one point."""
     return panel.plot(x, y, marker="o" if len(x) < 16 else "", markersize=3.5, **style)[0]
+
+
+def key(panel: Axes, entries: Mapping[Any, Any], heading: str = "", joins: bool = True) -> None:
+    """A legend of names and what they stand for. Unless it `joins`, it stays in its panel."""
+    if not entries:
+        return
+    box = panel.legend(
+        list(entries.values()),
+        ["-"] * len(entries),
+        loc="best",
+        ncols=1 + (len(entries) > 3),
+        fontsize=_users_or("legend.fontsize", "x-small"),
+        title=label(heading),
+        title_fontsize=_users_or("legend.fontsize", "x-small"),
+        edgecolor="none",
+        columnspacing=1,
+        handlelength=1.5,
+    )
+    box.set_gid(_KEY if joins else "")
+    _name(box, list(map(label, entries)))
+
+
+def join_keys(figure: Figure) -> None:
+    """Replace the panels' legends with one below the figure."""
+    entries, heading = {}, ""
+    for panel in figure.axes:
+        if (box := panel.get_legend()) and box.get_gid() == _KEY:
+            for text, handle in zip(box.get_texts(), box.legend_handles, strict=True):
+                entries.setdefault(text.get_text(), handle)
+            heading = box.get_title().get_text()
+            box.remove()
+    if not entries:
+        return
+    room, widths = figure.get_figwidth() * _CHARACTERS_AN_INCH, [len(t) + 7 for t in entries]
+    size = _users_or("legend.fontsize", "small")
+    joined = figure.legend(
+        list(entries.values()),
+        ["-"] * len(entries),
+        loc="outside lower center",
+        ncols=len(entries) if sum(widths) <= room else max(1, int(room // max(widths))),
+        frameon=False,
+        fontsize=size,
+        title=heading,
+        title_fontsize=size,
+    )
+    _name(joined, list(entries))
+
+
+def _name(box: Any, names: Sequence[str]) -> None:
+    """Afterwards, because Matplotlib drops labels that start with an underscore."""
+    for entry, text in zip(box.get_texts(), names, strict=True):
+        entry.set_text(text)
+
+
+def _mark(panel: Axes, labels: Mapping[int, str]) -> None:
+    """A line where each event begins or ends, and what it is."""
+    for day, text in labels.items():
+        panel.axvline(day - 0.5, color=ink(), lw=0.7, ls="-.")
+        if len(labels) <= _MOST_EVENT_LABELS:
+            spot: Any = {"xycoords": panel.get_xaxis_transform(), "textcoords": "offset points"}
+            look: Any = {"rotation": 90, "va": "top", "ha": "right", "size": "x-small"}
+            panel.annotate(label(text), (day - 0.5, 1), xytext=(-1, -2), **spot, **look)
+
+
+def rows(panel: Axes, names: Sequence[Any], fewest: int = 1) -> None:
+    """Start a panel that has a named row for each thing, the first at the top."""
+    panel.set_yticks(range(len(names)), [label(name) for name in names])
+    panel.set_ylim(max(len(names), fewest) - 0.4, -0.6)
+    panel.grid(False, axis="y")
+    panel.tick_params(axis="y", length=0)
+    panel.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
 
 
 def legend(figure: Figure, handles: Sequence[Any], names: Sequence[Any], heading: str = "") -> None:
@@ -121,6 +221,10 @@ def save_figure(figure: Figure, target: Path | BytesIO, format: str) -> None:
             warnings.filterwarnings("ignore", "Glyph .* missing")
         metadata = dict.fromkeys(("Date", "Creator", "Format", "Type")) if format == "svg" else None
         figure.savefig(target, format=format, dpi=150, metadata=metadata)
+
+
+def _percent(share: float, _position: Any = None) -> str:
+    return f"{round(100 * share, 9):z,.6g}%"
 
 
 def _short(number: float, _position: Any = None) -> str:
