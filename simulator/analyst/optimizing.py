@@ -105,7 +105,7 @@ def optimize(
     weighted = bool((whole.weight != 1).any())
     if value is None and not weighted:
         value = bidder.value
-        assumed.append(bidder.origin and bidder.origin.value_from)
+        assumed.append(bidder.origin.value_from if bidder.origin else None)
     advice, by_bid = advise(bidder, whole, budget, value, max_bid)
     advice = replace(advice, assumptions=[*filter(None, assumed), *advice.assumptions])
     exported = _for_the_editor(bidder, advice, max_bid)
@@ -153,7 +153,7 @@ def _budget(bidder: Bidder, given: float | None) -> tuple[float, list[str | None
     if given is not None:
         return float(given), []
     if bidder.budget < np.inf:
-        return bidder.budget, [bidder.origin and bidder.origin.budget_from]
+        return bidder.budget, [bidder.origin.budget_from if bidder.origin else None]
     if not bidder.account:
         raise InputError(f"{bidder.name}: there is no budget to spend. Give one with --budget.")
     spend = float(bidder.account.daily[1] * np.max(bidder.week))

@@ -99,6 +99,7 @@ class Fit(Results):
     def to_dict(self) -> dict[str, Any]:
         """The scores, the verdict, and each position's figures."""
         verdict = {"better": self.better, "decisive": self.decisive, "users": self.users()}
+        verdict |= self._overview().conclusions()
         return without_nan(
             self._details() | verdict | {"positions": self.positions.to_dict("records")}
         )
@@ -226,13 +227,13 @@ class Fit(Results):
             "positions": Chart(
                 "By position, on the held-out searches",
                 "A model that fits follows the click rates, and has the lower perplexity.",
-                partial(clicks.positions, self.positions),
+                clicks.positions(self.positions),
             ),
             "smoothing": Chart(
                 "Smoothing",
                 "Ads that were seldom shown are drawn toward the others. A fitted ctr is for the "
                 "top slot, so it is usually above the raw rate.",
-                partial(clicks.smoothing, self.ads, self.better),
+                clicks.smoothing(self.ads, self.better),
             ),
         }
 

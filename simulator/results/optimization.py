@@ -69,7 +69,7 @@ class Optimization(Results):
             tables["by_bid"] = self.by_bid
         if "keyword_bids" in self.plans:
             tables["keyword_bids"] = self._keyword_bids()
-        return tables | self.editor_bids
+        return {**tables, **self.editor_bids}
 
     def _keyword_bids(self) -> pd.DataFrame:
         """A row for each keyword in each set of exact bids."""
@@ -99,6 +99,7 @@ class Optimization(Results):
             | facts
             | {kind: asdict(plan) for kind, plan in self.plans.items()}
             | {"other_budgets": others}
+            | self._overview().conclusions()
         )
 
     def __repr__(self) -> str:
@@ -209,7 +210,7 @@ class Optimization(Results):
                 f"{self.advice.goal.title()} against bid",
                 "With one bid on every keyword. Where the spend would pass the budget, ads stop "
                 "early, so a higher bid then buys fewer clicks.",
-                partial(advice.by_bid, self.by_bid, self.advice, self.budget),
+                advice.by_bid(self.by_bid, self.advice, self.budget),
             )
         section = "The most clicks for a budget" * bool(charts)
         return charts | {
@@ -217,13 +218,13 @@ class Optimization(Results):
                 "The landscape",
                 "Each point is one bid on all queries. Splitting the day between two bids reaches "
                 "any point on the hull.",
-                partial(budgets.landscape, self.landscape, self.budget, self.two_bid, what),
+                budgets.landscape(self.landscape, self.budget, self.two_bid, what),
                 section,
             ),
             "budgets": Chart(
                 f"{what} against budget",
                 f"{guarantee} 1 − 1/e of the bound, the dotted line.",
-                partial(budgets.curves, self.curves, self.budget, what),
+                budgets.curves(self.curves, self.budget, what),
                 section,
             ),
         }

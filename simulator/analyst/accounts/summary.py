@@ -44,7 +44,7 @@ class AccountImport(Displayable):
 
     def to_dict(self) -> dict[str, Any]:
         forecasts = [{"factor": factor, **asdict(own)} for factor, own in self.forecasts.items()]
-        return without_nan(asdict(self) | {"forecasts": forecasts})
+        return without_nan(asdict(self) | {"forecasts": forecasts} | self._overview().conclusions())
 
     def _overview(self) -> Overview:
         shown = "" if self.impressions is None else f"{self.impressions:,.0f} impressions, "

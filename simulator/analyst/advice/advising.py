@@ -98,7 +98,7 @@ def advise(
         assumptions=list(origin.assumptions) if origin else [],
         ranges=spread.covers,
         guessed_prices=bool(origin and origin.guessed_prices),
-        budget_worth_spending=unlimited and unlimited.spend,
+        budget_worth_spending=unlimited.spend if unlimited else None,
         extra_click=_extra_click(curve, aim, bid),
         unlimited=unlimited,
         part_day=option(aim, eager) if hurries else None,

@@ -106,7 +106,7 @@ def _simulate(settings: Scenario, advertiser: str | None, progress: Progress | N
         keywords if isinstance(keywords, dict) else dict.fromkeys(keywords, np.inf),
         settings.match,
         origin,
-        origin and origin.currency,
+        origin.currency if origin else None,
         replay=partial(_replay, day, number),
     )
     return (

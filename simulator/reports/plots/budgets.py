@@ -1,23 +1,24 @@
 """Figures of budget optimisation."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from ....agents.budgeting import BidPlan
 from ....mechanisms.arrays import ratio, thinned
 from ..wording import PLANS
 from . import style
+from .layout import Layout
 
 _MOST_POINTS = 1500
 _MOST_LABELS = 12
 _GUARANTEE = 1 - 1 / np.e
 
 
-def landscape(table: pd.DataFrame, budget: float, best: BidPlan, what: str) -> Figure:
+def landscape(table: pd.DataFrame, budget: float, best: BidPlan, what: str) -> Layout:
     """A large landscape is cut to the part around the budget."""
-    figure, (by_cost, by_bid) = style.panels(2)
     corners = table[table["on_hull"]].sort_values("cost", kind="stable")
     few = len(table) <= _MOST_LABELS
     if not few:
@@ -28,56 +29,61 @@ def landscape(table: pd.DataFrame, budget: float, best: BidPlan, what: str) -> F
         part.iloc[thinned(np.arange(len(part)), _MOST_POINTS)] for part in (table, corners)
     )
     cost, clicks = table["cost"], table["weighted_clicks"]
-    shown = {
-        "One bid": by_cost.plot(cost, clicks, "o", ms=5 if few else 2, color=style.colour(0))[0],
-        "Hull": by_cost.plot(
-            corners["cost"], corners["weighted_clicks"], color=style.colour(1), lw=1.2
-        )[0],
-        "Budget": by_cost.axvline(budget, color=style.GREY, lw=0.8, ls="--"),
-        "Best mix": by_cost.plot(best.spend, best.weighted_clicks, "*", ms=11, color="black")[0],
-    }
-    for row in table[1:].to_dict("records") if few else ():
-        spot = row["cost"], row["weighted_clicks"]
-        by_cost.annotate(
-            f"{row['bid']:.3g}", spot, xytext=(4, -11), textcoords="offset points", size=8
-        )
-    by_cost.set_xlim(right=1.08 * max(cost.max(), budget) or 1)
-    bids = np.append(table["bid"], 1.1 * table["bid"].max())
-    by_bid.step(bids, np.append(clicks, clicks.iloc[-1]), where="post", color=style.colour(0))
-    _finish(by_cost, f"{what} against cost" + ", with each bid" * few, "Cost a day")
-    _finish(by_bid, f"{what} against bid", "Bid")
-    by_cost.set_ylim(by_bid.get_ylim())
-    style.legend(figure, list(shown.values()), list(shown))
-    return figure
+
+    def by_cost(panel: Axes) -> None:
+        hull = corners["cost"], corners["weighted_clicks"]
+        mix = best.spend, best.weighted_clicks
+        shown = {
+            "One bid": panel.plot(cost, clicks, "o", ms=5 if few else 2, color=style.colour(0))[0],
+            "Hull": panel.plot(*hull, color=style.colour(1), lw=1.2)[0],
+            "Budget": panel.axvline(budget, color=style.GREY, lw=0.8, ls="--"),
+            "Best mix": panel.plot(*mix, "*", ms=11, color=style.ink())[0],
+        }
+        for row in table[1:].to_dict("records") if few else ():
+            spot = row["cost"], row["weighted_clicks"]
+            panel.annotate(
+                f"{row['bid']:.3g}", spot, xytext=(4, -11), textcoords="offset points", size=8
+            )
+        panel.set_xlim(right=1.08 * max(cost.max(), budget) or 1)
+        _finish(panel, f"{what} against cost" + ", with each bid" * few, "Cost a day")
+        panel.set_ylim(0, 1.08 * clicks.max() or 1)
+        style.key(panel, shown)
+
+    def by_bid(panel: Axes) -> None:
+        bids = np.append(table["bid"], 1.1 * table["bid"].max())
+        panel.step(bids, np.append(clicks, clicks.iloc[-1]), where="post", color=style.colour(0))
+        _finish(panel, f"{what} against bid", "Bid")
+
+    return Layout({"by-cost": by_cost, "by-bid": by_bid})
 
 
-def curves(table: pd.DataFrame, budget: float, what: str) -> Figure:
-    figure, (absolute, relative) = style.panels(2)
+def curves(table: pd.DataFrame, budget: float, what: str) -> Layout:
     table = table[
         table["budget"] <= 1.1 * max(budget, table["budget"].iloc[table["two_bid"].argmax()])
     ]
     kinds = ("query_bound", "two_bid", "single_bid", "deterministic")
-    bound = table["query_bound"].to_numpy()
-    for panel, scale in ((absolute, 1), (relative, bound)):
+    budgets, bound = table["budget"], table["query_bound"].to_numpy()
+
+    def draw(is_share: bool, panel: Axes) -> None:
+        scale = bound if is_share else 1
         # Thinner lines lie on thicker ones, so that those that coincide all show.
-        lines = [
-            panel.plot(
-                table["budget"],
+        shown = {
+            PLANS[kind]: panel.plot(
+                budgets,
                 ratio(table[kind].to_numpy(), scale),
                 color=style.colour(n),
                 lw=3.4 - 0.8 * n,
             )[0]
             for n, kind in enumerate(kinds)
-        ]
-        lines += panel.plot(
-            table["budget"], ratio(_GUARANTEE * bound, scale), ":", color="black", lw=1
-        )
-        lines.append(panel.axvline(budget, color=style.GREY, lw=0.8, ls="--"))
-    _finish(absolute, what, "Budget a day")
-    _finish(relative, "As a share of the bound", "Budget a day")
-    style.numbers(relative.yaxis, is_share=True)
-    style.legend(figure, lines, [*(PLANS[kind] for kind in kinds), "1 − 1/e", "Budget"])
-    return figure
+        }
+        guarantee = ratio(_GUARANTEE * bound, scale)
+        (shown["1 − 1/e"],) = panel.plot(budgets, guarantee, ":", color=style.ink(), lw=1)
+        shown["Budget"] = panel.axvline(budget, color=style.GREY, lw=0.8, ls="--")
+        _finish(panel, "As a share of the bound" if is_share else what, "Budget a day")
+        style.numbers(panel.yaxis, is_share)
+        style.key(panel, shown)
+
+    return Layout({"budgets": partial(draw, False), "of-bound": partial(draw, True)})
 
 
 def _finish(panel: Axes, heading: str, along: str) -> None:
