@@ -25,7 +25,7 @@ from ..results.optimization import Optimization
 from .advice import editor
 from .advice.advising import advise
 from .advice.bidder import Bidder, LandscapeSource, open_bidder
-from .advice.curve import round_up
+from .advice.curve import at_whole_bids, round_up
 
 _CURVE_POINTS = 200
 _OTHER_BUDGETS = (0.5, 1, 1.5, 2, 4)
@@ -92,7 +92,8 @@ def optimize(
     whole = bidder.landscape
     if weights is not None:
         whole = landscapes.with_weights(whole, weights, options)
-    allowed = whole if max_bid is None else whole.up_to(max_bid)
+    most = np.inf if max_bid is None else max_bid
+    allowed = whole if max_bid is None else whole.up_to(most)
 
     optimizer = Optimizer(allowed)
     kinds = ("deterministic", "single_bid", "two_bid", "query_bound")
@@ -106,9 +107,9 @@ def optimize(
     if value is None and not weighted:
         value = bidder.value
         assumed.append(bidder.origin.value_from if bidder.origin else None)
-    advice, by_bid = advise(bidder, whole, budget, value, max_bid)
+    advice, by_bid = advise(bidder, whole, budget, value, most)
     advice = replace(advice, assumptions=[*filter(None, assumed), *advice.assumptions])
-    exported = _for_the_editor(bidder, advice, max_bid)
+    exported = _for_the_editor(bidder, advice, most)
     if exact or given_bids:
         graph, by_query = _graph(bidder, keywords, given_bids, options)
         if given_bids:
@@ -116,9 +117,9 @@ def optimize(
         if exact:
             from .advice.solving import exact_plans  # only now, as SciPy's solvers load slowly
 
-            best, entered = exact_plans(
-                allowed, graph, budget, decimals_of(bidder.currency), max_bid
-            )
+            decimals = decimals_of(bidder.currency)
+            fewer = at_whole_bids(whole, decimals).up_to(most) if bidder.account else allowed
+            best, entered = exact_plans(fewer, graph, budget, decimals, most)
             plans |= best
             advice = replace(advice, exact={"clicks": entered.clicks, "spend": entered.spend})
             exported["editor_exact_bids"] = editor.exact_bids(bidder, entered.bids[0], by_query)
@@ -162,7 +163,7 @@ def _budget(bidder: Bidder, given: float | None) -> tuple[float, list[str | None
     return float(round_up(spend, decimals_of(bidder.currency))), [said]
 
 
-def _for_the_editor(bidder: Bidder, advice: Advice, most: float | None) -> dict[str, pd.DataFrame]:
+def _for_the_editor(bidder: Bidder, advice: Advice, most: float) -> dict[str, pd.DataFrame]:
     tables = {"editor_bids": editor.one_bid(bidder, advice.bid)} if advice.bid else {}
     if bidder.account and advice.scaled and advice.scaled.factor:
         factor = advice.scaled.factor

@@ -54,6 +54,8 @@ class Advice(Option):
     reported: dict[str, float] | None = None  # `clicks` and `spend` a day
     near_today: float | None = None  # the share of clicks whose bid moves by no more than `TESTED`
     paused: float | None = None  # the share of clicks from keywords that are paused now
+    # Conversions a click where the bid goes "lower" and "higher", and the "p" of their difference.
+    converting: dict[str, float] | None = None
     # With `exact`:
     exact: dict[str, float] | None = None  # the `clicks` and `spend` of the bids as exported
 

@@ -21,6 +21,7 @@ _ALIKE = (
     "Clicks are worth the same on every keyword. If you bid more where they are worth more, scale "
     "today's bids instead of making them all alike."
 )
+_BY_CHANCE = 0.05
 _CLOSE = 0.05
 _MOST_REGRET = 0.1
 _MOST_CLICKS = 0.5
@@ -56,7 +57,13 @@ def _against_today(advice: Advice) -> str:
     if today.profit is not None:
         theirs = f"a profit of {money(rounded(today.profit), advice.currency)}"
     if low > 0:
-        return f"Today's bids get {theirs}, so you gain {span((low, high))}."
+        gain = f"Today's bids get {theirs}, so you gain {span((low, high))}"
+        differ = advice.converting and advice.converting["p"] < _BY_CHANCE
+        return (
+            gain
+            + ", but only if all clicks are worth the same, which is in doubt" * bool(differ)
+            + "."
+        )
     if high < 0:
         return f"Today's bids get more, {theirs}: keep them if your budget allows."
     return f"There is no clear difference from today's bids, which get {theirs}."
@@ -88,6 +95,13 @@ def checks(advice: Advice) -> list[Check]:
         found.append(_replay(advice.replayed))
     if advice.today and advice.reported and advice.near_today is not None:
         found += _of_an_account(advice, advice.today, advice.reported, advice.near_today)
+    if rates := advice.converting:
+        seen = (
+            f"{rates['lower']:.1%} of clicks convert where the bid would fall, and "
+            f"{rates['higher']:.1%} where it would rise."
+        )
+        remedy = "That is more than chance. Import the two sets of keywords apart."
+        found.append(Check("Clicks are worth the same", rates["p"] >= _BY_CHANCE, seen, remedy))
     return found
 
 

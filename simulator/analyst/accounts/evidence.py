@@ -40,7 +40,7 @@ def mend(account: Account, keywords: pd.DataFrame) -> Mended:
             "nothing of prices. Download a longer period."
         )
     _mend_impressions(table, account, said)
-    _mend_bids(table, said)
+    _mend_bids(table, account.noun, said)
     _mend_shares(table, account, said)
     lost = _lost_to_budget(table, account)
     table["is_keyword"] = account.noun == "keyword"
@@ -92,7 +92,7 @@ def _mend_impressions(table: pd.DataFrame, account: Account, said: list[str]) ->
     table["impressions"] = np.fmax(table["impressions"], np.maximum(table["clicks"], paid))
 
 
-def _mend_bids(table: pd.DataFrame, said: list[str]) -> None:
+def _mend_bids(table: pd.DataFrame, noun: str, said: list[str]) -> None:
     price = ratio(table["cost"].to_numpy(), table["clicks"].to_numpy())
     placeholder = table["bid"].isin(table["bid"][table["bid"] < _PLACEHOLDER * price].unique())
     placeholder &= ~(table["bid"] >= _PLACEHOLDER * price)
@@ -107,7 +107,7 @@ def _mend_bids(table: pd.DataFrame, said: list[str]) -> None:
     for reason, rows in reasons.items():
         if number := int((rows & (table["impressions"] > 0)).sum()):
             said.append(
-                f"On {count(number, 'keyword')}, {reason}. A click there is taken to cost "
+                f"On {count(number, noun)}, {reason}. A click there is taken to cost "
                 f"{USUAL_PRICE_TO_BID:.0%} of the real bid."
             )
 
@@ -134,7 +134,7 @@ def _mend_shares(table: pd.DataFrame, account: Account, said: list[str]) -> None
         table.loc[missing, name] = usual
         if usual >= 0 and (number := int((missing & (table["impressions"] > 0)).sum())):
             said.append(
-                f"The account's {what}, {usual:.0%}, stands in on {count(number, 'keyword')}."
+                f"The account's {what}, {usual:.0%}, stands in on {count(number, account.noun)}."
             )
     if whole > 0:
         _agree_with_total(table, shown / whole)

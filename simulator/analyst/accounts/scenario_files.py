@@ -24,7 +24,7 @@ ACCOUNT = "account.parquet"
 FILES = (ACCOUNT, "queries.csv", "advertisers.csv", "scenario.toml")
 
 _KEPT = [
-    *(*NAMES, "status", "is_keyword", "group", "impressions", "clicks", "cost"),
+    *(*NAMES, "status", "is_keyword", "group", "impressions", "clicks", "cost", "conversions"),
     *("entered", "bid", "share", "rough", "top", "first"),
 ]
 _TAG = re.compile(r"\bkw(\d+)\b")

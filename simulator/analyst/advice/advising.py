@@ -71,10 +71,9 @@ def advise(
     landscape: Landscape,
     budget: float,
     value: float | None,
-    max_bid: float | None,
+    most: float,
 ) -> tuple[Advice, pd.DataFrame]:
     """With a table of what each bid gets. `landscape` is the bidder's, with any weights."""
-    most = np.inf if max_bid is None else max_bid
     aim = Aim(budget, value, bidder.week, decimals_of(bidder.currency), most)
     curve, account, origin = Curve.of(landscape), bidder.account, bidder.origin
     spread = account.spread if account else BY_ASSUMPTIONS if origin else BY_CHANCE
@@ -134,7 +133,8 @@ def _beside_today(
     if account.knows_bids:
         bids = np.minimum(np.outer(_FACTORS, account.bid).round(aim.decimals), aim.most)
         days = np.transpose([_totals(landscape, each) for each in bids])
-        best = aim.choose(days, all_day=bool((share_of_day(days[1], aim.budget) == 1).any()))
+        roomy = replace(aim, budget=aim.budget * (1 + _WORTH_A_MENTION))  # for rounded bids
+        best = roomy.choose(days, all_day=bool(days[1].min() <= roomy.budget))
         markets = aim.within_budget(account.around_today(days[:, best], _FACTORS[best]))
         lasts = float(share_of_day(days[1, best], aim.budget))
         scaled = aim.option(markets, today, factor=float(_FACTORS[best]), day_share=lasts)
@@ -144,6 +144,7 @@ def _beside_today(
         today=aim.option(today, None, bid=mean_bid if account.knows_bids else None, factor=1.0),
         scaled=scaled,
         reported=dict(zip(("clicks", "spend"), account.daily.tolist(), strict=True)),
+        converting=account.converting(advice.bid),
         paused=account.paused,
         near_today=float(ratio(clicks @ near, clicks.sum(), 0.0)),
     )

@@ -35,12 +35,10 @@ def one_bid(bidder: Bidder, bid: float) -> pd.DataFrame:
     return _of_keywords(bidder, dict(zip(caps, bids, strict=True)), bidder.match)
 
 
-def scaled_bids(
-    bidder: Bidder, account: Standing, factor: float, most: float | None
-) -> pd.DataFrame:
+def scaled_bids(bidder: Bidder, account: Standing, factor: float, most: float) -> pd.DataFrame:
     edited = account.by_keyword(account.bid / account.markets[0].bid[account.group], 1.0)
     bids = factor * edited * account.keywords["entered"].to_numpy()
-    return _of_account(bidder, np.minimum(bids, np.inf if most is None else most))
+    return _of_account(bidder, np.minimum(bids, most))
 
 
 def exact_bids(bidder: Bidder, bids: Mapping[str, float], by_query: bool) -> pd.DataFrame:

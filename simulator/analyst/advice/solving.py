@@ -15,7 +15,7 @@ _STDOUT = 1
 
 
 def exact_plans(
-    landscape: Landscape, graph: Graph, budget: float, decimals: int, most: float | None
+    landscape: Landscape, graph: Graph, budget: float, decimals: int, most: float
 ) -> tuple[dict[str, BidPlan], BidPlan]:
     """The two released plans, and the best all-day bids in the currency's smallest unit."""
     with _silence():
@@ -24,12 +24,10 @@ def exact_plans(
         plans = {"keyword_bids": best, "keyword_mix": program.best_mix(budget)}
         bids = {keyword: float(round_up(bid, decimals)) for keyword, bid in best.bids[0].items()}
         entered = evaluate(landscape, graph, bids)
-        too_high = most is not None and max(bids.values(), default=0) > most
+        too_high = max(bids.values(), default=0) > most
         if too_high or entered.spend > budget * (1 + 1e-9):
-            whole = at_whole_bids(landscape, decimals)
-            entered = KeywordProgram(whole if most is None else whole.up_to(most), graph).best_bids(
-                budget
-            )
+            whole = at_whole_bids(landscape, decimals).up_to(most)
+            entered = KeywordProgram(whole, graph).best_bids(budget)
     return plans, entered
 
 

@@ -5,9 +5,10 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from scipy.special import chdtrc
 
 from ....agents.landscape import Landscape
-from ....mechanisms.arrays import Floats, Integers
+from ....mechanisms.arrays import Floats, Integers, ratio
 from ....mechanisms.errors import InputError
 from ....scenarios.keys.origin import Origin
 from ....scenarios.tables.accounts.keywords import PAUSED
@@ -16,6 +17,8 @@ from ..accounts.markets import MARKETS, Market, central_market, other_markets
 from ..accounts.scenario_files import group_names, groups_of, read_account
 from .curve import Curve, merged
 from .spread import Spread, around
+
+_FEWEST_CONVERSIONS = 3
 
 
 @dataclass(frozen=True)
@@ -78,6 +81,19 @@ class Standing:
         keywords = self.keywords
         kept = (keywords["status"] == PAUSED) & keywords["group"].isin(self.group)
         return float(keywords["clicks"][kept].sum() / keywords["clicks"].sum())
+
+    def converting(self, bid: float) -> dict[str, float] | None:
+        """Conversions a click where this bid is "lower" and "higher" than today's, and the `p` of
+        so large a difference by chance. None if the report has too few conversions to tell.
+        """
+        today, figures = self.by_keyword(self.bid, np.nan), self.keywords[["clicks", "conversions"]]
+        clicks, won = np.transpose([figures[own].sum() for own in (today > bid, today <= bid)])
+        expected = won.sum() * ratio(clicks, clicks.sum(), 0.0)
+        if expected.min() < _FEWEST_CONVERSIONS:
+            return None
+        lower, higher = (won / clicks).tolist()
+        p = float(chdtrc(1, ((won - expected) ** 2 / expected).sum()))
+        return {"lower": lower, "higher": higher, "p": p}
 
     def by_keyword(self, by_query: Floats, unshown: float) -> Floats:
         """A figure for each of the report's keywords. NaN for one that has left the scenario."""

@@ -281,3 +281,18 @@ def test_the_advice_on_a_real_export_earns_nearly_the_best_profit(budget):
     ]
     assert advice.profit == approx(profits[0])
     assert profits[0] >= 0.97 * max(profits)
+
+
+@pytest.mark.parametrize(("conversions", "passed"), [(22, True), (60, False)])
+def test_one_bid_is_doubted_where_dear_clicks_convert_better(conversions, passed):
+    rows = f"dear,3,9000,400,900,{conversions}\ncheap,0.5,9000,400,160,20\n"
+    import_account(saved(f"Keyword,Max. CPC,Impr.,Clicks,Cost,Conversions\n{rows}"), "m", days=10)
+    checks = {own["name"]: own["passed"] for own in optimize("m").to_dict()["checks"]}
+    assert checks["Clicks are worth the same"] == passed
+
+
+def test_todays_bids_are_among_the_scaled_ones():
+    import_account(
+        saved("Keyword,Max. CPC,Impr.,Clicks,Cost\na,1,900,99,70\nb,1,900,9,9.7\n"), "m", days=1
+    )
+    assert optimize("m").advice.scaled.factor == 1
