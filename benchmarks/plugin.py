@@ -22,7 +22,7 @@ def main():
     ratios = {}
     for engine in ("sampled", "expected"):
         runs = {
-            kind.__name__: partial(run, "retail", {"engine": engine, "mechanism.kind": kind})
+            kind.__name__: partial(run, "retail-naive", {"engine": engine, "mechanism.kind": kind})
             for kind in (GSP, PlainGSP)
         }
         built_in, plain = (action() for action in runs.values())

@@ -11,9 +11,9 @@ from slotmarket.simulator import MarketModel, run
 from slotmarket.simulator.market.model import backstage
 
 RUNS = {
-    **{f"retail, {kind}": ("retail", {"mechanism.kind": kind}) for kind in MECHANISMS},
-    "retail, throttled": ("retail", {"mechanism.pacing": "throttle"}),
-    "retail, expected, 300 days": ("retail", {"engine": "expected", "days": 300}),
+    **{f"retail, {kind}": ("retail-naive", {"mechanism.kind": kind}) for kind in MECHANISMS},
+    "retail, throttled": ("retail-naive", {"mechanism.pacing": "throttle"}),
+    "retail, expected, 300 days": ("retail-naive", {"engine": "expected", "days": 300}),
     "reference market, 20 days": (REFERENCE, {"days": 20}),
     "reference market, expected": (REFERENCE, {"days": 40, "engine": "expected"}),
 }

@@ -16,12 +16,13 @@ from ...scenarios.keys.problems import given_already, warn
 from ...scenarios.loading import Source, load_scenario
 from ...scenarios.overrides import grouped
 from ...scenarios.reading.inputs import remembers_inputs
-from ..reports.wording import MEASURES
+from ..reports.wording import MEASURES, platform_measures
 from ..results.base import outputs_of
 from ..results.comparison import Comparison
 from ..results.folder import Folder
-from ..results.result import TABLES
+from ..results.platforms import tables_of_a_run
 from ..results.workspace import fingerprint
+from ..whatif.cost import warn_of_slow_regret
 from .breakdowns import Breakdown, leaders, paired_tables
 from .intervals import paired_summary
 from .jobs import Failed, Finished, Job, in_one_unit
@@ -75,6 +76,7 @@ def compare(
             said += caveats(arm, population)
     for caveat in dict.fromkeys(said):
         warn(caveat)
+    warn_of_slow_regret(settings, population, len(sizes) * seeds)
     if not sizes:
         raise InputError(f"{settings.name}: {next(iter(skipped.values()))}")
 
@@ -122,7 +124,8 @@ def compare(
             scenario=settings.to_dict(),
             warmup=warmup,
             summary=paired_summary(
-                in_one_unit(table), [name for name in MEASURES if name in table]
+                in_one_unit(table),
+                [name for name in MEASURES | platform_measures(table) if name in table],
             ),
             runs=table,
             days=pd.concat(days, ignore_index=True),
@@ -134,5 +137,6 @@ def compare(
 
     request = {"the arms": {name: fingerprint(arm) for name, arm in arms.items()}}
     wanted = fingerprint(settings, seeds=seeds, warmup=warmup, **request)
-    arm_tables = [f"arm{place + 1}_{name}" for place in range(len(sizes)) for name in TABLES]
+    tables = tables_of_a_run(*arms.values())
+    arm_tables = [f"arm{place + 1}_{name}" for place in range(len(sizes)) for name in tables]
     return runner.complete(jobs, sizes, wanted, outputs_of(Comparison, arm_tables), gather)

@@ -18,12 +18,13 @@ from ...scenarios.keys.schema import Scenario
 from ...scenarios.loading import Source, load_scenario
 from ...scenarios.overrides import grouped
 from ...scenarios.reading.inputs import remembers_inputs
-from ..reports.wording import MEASURES, OWN_MEASURES
+from ..reports.wording import MEASURES, OWN_MEASURES, platform_measures
 from ..results.base import outputs_of
 from ..results.folder import Folder
 from ..results.groups import SUMS
 from ..results.sweep import Sweep
 from ..results.workspace import fingerprint
+from ..whatif.cost import warn_of_slow_regret
 from .intervals import mean_and_interval, paired_columns
 from .jobs import Failed, Finished, Job, in_one_unit
 from .reserves import reserve_search
@@ -92,6 +93,7 @@ def sweep(
     largest = max(jobs, key=lambda job: check_generated(job.settings))
     population = populate(largest.settings, largest.log)
     check_history(largest.settings, len(population.advertisers))
+    warn_of_slow_regret(largest.settings, population, len(jobs))
     if advertiser is not None and advertiser not in population.names:
         raise unknown_advertiser(settings.name, advertiser, population.names)
 
@@ -161,7 +163,7 @@ def _point(settings: Scenario, values: Mapping[str, Any]) -> Scenario:
 
 
 def _summary(runs: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
-    measures = [name for name in MEASURES | OWN_MEASURES if name in runs]
+    measures = [name for name in MEASURES | OWN_MEASURES | platform_measures(runs) if name in runs]
     records = [
         (*point, measure, *mean_and_interval(samples), len(rows))
         for point, rows in runs.groupby(keys, sort=False)

@@ -10,10 +10,10 @@ import pandas as pd
 from ...agents.utility import ANY_UNIT
 from ..reports.overview import Table
 from ..reports.wording import (
-    MEASURES,
     NEAR_EQUILIBRIUM,
     VERDICTS,
     Measure,
+    measure_named,
     percent,
     signed,
     with_margins,
@@ -32,20 +32,20 @@ def market_table(summary: pd.DataFrame, runs: pd.DataFrame) -> Table:
     measures = {str(name): rows for name, rows in summary.groupby("measure", sort=False)}
     shown = [name for name in measures if name not in _LAST] + [n for n in _LAST if n in measures]
     shown = [name for name in shown if measures[name]["mean"].notna().any()]
-    rows = [[MEASURES[name].label, *_cells(name, measures[name], arms)] for name in shown]
+    rows = [[measure_named(name).label, *_cells(name, measures[name], arms)] for name in shown]
     rows.append(["Verdict", *map(verdicts, arms.values())])
     note = f"Under each mean is its difference from {next(iter(arms))}, seed by seed"
     note += ", ± the 95% interval." if runs["seed"].nunique() > 1 else "."
     note += " Shares differ in percentage points (pt), and ≥ marks a lower bound."
-    meanings = {MEASURES[name].label: MEASURES[name].meaning for name in shown}
+    meanings = {measure_named(name).label: measure_named(name).meaning for name in shown}
     meanings["Verdict"] = verdict_meanings(runs["verdict"])
     return Table("The market, a day", ["", *map(str, arms)], rows, note, meanings=meanings)
 
 
 def _cells(name: str, rows: pd.DataFrame, arms: Mapping[Any, pd.DataFrame]) -> list[str]:
     if name not in _LAST:
-        return paired_cells(MEASURES[name], rows)
-    cells = MEASURES[name].show_all(rows["mean"])
+        return paired_cells(measure_named(name), rows)
+    cells = measure_named(name).show_all(rows["mean"])
     if name != "regret":
         return cells
     units = {unit for own in arms.values() for unit in own["regret_unit"] if unit}

@@ -5,13 +5,12 @@ from typing import Any
 
 import pandas as pd
 
-from ...mechanisms.arrays import ratio
 from ...scenarios.keys.changes import change_days
-from ..equilibrium.verdict import NEAR_EQUILIBRIUM
 from ..reports import wording
 from ..reports.overview import Check, Overview, Table
 from ..reports.trends import Trends
 from ..reports.wording import MEASURES, amount, count, day_range, percent
+from .checks import setting
 from .result import Result
 from .run_overview import event_facts, mean_day, strategies
 
@@ -23,8 +22,13 @@ Days = tuple[int, int]
 
 
 def describe_platforms(
-    whole: Result, platforms: pd.DataFrame, by_platform: Mapping[str, Result], trends: Trends
+    whole: Result,
+    usual: Overview,
+    platforms: pd.DataFrame,
+    by_platform: Mapping[str, Result],
+    trends: Trends,
 ) -> Overview:
+    """`usual` describes all platforms as one market. Its first table is replaced."""
     scenario, late = whole.scenario, trends.late_days
     size = (
         f"{count(len(whole.roster), 'advertiser')}, {whole.days['searches'].mean():,.0f} searches"
@@ -35,11 +39,13 @@ def describe_platforms(
         ("Assumes", f"{strategies(whole.roster)} bidding, {common}"),
         *((name, _rules(own.scenario)) for name, own in by_platform.items()),
         *event_facts(scenario),
-        ("Chance", "This is one run, with no intervals. `compare` and `sweep` repeat it on seeds."),
+        ("Verdict", f"{whole.equilibrium}. {whole.equilibrium.reason}"),
+        ("Chance", "This is one run, with no intervals. A comparison or a sweep gives them."),
     ]
     tables = [_platform_table(whole, platforms, by_platform, late), _placing(by_platform, trends)]
     finding = _finding(platforms, change_days(scenario["events"], len(whole.days)), late)
-    checks = _checks(whole, platforms, late)
+    checks = [*usual.checks, *_budgets_settled(platforms, late)]
+    tables += usual.tables[1:]
     return Overview(scenario["name"], scenario["question"], facts, tables, finding, checks)
 
 
@@ -54,9 +60,7 @@ def _means(platforms: pd.DataFrame, days: Days) -> pd.DataFrame:
     """By platform: daily means, and each as a share of all platforms'."""
     own = platforms[platforms["day"].between(*days)].groupby("platform", sort=False)
     means = own[["searches", "budget", "revenue"]].mean()
-    return means.assign(
-        **{f"{name}_share": ratio(means[name], means[name].sum()) for name in means}
-    )
+    return means.join((means / means.sum()).add_suffix("_share"))
 
 
 def _finding(platforms: pd.DataFrame, changes: list[int], late: Days) -> str:
@@ -66,7 +70,7 @@ def _finding(platforms: pd.DataFrame, changes: list[int], late: Days) -> str:
     since, changed = [1, *changes][-2:]
     before = _means(platforms, ((since + changed) // 2, changed - 1))
     moved = (now["budget_share"] - before["budget_share"]).fillna(0.0)
-    loser, winner = moved.idxmin(), moved.idxmax()
+    loser, winner = str(moved.idxmin()), str(moved.idxmax())
     if moved[loser] > -_STILL:
         return f"The change on day {changed} moved almost no budget. {_standing(now, late)}"
 
@@ -82,7 +86,7 @@ def _finding(platforms: pd.DataFrame, changes: list[int], late: Days) -> str:
 
 def _standing(now: pd.DataFrame, late: Days) -> str:
     """Of the platform that earns most for each search."""
-    name = (now["revenue"] / now["searches"]).fillna(0.0).idxmax()
+    name = str((now["revenue"] / now["searches"]).fillna(0.0).idxmax())
     searches, budget, revenue = (
         now[f"{column}_share"][name] for column in ("searches", "budget", "revenue")
     )
@@ -128,22 +132,13 @@ def _placing(by_platform: Mapping[str, Result], trends: Trends) -> Table:
     return Table(f"{who}: spend, of the budget placed", ["", *by_platform], rows)
 
 
-def _checks(whole: Result, platforms: pd.DataFrame, late: Days) -> list[Check]:
-    found, (first, last) = whole.equilibrium, late
-    settled = found.verdict != "drifting"
-    checks = [Check("Bids had settled", settled, found.reason, "Use more days.")]
-    if last > first and platforms["budget"].any():
-        halves = (first, (first + last) // 2), ((first + last) // 2 + 1, last)
-        early, later = (_means(platforms, days)["budget_share"] for days in halves)
-        moved = float((later - early).abs().sum() / 2)
-        seen = (
-            f"{percent(moved)} of them changed platform between the halves of {day_range(*late)}."
-        )
-        checks.append(Check("Budgets had settled", moved < _STILL, seen, "Use more days."))
-    if found.gap is not None:
-        seen = f"With budgets as placed, better bids would have gained them {percent(found.gap)}."
-        remedy = 'Try strategy = "no-regret".'
-        checks.append(
-            Check("Bidders were near their best", found.gap <= NEAR_EQUILIBRIUM, seen, remedy)
-        )
-    return checks
+def _budgets_settled(platforms: pd.DataFrame, late: Days) -> list[Check]:
+    first, last = late
+    if last == first or not platforms["budget"].any():
+        return []
+    halves = (first, (first + last) // 2), ((first + last) // 2 + 1, last)
+    early, later = (_means(platforms, days)["budget_share"] for days in halves)
+    moved = float((later - early).abs().sum() / 2)
+    seen = f"{percent(moved)} of them changed platform between the halves of {day_range(*late)}."
+    remedy = f"Run longer: {setting('days', 2 * last)}"
+    return [Check("Budgets settled", moved < _STILL, seen, remedy)]

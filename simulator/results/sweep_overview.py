@@ -22,15 +22,19 @@ _MOST_GROUPS = 6
 _ROUNDING = 1e-9
 
 
-def headlines(advertiser: str | None) -> dict[str, Measure]:
+def headlines(advertiser: str | None, summary: pd.DataFrame) -> dict[str, Measure]:
+    if not advertiser and (each := wording.platform_measures(summary["measure"].unique())):
+        return {name: own for name, own in each.items() if name.startswith(("revenue", "budget"))}
     market = ("revenue", "surplus", "welfare", "clicks", "price_per_click", "ran_out_share")
     return OWN_MEASURES if advertiser else {name: MEASURES[name] for name in market}
 
 
-def sought(advertiser: str | None) -> dict[str, str]:
+def sought(advertiser: str | None, summary: pd.DataFrame) -> dict[str, str]:
     """The measures whose best setting is named, each with the start of its sentence."""
     if advertiser:
         return {"own_clicks": f"Clicks for {advertiser} are", "own_surplus": "Its surplus is"}
+    if each := [name for name in headlines(None, summary) if name.startswith("revenue on")]:
+        return {name: f"R{name[1:]} is" for name in each[:3]}
     return {"revenue": "Revenue is", "welfare": "Welfare, or what the clicks are worth, is"}
 
 
@@ -57,7 +61,7 @@ def describe_sweep(
             f"{wording.mechanism(scenario['mechanism'])}, {bidding}, {wording.setting(scenario)}",
         ),
     ]
-    sentences = [_best(points, *pair) for pair in sought(advertiser).items()]
+    sentences = [_best(points, *pair) for pair in sought(advertiser, tables["summary"]).items()]
     shown = [_points_table(tables["summary"], keys, points, advertiser)]
     if "reserve_check" in tables:
         groups = tables["groups"]
@@ -118,7 +122,7 @@ def _checks(scenario: Mapping[str, Any], points: Points, seeds: int) -> list[Che
 def _points_table(
     summary: pd.DataFrame, keys: list[str], points: Points, advertiser: str | None
 ) -> Table:
-    shown = dict(list(headlines(advertiser).items())[: 4 if advertiser else 3])
+    shown = dict(list(headlines(advertiser, summary).items())[: 4 if advertiser else 3])
     columns = []
     for name in shown:
         own = summary[summary["measure"] == name]
@@ -126,7 +130,11 @@ def _points_table(
             wording.with_margins(amounts(own["mean"]), own["high"] - own["mean"]),
             own["mean"].max(),
         )
-        starred = (own["mean"] == best) & (best > own["mean"].min()) & (name in sought(advertiser))
+        starred = (
+            (own["mean"] == best)
+            & (best > own["mean"].min())
+            & (name in sought(advertiser, summary))
+        )
         columns.append(["* " * star + cell for star, cell in zip(starred, cells, strict=True)])
     settings = [list(map(wording.label, own[key].tolist())) for key in keys]
     rows = list(map(list, zip(*settings, *columns, map(verdicts, points.values()), strict=True)))

@@ -78,7 +78,7 @@ def test_paced_scales_every_keyword_value():
 
 def test_a_market_can_mix_strategies_with_results_by_strategy():
     mix = [{"strategy": "fixed", "share": 0.25}, {"strategy": "outbid", "share": 0.5}]
-    result = run("retail", {"days": 2, "mix": mix, "engine": "expected"})
+    result = run("retail-naive", {"days": 2, "mix": mix, "engine": "expected"})
     assert result.roster.strategy.value_counts().to_dict() == {
         "outbid": 60,
         "fixed": 30,

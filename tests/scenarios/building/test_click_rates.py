@@ -82,7 +82,7 @@ def test_a_scheduler_plans_on_the_mean_and_says_so():
 def test_generated_rates_vary_around_the_same_market():
     changes = {"days": 1, "engine": "expected", "generate.zipf": 0, "regret": "off"}
     plain, varied = (
-        run("retail", changes | {"generate.query_ctr_sigma": s}).roster for s in (0, 0.4)
+        run("retail-naive", changes | {"generate.query_ctr_sigma": s}).roster for s in (0, 0.4)
     )
     assert varied.value.equals(plain.value)
     assert (varied.highest_ctr > 2 * varied.lowest_ctr).all()

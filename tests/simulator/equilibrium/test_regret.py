@@ -77,7 +77,7 @@ def test_a_rivals_budget_makes_the_figure_a_lower_bound():
 
 
 def test_a_large_market_is_sampled_and_says_so():
-    result = run("retail", {"days": 20})
+    result = run("retail-naive", {"days": 20})
     assert 0 < len(result.regret) < len(result.roster)
     assert result.equilibrium.epsilon > 0
     assert result.equilibrium.epsilon_exact is False
@@ -106,6 +106,6 @@ def test_bidding_up_to_a_keyword_cap_to_exhaust_a_rival_is_found():
 
 
 def test_a_result_taken_early_searches_for_the_days_run_and_not_those_planned():
-    model = MarketModel(load_scenario("retail", {"days": 5000}))
+    model = MarketModel(load_scenario("retail-naive", {"days": 5000}))
     model.step()
-    assert len(model.result().regret) == len(run("retail", {"days": 1}).regret)
+    assert len(model.result().regret) == len(run("retail-naive", {"days": 1}).regret)

@@ -9,8 +9,9 @@ from pytest import approx
 from scipy import stats
 
 from slotmarket.mechanisms import PerQueryMechanism
+from slotmarket.scenarios.treatments import cells_for
 from slotmarket.simulator import InputError, experiment, load, run
-from slotmarket.simulator.experiments.lifts import lift_and_margin
+from slotmarket.simulator.experiments.lifts import lift_by_cells, lift_by_days, score_designs
 from support.folders import slotmarket
 from support.markets import one_query, separable
 from support.results import assert_same
@@ -30,7 +31,7 @@ DESIGNS = ["traffic-split", "budget-split", "switchback"]
 def lone_bidder(budget, **settings):
     mechanism = {"kind": "gsp", "reserve": 0.5}
     return one_query(
-        mechanism, separable(1), 1000, {"days": 4} | settings, bid=[2], budget=[budget]
+        mechanism, separable(1), 1000, {"days": 8} | settings, bid=[2], budget=[budget]
     )
 
 
@@ -52,7 +53,7 @@ def test_a_shared_budget_fools_the_traffic_split_and_the_report_says_so():
     assert [found["revenue"][name]["coverage"] for name in DESIGNS] == [0, 1, 1]
     assert found["trust"] == "budget-split"
     assert found["finding"].startswith("Launching the change makes no difference to revenue. Trust")
-    assert found["finding"].endswith("traffic-split (+100.0%) would mislead.")
+    assert found["finding"].endswith("Do not trust traffic-split (+100.0%).")
 
 
 def test_the_truth_is_two_plain_runs():
@@ -93,8 +94,9 @@ def test_every_design_is_exact_where_nothing_ties_the_arms_together(change):
 
 def test_with_fixed_bids_and_no_budgets_a_sampled_traffic_split_is_unbiased():
     settings = UNTIED | {"generate.seed": 1}
-    tested = experiment(SMALL, RESERVE, overrides=settings, seeds=40, designs="traffic-split")
-    exact = lifts(experiment(SMALL, RESERVE, overrides=settings | EXACT, seeds=1)).truth["revenue"]
+    change = {"mechanism": "first-price"}
+    tested = experiment(SMALL, change, overrides=settings, seeds=40, designs="traffic-split")
+    exact = lifts(experiment(SMALL, change, overrides=settings | EXACT, seeds=1)).truth["revenue"]
     read = tested.runs.query("measure == 'revenue' and design != 'truth'").lift
     assert abs(read.mean() - exact) < 3 * read.sem() < abs(exact) / 4
 
@@ -103,7 +105,6 @@ def test_with_fixed_bids_and_no_budgets_a_sampled_traffic_split_is_unbiased():
     "settings",
     [
         {},
-        {"mechanism.pacing": "throttle"},
         {"budget_rule": "cover-bid", "updates": "in-turn"},
         {"budget_rule": "soft", "strategy": "two-bid", "users": separable(1, 0.5)},
         {"learning": "greedy", "generate.conversion_beta": [2, 6]},
@@ -124,7 +125,16 @@ def test_with_no_change_each_design_is_the_plain_market(settings):
     assert totals(tested, "traffic-split").to_numpy() == approx(plain, rel=1e-6)
     assert totals(tested, "switchback").to_numpy() == approx(plain, rel=1e-9)
     if not settings.keys() & {"budget_rule", "learning"}:  # a bid and a prior are not divided
-        assert totals(tested, "budget-split").to_numpy() == approx(plain / 2, rel=1e-6)
+        assert totals(tested, "budget-split").to_numpy() == approx(plain * 6 / 8, rel=1e-6)
+
+
+def test_one_throttle_serves_both_arms_of_a_traffic_split():
+    settings = EXACT | {"strategy": "fixed", "mechanism.pacing": "throttle"}
+    tested = experiment(SMALL, NOTHING, overrides=settings, seeds=1, designs="traffic-split")
+    plain = totals(tested, "truth").revenue.to_numpy() / 2
+    assert plain[1] < 0.95 * plain[0]
+    # Each match has its own dice, so the two agree only as well as the engine's lattice does.
+    assert totals(tested, "traffic-split").revenue.to_numpy() == approx(plain, rel=0.01)
 
 
 def test_learners_in_a_traffic_split_see_both_arms():
@@ -151,7 +161,7 @@ def test_a_shared_budget_is_never_overspent_and_a_log_is_dealt_whole():
     treated = tested.days.query("design == 'traffic-split' and arm == 'treated'").searches
     assert treated.nunique() > 1
     assert treated.mean() == approx(100, abs=15)
-    assert totals(tested, "budget-split").revenue.tolist() == [20] * 6
+    assert totals(tested, "budget-split").revenue.tolist() == [60] * 6
 
 
 def test_a_switchback_treats_one_day_of_each_measured_pair():
@@ -164,25 +174,87 @@ def test_a_switchback_treats_one_day_of_each_measured_pair():
 
 def test_an_interval_is_the_paired_t_test_where_the_control_is_steady():
     treated = np.random.default_rng(0).normal(11, 1, 12)
-    lift, margin = lift_and_margin(np.array([np.full(12, 10.0), treated]), np.ones((2, 12)))
+    lift, margin = lift_by_days(np.array([np.full(12, 10.0), treated]), np.ones((2, 12)))
     wanted = stats.ttest_1samp(treated / 10 - 1, 0).confidence_interval()
     assert (lift - margin, lift + margin) == approx(tuple(wanted))
 
 
-@pytest.mark.parametrize("blocks", [None, 4])
-def test_intervals_of_a_ratio_cover_it_95_times_in_100(blocks):
+def test_an_interval_by_cells_is_the_pooled_t_test_where_the_arms_are_level():
+    control, treated = np.array([9.0, 12, 10, 9]), np.array([8.5, 11.5])
+    lift, margin = lift_by_cells([control, treated], [np.ones(4), np.ones(2)])
+    wanted = stats.ttest_ind(treated / 10, control / 10).confidence_interval()
+    assert (lift - margin, lift + margin) == approx(tuple(wanted))
+
+
+@pytest.mark.parametrize("treated_cells", [1, 3])
+def test_intervals_by_cells_cover_a_ratio_95_times_in_100(treated_cells):
     rng, held = np.random.default_rng(1), 0
     for _ in range(2000):
-        searches = rng.poisson(rng.uniform(500, 1500, 14) * [[9], [1]])
-        lift, margin = lift_and_margin(rng.poisson(searches * [[0.2], [0.3]]), searches, blocks)
+        searches = np.split(rng.poisson(5000, 6), [-treated_cells])
+        clicks = [rng.poisson(own * rate) for own, rate in zip(searches, (0.2, 0.3), strict=True)]
+        lift, margin = lift_by_cells(clicks, searches)
         held += abs(lift - 0.5) <= margin
     assert held / 2000 == approx(0.95, abs=0.015)
 
 
+@pytest.mark.parametrize(
+    ("share", "size", "treated"),
+    [
+        (1e-12, 1e-12, 1),
+        (0.1, 0.1, 1),
+        (1 / 6, 1 / 6, 1),
+        (0.2, 0.1, 2),
+        (0.5, 1 / 6, 3),
+        (0.9, 0.1, 5),
+    ],
+)
+def test_the_smaller_arm_of_a_budget_split_has_its_whole_share(share, size, treated):
+    assert cells_for(share) == (approx(size), [0] * (6 - treated) + [1] * treated)
+
+
+def test_intervals_by_days_cover_a_ratio_95_times_in_100():
+    rng, held = np.random.default_rng(1), 0
+    for _ in range(2000):
+        searches = rng.poisson(rng.uniform(500, 1500, 14) * [[9], [1]])
+        lift, margin = lift_by_days(rng.poisson(searches * [[0.2], [0.3]]), searches)
+        held += abs(lift - 0.5) <= margin
+    assert held / 2000 == approx(0.95, abs=0.015)
+
+
+@pytest.mark.parametrize(
+    ("held", "seeds", "bias", "trusted"),
+    [
+        *((1, 2, 0, False), (8, 10, 0, True), (7, 10, 0, False)),
+        *((170, 200, 0, False), (180, 200, 0, True)),
+        *((10, 10, 0.01, True), (10, 10, 0.03, False)),
+    ],
+)
+def test_a_design_is_trusted_if_it_holds_and_its_bias_is_small(held, seeds, bias, trusted):
+    truth = pd.DataFrame({"measure": "revenue", "design": "truth", "lift": [0.2] * seeds})
+    tests = truth.assign(design="switchback", lift=0.2 + bias, holds=np.arange(seeds) < held)
+    runs = pd.concat([truth, tests]).astype({"holds": float}).eval("low = lift - 0.2")
+    assert score_designs(runs.eval("high = lift + 0.2"), 10, True).trusted[1] == trusted
+
+
+def test_a_test_of_the_days_needed_finds_the_lift_four_times_in_five():
+    rng = np.random.default_rng(2)
+
+    def tests(days):
+        arms = (rng.poisson([[400], [408]], (2, days)) for _ in range(1000))
+        return np.array([lift_by_days(own, np.ones((2, days))) for own in arms]).T
+
+    lift, margin = tests(40)
+    read = {"design": "switchback", "lift": lift, "low": lift - margin, "high": lift + margin}
+    runs = pd.concat(map(pd.DataFrame, ({"design": "truth", "lift": [0.02] * 1000}, read)))
+    needed = score_designs(runs.assign(measure="revenue", holds=1.0), 40, True).days_needed[1]
+    lift, margin = tests(int(needed))
+    assert (lift > margin).mean() == approx(0.8, abs=0.05)
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize("strategy", ["fixed", "uniform"])
-def test_with_no_change_intervals_hold_zero_about_95_times_in_100(strategy):
-    tested = experiment(SMALL, NOTHING, overrides={"days": 40, "strategy": strategy}, seeds=200)
+def test_with_no_change_intervals_hold_zero_about_95_times_in_100():
+    learners = {"days": 40, "strategy": "trial-and-error"}  # their cells drift apart the most
+    tested = experiment(SMALL, NOTHING, overrides=learners, seeds=200)
     held = tested.summary.query("measure == 'revenue'").set_index("design").coverage
     assert held[DESIGNS].to_numpy() == approx(0.95, abs=0.046)  # three standard errors
 
@@ -262,11 +334,11 @@ def test_workers_give_the_same_tables():
     pd.testing.assert_frame_equal(here.days, there.days)
 
 
-@pytest.mark.usefixtures("project")
-def test_the_command_prints_lifts_as_json():
+def test_the_command_prints_lifts_as_json(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     command = "experiment positions --treatment mechanism.reserve=3 --share 0.2 --seeds 2 --json"
     found = json.loads(slotmarket(command).stdout)
-    assert found["revenue"]["truth"]["lift"] == approx(0.1)
-    assert found["revenue"]["traffic-split"]["lift"] == approx(0.1)
+    assert found["revenue"]["truth"]["lift"] == approx(1000 / 800 - 1, abs=1e-4)  # as under VCG
+    assert found["revenue"]["budget-split"]["lift"] == approx(0.25, abs=1e-4)
     assert load(found["out"]).share == 0.2
     assert "--treatment" in slotmarket("experiment positions --treatment 3", status=2).stderr

@@ -9,9 +9,11 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from typer.main import get_command
 
 from slotmarket.scenarios import load_scenario
 from slotmarket.simulator import InputError, MarketModel, compare, fit, load, optimize, run, sweep
+from slotmarket.simulator.cli import app
 from slotmarket.simulator.results.base import outputs_of
 from slotmarket.simulator.results.writing import contents
 from support.folders import put, slotmarket, snapshot
@@ -27,6 +29,8 @@ COMMANDS = [
     f"run {SHORT} --set engine=sampled --no-save --click-log out/clicks.parquet",
     f"compare {SHORT} -m gsp --seeds 1 --out out",
     f"sweep {SHORT} --vary mechanism.reserve=0 --seeds 1 --out out",
+    f"experiment {SHORT} --treatment mechanism.reserve=1 --seeds 1 --out out",
+    f'run {SHORT} --set platforms=[{{name="a"}}] --out out',
     "optimize landscape.csv --budget 1 --out out",
     "fit log.csv --out out",
     "import-planner planner.csv --out out",
@@ -102,6 +106,15 @@ def own_names():
     return sorted(names)
 
 
+def test_every_command_that_writes_is_tried_here():
+    writing = {
+        name
+        for name, command in get_command(app).commands.items()
+        if any({"--out", "--overwrite"} & {*flag.opts} for flag in command.params)
+    }
+    assert writing == {command.split()[0] for command in COMMANDS}
+
+
 @pytest.mark.filterwarnings("ignore:.*may still describe the earlier results")
 @pytest.mark.parametrize("seed", range(3))
 def test_no_writer_touches_a_users_files_under_slotmarkets_own_names(seed):
@@ -152,8 +165,8 @@ def test_each_file_in_the_way_is_named_before_any_work(command, monkeypatch):
 def test_the_files_of_each_kind_are_known_beforehand(folder):
     results = load(folder)
     results.save("out")
-    arms = [name for name in results.tables if name.startswith("arm")]
-    assert sorted(outputs_of(type(results), arms)) == contents(Path("out"))
+    arms = [name for name in results.tables if name.startswith(("arm", "platform"))]
+    assert {*contents(Path("out"))} <= {*outputs_of(type(results), arms)}  # some are on request
 
 
 @pytest.mark.parametrize("flag", ["", "--overwrite", "--resume"])
@@ -169,6 +182,15 @@ def test_a_users_file_under_a_hidden_name_is_met_before_any_work(name):
     with pytest.raises(InputError, match=own.parts[1]):
         run("cascade", out="out", overwrite=True, progress=pytest.fail)
     assert snapshot("out") == {own: b"mine"}
+
+
+@pytest.mark.parametrize(
+    "name", ["manifest.json", ".slotmarket.json", "incomplete/fingerprint.json"]
+)
+def test_json_that_is_nested_absurdly_is_not_ours(name):
+    put(f"out/{name}", "[" * 100_000)
+    assert Path(name).parts[0] in slotmarket(f"{COMMANDS[0]} --overwrite", status=2).stderr
+    slotmarket("export out", status=2)
 
 
 def test_a_users_file_among_the_work_stays():
@@ -260,6 +282,7 @@ def test_saved_results_remember_their_inputs_when_the_project_moves():
         load("moved/out").export("moved/fitted", overwrite=True)
 
 
+@pytest.mark.filterwarnings("ignore:.*a row for each ad shown")
 def test_a_click_log_is_not_replaced_by_the_run_that_replays_it():
     run("starter", {"days": 1}, click_log="clicks.parquet", log_share=0.01)
     replay = {"days": 1, "query_log": "clicks.parquet", "advertisers": [{"name": "me", "bid": 1}]}
