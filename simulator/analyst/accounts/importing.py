@@ -18,6 +18,7 @@ from ....scenarios.reading.inputs import inputs_so_far, remembers_inputs
 from ....scenarios.reading.tables import TableSource
 from ....scenarios.tables.accounts.keywords import PAUSED, is_of_search
 from ....scenarios.tables.accounts.reports import SUMMED
+from ...reports import wording
 from ...results.advice import TESTED
 from ...results.folder import Folder
 from ...results.forecast import Forecast, forecast_of, share_of_day
@@ -220,22 +221,27 @@ def _left_out(account: Account, listed: dict[str, float]) -> list[dict[str, Any]
 
 
 def _would_narrow(account: Account, mended: Mended) -> list[str]:
-    table = mended.keywords
-    unknown = table["clicks"][table["bid"].isna()].sum() > table["clicks"].sum() / 2
-    columns = {
-        "Max. CPC": unknown and not account.has("bid"),
-        "Search impr. share": not account.has("share"),
-        "Impr. (Top) %": not account.has("top", "top_share"),
-        "Impr. (Abs. Top) %": not account.has("first", "first_share"),
-        "Search lost IS (rank)": np.isnan(mended.lost_to_budget),
-    }
-    wanted = ", ".join(repr(name) for name, lacking in columns.items() if lacking)
+    """In the order of what they did in benchmarks/round_trip.py."""
     if account.reports[0].is_amazons:
-        return ["Add a column 'Bid' with each keyword's bid."] * bool(columns["Max. CPC"]) or [
-            "Change your bids for a week, and import that week."
-        ]
+        return ["Add a column 'Bid', with each keyword's bid."] * (not account.has("bid"))
+    narrowing = {"Max. CPC": account.has("bid"), "Search impr. share": account.has("share")}
+    correcting = {
+        "Impr. (Top) %": account.has("top", "top_share"),
+        "Impr. (Abs. Top) %": account.has("first", "first_share"),
+        "Search lost IS (rank)": not np.isnan(mended.lost_to_budget),
+    }
     first = "Add" if account.noun == "keyword" else "Download the keyword report, with"
+    advice = {
+        f"{first} {{}}: that narrows the ranges most.": narrowing,
+        "For a more accurate forecast, if no narrower, add {}.": correcting,
+    }
     return [
-        *[f"{first} these columns, the most useful first: {wanted}."] * bool(wanted),
+        *(
+            text.format(
+                wording.listed([repr(name) for name, given in columns.items() if not given])
+            )
+            for text, columns in advice.items()
+            if not all(columns.values())
+        ),
         "Google's bid simulator gives several points for each keyword. `optimize` reads its table.",
     ]

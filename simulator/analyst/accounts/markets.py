@@ -7,7 +7,8 @@ so the distance from its bid to its mean price says how wide the gaps are, and t
 positions another bid would win or lose.
 
 The report fixes no more than that. The central market takes a usual value for everything else, and
-the other markets draw it. The constants were chosen on the tuning seeds of
+the other markets draw it. Those also differ in how far rivals answer a change of bid.
+The constants were chosen on the tuning seeds of
 benchmarks/round_trip.py.
 """
 

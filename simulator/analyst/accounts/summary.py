@@ -59,7 +59,7 @@ class AccountImport(Displayable):
             ),
             ("Period", f"{self.period}: {days}" if self.period else days),
             ("Assumed", "\n".join(self.assumptions)),
-            ("To narrow", "\n".join(self.would_narrow)),
+            *[("To narrow", "\n".join(self.would_narrow))] * bool(self.would_narrow),
         ]
         columns = forecast_columns(list(self.forecasts.values()), self.currency)
         labels = ["Today's" if factor == 1 else f"× {factor:g}" for factor in self.forecasts]

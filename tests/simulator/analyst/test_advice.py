@@ -1,6 +1,7 @@
 """The bid that `optimize` advises, and the files that go with it."""
 
 import json
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -296,3 +297,14 @@ def test_todays_bids_are_among_the_scaled_ones():
         saved("Keyword,Max. CPC,Impr.,Clicks,Cost\na,1,900,99,70\nb,1,900,9,9.7\n"), "m", days=1
     )
     assert optimize("m").advice.scaled.factor == 1
+
+
+@pytest.mark.parametrize("page", ["your-own-account.md", "what-to-bid.md"])
+def test_the_manual_shows_real_output(page):
+    text = (Path(__file__).parents[3] / "docs" / page).read_text("utf-8")
+    put(*re.search(r"cat > (\S+) <<END\n(.*?)END", text, re.DOTALL).groups())
+    commands = re.findall("^slotmarket (.*)", text, re.MULTILINE)
+    printed = " ".join(word for own in commands for word in slotmarket(own).stdout.split())
+    shown = "\n".join(re.findall(r"```text\n(.*?)```", text, re.DOTALL)).split("\n\n")
+    assert [part for part in shown if " ".join(part.split()) not in printed] == []
+    assert shown[0]

@@ -46,6 +46,7 @@ def test_each_kind_of_results_is_replaced(kind):
     slotmarket(OPTIMIZE)
     left = {"scenario.toml", "click_rates.csv", "queries.csv", "advertisers.csv"}
     new = {"curves.parquet", "landscape.parquet", "manifest.json", "report.html"}
+    new |= {"by_bid.parquet", "editor_bids.parquet", "editor_bids.csv"}
     assert set(contents(Path("out"))) == new | (left if kind == "fit" else set())
 
 
