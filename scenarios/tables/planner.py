@@ -120,7 +120,6 @@ def read_export(source: TableSource, files: Files) -> Export:
     low, high, suggested = (_positive(table, column) for column in (_LOW, _HIGH, _SUGGESTED))
     table.require(~(low > high), _LOW, "is above the high range. Check the two columns.")
     kept = list(chosen.values())
-    columns = (volume, _competition(table), low, high, suggested)
     return Export(
         table.label,
         len(table),
@@ -128,7 +127,11 @@ def read_export(source: TableSource, files: Files) -> Export:
         table.ranges.get(_VOLUME, 0),
         currency_of(table, "Currency", (_LOW, _HIGH, _SUGGESTED)),
         [texts[row] for row in kept],
-        *(column[kept] for column in columns),
+        volume[kept],
+        _competition(table)[kept],
+        low[kept],
+        high[kept],
+        suggested[kept],
         period_in(table.titles[-1:], 2),
         *_variants(table, kept),
     )

@@ -58,5 +58,7 @@ def read_campaigns(report: Report, names: Collection[str]) -> Campaigns:
 def read_insights(report: Report) -> Insights:
     you = report.says("rival", "you")
     rivals = set(report.each("rival", str.casefold)[~you]) - {""}
-    own = (weighted_mean(report.shares(name), you * 1.0) for name in ("share", "top", "first"))
+    own = (
+        weighted_mean(report.shares(name), you.astype(float)) for name in ("share", "top", "first")
+    )
     return Insights(len(rivals), *own)

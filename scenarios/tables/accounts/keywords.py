@@ -59,9 +59,12 @@ def _rows(report: Report) -> pd.DataFrame:
     rows["active"] = (rows["status"] == ACTIVE) * 1.0
     for name in SUMMED:
         rows[name] = report.figures(name)
+    has_figures = rows[list(SUMMED)].notna().any(axis=1)  # unlike a footnote
     rows[["clicks", "cost"]] = rows[["clicks", "cost"]].fillna(0.0)
     if report.has("click_type"):
-        entry = rows.groupby([*NAMES[:2], "spelling", "match"], sort=False).ngroup().to_numpy()
+        entry = (
+            rows.groupby([*NAMES[:2], "spelling", "match"], sort=False).ngroup().to_numpy(np.int64)
+        )
         rows["impressions"] *= report.counts_impressions(entry)
     if not report.has("impressions"):
         rows["impressions"] = ratio(rows["clicks"].to_numpy(), report.figures("ctr"))
@@ -75,11 +78,11 @@ def _rows(report: Report) -> pd.DataFrame:
     searches = ratio(shown, share)
     add_mean("bid", np.where(bid > 0, bid, np.nan), rows["clicks"].to_numpy() + 1e-6)
     add_mean("share", share, searches)
-    add_mean("rough", report.is_bound("share") * 1.0, searches)
+    add_mean("rough", report.is_bound("share").astype(float), searches)
     add_mean("lost", _lost_to_budget(report), searches)
     for name, slots in (("top", 3), ("first", 1)):
         add_mean(name, _rate(report, name, slots), shown)
-    return rows
+    return rows[has_figures]
 
 
 def _names(report: Report) -> pd.DataFrame:
@@ -145,9 +148,11 @@ def totals_of(report: Report) -> list[Total]:
     """Of the rows that share a label, the largest, since the others are its segments."""
     found: dict[str, Total] = {}
     for label, cells in report.table.totals:
-        figures = (cells.get(name, np.nan) for name in SUMMED[:3])
+        impressions, clicks, cost = (cells.get(name, np.nan) for name in SUMMED[:3])
         share = cells.get("share", "")
-        total = Total(label, *figures, np.nan if "<" in share else _lenient_share(share))
+        total = Total(
+            label, impressions, clicks, cost, np.nan if "<" in share else _lenient_share(share)
+        )
         found[label] = max(found.get(label, total), total, key=_size)
     return sorted(found.values(), key=_size, reverse=True)
 

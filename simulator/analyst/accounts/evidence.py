@@ -4,7 +4,7 @@ A report contradicts itself here and there, and has gaps. `mend` deals with both
 Small keywords are then pooled into groups, so that the market's size does not grow with the report.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -54,15 +54,18 @@ def evidence_of(table: pd.DataFrame, days: float, lost_to_budget: float) -> Evid
     group, shown, clicks = (table[name].to_numpy() for name in ("group", "impressions", "clicks"))
     searches = shown / table["share"].to_numpy()
 
+    def total(values: Any) -> Floats:
+        return np.bincount(group, values).astype(float)
+
     def mean(name: str, weights: Floats) -> Floats:
         values = table[name].to_numpy()
         weights = np.nan_to_num(weights) * ~np.isnan(values)
-        return ratio(*(np.bincount(group, weights * each) for each in (np.nan_to_num(values), 1)))
+        return ratio(total(weights * np.nan_to_num(values)), total(weights))
 
     return Evidence(
-        impressions=np.bincount(group, shown),
-        clicks=np.bincount(group, clicks),
-        cost=np.bincount(group, table["cost"]),
+        impressions=total(shown),
+        clicks=total(clicks),
+        cost=total(table["cost"]),
         bid=mean("bid", clicks + 1e-6),
         share=mean("share", searches),
         rough=np.nan_to_num(mean("rough", searches)),

@@ -265,8 +265,10 @@ def _queries(
     Large keywords get more queries. A class takes one draw from each equal slice of the
     distribution, so that a few queries stand for many searches.
     """
-    in_all, *limits = _SEARCHES_IN_A_CLASS
-    sizes = np.clip(np.rint(in_all * clicks / clicks.sum()), *limits).astype(int).repeat(SLOTS + 1)
+    in_all, fewest, most = _SEARCHES_IN_A_CLASS
+    sizes = (
+        np.clip(np.rint(in_all * clicks / clicks.sum()), fewest, most).astype(int).repeat(SLOTS + 1)
+    )
     group = np.arange(len(sizes)).repeat(sizes)
     order = np.argsort(group[:, None] + rng.random((len(group), SLOTS)), axis=0)
     place = order - (np.cumsum(sizes) - sizes)[group, None]

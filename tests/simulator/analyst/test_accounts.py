@@ -228,6 +228,14 @@ def test_further_files_add_to_a_report_and_it_still_fits(lost, traffic):
     assert more.query("advertiser == 'you'").clicks.mean() == approx(30 / (1 - lost / 100), 5e-3)
 
 
+def test_a_footnote_is_no_keyword():
+    assert (
+        imported(TITLE + "Keyword,Clicks,Cost\ntent,3,2\nFigures are not final,,\n").keywords == 1
+    )
+    with pytest.raises(InputError, match="no clicks"):
+        imported(TITLE + "Keyword,Clicks,Cost\ntent,,\n")
+
+
 def test_reports_of_other_days_add_up():
     made = imported(KEYWORDS, KEYWORDS.replace("March", "April"))
     assert (made.clicks, made.days, made.keywords) == (600, 20, 5)
