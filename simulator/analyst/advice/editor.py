@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ....mechanisms.arrays import Floats, ratio
-from ....scenarios.keywords.syntax import MatchType, is_negative, parse_keyword
+from ....scenarios.keywords.syntax import Term, is_negative, parse_keyword
 from ....scenarios.tables.accounts.keywords import ACTIVE
 from ....scenarios.tables.currencies import decimals_of
 from .bidder import Bidder
@@ -21,18 +21,15 @@ def one_bid(bidder: Bidder, bid: float) -> pd.DataFrame:
     if account := bidder.account:
         return _of_account(bidder, account.by_keyword(np.full(len(account.bid), bid), bid))
     caps = bidder.keywords
-    negatives = dict.fromkeys(filter(is_negative, caps), 0.0)
-    if len(negatives) == len(caps):
-        return _of_keywords(
-            bidder, dict.fromkeys(bidder.landscape.queries, bid), "exact", negatives
-        )
+    if all(map(is_negative, caps)):  # its queries are those that the negatives leave
+        return _of_queries(bidder, bid)
     assert bidder.entry
     own = np.array(list(caps.values()))
     scales = bidder.entry.strategy.scales_keywords
     bids = (
         bid * np.minimum(ratio(own, bidder.entry.value, 1), 1) if scales else np.minimum(own, bid)
     )
-    return _of_keywords(bidder, dict(zip(caps, bids, strict=True)), bidder.match)
+    return _of_keywords(bidder, dict(zip(caps, bids, strict=True)))
 
 
 def scaled_bids(bidder: Bidder, account: Standing, factor: float, most: float) -> pd.DataFrame:
@@ -43,10 +40,12 @@ def scaled_bids(bidder: Bidder, account: Standing, factor: float, most: float) -
 
 def exact_bids(bidder: Bidder, bids: Mapping[str, float], by_query: bool) -> pd.DataFrame:
     """A keyword that is to get no bid is paused."""
-    if by_query and (account := bidder.account):
-        own = np.array([bids[query] for query in bidder.landscape.queries])
+    if not by_query:
+        return _of_keywords(bidder, bids)
+    own = np.array([bids[query] for query in bidder.landscape.queries])
+    if account := bidder.account:
         return _of_account(bidder, account.by_keyword(own, np.nan))
-    return _of_keywords(bidder, bids, "exact" if by_query else bidder.match)
+    return _of_queries(bidder, own)
 
 
 def _of_account(bidder: Bidder, bids: Floats) -> pd.DataFrame:
@@ -57,28 +56,31 @@ def _of_account(bidder: Bidder, bids: Floats) -> pd.DataFrame:
     return _finished(rows[["campaign", "ad_group", "keyword", "match", "bid"]], bidder)
 
 
-def _of_keywords(
-    bidder: Bidder, bids: Mapping[str, float], unmarked: MatchType, more: Any = ()
-) -> pd.DataFrame:
+def _of_queries(bidder: Bidder, bids: Any) -> pd.DataFrame:
+    """Each is an exact keyword, unless a table wrote it with a phrase's marks."""
+    text = pd.Series(bidder.landscape.queries, dtype="string[pyarrow]")
+    phrase, exact = (text.str.fullmatch(marks).to_numpy(bool) for marks in ('".+"', r"\[.+\]"))
+    text = text.mask(phrase | exact, text.str.slice(1, -1))
+    types = pd.Series("Exact", text.index, text.dtype).mask(phrase, "Phrase")
+    return _named(bidder, pd.DataFrame(dict(zip(_COLUMNS[2:], (text, types, bids), strict=True))))
+
+
+def _of_keywords(bidder: Bidder, bids: Mapping[str, float]) -> pd.DataFrame:
     rows: list[tuple[str, str, float]] = []
-    for keyword, bid in {**bids, **dict(more)}.items():
-        wanted, excluded = _terms(keyword, unmarked, keyword in more)
-        if wanted:
-            rows.append((wanted[1], wanted[0].title(), bid))
-        for match_type, text in () if wanted else excluded:
-            rows.append((text, f"Negative {match_type.title()}", np.nan))
-    table = pd.DataFrame(rows, columns=_COLUMNS[2:])
-    return _finished(table.assign(**dict.fromkeys(_COLUMNS[:2], bidder.name))[_COLUMNS], bidder)
-
-
-def _terms(keyword: str, unmarked: MatchType, is_written_as_one: bool) -> tuple[Any, Any]:
-    """A query is taken as it stands, unless it has a keyword's marks."""
-    if unmarked != "exact" or is_written_as_one or keyword[:1] + keyword[1:][-1:] in ("[]", '""'):
+    for keyword, bid in bids.items():
         try:
-            return parse_keyword(keyword, unmarked)
-        except ValueError:
-            pass
-    return (unmarked, keyword), ()
+            wanted, excluded = parse_keyword(keyword, bidder.match)
+        except ValueError:  # a name of the user's own, for queries that it listed
+            wanted, excluded = Term(bidder.match, keyword), ()
+        if wanted:
+            rows.append((wanted.text, wanted.match_type.title(), bid))
+        else:
+            rows += [(own.text, f"Negative {own.match_type.title()}", np.nan) for own in excluded]
+    return _named(bidder, pd.DataFrame(rows, columns=_COLUMNS[2:]))
+
+
+def _named(bidder: Bidder, rows: pd.DataFrame) -> pd.DataFrame:
+    return _finished(rows.assign(**dict.fromkeys(_COLUMNS[:2], bidder.name))[_COLUMNS], bidder)
 
 
 def _finished(rows: pd.DataFrame, bidder: Bidder) -> pd.DataFrame:

@@ -308,3 +308,13 @@ def test_the_manual_shows_real_output(page):
     shown = "\n".join(re.findall(r"```text\n(.*?)```", text, re.DOTALL)).split("\n\n")
     assert [part for part in shown if " ".join(part.split()) not in printed] == []
     assert shown[0]
+
+
+def test_a_tables_queries_become_keywords():
+    best = optimize(
+        points(*((text, 120, 1, 9) for text in ('"a"', "[b]", "-20 bag"))), 99, currency="JPY"
+    )
+    best.save("out")
+    assert Path("out/editor_bids.csv").read_text().splitlines()[1:] == [
+        f"landscape,landscape,{row},120" for row in ("a,Phrase", "b,Exact", "'-20 bag,Exact")
+    ]
