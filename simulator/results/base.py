@@ -47,6 +47,7 @@ def within(number: int, name: str, section: str, charts: Mapping[str, Chart]) ->
 class Results(Displayable):
     kind: ClassVar[str]
     _scenario_files: ClassVar[tuple[str, ...]] = ()  # the keys of `_scenario_writers`
+    _other_tables: ClassVar[tuple[str, ...]] = ()  # those that may be saved, but are no field
     versions: dict[str, str]
 
     @property
@@ -187,7 +188,7 @@ def outputs_of(kind: type[Results], more_tables: Iterable[str] = ()) -> Outputs:
         for field in fields(kind)  # type: ignore[arg-type]
         if pd.DataFrame in (field.type, *get_args(field.type))
     ]
-    return kind._outputs([*tables, *more_tables])  # noqa: SLF001
+    return kind._outputs([*tables, *kind._other_tables, *more_tables])  # noqa: SLF001
 
 
 def write_results(

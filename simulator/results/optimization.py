@@ -29,6 +29,7 @@ class Optimization(Results):
     """The best ways to spend one day's budget on a landscape."""
 
     kind = "optimization"
+    _other_tables = ("keyword_bids", *advice_overview.EDITOR_FILES)
 
     name: str
     scenario: dict[str, Any] | None  # None for a landscape from a table

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -62,7 +62,7 @@ def _rows(report: Report) -> pd.DataFrame:
     has_figures = rows[list(SUMMED)].notna().any(axis=1)  # unlike a footnote
     rows[["clicks", "cost"]] = rows[["clicks", "cost"]].fillna(0.0)
     if report.has("click_type"):
-        entry = (
+        entry: Any = (
             rows.groupby([*NAMES[:2], "spelling", "match"], sort=False).ngroup().to_numpy(np.int64)
         )
         rows["impressions"] *= report.counts_impressions(entry)

@@ -13,6 +13,7 @@ def project(tmp_path, monkeypatch):
     monkeypatch.setattr("slotmarket.simulator.reports.html.render_report", _blank_report)
     monkeypatch.setattr("slotmarket.simulator.reports.plots.style.save_figure", _blank_figure)
     put("planner.csv", PLANNER_EXPORT)
+    put("account.csv", "Keyword,Clicks,Cost\ntent,9,5\n")
     put("landscape.csv", LANDSCAPE)
     put("log.csv", CLICK_LOG)
 

@@ -34,6 +34,7 @@ COMMANDS = [
     "optimize landscape.csv --budget 1 --out out",
     "fit log.csv --out out",
     "import-planner planner.csv --out out",
+    "import-account account.csv --days 1 --out out",
     "init out",
     "plot saved/sweep --out out/figures",
     "export saved/run --out out",
@@ -152,6 +153,7 @@ def test_each_file_in_the_way_is_named_before_any_work(command, monkeypatch):
         "analyst.optimizing.Optimizer",
         "analyst.clicks.fitting.read_click_log",
         "analyst.importing.fit_rivals",
+        "analyst.accounts.importing.central_market",
         "reports.plots.style.save_figure",
     ):
         monkeypatch.setattr(f"slotmarket.simulator.{work}", lambda *_: pytest.fail("It began."))
