@@ -7,6 +7,7 @@ from typing import Any, Literal
 from .forecast import Forecast, Range, from_json
 
 TESTED = (0.7, 1.4)  # the factors on today's bids at which an account's ranges were measured
+FEW_CLICKS = 100  # in a report
 _OPTIONS = ("today", "scaled", "unlimited", "part_day")
 
 
@@ -52,6 +53,7 @@ class Advice(Option):
     today: Option | None = None
     scaled: Option | None = None  # the best factor on today's bids, if those are known
     reported: dict[str, float] | None = None  # `clicks` and `spend` a day
+    report_clicks: float | None = None  # in its whole period
     near_today: float | None = None  # the share of clicks whose bid moves by no more than `TESTED`
     paused: float | None = None  # the share of clicks from keywords that are paused now
     # Conversions a click where the bid goes "lower" and "higher", and the "p" of their difference.

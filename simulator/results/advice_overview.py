@@ -8,7 +8,7 @@ from ...scenarios.tables.currencies import decimals_of
 from ..reports.forecasts import column, forecast_columns, money, rounded, span
 from ..reports.overview import Check, Table
 from ..reports.wording import NOTHING, count
-from .advice import TESTED, Advice, Option
+from .advice import FEW_CLICKS, TESTED, Advice, Option
 
 EDITOR_FILES = {
     "editor_bids": "the advised bid",
@@ -105,6 +105,11 @@ def checks(advice: Advice) -> list[Check]:
     return found
 
 
+def enough_clicks(in_the_report: float) -> Check:
+    seen = f"The report has {count(round(in_the_report), 'click')}."
+    return Check("Enough clicks", in_the_report >= FEW_CLICKS, seen, "Download a longer period.")
+
+
 def _sturdiness(advice: Advice) -> Check:
     scale = advice.clicks if advice.profit is None else advice.profit
     losses = [
@@ -144,6 +149,7 @@ def _of_an_account(
         "Every figure here counts on them. To leave them out, import with --active-only.",
     )
     return [
+        enough_clicks(advice.report_clicks or 0),
         *[paused] * bool(advice.paused),
         Check(
             "Fits the report",

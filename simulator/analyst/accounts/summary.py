@@ -7,9 +7,9 @@ from ...reports.display import Displayable, without_nan
 from ...reports.forecasts import forecast_columns, money, rounded, span
 from ...reports.overview import Check, Overview, Table
 from ...reports.wording import count, percent
+from ...results.advice_overview import enough_clicks
 from ...results.forecast import Forecast
 
-FEW_CLICKS = 100
 _CLOSE = 0.05
 _MUCH = 0.1
 
@@ -70,7 +70,8 @@ class AccountImport(Displayable):
             [list(row) for row in zip(labels, *columns.values(), strict=True)],
             "Many markets fit one report. Under each figure is the range of nine in ten of them.",
         )
-        checks = [self._fit(), self._size(), *self._coverage(), *self._paused()]
+        size = enough_clicks(self.reported["clicks"] * self.days)
+        checks = [self._fit(), size, *self._coverage(), *self._paused()]
         return Overview(f"Wrote {self.scenario}", "", facts, [table], self._finding(), checks)
 
     def _finding(self) -> str:
@@ -97,11 +98,6 @@ class AccountImport(Displayable):
             f"The scenario has {', '.join(pairs)}.",
             "The report's figures contradict each other: check that all files cover the same days.",
         )
-
-    def _size(self) -> Check:
-        clicks = round(self.reported["clicks"] * self.days)
-        seen = f"It rests on {count(clicks, 'click')}."
-        return Check("Enough clicks", clicks >= FEW_CLICKS, seen, "Download a longer period.")
 
     def _coverage(self) -> list[Check]:
         if not self.left_out:

@@ -146,6 +146,7 @@ def _beside_today(
         reported=dict(zip(("clicks", "spend"), account.daily.tolist(), strict=True)),
         converting=account.converting(advice.bid),
         paused=account.paused,
+        report_clicks=float(account.evidence.clicks.sum()),
         near_today=float(ratio(clicks @ near, clicks.sum(), 0.0)),
     )
 

@@ -318,3 +318,9 @@ def test_a_tables_queries_become_keywords():
     assert Path("out/editor_bids.csv").read_text().splitlines()[1:] == [
         f"landscape,landscape,{row},120" for row in ("a,Phrase", "b,Exact", "'-20 bag,Exact")
     ]
+
+
+def test_advice_from_a_handful_of_clicks_says_so():
+    made = import_account(saved("Keyword,Clicks,Cost\ntent,9,5\n"), "m", days=1)
+    for result in (made, optimize("m")):
+        assert "Enough clicks" in [own.name for own in overview_of(result).checks if not own.passed]
