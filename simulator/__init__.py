@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from ..mechanisms.errors import InputError, RunError
+    from .analyst.accounts.importing import import_account
+    from .analyst.accounts.summary import AccountImport
     from .analyst.clicks.fitting import fit
     from .analyst.importing import PlannerImport, import_planner
     from .analyst.optimizing import landscape, optimize
@@ -29,6 +31,7 @@ if TYPE_CHECKING:
 
 # Each name loads on first use, so that `slotmarket --help` imports no numerical library.
 _HOMES = {
+    "AccountImport": ".analyst.accounts.summary",
     "Audit": ".experiments.auditing",
     "Comparison": ".results.comparison",
     "ContractError": ".theory.contracts",
@@ -52,6 +55,7 @@ _HOMES = {
     "experiment": ".experiments.experimenting",
     "explain": ".experiments.running",
     "fit": ".analyst.clicks.fitting",
+    "import_account": ".analyst.accounts.importing",
     "import_planner": ".analyst.importing",
     "landscape": ".analyst.optimizing",
     "load": ".results.loading",
@@ -61,6 +65,7 @@ _HOMES = {
 }
 
 __all__ = [
+    "AccountImport",
     "Audit",
     "Comparison",
     "ContractError",
@@ -84,6 +89,7 @@ __all__ = [
     "experiment",
     "explain",
     "fit",
+    "import_account",
     "import_planner",
     "landscape",
     "load",

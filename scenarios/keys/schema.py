@@ -34,6 +34,7 @@ from .fields import (
 )
 from .labels import LabelName
 from .market_keys import AdvertiserDefaults, AdvertiserSpec, ClickRate, Generate, QuerySpec
+from .origin import Origin
 from .platform_keys import MAX_PLATFORMS, PlatformSpec, require_platform, traffic_shares
 
 FORMAT_VERSION = 1
@@ -137,12 +138,14 @@ class Scenario(Options):
         None, "A list, or the path of a table, such as the one that `fit` writes."
     )
     traffic: Traffic | None = described(
-        None, "How volumes change; else every day and hour is alike."
+        None,
+        "How volumes change, or the path of a table of them; else every day and hour is alike.",
     )
     learning: Learns = described(
         None,
         'A table, or just its `explore`; else, or with `"off"`, the auctioneer knows all rates.',
     )
+    origin: Origin | None = described(None, "What an import made it from, for `optimize`.")
     platforms: Annotated[list[PlatformSpec], Field(max_length=MAX_PLATFORMS)] | None = described(
         None, "Rivals that share the searches and the budgets; else there is one auctioneer."
     )

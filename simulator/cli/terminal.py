@@ -51,8 +51,6 @@ def print_json(data: Any) -> None:
 @contextmanager
 def handling_errors(resumable: bool = False) -> Iterator[None]:
     """Bad input exits with 2 and a failure of the machine with 1, each without a traceback."""
-    from ...mechanisms.errors import users_fault
-
     go_on = " The same command with --resume goes on from what was stored." * resumable
 
     for stream in (sys.stdout, sys.stderr):
@@ -66,6 +64,8 @@ def handling_errors(resumable: bool = False) -> Iterator[None]:
         say(f"Interrupted.{go_on}", err=True)
         raise typer.Exit(130) from None
     except Exception as error:
+        from ...mechanisms.errors import users_fault
+
         if fault := users_fault(error):
             say(f"Error: {fault}", err=True)
             raise typer.Exit(2) from None

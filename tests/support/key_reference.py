@@ -7,7 +7,14 @@ from typing import Annotated, Literal, get_args, get_origin
 from slotmarket.agents import Markov, Mixed, Separable
 from slotmarket.agents.learning import Learning
 from slotmarket.mechanisms.options import Options
-from slotmarket.scenarios.keys import changes, experiment_keys, market_keys, platform_keys, schema
+from slotmarket.scenarios.keys import (
+    changes,
+    experiment_keys,
+    market_keys,
+    origin,
+    platform_keys,
+    schema,
+)
 
 PAGE = Path(__file__).parents[2] / "docs" / "scenario-keys.md"
 
@@ -35,6 +42,7 @@ SECTIONS = {
     "`platforms`": platform_keys.PlatformSpec,
     "`mix`": schema.Share,
     "`regret`": schema.RegretOptions,
+    "`origin`": origin.Origin,
     "`files`": schema.Files,
     "`arms`": experiment_keys.ArmSpec,
     "`sweep`": experiment_keys.SweepSpec,

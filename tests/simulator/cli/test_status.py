@@ -1,6 +1,6 @@
 from slotmarket.mechanisms.stages import COMPILING, Stage, listening
 from slotmarket.simulator import compare
-from slotmarket.simulator.cli.waiting import Status
+from slotmarket.simulator.cli.status import Status
 
 
 def test_the_time_left_leaves_out_compiling():
