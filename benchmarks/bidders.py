@@ -1,11 +1,12 @@
 """A day and night on the reference market with the gap, or with bidders who look ahead."""
 
-from harness import finish, interleaved, reference_model
+import numpy as np
+from harness import finish, interleaved, reference_model, seconds
 
 # A run of eight days is short enough for the gap to be measured on every one, for everyone.
 EVERY_DAY = {"regret.gap_sample": 1000, "days": 8}
 DAYS = {
-    "with the gap": (EVERY_DAY, 1.5),
+    "with the gap every day": (EVERY_DAY, 1.5),
     "no-regret": (EVERY_DAY | {"strategy": "no-regret"}, 2),
     "best-response": ({"strategy": "best-response"}, 3),
     "single-bid": ({"strategy": "single-bid"}, 3),
@@ -13,11 +14,19 @@ DAYS = {
 }
 
 
+def whole_run():
+    """By default the gap leaves out some days of a large market."""
+    models = [reference_model(days=60, regret={"gap_sample": size}) for size in (None, 0)]
+    with_gap, without = np.sum([[seconds(own.step) for own in models] for _ in range(59)], axis=0)
+    return with_gap / without
+
+
 def main():
     steps = {name: reference_model(**changes).step for name, (changes, _) in DAYS.items()}
     times = interleaved({"plain": reference_model().step} | steps, 5)
     print(f"plain: {times['plain']:.3f} s")
-    finish([(f"{name} / plain day", times[name] / times["plain"], DAYS[name][1]) for name in DAYS])
+    rows = [(f"{name} / plain day", times[name] / times["plain"], DAYS[name][1]) for name in DAYS]
+    finish([*rows, ("60 days with the default gap / without", whole_run(), 1.5)])
 
 
 if __name__ == "__main__":

@@ -1,7 +1,7 @@
 """Whether the findings of `slotmarket compare retail` survive other reasonable choices.
 
-A finding is a clear difference from GSP in revenue or welfare. It is overturned if another run shows
-a clear difference the other way.
+A finding is a clear difference from GSP in revenue or welfare. It is overturned if another run
+shows a clear difference the other way.
 """
 
 import numpy as np

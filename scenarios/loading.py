@@ -93,19 +93,16 @@ def load_scenario(source: Source, overrides: Mapping[str, Any] | None = None) ->
 
 
 def _refuse_absent_labels(scenario: Scenario, place: str) -> None:
+    tables = [ad.labels for ad in scenario.advertisers] + [q.labels for q in scenario.queries]
+    own = dict.fromkeys(name for table in tables for name in table or ())
     for name in scenario.files.labels or ():
-        known = [own.labels for own in scenario.advertisers] + [q.labels for q in scenario.queries]
-        if not any(name in (labels or ()) for labels in known):
+        if name not in own:
             raise InputError(
                 f"{place}: files.labels: neither the advertiser table nor the query table has a "
                 f"column {name!r} with anything in it. Spell it as the header does, or remove it."
             )
-    if not scenario.by:
-        return
-    entries = (*scenario.advertisers, *scenario.queries)
-    labels = dict.fromkeys(name for entry in entries for name in entry.labels or ())
-    known = [*labels, *ADVERTISER_GROUPS, *QUERY_GROUPS]
-    for name in scenario.by:
+    known = [*own, *ADVERTISER_GROUPS, *QUERY_GROUPS]
+    for name in scenario.by or ():
         if name not in known:
             raise InputError(
                 f"{place}: by: {name!r} is no group, label or column of the advertiser or query "

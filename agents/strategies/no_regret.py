@@ -36,8 +36,8 @@ class NoRegret(Strategy):
     def next_bid(self, report: Report, memory: Memory) -> float:
         if not report.rivals.hindsight_is_due:
             return report.bid
-        bids, *totals = report.rivals.hindsight()
-        utility = worth(report.utility, *totals, report.budget)
+        bids, clicks, spend, welfare = report.rivals.hindsight()
+        utility = worth(report.utility, clicks, spend, welfare, report.budget)
         if report.utility != memory.get("utility"):  # an event gave or took its budget
             memory.update(utility=report.utility, score=np.zeros(len(bids)), nights=0, widest=0.0)
         memory["nights"] += 1

@@ -44,7 +44,8 @@ class Glance(NamedTuple):
 
 
 def no_glance() -> Glance:
-    return Glance(np.empty(0, _RIVAL), np.empty(0, _LIST), 0, *np.empty((2, 0), np.int64), False)
+    none = np.empty(0, np.int64)
+    return Glance(np.empty(0, _RIVAL), np.empty(0, _LIST), 0, none, none, False)
 
 
 def glance_at(day: Day, bidders: Records, keys: Keys, chance: Floats) -> Glance:

@@ -143,10 +143,13 @@ class GapMeter:
         for entry, row, budget in zip(entries, sums.rows, sums.budget.tolist(), strict=True):
             goal = entry.goal
             money = goal.money_per_unit(entry.value) / len(sums.days)
-            utility = goal.worth(*row[:, :AS_BID], budget)
+            clicks, spend, welfare = row
+            utility = goal.worth(clicks[:AS_BID], spend[:AS_BID], welfare[:AS_BID], budget)
             best = utility.max()
-            achieved = goal.credit(*row[:, AS_BID], budget, best)
-            if best - achieved <= NEGLIGIBLE * row[2].max() / goal.money_per_unit(entry.value or 1):
+            achieved = goal.credit(clicks[AS_BID], spend[AS_BID], welfare[AS_BID], budget, best)
+            if best - achieved <= NEGLIGIBLE * welfare.max() / goal.money_per_unit(
+                entry.value or 1
+            ):
                 best = achieved
             as_good = np.flatnonzero(utility == utility.max())
             best_bid = ladder_of(entry)[as_good[len(as_good) // 2]]

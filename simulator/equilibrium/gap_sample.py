@@ -1,7 +1,7 @@
 """Which days and advertisers the equilibrium gap is measured on.
 
-Where the hindsight table is quick, that is all of them. Otherwise days are thinned first, and then
-advertisers. The choice follows from the market and the run's length, and never from bids or a
+In a small market that is all of them. Otherwise days are thinned first, and then, where the
+hindsight table is slow, advertisers. The choice follows from the market and the run's length, and never from bids or a
 clock.
 """
 
@@ -11,6 +11,7 @@ import numpy as np
 
 from ...mechanisms import GSP
 from ...mechanisms.arrays import Floats, Integers
+from ...mechanisms.base import NO_PACING
 from ...scenarios.building.population import Population
 from ...scenarios.keys.schema import Scenario
 from ..whatif.cost import hindsight_seconds, run_seconds
@@ -19,6 +20,7 @@ from ..whatif.hindsight.table import Method, method_for
 _ALWAYS_AFFORDABLE = 1.0  # seconds
 _TIMES_A_GSP_RUN = 1.5
 _SHARE_OF_ITS_OWN_RUN = 0.5
+_SHARE_OF_A_RANKED_RUN = 0.35
 _ENOUGH_DAYS = 12  # to tell a bid that is best on average from one that was lucky
 _ENOUGH_ADVERTISERS = 24
 _FEWEST_ADVERTISERS = 4
@@ -66,6 +68,15 @@ def _affordable_rows(settings: Scenario, population: Population) -> float:
     slots, plain = settings.users.page_size, settings.model_copy(update={"mechanism": GSP()})
     ways = [(each, method_for(each, population, slots)) for each in settings.mechanisms().values()]
     seconds = max(_ALWAYS_AFFORDABLE, _TIMES_A_GSP_RUN * run_seconds(plain, population))
+    if all(method is Method.RANKED for _, method in ways):
+        seconds = max(
+            _ALWAYS_AFFORDABLE, _SHARE_OF_A_RANKED_RUN * run_seconds(settings, population)
+        )
+        everyone = len(population.advertisers) * min(_ENOUGH_DAYS, settings.days)
+        row = max(hindsight_seconds(*way, population) for way in ways)
+        return (
+            seconds / row if settings.mechanism.paces != NO_PACING else max(seconds / row, everyone)
+        )
     if all(method is not Method.PLANNED for _, method in ways):
         seconds = max(seconds, _SHARE_OF_ITS_OWN_RUN * run_seconds(settings, population))
     return seconds / max(hindsight_seconds(*way, population) for way in ways)

@@ -97,7 +97,7 @@ def _paired(
     who = everyone.to_frame(index=False)
     _, _, members, each = numbers.shape
     table = who.iloc[np.tile(np.repeat(np.arange(members), each), len(arms))]
-    table.insert(0, "arm", pd.Series(arms, dtype="str").repeat(members * each).array)
+    table.insert(0, "arm", np.repeat(arms, members * each).tolist())
     measure = pd.array(list(measures) * (members * len(arms)), dtype="str")
     columns = {name: own.ravel() for name, own in paired_columns(numbers).items()}
     return table.assign(measure=measure, **columns).reset_index(drop=True)

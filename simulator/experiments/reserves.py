@@ -85,7 +85,7 @@ class ReserveSearch:
             own = groups[(groups["of"] == "queries") & (groups["by"] == self.way)]
             parts.append(own.assign(reserve=job.settings.mechanism.reserve))
         revenue = pd.concat(parts).pivot_table("revenue", "group", "reserve", sort=False)
-        shared = float(revenue.sum().idxmax())
+        shared = float(revenue.columns[int(revenue.sum().argmax())])
         most, at_shared = revenue.max(axis=1), revenue[shared]
         reserve = revenue.idxmax(axis=1).where(most > at_shared * (1 + _ROUNDING), shared)
         best = {"reserve": reserve.astype(float), "revenue": most, "revenue_at_shared": at_shared}

@@ -32,7 +32,7 @@ _MOST_ROWS = 20
 
 def advertiser_groups(scenario: Mapping[str, Any], roster: pd.DataFrame) -> pd.DataFrame:
     """A row for each advertiser, and a column for each way of grouping them."""
-    stake = np.minimum(roster["volume"] * roster["ctr"] * roster["value"], roster["budget"])
+    stake = (roster["volume"] * roster["ctr"] * roster["value"]).clip(upper=roster["budget"])
     above = (stake.rank(method="min", ascending=False) - 1) / len(roster)
     ways = {
         "budgeted": np.where(np.isfinite(roster["budget"]), "budgeted", "no budget"),

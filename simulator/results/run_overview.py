@@ -97,7 +97,7 @@ def run_checks(
 
 def worst_bidder(gaps: pd.DataFrame, roster: pd.DataFrame) -> tuple[str, str]:
     """The strategy and the name of the advertiser that could gain most."""
-    name = gaps["advertiser"][gaps["gain"].idxmax()] if len(gaps) else roster["advertiser"][0]
+    name = (gaps.nlargest(1, "gain") if len(gaps) else roster)["advertiser"].iloc[0]
     return roster["strategy"][roster["advertiser"] == name].iloc[0], name
 
 

@@ -114,7 +114,7 @@ def key(panel: Axes, entries: Mapping[Any, Any], heading: str = "", joins: bool 
 
 def join_keys(figure: Figure) -> None:
     """Replace the panels' legends with one below the figure."""
-    entries, heading = {}, ""
+    entries, heading = dict[str, Any](), ""
     for panel in figure.axes:
         if (box := panel.get_legend()) and box.get_gid() == _KEY:
             for text, handle in zip(box.get_texts(), box.legend_handles, strict=True):
@@ -125,10 +125,11 @@ def join_keys(figure: Figure) -> None:
         return
     room, widths = figure.get_figwidth() * _CHARACTERS_AN_INCH, [len(t) + 7 for t in entries]
     size = _users_or("legend.fontsize", "small")
+    below: Any = "outside lower center"
     joined = figure.legend(
         list(entries.values()),
         ["-"] * len(entries),
-        loc="outside lower center",
+        loc=below,
         ncols=len(entries) if sum(widths) <= room else max(1, int(room // max(widths))),
         frameon=False,
         fontsize=size,

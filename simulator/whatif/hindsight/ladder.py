@@ -5,6 +5,8 @@ can be read from its bits. There are 64 to a doubling from 1/512 of value up to 
 advertiser that may bid above its value, 32 to a doubling up to 512 times that.
 """
 
+from typing import Any
+
 import numpy as np
 
 from ....agents.strategies.goals import highest_share
@@ -34,8 +36,8 @@ def ladder_of(entry: Entry) -> Floats:
 @inlined
 def rung_at_least(share: float, spacing: int) -> int:
     """The first rung with this share of value or more; `RUNGS` if there is none."""
-    above_lowest = np.float64(share).view(np.int64) - _LOWEST
-    return min(max(-(-above_lowest >> spacing), 0) + 1, RUNGS)  # type: ignore[call-overload]
+    above_lowest: Any = np.float64(share).view(np.int64) - _LOWEST
+    return min(max(-(-above_lowest >> spacing), 0) + 1, RUNGS)
 
 
 @inlined

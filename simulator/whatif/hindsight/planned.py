@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ....mechanisms.arrays import Floats, ratio
+from ....mechanisms.arrays import Floats, Integers, ratio
 from ....mechanisms.greedy_first_price import greedy_looks
 from ....mechanisms.market import TIE, admitted
 from ....mechanisms.price_setting import PriceSetting
@@ -52,7 +52,8 @@ class PlannedRows:
         if not len(matches):
             return np.zeros(len(ladder))
         share = np.ones(len(matches)) if shares is None else shares[matches]
-        limits, kind = np.unique([share, population.bid_cap[matches]], True, True, axis=1)[::2]
+        pairs = np.array([share, population.bid_cap[matches]])
+        limits, kind = np.unique(pairs, return_inverse=True, axis=1)
         each = np.minimum(np.outer(ladder, limits[0]), limits[1])
         weight = np.bincount(kind.ravel(), market.volume[market.matches.query[matches]])
         if self._mechanism.merge_bids == "mean" and weight.any() and len(weight) > 1:
@@ -61,7 +62,7 @@ class PlannedRows:
             bids = each.min(axis=1) if self._mechanism.merge_bids == "min" else each.max(axis=1)
         return bids * admitted(bids, market.reserve[own])
 
-    def _bid_on(self, own: int) -> Floats:
+    def _bid_on(self, own: int) -> Integers:
         matches = self._market.matches.of(own)
         return matches[self._day.population.keyword_bid[matches] > 0]
 

@@ -6,13 +6,13 @@ ladder at the end. The day is cut into a few parts, so that a bid which spends t
 misses the cheap clicks that come once rivals have run out.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ....agents.billing import IMPRESSION, Billing, clicks_in_a_charge
 from ....mechanisms.arrays import Flags, Floats, Integers, Records
-from ....mechanisms.compiled import helper, inlined
+from ....mechanisms.compiled import helper, inlined, unsigned
 from ....mechanisms.market import TIE, MarketView, reserve_of
 from ...engines.pages import Truth
 from ...engines.periods import share_done
@@ -56,9 +56,9 @@ class Contest(NamedTuple):
 
 
 @inlined
-def highest_bid(sheet: Sheet, own: Records, match: int) -> float:
+def highest_bid(sheet: Sheet, own: Any, match: int) -> float:
     """The most that any column of the row bids on this match."""
-    top = max(own["value"] * share_at(RUNGS - 1, own["spacing"]), own["bid"])  # type: ignore[call-overload]
+    top = max(own["value"] * share_at(RUNGS - 1, own["spacing"]), own["bid"])
     return min(
         top * (sheet.bid_share[match] if len(sheet.bid_share) else 1.0), sheet.bid_cap[match]
     )
@@ -66,13 +66,13 @@ def highest_bid(sheet: Sheet, own: Records, match: int) -> float:
 
 @inlined
 def open_contest(
-    sheet: Sheet, own: Records, match: int, draw: int, begins: float, ends: float
+    sheet: Sheet, own: Any, match: int, draw: int, begins: float, ends: float
 ) -> Contest:
     """Also notes in `sheet.searches` how many of the contest's searches fall in each part."""
     query, periods, cuts = sheet.market.matches.query[match], sheet.truth.periods, sheet.offers.cut
     volume, part = sheet.truth.volume[query] / len(cuts), 0
-    while part + 1 < own["parts"] and sheet.edges[part + 1] <= begins:
-        part += 1
+    for edge in sheet.edges[1 : own["parts"]]:
+        part += edge <= begins
     first, before = part, share_done(periods, query, begins)
     while begins < ends:
         begins = min(sheet.edges[part + 1], ends) if part + 1 < own["parts"] else ends
@@ -101,11 +101,14 @@ def clicks_charged(sheet: Sheet, match: int, slot: int, chance: float, planned: 
 
 @inlined
 def add_step(
-    sheet: Sheet, own: Records, contest: Contest, level: float, change: tuple[float, float, float]
+    sheet: Sheet, own: Any, contest: Contest, level: float, change: tuple[float, float, float]
 ) -> None:
     """From `level` up a search gives more clicks, fixed cost, and cost for each unit of bid."""
     # A perturbed bid is never cut below the reserve.
-    level = level / contest.cut if level > contest.reserve else contest.reserve
+    if level <= contest.reserve:
+        level = contest.reserve
+    elif contest.cut != 1:
+        level /= contest.cut
     if level > contest.cap:
         return
     clicks, fixed, slope = change[0], change[1], change[2] * contest.cut
@@ -116,8 +119,8 @@ def add_step(
     rung = rung_at_least(level / scale, own["spacing"]) if scale > 0 else RUNGS
     if rung < RUNGS:
         _add(sheet, contest, rung, (clicks, welfare, fixed, slope * contest.share))
-        capped = rung_at_least(contest.cap / scale, own["spacing"])
-        if slope != 0 and capped < RUNGS:
+        capped = rung_at_least(contest.cap / scale, own["spacing"]) if slope != 0 else RUNGS
+        if capped < RUNGS:
             _add(sheet, contest, capped, (0.0, 0.0, slope * contest.cap, -slope * contest.share))
 
 
@@ -130,8 +133,8 @@ def level_with(level: float, rival_is_earlier: bool) -> float:
 @inlined
 def _add(sheet: Sheet, contest: Contest, rung: int, change: tuple[float, ...]) -> None:
     sheet.touched[rung] = True
-    for part in range(contest.first_part, contest.end_part):
-        cell, searches = sheet.cells[rung, part], sheet.searches[part]
+    for part in range(unsigned(contest.first_part), unsigned(contest.end_part)):
+        cell, searches = sheet.cells[unsigned(rung), part], sheet.searches[part]
         cell.clicks += searches * change[0]
         cell.welfare += searches * change[1]
         cell.fixed += searches * change[2]
@@ -139,7 +142,7 @@ def _add(sheet: Sheet, contest: Contest, rung: int, change: tuple[float, ...]) -
 
 
 @helper
-def settle(cells: Records, touched: Flags, own: Records, row: Floats) -> None:
+def settle(cells: Records, touched: Flags, own: Any, row: Floats) -> None:
     """Fill `row` with the clicks, spend and welfare at each rung, and wipe the sheet."""
     sums, totals, sloped = RUNGS + 1, (0.0, 0.0, 0.0), own["most_kept_back"] > 0
     for rung in range(1, AS_BID + 1):
@@ -163,7 +166,7 @@ def settle(cells: Records, touched: Flags, own: Records, row: Floats) -> None:
 
 
 @inlined
-def _until_spent(cells: Records, own: Records, bid: float) -> tuple[float, float, float]:
+def _until_spent(cells: Records, own: Any, bid: float) -> tuple[float, float, float]:
     limit = own["limit"] - min(bid, own["most_kept_back"])
     clicks = spend = welfare = 0.0
     for part in range(own["parts"] if own["limit"] > 0 and limit >= 0 else 0):
@@ -178,5 +181,5 @@ def _until_spent(cells: Records, own: Records, bid: float) -> tuple[float, float
 
 
 @inlined
-def _wipe(cell: Records) -> None:
+def _wipe(cell: Any) -> None:
     cell["clicks"] = cell["welfare"] = cell["fixed"] = cell["slope"] = 0.0

@@ -8,7 +8,7 @@ import numpy as np
 
 from ....agents.strategies import NoRegret
 from ....mechanisms import GreedyFirstPrice, MarkovVCG, Mechanism, PriceSetting
-from ....mechanisms.arrays import Floats, ratio, thinned
+from ....mechanisms.arrays import Floats, Records, ratio, thinned
 from ....mechanisms.base import NO_PACING
 from ....mechanisms.cascade import adjust
 from ....mechanisms.per_query import PerQueryMechanism, clears_in_python
@@ -132,7 +132,7 @@ class Hindsight:
         return np.union1d(edges, periods.starts) if len(periods.profile) else edges
 
     @cached_property
-    def _bidders(self) -> Floats:
+    def _bidders(self) -> Records:
         day, entries = self._day, self._day.population.advertisers
         bidders = np.zeros(len(entries), BIDDER)
         bidders["number"], bidders["bid"] = np.arange(len(entries)), day.bid
