@@ -1,13 +1,17 @@
 """The runner that comparisons and sweeps share. Results are the same wherever they are run."""
 
-from collections.abc import Callable, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
 from functools import cache
+from itertools import count
 from pathlib import Path
+from statistics import fmean
 from typing import Any, NamedTuple, TypeVar
 
 from ...mechanisms.errors import InputError, RunError, require_number
+from ...mechanisms.stages import Stage, during
 from ...scenarios.building.populating import QueryLog
 from ...scenarios.building.population import Population
 from ...scenarios.keys import limits
@@ -26,6 +30,7 @@ from .running import Progress
 Gathered = TypeVar("Gathered", bound=Results)
 
 _WORTH_STARTING_WORKERS = 4.0  # seconds of work
+_WITH_THE_GAP = 2  # times the work of the days alone
 _WORKER_BYTES = 4e8
 
 
@@ -84,7 +89,9 @@ class Runner:
         if self.out and self.resume and not self.overwrite and is_finished(self.out, wanted):
             return load(self.out)  # type: ignore[return-value]
         workers = self.workers or _sensible_workers(len(jobs), sizes)
+        seconds = len(jobs) * fmean(size.seconds for size in sizes) * _WITH_THE_GAP / workers
         with ExitStack() as stack:
+            stack.enter_context(during(Stage("Running", None if self.scheduler else seconds)))
             client = (
                 stack.enter_context(pools.connected(self.scheduler)) if self.scheduler else None
             )
@@ -124,6 +131,7 @@ class Runner:
                 if earlier and (earlier.breakdown or not jobs[number].breakdown):  # 0.1 kept none
                     known[number] = earlier
         missing = [(number, job) for number, job in enumerate(jobs) if number not in known]
+        missing = _kinds_in_turn(missing) if client or workers > 1 else missing
         if client:
             arriving = pools.on_cluster(missing, client)
         elif workers > 1:
@@ -138,6 +146,12 @@ class Runner:
                 if self.progress:
                     self.progress(len(known), len(jobs))
         return [known[number] for number in range(len(jobs))]
+
+
+def _kinds_in_turn(jobs: list[tuple[int, Job]]) -> list[tuple[int, Job]]:
+    """Workers that start on different mechanisms compile different code, side by side."""
+    turns: defaultdict[str, Iterator[int]] = defaultdict(count)
+    return sorted(jobs, key=lambda job: next(turns[job[1].settings.mechanism.kind]))
 
 
 def _gathered(

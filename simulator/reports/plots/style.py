@@ -17,7 +17,6 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#3
 GREY = "#777777"
 WIDTH = 9.6  # inches
 _LONGEST_LABEL = 28
-_LEGEND_CHARACTERS = 120
 _CHARACTERS_AN_INCH = 12.5
 _MOST_EVENT_LABELS = 6
 _KEY = "key"  # marks a legend that a figure may join with the others
@@ -45,16 +44,6 @@ def label(text: Any) -> str:
     if len(text) > _LONGEST_LABEL:
         text = f"{text[: _LONGEST_LABEL - 9]}…{text[-8:]}"
     return text.replace("$", r"\$")
-
-
-def panels(
-    columns: int, rows: int = 1, height: float = 3.4, **shared: Any
-) -> tuple[Figure, list[Axes]]:
-    figure = Figure(figsize=(WIDTH, height * rows), layout="constrained")
-    axes = list(figure.subplots(rows, columns, squeeze=False, **shared).flat)
-    for panel in axes:
-        dress(panel)
-    return figure, axes
 
 
 def dress(panel: Axes) -> None:
@@ -172,33 +161,6 @@ def rows(panel: Axes, names: Sequence[Any], fewest: int = 1) -> None:
     panel.grid(False, axis="y")
     panel.tick_params(axis="y", length=0)
     panel.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
-
-
-def legend(figure: Figure, handles: Sequence[Any], names: Sequence[Any], heading: str = "") -> None:
-    labels = [label(name) for name in names]
-    fits = sum(len(text) + 7 for text in labels) <= _LEGEND_CHARACTERS
-    columns = len(labels) if fits else _LEGEND_CHARACTERS // (max(map(len, labels)) + 7)
-    box = figure.legend(
-        handles,
-        ["-"] * len(labels),
-        loc="outside lower center",
-        ncols=columns,
-        frameon=False,
-        fontsize=9,
-    )
-    if heading:
-        box.set_title(label(heading))
-        box.get_title().set_fontsize(9)
-    # Set afterwards, because Matplotlib drops labels that start with an underscore.
-    for entry, text in zip(box.get_texts(), labels, strict=True):
-        entry.set_text(text)
-
-
-def mark_events(figure: Figure, days: list[int]) -> dict[str, Any]:
-    """Draw a line where an event begins or ends, and return its legend entry."""
-    look: Any = {"color": "black", "lw": 0.8, "ls": "-."}
-    lines = [panel.axvline(day - 0.5, **look) for day in days for panel in figure.axes]
-    return {"Event": lines[0]} if lines else {}
 
 
 def remark(panel: Axes, text: str) -> None:

@@ -1,0 +1,43 @@
+"""Tells a front end what a long wait is for. With nobody listening, it does nothing."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import NamedTuple
+
+
+class Stage(NamedTuple):
+    name: str
+    seconds: float | None = None  # roughly how long it takes, in all
+
+
+COMPILING = Stage("Compiling, which only a first run needs", 20)
+
+Listener = Callable[[Stage | None], None]  # gets the innermost stage, or None once all have ended
+
+_listeners: list[Listener] = []
+_stages: list[Stage] = []
+
+
+@contextmanager
+def during(stage: Stage) -> Iterator[None]:
+    _stages.append(stage)
+    _tell()
+    try:
+        yield
+    finally:
+        _stages.remove(stage)
+        _tell()
+
+
+@contextmanager
+def listening(listener: Listener) -> Iterator[None]:
+    _listeners.append(listener)
+    try:
+        yield
+    finally:
+        _listeners.remove(listener)
+
+
+def _tell() -> None:
+    for listener in _listeners:
+        listener(_stages[-1] if _stages else None)
