@@ -1,8 +1,8 @@
 """Which days and advertisers the equilibrium gap is measured on.
 
 In a small market that is all of them. Otherwise days are thinned first, and then, where the
-hindsight table is slow, advertisers. The choice follows from the market and the run's length, and never from bids or a
-clock.
+hindsight table is slow, advertisers. The choice follows from the market and the run's length, and
+never from bids or a clock.
 """
 
 from typing import NamedTuple
