@@ -62,8 +62,13 @@ class OneKind(ClickModel):
     # Whether a slot's visibility depends on the ads above it, so that it must be estimated.
     visibility_varies: ClassVar[bool]
 
-    name: str | None = Field(default=None, description="Of one kind among several.")
-    share: Probability | None = Field(default=None, description="Its share of all searches.")
+    name: str | None = Field(
+        default=None, description="What to call this kind of user, where there are several."
+    )
+    share: Probability | None = Field(
+        default=None,
+        description="The share of searches that this kind makes, where there are several.",
+    )
 
     @abstractmethod
     def habits(self, ctr: Floats, continuation: Floats) -> Habits:
@@ -84,10 +89,11 @@ class Markov(OneKind):
     model = "markov"
     visibility_varies = True
 
-    slots: Slots = Field(default=_DEFAULT_SLOTS, description="Ads on a page.")
+    slots: Slots = Field(default=_DEFAULT_SLOTS, description="How many ads fit on a page.")
     patience: Patience | None = Field(
         default=None,
-        description="Multiplies every continuation; a list has one a slot, the last optional.",
+        description="Multiplies the chance of reading on, so users with less than 1 give up sooner. One "
+        "number, or a list with one for each step down the page.",
     )
 
     @model_validator(mode="after")
@@ -129,7 +135,9 @@ class Separable(OneKind):
         default=None, description="The chance of reading each slot. It cannot rise down the page."
     )
     slots: Slots | None = Field(
-        default=None, description="Without visibility: 4, each 0.7 as visible as the one above."
+        default=None,
+        description="How many ads fit on a page, if `visibility` is not given. The default is 4, each read "
+        "0.7 times as often as the one above.",
     )
 
     @model_validator(mode="after")
@@ -174,7 +182,7 @@ class Mixed(ClickModel):
     model = "mixed"
 
     kinds: Annotated[tuple[_ChosenKind, ...], Field(min_length=1, max_length=_MOST_KINDS)] = Field(
-        description="Tables of Markov or separable users, each with a share."
+        description="The kinds of user: tables of Markov or separable users, each with a `share`."
     )
 
     @model_validator(mode="after")

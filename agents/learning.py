@@ -19,16 +19,23 @@ _SLIVER = 1e-9  # a beta distribution needs both of its counts above zero
 
 class Learning(Options):
     explore: Literal["greedy", "thompson"] = Field(
-        default="greedy", description="Rank by each estimate's mean, or by a daily draw from it."
+        default="greedy",
+        description="Whether to rank by the best estimate of each ctr, or by a daily random draw around it, "
+        "which gives little-known ads a chance.",
     )
     by: Literal["ad", "query"] = Field(
-        default="ad", description="One ctr an ad, or one on each query that starts from the ad's."
+        default="ad",
+        description="Whether to estimate one ctr for each ad, or one for each ad on each query.",
     )
     prior_ctr: Annotated[Number, Field(gt=0, lt=1)] | None = Field(
-        default=None, description="The first estimate of every ctr; by default their true mean."
+        default=None,
+        description="The estimate of an ad's ctr before it has been shown. The default is the true mean of "
+        "all ads.",
     )
     prior_looks: Annotated[Amount, Field(gt=0)] = Field(
-        default=20.0, description="How many looks, or for conversions clicks, the prior is worth."
+        default=20.0,
+        description="How firmly that first estimate is held: it counts as much as this many readings of the "
+        "ad, or for a conversion rate this many clicks.",
     )
 
     @model_validator(mode="before")

@@ -19,11 +19,13 @@ class PositionAuction(CompiledMechanism):
         "merge_bids": "is for the schedulers: this mechanism takes a bid for each keyword.",
     }
 
-    squash: Annotated[Number, Field(ge=0, le=10)] = Field(
+    squash: Annotated[Number, Field(ge=-10, le=10)] = Field(
         default=1.0, description="Rank by bid × ctr to this power; 0 ranks by bid alone."
     )
 
     def rank_weight(self, ctr: Floats) -> Floats:
+        if self.squash < 0:  # an ad that is never clicked would otherwise outrank every bid
+            return np.maximum(ctr, TIE) ** self.squash * (ctr > 0)
         return ctr**self.squash
 
 

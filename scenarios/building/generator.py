@@ -77,8 +77,12 @@ def _draw_ads(spec: Generate, rng: np.random.Generator) -> tuple[Floats, Floats,
     correlation = 2 * np.sin(np.pi * spec.value_ctr_correlation / 6)
     for_value, noise, for_continuation = rng.standard_normal((spec.advertisers, 3)).T
     for_ctr = correlation * for_value + np.sqrt(1 - correlation**2) * noise
+    if spec.value_range:
+        value = np.interp(special.ndtr(for_value), (0, 1), spec.value_range)
+    else:
+        value = np.exp(spec.value_mu + spec.value_sigma * for_value)
     return (
-        np.exp(spec.value_mu + spec.value_sigma * for_value),
+        value,
         special.betaincinv(*spec.ctr_beta, special.ndtr(for_ctr)),
         special.betaincinv(*spec.continuation_beta, special.ndtr(for_continuation)),
     )

@@ -33,9 +33,17 @@ Queries = Annotated[
 
 
 class Profile(Options):
-    queries: Queries = described(..., "Keywords. A query takes the first profile that matches it.")
-    weekdays: Weekdays | None = described(None, "In place of the market's.")
-    hours: Hours | None = described(None, "In place of the market's.")
+    queries: Queries = described(
+        ...,
+        "Keywords that pick the queries with this profile. A query that several profiles match "
+        "takes the first.",
+    )
+    weekdays: Weekdays | None = described(
+        None, "Seven relative volumes for these queries, in place of `traffic.weekdays`."
+    )
+    hours: Hours | None = described(
+        None, "24 relative volumes for these queries, in place of `traffic.hours`."
+    )
 
     @model_validator(mode="after")
     def _has_a_profile(self) -> Self:
@@ -45,16 +53,25 @@ class Profile(Options):
 
 
 class Traffic(Options):
-    weekdays: Weekdays | None = described(None, "Seven relative volumes, the first for day 1.")
-    hours: Hours | None = described(None, "24 relative volumes, from midnight.")
-    profiles: list[Profile] = described(list, "Other weekdays or hours for some queries.")
-    noise: Noise = described(
-        0.0, "The sigma of a lognormal factor, of mean 1, on each day's whole volume."
+    weekdays: Weekdays | None = described(
+        None, "How busy each day of the week is, as seven relative numbers. The first is for day 1."
     )
-    query_noise: Noise = described(0.0, "The same, drawn for each query apart.")
+    hours: Hours | None = described(
+        None, "How busy each hour is, as 24 relative numbers that start at midnight."
+    )
+    profiles: list[Profile] = described(
+        list, "Different `weekdays` or `hours` for some of the queries."
+    )
+    noise: Noise = described(
+        0.0,
+        "How much a day's total volume varies by chance; 0.1 is about ±10%. It is the sigma of "
+        "a lognormal factor with mean 1.",
+    )
+    query_noise: Noise = described(0.0, "Like `noise`, but drawn separately for each query.")
     forecast: Literal["usual", "yesterday", "perfect"] = described(
         "usual",
-        "What a scheduler expects: the profiles, those × yesterday's surprise, or the truth.",
+        "The volumes that a scheduler plans for: the usual ones, those corrected by how far off "
+        "they were yesterday, or the true ones.",
     )
 
 
@@ -68,19 +85,28 @@ _BELONGS_TO = {
 
 
 class Event(Options):
-    day: Count = described(..., "The first day on which it holds.")
-    mechanism: ChosenMechanism | None = described(None, "The mechanism from then on.")
-    platform: Name | None = described(None, "The one whose mechanism changes; else all.")
-    surge: Annotated[Number, Field(ge=0, le=1e6)] | None = described(None, "Multiplies volumes.")
-    queries: Queries | None = described(None, "Keywords, to confine a surge to their queries.")
-    enter: Name | None = described(
-        None, "An advertiser. It is away until then, unless it left before."
+    day: Count = described(..., "The day on which the change takes effect.")
+    mechanism: ChosenMechanism | None = described(None, "The mechanism to use from that day on.")
+    platform: Name | None = described(
+        None, "The platform whose mechanism changes. Without it, all of them change."
     )
-    leave: Name | None = described(None, "An advertiser. It keeps its bid, should it enter again.")
-    budget: Budget | None = described(None, "A new budget for `advertiser`.")
-    advertiser: Name | None = described(None, "Whose budget changes.")
+    surge: Annotated[Number, Field(ge=0, le=1e6)] | None = described(
+        None, "Multiplies the number of searches; 2 doubles it."
+    )
+    queries: Queries | None = described(
+        None, "Keywords that pick the queries that surge. Without it, all of them do."
+    )
+    enter: Name | None = described(
+        None, "The name of an advertiser that joins, or comes back, on that day."
+    )
+    leave: Name | None = described(
+        None,
+        "The name of an advertiser that leaves. If it comes back, it starts from its last bid.",
+    )
+    budget: Budget | None = described(None, "A new daily budget for `advertiser`.")
+    advertiser: Name | None = described(None, "The name of the advertiser whose `budget` changes.")
     until: Count | None = described(
-        None, "The last day of a surge or a budget; by default it stays."
+        None, "The last day of a surge or a new budget. Without it, the change lasts to the end."
     )
 
     @model_validator(mode="after")

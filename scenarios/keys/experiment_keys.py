@@ -50,13 +50,19 @@ Setting = Annotated[Any, AfterValidator(_from_data), PlainSerializer(_as_data)]
 
 
 class ArmSpec(Options):
-    name: Name = described(..., "Unique.")
-    mechanism: ChosenMechanism | None = described(
-        None, "It drops the events that change the mechanism."
+    name: Name = described(
+        ..., "What the report calls this arm, which is one variant in a comparison."
     )
-    strategy: ChosenStrategy | None = described(None, "For advertisers with none of their own.")
+    mechanism: ChosenMechanism | None = described(
+        None, "The mechanism for the whole run. Events that would change it are left out."
+    )
+    strategy: ChosenStrategy | None = described(
+        None, "The strategy of every advertiser that has none of its own."
+    )
     set: Annotated[dict[str, Setting], AfterValidator(_dotted)] = described(
-        dict, "Any other keys, but for `days` and `seed`."
+        dict,
+        "A table of other keys to change in this arm, as for `--set`. All arms must share "
+        "`days` and `seed`.",
     )
 
     @model_validator(mode="after")
@@ -68,9 +74,9 @@ class ArmSpec(Options):
 
 
 class Axis(Options):
-    key: Name = described(..., "A dotted key, as for `--set`.")
-    values: Annotated[list[Setting], Field(min_length=1)] = described(..., "What it is set to.")
-    labels: list[Name] | None = described(None, "A name for each value.")
+    key: Name = described(..., "The key to vary, written as for `--set`, like `mechanism.reserve`.")
+    values: Annotated[list[Setting], Field(min_length=1)] = described(..., "The values to try.")
+    labels: list[Name] | None = described(None, "What the report calls each value.")
 
     @model_validator(mode="after")
     def _usable(self) -> Self:
@@ -85,5 +91,9 @@ class Axis(Options):
 
 
 class SweepSpec(Options):
-    vary: list[Axis] = described(list, "Every combination of their values is run.")
-    advertiser: Name | None = described(None, "One whose own results are added.")
+    vary: list[Axis] = described(
+        list, "The keys to vary. Every combination of their values is run."
+    )
+    advertiser: Name | None = described(
+        None, "The name of an advertiser whose own results are reported too."
+    )

@@ -21,14 +21,16 @@ Joined = Annotated[
 
 
 class PlatformSpec(Options):
-    name: Name = described(..., "Unique.")
+    name: Name = described(..., "A name that no other platform has.")
     share: Annotated[Rate, Field(gt=0)] | None = described(
-        None, "Of every query's searches; else an even part of what the others leave."
+        None, "Its share of every query's searches. Platforms without one split the rest equally."
     )
-    mechanism: ChosenMechanism | None = described(None, "In place of the scenario's.")
-    users: ChosenUsers | None = described(None, "In place of the scenario's.")
+    mechanism: ChosenMechanism | None = described(None, "Its mechanism, if not the scenario's.")
+    users: ChosenUsers | None = described(
+        None, "How its users read a page, if not as the scenario's do."
+    )
     adoption: Rate = described(
-        1.0, "The share that join it, of the advertisers who list no `platforms`."
+        1.0, "The share of advertisers that join it, among those who do not list their `platforms`."
     )
 
 

@@ -59,27 +59,40 @@ Ways = Annotated[tuple[Name, ...] | None, _ONE_OR_SEVERAL]
 
 
 class Files(Options):
-    encoding: str | None = described(None, "Like `cp1251`, for a table that does not show its own.")
-    decimal: Literal[".", ","] | None = described(None, "The decimal mark.")
-    sheet: str | None = described(None, "The sheet of a workbook.")
+    encoding: str | None = described(
+        None, "The text encoding, like `cp1251`, for a file where it cannot be detected."
+    )
+    decimal: Literal[".", ","] | None = described(
+        None, "The decimal mark, for a file where it cannot be detected."
+    )
+    sheet: str | None = described(None, "The name of the sheet to read from a workbook.")
     labels: Annotated[tuple[LabelName, ...] | None, _ONE_OR_SEVERAL] = described(
         None, 'Columns of the advertiser or query table to keep as labels, like `["tier"]`.'
     )
 
 
 class Share(Options):
-    strategy: ChosenStrategy = described(..., "A name or a table.")
-    share: Probability = described(..., "Of the advertisers with no strategy of their own.")
+    strategy: ChosenStrategy = described(
+        ..., "A strategy's name, or a table with `kind` and its options."
+    )
+    share: Probability = described(
+        ..., "The share of advertisers that use it, among those with no strategy of their own."
+    )
 
 
 class RegretOptions(Options):
     search: Literal["quick", "full", "off"] = described(
-        "quick", "How hard to look. `off` also turns the gap off."
+        "quick",
+        'How hard to look for bids that advertisers would have preferred. `"off"` measures '
+        "neither regret nor the equilibrium gap.",
     )
-    every: Count | None = described(None, "Also measure it every so many days.")
+    every: Count | None = described(
+        None, "Measure regret every so many days, and not only on the last."
+    )
     gap_sample: Annotated[Whole, Field(ge=0)] | None = described(
         None,
-        "How many advertisers the gap is measured on, or 0 for no gap; else all that is quick.",
+        "How many advertisers the equilibrium gap is measured on; 0 turns it off. By default, "
+        "as many as can be measured quickly.",
     )
 
     @model_validator(mode="before")
@@ -97,67 +110,127 @@ class RegretOptions(Options):
 class Scenario(Options):
     """A checked scenario, with its CSV tables read in. `load_scenario` makes one."""
 
-    version: Count = described(FORMAT_VERSION, "The file format. A later one is refused.")
-    name: Name = described("scenario", "Shown in the report. A file's name is its default.")
-    question: str = described("", "Shown in the report.")
-    days: Annotated[Count, Field(le=MAX_DAYS)] = described(60, "How many to run.")
-    seed: Seed = described(1, "Fixes the result bit for bit.")
+    version: Count = described(
+        FORMAT_VERSION, "The version of the file format. A file from a later slotmarket is refused."
+    )
+    name: Name = described(
+        "scenario", "The report's title. A scenario file is named after itself by default."
+    )
+    question: str = described(
+        "", "What the scenario is meant to find out. The report shows it under the title."
+    )
+    days: Annotated[Count, Field(le=MAX_DAYS)] = described(60, "How many days to simulate.")
+    seed: Seed = described(
+        1, "The seed of all random numbers. The same seed gives exactly the same result."
+    )
     engine: Literal["sampled", "expected"] = described(
-        "sampled", "Draw every search, or use exact rates."
+        "sampled",
+        "Whether to draw every search and click at random, or to work out their averages with "
+        "no noise.",
     )
     budget_rule: Literal["hard", "cover-bid", "soft"] = described(
-        "hard", "When a budget stops an ad."
+        "hard",
+        "When an advertiser is stopped: once its budget is spent, once what is left is less "
+        "than its bid, or never.",
     )
-    match: MatchType = described("broad", "The type of unmarked keywords.")
-    strategy: ChosenStrategy = described(Uniform, "For advertisers with none of their own.")
-    mix: list[Share] = described(list, "Deals strategies among those. The rest keep `strategy`.")
+    match: MatchType = described(
+        "broad", "The match type of keywords that are written without quotes or brackets."
+    )
+    strategy: ChosenStrategy = described(
+        Uniform,
+        "How advertisers change their bids overnight, unless they have a strategy of their own. "
+        "A name, or a table with `kind` and options.",
+    )
+    mix: list[Share] = described(
+        list,
+        'Gives other strategies to some of the advertisers, as in `[{ strategy = "no-regret", '
+        "share = 0.3 }]`. The rest use `strategy`.",
+    )
     updates: Literal["together", "in-turn", "random-order"] = described(
-        "together", "Whether those who adjust later in a night see the earlier moves."
+        "together",
+        "Whether advertisers all change their bids at once, or one after another, each seeing "
+        "the changes before its own.",
     )
-    opening_bids: EquilibriumKind | None = described(None, "Start from this known equilibrium.")
-    mechanism: ChosenMechanism = described(GSP, "A name, or a table with `kind` and options.")
-    events: list[Event] = described(list, "Dated changes.")
-    regret: RegretOptions = described(RegretOptions, "A table, or just its `search`.")
+    opening_bids: EquilibriumKind | None = described(
+        None, "Start from the bids of this known equilibrium, in place of the advertisers' own."
+    )
+    mechanism: ChosenMechanism = described(
+        GSP,
+        "The rule for who is shown and what they pay. A name, or a table with `kind` and options.",
+    )
+    events: list[Event] = described(
+        list, "Changes that happen on given days, such as a surge or a newcomer."
+    )
+    regret: RegretOptions = described(
+        RegretOptions,
+        'How to measure the distance from equilibrium. `regret = "off"` is short for '
+        '`regret.search = "off"`.',
+    )
     users: ChosenUsers = described(
-        Markov, "A table with `model`, or a list of them, each with a `share`."
+        Markov,
+        "How users read a page: a table with `model`. For several kinds of user, a list of such "
+        "tables, each with a `share`.",
     )
     defaults: AdvertiserDefaults = described(
-        AdvertiserDefaults, "Advertiser keys, for those that leave them out or do not draw them."
+        AdvertiserDefaults,
+        "Advertiser keys that apply wherever an advertiser leaves them out. They do not replace "
+        "what the generator draws.",
     )
-    advertisers: list[AdvertiserSpec] = described(list, "A list, or the path of a table.")
-    queries: list[QuerySpec] = described(list, "A list, or the path of a table.")
+    advertisers: list[AdvertiserSpec] = described(
+        list, "Who bids: a list of advertisers, or the path of a table of them."
+    )
+    queries: list[QuerySpec] = described(
+        list, "What users search for: a list of queries, or the path of a table of them."
+    )
     query_log: QueryLog | None = described(
-        None, "In place of `queries`: a file with one search a line, replayed every day."
+        None,
+        "The path of a file with one search a line, which is replayed every day. Use it in "
+        "place of `queries`.",
     )
-    generate: Generate | None = described(None, "In place of `queries`: a random market.")
+    generate: Generate | None = described(
+        None, "Draws a random market of queries and advertisers. Use it in place of `queries`."
+    )
     query_reserves: dict[Name, Money] | None = described(
-        None, "A table of query = reserve, for a generated market or a log. It beats `queries`."
+        None,
+        "Reserves for single queries, as a table of query = least price of a click. It also "
+        "works with `generate` and `query_log`, and replaces a query's own `reserve`.",
     )
     click_rates: list[ClickRate] | None = described(
-        None, "A list, or the path of a table, such as the one that `fit` writes."
+        None,
+        "Click rates for single ads or queries: a list, or the path of a table such as the one "
+        "that `fit` writes.",
     )
     traffic: Traffic | None = described(
-        None, "How volumes change; else every day and hour is alike."
+        None,
+        "How the number of searches changes by weekday, by hour and by chance. Without it, "
+        "every day and hour is alike.",
     )
     learning: Learns = described(
         None,
-        'A table, or just its `explore`; else, or with `"off"`, the auctioneer knows all rates.',
+        'Makes the auctioneer estimate click rates from what it sees. `learning = "thompson"` '
+        'is short for `learning.explore = "thompson"`. Without it, or with `"off"`, it knows '
+        "them.",
     )
     platforms: Annotated[list[PlatformSpec], Field(max_length=MAX_PLATFORMS)] | None = described(
-        None, "Rivals that share the searches and the budgets; else there is one auctioneer."
+        None,
+        "Rival search engines, which split the searches and compete for the same budgets. "
+        "Without it there is one auctioneer.",
     )
     budget_step: Probability | None = described(
         None,
-        "The most of its budget that an advertiser moves between platforms a night; else 0.05.",
+        "The largest share of its budget that an advertiser moves between platforms in one "
+        "night. The default is 0.05.",
     )
-    files: Files = described(Files, "How to read tables.")
+    files: Files = described(Files, "How to read the files that tables come from.")
     by: Ways = described(
         None,
-        "What to show results by: labels, `budgeted`, `strategy`, `size`, `head` or `query`. A "
-        "table's column that is named here is kept as a label.",
+        "Breaks results down into groups: by one of your labels or table columns, or by "
+        "`budgeted`, `strategy`, `size`, `head` or `query`.",
     )
-    arms: list[ArmSpec] = described(list, "What `compare` runs.")
-    sweep: SweepSpec = described(SweepSpec, "What `sweep` varies.")
+    arms: list[ArmSpec] = described(
+        list, "The variants of the scenario that `compare` sets side by side."
+    )
+    sweep: SweepSpec = described(SweepSpec, "The keys and values that `sweep` tries.")
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data that `load_scenario` reads back to an equal scenario.

@@ -1,5 +1,6 @@
 """Small scenarios for tests."""
 
+import os
 from pathlib import Path
 
 import numpy as np
@@ -17,9 +18,10 @@ from slotmarket.simulator.theory.markets import (
 
 __all__ = ["column", "markov", "one_query", "outcome", "random_market", "separable", "table_one"]
 
-SHARED = Path(__file__).parents[3] / "shared" / "data"
+_BESIDE_THE_CHECKOUT = Path(__file__).parents[3] / "shared" / "data"
+SHARED = Path(os.environ.get("SLOTMARKET_TEST_DATA") or _BESIDE_THE_CHECKOUT).resolve()
 needs_shared_data = pytest.mark.skipif(
-    not SHARED.is_dir(), reason="the public data sets are not beside this checkout"
+    not SHARED.is_dir(), reason="set SLOTMARKET_TEST_DATA: see docs/verification.md"
 )
 
 

@@ -3,6 +3,7 @@ import pytest
 from pytest import approx
 from scipy import stats
 
+from slotmarket.scenarios import InputError, load_scenario
 from slotmarket.scenarios.building.generator import generate
 from slotmarket.scenarios.keys.market_keys import Generate
 
@@ -14,6 +15,23 @@ def test_draws_follow_the_stated_distributions():
     assert stats.spearmanr(made.value, made.ctr).statistic == approx(0.4, abs=5 / np.sqrt(20_000))
     assert made.volume.sum() == approx(100_000)
     assert made.volume[0] / made.volume[99] == approx(100)
+
+
+def test_a_value_range_makes_values_uniform_and_keeps_the_other_draws():
+    size = {"advertisers": 20_000, "queries": 100}
+    usual, made = (generate(Generate(**size, value_range=ends), 0) for ends in (None, (2, 5)))
+    assert stats.kstest(made.value, stats.uniform(2, 3).cdf).pvalue > 1e-4
+    assert (np.argsort(made.value) == np.argsort(usual.value)).all()
+    assert (made.ctr == usual.ctr).all()
+    assert (made.bidders == usual.bidders).all()
+
+
+def test_a_value_range_is_saved_only_if_given_and_must_rise():
+    assert "value_range" not in load_scenario("retail").to_dict()["generate"]
+    uniform = load_scenario("retail", {"generate.value_range": [0, 1]})
+    assert load_scenario(uniform.to_dict()) == uniform
+    with pytest.raises(InputError, match=r"value_range.*lower amount first"):
+        load_scenario("retail", {"generate.value_range": [1, 0]})
 
 
 @pytest.mark.parametrize(("advertisers", "bidders"), [(1, 1), (7, 7), (23, 20), (500, 20)])
