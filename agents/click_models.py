@@ -92,8 +92,8 @@ class Markov(OneKind):
     slots: Slots = Field(default=_DEFAULT_SLOTS, description="How many ads fit on a page.")
     patience: Patience | None = Field(
         default=None,
-        description="Multiplies the chance of reading on, so users with less than 1 give up sooner. One "
-        "number, or a list with one for each step down the page.",
+        description="Multiplies the chance of reading on, so users with less than 1 give up "
+        "sooner. One number, or a list with one for each step down the page.",
     )
 
     @model_validator(mode="after")
@@ -136,8 +136,8 @@ class Separable(OneKind):
     )
     slots: Slots | None = Field(
         default=None,
-        description="How many ads fit on a page, if `visibility` is not given. The default is 4, each read "
-        "0.7 times as often as the one above.",
+        description="How many ads fit on a page, if `visibility` is not given. The default is 4, "
+        "each read 0.7 times as often as the one above.",
     )
 
     @model_validator(mode="after")

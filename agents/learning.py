@@ -20,8 +20,8 @@ _SLIVER = 1e-9  # a beta distribution needs both of its counts above zero
 class Learning(Options):
     explore: Literal["greedy", "thompson"] = Field(
         default="greedy",
-        description="Whether to rank by the best estimate of each ctr, or by a daily random draw around it, "
-        "which gives little-known ads a chance.",
+        description="Whether to rank by the best estimate of each ctr, or by a daily random draw "
+        "around it, which gives little-known ads a chance.",
     )
     by: Literal["ad", "query"] = Field(
         default="ad",
@@ -29,13 +29,13 @@ class Learning(Options):
     )
     prior_ctr: Annotated[Number, Field(gt=0, lt=1)] | None = Field(
         default=None,
-        description="The estimate of an ad's ctr before it has been shown. The default is the true mean of "
-        "all ads.",
+        description="The estimate of an ad's ctr before it has been shown. The default is the "
+        "true mean of all ads.",
     )
     prior_looks: Annotated[Amount, Field(gt=0)] = Field(
         default=20.0,
-        description="How firmly that first estimate is held: it counts as much as this many readings of the "
-        "ad, or for a conversion rate this many clicks.",
+        description="How firmly that first estimate is held: it counts as much as this many "
+        "readings of the ad, or for a conversion rate this many clicks.",
     )
 
     @model_validator(mode="before")

@@ -11,6 +11,7 @@ from support.markets import column, outcome, random_market, separable
 pytestmark = pytest.mark.parametrize("kind", MECHANISMS)
 
 OPTIONS = [{"pacing": "msvv"}, {"pacing": "throttle"}, {"perturb": 0.3, "squash": 0.5}]
+OPTIONS += [{"squash": -1.5}]
 
 
 def test_it_keeps_the_contract(kind):

@@ -15,6 +15,15 @@ def test_squash(squash, prices):
     assert (table.spend / table.clicks).fillna(0).tolist() == approx(prices)
 
 
+@each_engine
+def test_negative_squash_favours_low_ctr_but_not_an_ad_that_is_never_clicked(engine):
+    """The scores are 1 ÷ 0.25 = 4 and 3 ÷ 1 = 3, so the first pays 3 × 0.25."""
+    ads = {"bid": [9, 1, 3], "ctr": [0, 0.25, 1]}
+    table = outcome({"kind": "gsp", "squash": -1}, separable(1), 400, {"engine": engine}, **ads)
+    assert table.impressions.tolist() == approx([0, 400, 0])
+    assert table.spend[1] / table.clicks[1] == approx(0.75)
+
+
 @pytest.mark.parametrize("kind", MECHANISMS)
 def test_an_advertisers_own_reserve_replaces_the_mechanisms(kind):
     ads = {"bid": [3, 0.5, 0.9], "reserve": [4, 0.5, None]}

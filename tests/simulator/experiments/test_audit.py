@@ -23,7 +23,7 @@ def test_no_lie_pays_under_vcg_with_its_own_users(kind, model):
         if seed % 3 == 0:
             scenario = with_each(scenario, "reserve", reserves)
         if kind == "vcg":
-            scenario["mechanism"]["squash"] = (1, 0.5, 0, 1)[seed % 4]
+            scenario["mechanism"]["squash"] = (1, 0.5, 0, 1, -1)[seed % 5]
         found = audit(scenario)
         assert (found.truthful, found.monotone, found.failed_assumptions) == (True, True, []), seed
 

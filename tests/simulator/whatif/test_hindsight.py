@@ -61,6 +61,14 @@ def test_without_budgets_it_is_the_day_run_again(kind, users):
         assert_agrees(with_each(scenario, "budget", np.inf))
 
 
+@pytest.mark.parametrize("kind", PER_QUERY[:3])
+def test_with_negative_squash(kind):
+    for seed in range(12):
+        scenario = random_market(seed, kind, USERS[seed % 2], ties=False)
+        scenario["mechanism"]["squash"] = -1
+        assert_agrees(with_each(scenario, "budget", np.inf))
+
+
 @pytest.mark.parametrize("rule", ["hard", "cover-bid", "soft"])
 @pytest.mark.parametrize("kind", PER_QUERY)
 def test_its_own_budget_stops_it(kind, rule):
