@@ -33,5 +33,7 @@ def serve(
         chosen = load_with_settings(scenario, settings, plugins)
         from ..dashboard import serving
 
+        if not sys.stderr.isatty():  # where no progress bar says so
+            say("Starting. The very first run compiles, which takes about a minute.", err=True)
         with suppress(KeyboardInterrupt):
             serving.serve(chosen, port, progress_bar("days"), ready)

@@ -11,6 +11,7 @@ from ...mechanisms import MECHANISMS, Mechanism
 from ...mechanisms.errors import InputError
 from ...scenarios.building.populating import populate
 from ...scenarios.building.population import objection
+from ...scenarios.keys.changes import change_days
 from ...scenarios.keys.plugins import choose_plugin, plugin_names
 from ...scenarios.keys.problems import given_already
 from ...scenarios.keys.schema import Scenario
@@ -20,6 +21,7 @@ from ..reports import wording
 from ..reports.overview import Overview
 from ..reports.wording import MEASURES
 from ..results.result import Result
+from ..results.run_overview import verdict_sentence
 
 _QUERIES_OFFERED = 200
 
@@ -34,13 +36,13 @@ class Offer:
     """A checked scenario, and what may be chosen in it."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self.settings = settings = load_scenario(scenario, {"regret": "off"})
+        search = "off" if scenario.regret.search == "off" else "quick"
+        only_the_gap = {"search": search, "gap_sample": scenario.regret.gap_sample}
+        self.settings = settings = load_scenario(scenario, {"regret": only_the_gap})
         self.population = population = populate(settings)
-        trial = MarketModel(settings, _population=population)
-        trial.step()  # refuses what `run` would, and compiles before anyone waits for a button
-        trial.result()
-        trial.release()
+        self._try_a_day(settings)  # refuses what `run` would
         own = settings.mechanism
+        self.compiled = {own.kind}
         self.first = Choices(own.kind, own.reserve)
         others = {}
         for name in (*MECHANISMS, *plugin_names(Mechanism)):
@@ -62,9 +64,27 @@ class Offer:
         busiest = np.argsort(-population.volume, kind="stable")[:_QUERIES_OFFERED]
         self.queries = [population.queries[query] for query in busiest]
 
+    def compile(self, kind: str) -> None:
+        """Run a day under this mechanism, so that the wait does not fall on a button."""
+        if kind not in self.compiled:
+            with given_already(), suppress(Exception):  # the market's own day reports any fault
+                self._try_a_day(self._under(self.mechanisms[kind]))
+            self.compiled.add(kind)
+
+    def _try_a_day(self, settings: Scenario) -> None:
+        # In a run of one day, the gap is sure to be measured on it.
+        one_day = settings.model_copy(update={"days": 1, "events": []})
+        trial = MarketModel(one_day, _population=self.population)
+        trial.step()
+        backstage(trial).observer.result(with_regret=False)
+        trial.release()
+
+    def _under(self, mechanism: Mechanism) -> Scenario:
+        return load_scenario(self.settings, {"mechanism": mechanism, "opening_bids": None})
+
     def _can_run(self, mechanism: Mechanism) -> bool:
         try:
-            trial = load_scenario(self.settings, {"mechanism": mechanism, "opening_bids": None})
+            trial = self._under(mechanism)
         except InputError:
             return False
         return not objection(trial, self.population)
@@ -92,13 +112,19 @@ class LiveMarket(MarketModel):
         for number, advertiser in enumerate(self.advertisers):
             advertiser.budget = changed.get(number, usual[number]) * choices.budget_scale
 
-    def overview(self, result: Result | None) -> Overview:
+    def step(self) -> None:
+        tomorrow = self.day + 1
+        if tomorrow in change_days(map(dict, self.settings.events), tomorrow):
+            backstage(self).observer.restart_gap()
+        super().step()
+
+    def result(self) -> Result:
+        """It is asked for every day, so it has the gap but not the slower search for regret."""
+        return backstage(self).observer.result(with_regret=False)
+
+    def overview(self, result: Result) -> Overview:
         """The day just run, in a few lines."""
-        title = f"Day {self.day} of {self.settings.days}"
-        if result is None:
-            hint = "Press Step or ▶. What you change on the left holds from the next day."
-            return Overview(title, self.settings.question, [("To start", hint)], [])
-        today, verdict = result.days.iloc[-1], result.equilibrium
+        today = result.days.iloc[-1]
         totals = (
             f"{MEASURES[name].label.lower()} {MEASURES[name].show(today[name])}"
             for name in ("revenue", "welfare", "clicks", "ran_out_share")
@@ -107,6 +133,14 @@ class LiveMarket(MarketModel):
         facts = [
             ("Running", f"{mechanism}, with budgets × {self._chosen.budget_scale:g}"),
             ("Today", ", ".join(totals).capitalize()),
-            ("Verdict", f"{verdict}. {verdict.reason}"),
+            ("Verdict", f"{verdict_sentence(result.equilibrium)} {_age_of_gap(result)}".strip()),
         ]
-        return Overview(title, self.settings.question, facts, [])
+        return Overview(f"Day {self.day} of {self.settings.days}", "", facts, [])
+
+
+def _age_of_gap(result: Result) -> str:
+    """Where the gap is slow to measure, that is not done every day."""
+    if result.gap_over_time.empty:
+        return "What advertisers could gain by other bids has not been measured."
+    day = result.gap_over_time["last_day"].iloc[-1]
+    return f"The gain was last measured on day {day}." * int(day < len(result.days))

@@ -1,57 +1,85 @@
-"""The page: Mesa's SolaraViz for the controls, and the report's own figures beside them."""
+"""The page: Mesa's buttons and our sliders, above one auction and the report's own panels."""
 
-from collections.abc import Callable
+from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
-from operator import itemgetter
+from pathlib import Path
 from threading import Lock
+from time import monotonic
 from typing import Any
 
 import solara
-from matplotlib.figure import Figure
-from mesa.visualization import SolaraViz
+import solara.lab
+from mesa.visualization.solara_viz import ModelController
 from mesa.visualization.utils import update_counter
 
 from ...mechanisms.errors import users_fault
 from ...scenarios.keys.changes import HOURS
 from ..reports.display import overview_of
 from ..reports.html import render_inline
-from ..results.base import charts_of
+from ..reports.overview import Overview, Table
+from ..reports.plots.layout import Layout
+from ..results.base import Chart, charts_of
 from .live import Choices, LiveMarket, Offer
 
 _FIGURES = ("revenue", "bids", "spend")
+_OPENING_DAYS, _OPENING_SECONDS = 10, 2.0  # a page opens once either has passed
+_MOST_DAYS_A_STEP = 50
+_STYLE = Path(__file__).with_suffix(".css").read_text("utf-8")
 _one_at_a_time = Lock()  # Play has a thread, and models and Matplotlib cannot be shared
 
 
 def make_page(offer: Offer) -> Any:
     """Each browser tab gets its own choices and its own market."""
-    chosen = {name: solara.reactive(first) for name, first in offer.first._asdict().items()}
-    query, hour = solara.reactive(offer.queries[0]), solara.reactive(12)
-    controls = {
-        "mechanism": {"type": "Select", "label": "Mechanism", "values": list(offer.mechanisms)},
-        "reserve": _slider("Reserve", 0, offer.highest_reserve, offer.reserve_step),
-        "budget_scale": _slider("Budgets ×", 0.1, 4, 0.1),
-    }
-    for name, reactive in chosen.items():
-        controls[name]["value"] = reactive
+    kind, reserve, scale = map(solara.reactive, offer.first)
+    query, hour, stride = map(solara.reactive, (offer.queries[0], 12, 1))
 
     class MarketView(LiveMarket):
-        # Mesa passes the controls' values on a reset alone, so each day reads them itself.
-        def __init__(self, **kwargs: Any) -> None:  # Mesa 3.3 knows them only by this name
+        def __init__(self) -> None:
             super().__init__(offer)
-            self.failure = ""
+            self.failure, deadline = "", monotonic() + _OPENING_SECONDS
+            for _ in range(min(_OPENING_DAYS, max(self.settings.days // 2, 1))):
+                self.step()
+                if monotonic() > deadline:
+                    break
 
         def step(self) -> None:
             if not self.running:  # Mesa may ask for several days at once
                 return
             with _one_at_a_time:
                 try:
-                    self.choose(Choices(*(reactive.peek() for reactive in chosen.values())))
+                    self.choose(Choices(kind.peek(), reserve.peek(), scale.peek()))
                     super().step()
                 except Exception as error:
                     if not (fault := users_fault(error)):
                         raise
                     self.failure, self.running = fault, False
+
+    @solara.component
+    def Controls(market: solara.Reactive[MarketView]) -> None:
+        with solara.Div(classes=["controls"]):
+            with solara.Div(classes=["buttons"]):
+                ModelController(
+                    market,
+                    play_interval=solara.use_reactive(100),
+                    render_interval=stride,
+                    use_threads=solara.use_reactive(False),
+                )
+            solara.Select("Mechanism", values=list(offer.mechanisms), value=kind)
+            _slider("Reserve: {:g}", reserve, 0, offer.highest_reserve, offer.reserve_step)
+            _slider("Budgets: × {:g}", scale, 0.1, 4, 0.1)
+            _slider("Days a step: {}", stride, 1, _MOST_DAYS_A_STEP, 1)
+
+    @solara.component
+    def Compiling() -> None:
+        chosen = kind.value
+
+        def compile_it() -> None:
+            with _one_at_a_time:
+                offer.compile(chosen)
+
+        task = solara.lab.use_task(compile_it, dependencies=[chosen])
+        if task.pending and chosen not in offer.compiled:
+            solara.Info(f"Compiling {chosen}. The first time, this can take a minute.", dense=True)
 
     @solara.component
     def Panels(market: MarketView) -> None:
@@ -60,52 +88,72 @@ def make_page(offer: Offer) -> Any:
             solara.Text(f"{market.failure} Reset starts again.", style="color: #c00")
             return
         with _one_at_a_time:
-            panels, day = _draw_market(market), market.day
-        solara.HTML("div", panels)
-        if day:
-            OnePage(market, day)
+            result, day = market.result(), market.day
+            summary = render_inline(market.overview(result))
+            charts = charts_of(result)
+            figures = [_part(charts=[_first_panel(charts[name])]) for name in _FIGURES]
+        solara.HTML("div", summary)
+        with solara.Div(classes=["columns"]):
+            OneAuction(market, day)
+            for figure in figures:
+                solara.HTML("div", figure)
+            WhoBid(market, day)
 
-    @solara.component
-    def OnePage(market: MarketView, day: int) -> None:
-        with solara.Row(gap="2rem", style="align-items: center"):
-            solara.Select("Query", values=offer.queries, value=query)
-            solara.SliderInt("Hour", hour, 0, HOURS - 1)
+    def auction_in(market: MarketView) -> Overview:
+        asked = query.value, hour.value / HOURS
         with _one_at_a_time:
-            steps = overview_of(market.explain(query.value, hour.value / HOURS))
-        solara.HTML("div", render_inline(replace(steps, tables=steps.tables[::-1])))
+            return overview_of(market.explain(*asked))
 
     @solara.component
-    def NextDay() -> None:
-        kind, reserve, scale = (reactive.value for reactive in chosen.values())
-        text = f"Chosen for the next day: {kind}, reserve {reserve:g}, budgets × {scale:g}"
-        solara.Text(text, style="opacity: 0.75; margin-top: 0.5rem")
+    def OneAuction(market: MarketView, day: int) -> None:
+        steps = auction_in(market)
+        notes = [fact for fact in steps.facts if fact[0] == "Note"]
+        with solara.Div():
+            solara.HTML("div", render_inline(replace(steps, facts=[], tables=[])))
+            with solara.Div(classes=["controls"]):
+                solara.Select("Query", values=offer.queries, value=query)
+                _slider("Time: {:02}:00", hour, 0, HOURS - 1, 1)
+            solara.HTML("div", _part(tables=steps.tables[-1:]) + _part(facts=notes))
+
+    @solara.component
+    def WhoBid(market: MarketView, day: int) -> None:
+        for table in auction_in(market).tables[-2::-1]:
+            solara.HTML("div", _part(tables=[table]))
 
     @solara.component
     def Page() -> None:
         market = solara.use_reactive(solara.use_memo(MarketView, []))
         solara.Title(f"{offer.settings.name} · slotmarket")
-        with solara.Column(style="max-width: 62rem; margin: 0 auto; padding: 0 1rem; width: 100%"):
-            SolaraViz(market, components=[], model_params=controls, name=offer.settings.name)
-            NextDay()
+        with solara.Div(classes=["live"]):
+            solara.Style(_STYLE)
+            with solara.Row(classes=["heading"]):
+                solara.Text(offer.settings.name, style="font-size: 1.3rem; font-weight: 700")
+                solara.Text(offer.settings.question)
+            Controls(market)
+            Compiling()
             Panels(market.value)
 
     return Page
 
 
-def _slider(label: str, least: float, most: float, step: float) -> dict[str, Any]:
-    return {"type": "SliderFloat", "label": label, "min": least, "max": most, "step": step}
+def _slider(label: str, chosen: Any, least: float, most: float, step: float) -> None:
+    """Its value is always shown, in the label above it."""
+    with solara.Div(classes=["slider"]):
+        solara.Text(label.format(chosen.value))
+        slider = solara.SliderInt if isinstance(chosen.value, int) else solara.SliderFloat
+        slider("", chosen, least, most, step, thumb_label=False)
 
 
-def _draw_market(market: LiveMarket) -> str:
-    result = market.result() if market.day else None
-    charts = itemgetter(*_FIGURES)(charts_of(result)) if result else []
-    quick = [chart._replace(draw=partial(_with_fixed_margins, chart.draw)) for chart in charts]
-    return render_inline(market.overview(result), quick)
+def _part(
+    facts: Sequence[tuple[str, str]] = (),
+    tables: Sequence[Table] = (),
+    charts: Sequence[Chart] = (),
+) -> str:
+    return render_inline(Overview("", "", list(facts), list(tables)), charts)
 
 
-def _with_fixed_margins(draw: Callable[[], Figure]) -> Figure:
-    """It is twice as quick, and the axes do not jump from day to day."""
-    figure = draw()
-    figure.set_layout_engine(None)
-    figure.subplots_adjust(left=0.065, right=0.99, top=0.91, bottom=0.25, wspace=0.17)
-    return figure
+def _first_panel(chart: Chart) -> Chart:
+    """One panel fits both a column of the page and a phone."""
+    assert isinstance(chart.draw, Layout)
+    name, panel = next(iter(chart.draw.panels.items()))
+    return chart._replace(draw=Layout({name: panel}).narrow)

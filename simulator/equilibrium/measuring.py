@@ -22,8 +22,8 @@ _QUICK_SHARE = 0.1
 _ALWAYS_AFFORDABLE = 0.1  # seconds
 
 
-def regret_on(day: WhatIf, number: int, days_in_run: int) -> pd.DataFrame:
-    search = day.settings.regret.search
+def regret_on(day: WhatIf, number: int, days_in_run: int, wanted: bool = True) -> pd.DataFrame:
+    search = day.settings.regret.search if wanted else "off"
     whole = run_seconds(day.settings, day.population) * days_in_run / day.settings.days
     quick = max(_QUICK_SHARE * whole, _ALWAYS_AFFORDABLE)
     found = []

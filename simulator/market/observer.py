@@ -56,12 +56,12 @@ class Observer:
             raise InputError("No day has been run yet. Call step() first.")
         return self._last
 
-    def result(self, advertisers: StoredTable | None = None) -> Result:
+    def result(self, advertisers: StoredTable | None = None, with_regret: bool = True) -> Result:
         """The days so far. `advertisers` stands in for that table, where it is already on disk."""
         settings, day = self._model.settings, self._model.day
         regret, frozen = dict(self.regret), self._with_searches()
         if day not in regret:
-            regret[day] = measuring.regret_on(frozen, day, day)
+            regret[day] = measuring.regret_on(frozen, day, day, with_regret)
         changed = max(change_days(map(dict, settings.events), day), default=1)
         verdict = judge(self.record.histories(changed), changed, self.record.totals(changed))
         gaps, gap_over_time, gap_days = self._gap.tables()
@@ -76,6 +76,10 @@ class Observer:
             references=measuring.references(frozen),
             **self.record.small_tables(self._best_welfare()),
         )
+
+    def restart_gap(self) -> None:
+        """Forget the days so far, and choose a sample that suits the events as they now are."""
+        self._gap = GapMeter(self._model.settings, self._trading.population)
 
     def state(self) -> dict[str, Any]:
         """What a checkpoint needs beside the record and the regret tables."""
