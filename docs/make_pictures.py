@@ -156,7 +156,7 @@ def generated_market():
 def traffic():
     page = (DOCS / "change-the-traffic.md").read_text("utf-8")
     result = run(tomllib.loads(re.search(r"<<'END'\n(.*?)\nEND", page, re.DOTALL)[1]))
-    for name, panel in zip(("searches", "revenue"), panels(2, size=(9.6, 3.4)), strict=True):
+    for name, panel in zip(("traffic", "revenue"), panels(2, size=(9.6, 3.4)), strict=True):
         result.plot(name, ax=panel)
     save("traffic")
 

@@ -95,7 +95,11 @@ class Rules:
 
 
 class Mechanism(Plugin):
-    """Who is shown and what they pay. Extend `PerQueryMechanism` or `Scheduler`."""
+    """A rule for which ads are shown and what they pay.
+
+    To write one, extend `PerQueryMechanism`. docs/mechanisms.md explains the built-in ones, with
+    examples.
+    """
 
     entry_points = "slotmarket.mechanisms"
 

@@ -63,7 +63,8 @@ class PriceSetting(Scheduler):
             return "Its own bid, as its budget would pay more than that for what it is planned."
         if price <= reserve:
             return "The reserve, where the descending price stops."
-        return f"Its budget ÷ the {clicks:,.4g} clicks planned for it on all of its queries."
+        planned = f"{clicks:,.0f}" if clicks >= 1000 else f"{clicks:.4g}"
+        return f"Its budget ÷ the {planned} clicks planned for it on all of its queries."
 
 
 @kernel

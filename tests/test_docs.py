@@ -1,10 +1,8 @@
 """The manual's examples run, and its reference names every key."""
 
 import doctest
-import os
 import re
-import subprocess
-import sys
+import runpy
 from pathlib import Path
 
 import pytest
@@ -14,28 +12,55 @@ from slotmarket.agents import STRATEGIES
 from slotmarket.mechanisms import MECHANISMS
 from slotmarket.simulator import run
 from slotmarket.simulator.cli import app
-from support import key_reference
+from support import api_reference, key_reference, notebook
+from support.examples import examples, with_real_output
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-# These install the project, or keep running until they are stopped.
-NOT_RUN = ("pip install", "dask scheduler", "slotmarket serve")
-
-
-def examples(page):
-    blocks = re.findall(r"```(sh|python)\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
-    return [block for block in blocks if not any(words in block[1] for words in NOT_RUN)]
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=lambda page: page.name)
 def test_examples_run(page, tmp_path):
-    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    for language, code in examples(page):
-        command = ["bash", "-ec", code] if language == "sh" else [sys.executable, "-c", code]
-        options = {"cwd": tmp_path, "env": os.environ | {"PATH": path}, "capture_output": True}
-        done = subprocess.run(command, text=True, check=False, **options)
-        assert done.returncode == 0, code + done.stderr
+    fix = f"If the new output is right, run: python tests/support/examples.py {page}"
+    assert page.read_text("utf-8") == with_real_output(page, tmp_path), fix
+
+
+def test_the_notebook_is_the_study():
+    written = notebook.NOTEBOOK.read_text("utf-8")
+    assert written == notebook.notebook(), "Run: python tests/support/notebook.py"
+
+
+@pytest.mark.slow
+def test_the_notebook_runs_and_shows_the_studys_figures_and_numbers(tmp_path, monkeypatch):
+    import nbclient
+    import nbformat
+
+    monkeypatch.delenv("MPLBACKEND", raising=False)
+    book = nbformat.read(notebook.NOTEBOOK, 4)
+    nbformat.validate(book)
+    nbclient.execute(book, cwd=str(tmp_path), timeout=900)
+    cells = [cell for cell in book.cells if cell.cell_type == "code"]
+    assert len(cells) == 2
+    for cell in cells:
+        assert any("image/png" in each.get("data", ()) for each in cell.outputs)
+        printed = "".join(each.text for each in cell.outputs if each.get("name") == "stdout")
+        assert f"```output\n{printed}```" in notebook.STUDY.read_text("utf-8")
+
+
+@pytest.mark.slow
+def test_the_script_draws_the_pictures(tmp_path):
+    """The studies' own figures are drawn by their examples."""
+    script = runpy.run_path(str(ROOT / "docs" / "make_pictures.py"))
+    studies = list((ROOT / "docs" / "studies").glob("*.md"))
+    drawn = set(script["MAKERS"]) - {page.stem for page in studies}
+    script["save"].__globals__["PICTURES"] = tmp_path
+    for name in drawn:
+        script["MAKERS"][name]()
+    assert {file.stem for file in tmp_path.iterdir()} == drawn
+    code = " ".join(code for page in studies for _, code in examples(page))
+    saved = set(re.findall(r'savefig\("([\w-]+)\.png', code))
+    assert {file.stem for file in (ROOT / "docs" / "pictures").iterdir()} <= drawn | saved
 
 
 def missing_from(page, names):
@@ -48,6 +73,11 @@ def missing_from(page, names):
 def test_the_scenario_reference_is_what_the_schema_says():
     written = key_reference.PAGE.read_text("utf-8")
     assert written == key_reference.page(), "Run: python tests/support/key_reference.py"
+
+
+def test_the_api_reference_is_what_the_docstrings_say():
+    written = api_reference.PAGE.read_text("utf-8")
+    assert written == api_reference.page(), "In tests/, run: python -m support.api_reference"
 
 
 def test_links_lead_to_pages_and_headings():

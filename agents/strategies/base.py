@@ -43,7 +43,11 @@ class Rivals(Protocol):
 
 @dataclass(slots=True)
 class Report:
-    """An advertiser's own day."""
+    """What an advertiser is told each night: its settings, and how its day went.
+
+    A strategy gets one in `next_bid`. `rivals` can replay the day at other bids. docs/write-a-plug-
+    in.md has examples.
+    """
 
     day: int
     budget_rule: str
@@ -83,7 +87,11 @@ class TwoBids(NamedTuple):
 
 
 class Strategy(Plugin):
-    """A rule for the next day's bid. Its fields are options; what it learns goes in `memory`."""
+    """A rule for the next day's bid. To write one, extend this class and define `next_bid`.
+
+    Annotated fields become its options. One object serves many advertisers, so what it learns must
+    go in `memory`. docs/write-a-plug-in.md has examples.
+    """
 
     entry_points = "slotmarket.strategies"
 

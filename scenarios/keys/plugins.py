@@ -24,7 +24,11 @@ _allowed: dict[str, ModuleType] = {}
 
 
 def allow_plugin(module: str | os.PathLike[str]) -> None:
-    """Import a module or a `.py` file, so that scenarios may name `module:Class`."""
+    """Import a module or a `.py` file, so that scenarios may name its classes.
+
+    A scenario never imports code by itself. After `allow_plugin("my_rules")`, it can give
+    `"my_rules:HalfPrice"` as a mechanism or strategy. This is what `--plugin` does.
+    """
     path = Path(module)
     is_file = path.suffix == ".py" or len(path.parts) > 1
     name, folder = (path.stem, path.parent) if is_file else (str(module), Path())

@@ -1,10 +1,10 @@
 """The page: Mesa's buttons and our sliders, above one auction and the report's own panels."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from threading import Lock
-from time import monotonic
+from time import thread_time
 from typing import Any
 
 import solara
@@ -21,7 +21,12 @@ from ..reports.plots.layout import Layout
 from ..results.base import Chart, charts_of
 from .live import Choices, LiveMarket, Offer
 
-_FIGURES = ("revenue", "bids", "spend")
+_CAPTIONS = {
+    "revenue": "Welfare is what the clicks are worth to advertisers, and revenue is what they pay. "
+    "Liquid welfare counts each only up to its budget.",
+    "bids": "What advertisers offer for a click. Bids that jump about are smoothed.",
+    "spend": "At 100% an advertiser has spent its whole budget.",
+}
 _OPENING_DAYS, _OPENING_SECONDS = 10, 2.0  # a page opens once either has passed
 _MOST_DAYS_A_STEP = 50
 _STYLE = Path(__file__).with_suffix(".css").read_text("utf-8")
@@ -36,10 +41,10 @@ def make_page(offer: Offer) -> Any:
     class MarketView(LiveMarket):
         def __init__(self) -> None:
             super().__init__(offer)
-            self.failure, deadline = "", monotonic() + _OPENING_SECONDS
+            self.failure, deadline = "", thread_time() + _OPENING_SECONDS
             for _ in range(min(_OPENING_DAYS, max(self.settings.days // 2, 1))):
                 self.step()
-                if monotonic() > deadline:
+                if thread_time() > deadline:
                     break
 
         def step(self) -> None:
@@ -91,13 +96,14 @@ def make_page(offer: Offer) -> Any:
             result, day = market.result(), market.day
             summary = render_inline(market.overview(result))
             charts = charts_of(result)
-            figures = [_part(charts=[_first_panel(charts[name])]) for name in _FIGURES]
+            figures = [_part(charts=[_first_panel(charts, name)]) for name in _CAPTIONS]
         solara.HTML("div", summary)
         with solara.Div(classes=["columns"]):
             OneAuction(market, day)
             for figure in figures:
                 solara.HTML("div", figure)
-            WhoBid(market, day)
+            WhoBid(market, day, 1)
+            WhoBid(market, day, 0)
 
     def auction_in(market: MarketView) -> Overview:
         asked = query.value, hour.value / HOURS
@@ -116,9 +122,8 @@ def make_page(offer: Offer) -> Any:
             solara.HTML("div", _part(tables=steps.tables[-1:]) + _part(facts=notes))
 
     @solara.component
-    def WhoBid(market: MarketView, day: int) -> None:
-        for table in auction_in(market).tables[-2::-1]:
-            solara.HTML("div", _part(tables=[table]))
+    def WhoBid(market: MarketView, day: int, table: int) -> None:
+        solara.HTML("div", _part(tables=auction_in(market).tables[:-1][table : table + 1]))
 
     @solara.component
     def Page() -> None:
@@ -140,7 +145,7 @@ def _slider(label: str, chosen: Any, least: float, most: float, step: float) -> 
     """Its value is always shown, in the label above it."""
     with solara.Div(classes=["slider"]):
         solara.Text(label.format(chosen.value))
-        slider = solara.SliderInt if isinstance(chosen.value, int) else solara.SliderFloat
+        slider = solara.SliderInt if isinstance(step, int) else solara.SliderFloat
         slider("", chosen, least, most, step, thumb_label=False)
 
 
@@ -152,8 +157,8 @@ def _part(
     return render_inline(Overview("", "", list(facts), list(tables)), charts)
 
 
-def _first_panel(chart: Chart) -> Chart:
+def _first_panel(charts: Mapping[str, Chart], name: str) -> Chart:
     """One panel fits both a column of the page and a phone."""
-    assert isinstance(chart.draw, Layout)
-    name, panel = next(iter(chart.draw.panels.items()))
-    return chart._replace(draw=Layout({name: panel}).narrow)
+    title, whole = charts[name].title, charts[name].draw
+    assert isinstance(whole, Layout)
+    return Chart(title, _CAPTIONS[name], Layout({name: next(iter(whole.panels.values()))}).narrow)

@@ -31,7 +31,12 @@ Verdict = Literal["converged", "cycling", "hovering", "drifting"]
 
 @dataclass(frozen=True)
 class Equilibrium:
-    """Where a run ended up."""
+    """Whether a run's bids settled, and how much advertisers could still gain by other bids.
+
+    It is a result's `equilibrium`, and prints as one line. `verdict` says what the bids did. `gap`
+    is what all advertisers together could gain, as a share of their best, and `epsilon` is the most
+    that one could gain in a day. docs/equilibrium.md explains them.
+    """
 
     verdict: Verdict
     reason: str

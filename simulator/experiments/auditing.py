@@ -35,7 +35,10 @@ _FALL = ["query", "advertiser", "what", "low_bid", "high_bid", "at_low", "at_hig
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Audit(Displayable):
-    """What was found with everyone else bidding its value and declaring its budget."""
+    """Whether any advertiser would gain by lying about its value or its budget.
+
+    `audit` returns it. Each advertiser's lies are tried while all the others tell the truth.
+    """
 
     scenario: dict[str, Any]
     advertisers: int
@@ -56,10 +59,12 @@ class Audit(Displayable):
 
     @property
     def exact(self) -> bool:
+        """Whether every bid that could matter was tried, for every advertiser."""
         return len(self.regret) == self.advertisers and bool(self.regret["exact"].all())
 
     @property
     def monotone(self) -> bool:
+        """Whether a higher bid never gave fewer clicks or a lower slot, where that was checked."""
         return self.falls.empty
 
     def to_dict(self) -> dict[str, Any]:

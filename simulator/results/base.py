@@ -67,6 +67,7 @@ class Results(Displayable):
 
     @property
     def figure_names(self) -> list[str]:
+        """The figures that this result has. A figure holds one panel or several."""
         return list(self._charts())
 
     def figure(self, name: str, **options: Any) -> "Figure":
@@ -78,6 +79,7 @@ class Results(Displayable):
 
     @property
     def plot_names(self) -> list[str]:
+        """The single panels that `plot` can draw."""
         return list(self._panels())
 
     def plot(self, name: str, ax: "Axes | None" = None, **options: Any) -> "Axes":

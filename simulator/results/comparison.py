@@ -33,7 +33,12 @@ def _no_rows(*keys: str) -> Any:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Comparison(Results):
-    """Arms run on the same seeds. An arm is a mechanism with its options, and a strategy."""
+    """What `compare` returns: several variants of a scenario, run on the same seeds.
+
+    A variant is called an arm, and usually differs in its mechanism. Start with `summary`, which
+    has each arm's daily means and its differences from the first arm, with 95% intervals.
+    docs/experiments.md describes the columns.
+    """
 
     kind = "comparison"
 

@@ -18,7 +18,11 @@ _TABLES = ("summary", "runs", "days", "launches")
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Experiment(Results):
-    """Tests of one change, beside the truth. docs/test-a-change.md describes every column."""
+    """What `experiment` returns: A/B tests of one change, beside what launching it would do.
+
+    The launch is called the truth, and a lift is the relative change in a measure. docs/test-a-
+    change.md describes every column.
+    """
 
     kind = "experiment"
 

@@ -40,7 +40,10 @@ defaults = {{ value = 1.0 }}
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Fit(Results):
-    """Both models' parameters, and their scores on searches that they were not fitted to."""
+    """What `fit` returns: the separable and the Markov model of users, fitted to a click log.
+
+    Each is scored on searches that it was not fitted to. docs/fit-a-click-log.md has an example.
+    """
 
     kind = "fit"
     _scenario_files = ("scenario.toml", "click_rates.csv", "queries.csv", "advertisers.csv")

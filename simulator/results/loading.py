@@ -27,7 +27,11 @@ _KINDS: dict[str, type[Saved]] = {
 
 
 def load(folder: Folder) -> Saved:
-    """What was saved in this folder, by this release or an earlier one."""
+    """Open the results that a command, `save` or `out=` wrote to this folder.
+
+    It returns the kind of object that was saved, such as a `Result` or a `Comparison`. Folders from
+    earlier releases open too.
+    """
     manifest, tables = read_folder(folder)
     try:
         inputs = [str(Path(folder).resolve() / file) for file in manifest.get("inputs", ())]

@@ -21,7 +21,10 @@ _MOST_KEYWORDS = 15
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Optimization(Results):
-    """The best ways to spend one day's budget on a landscape."""
+    """What `optimize` returns: the bids that buy the most clicks with one day's budget.
+
+    docs/landscapes.md explains the plans that it compares.
+    """
 
     kind = "optimization"
 

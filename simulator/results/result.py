@@ -42,7 +42,11 @@ _FURTHER_TOTALS = ("conversions", "welfare_lost")
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Result(Results):
-    """The tables and the verdict of one run. docs/results.md describes every column."""
+    """What `run` returns: the tables of one run, and a verdict on where its bids ended up.
+
+    Start with `days` for the market's totals, `advertisers` for each advertiser's, and
+    `equilibrium`. docs/results.md describes every column.
+    """
 
     kind = "run"
 

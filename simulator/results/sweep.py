@@ -20,7 +20,11 @@ _ON_REQUEST = ("groups", "best_reserves", "query_reserves", "reserve_check")
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Sweep(Results):
-    """A scenario run over a grid. Each varied key is a column of the tables."""
+    """What `sweep` returns: a scenario run at every combination of some settings.
+
+    Each varied key is a column of the tables. Start with `summary`, which has the daily means with
+    95% intervals. docs/experiments.md describes the columns.
+    """
 
     kind = "sweep"
 

@@ -11,7 +11,11 @@ from .episodes import Episodes, Observation
 
 
 class AdvertiserEnv(gymnasium.Env):
-    """An action is a bid, held between 0 and `max_bid`, which is by default the value."""
+    """A Gymnasium environment in which you bid for one advertiser, a day at a step.
+
+    An action is a bid, held between 0 and `max_bid`, which is by default the advertiser's value.
+    The reward is the day's clicks or profit. docs/train-a-bidder.md has an example.
+    """
 
     def __init__(
         self,

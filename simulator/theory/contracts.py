@@ -56,7 +56,11 @@ def check_mechanism(mechanism: Any, *, markets: int = 48) -> None:
 
 
 def check_strategy(strategy: Any, *, markets: int = 18) -> None:
-    """Run a strategy on small random markets under several mechanisms, and raise at a fault."""
+    """Run a strategy on small random markets, and raise `ContractError` at the first fault.
+
+    It is given as in a scenario: an object, a class, a name or a table. Its bids must be usable
+    numbers, and the same seed must give the same bids. `markets` is how many markets to try.
+    """
     require_number("markets", markets, 1, whole=True)
     chosen: Strategy = _as_in_a_scenario("strategy", strategy)
     ran = 0

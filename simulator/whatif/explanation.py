@@ -33,6 +33,11 @@ Page = list[tuple[int, int, float, str]]  # slot, bidder, price and why
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Explanation(Displayable):
+    """One auction, step by step: who matched the query, who is shown, what they pay and why.
+
+    `explain` returns it. docs/results.md describes the columns of `bidders`.
+    """
+
     query: str
     day: int
     time: float  # of day, from 0 to 1
@@ -42,6 +47,7 @@ class Explanation(Displayable):
 
     @property
     def page(self) -> pd.DataFrame:
+        """The rows of `bidders` that are shown, from the top slot down."""
         return self.bidders[self.bidders["position"].notna()]
 
     def to_dict(self) -> dict[str, Any]:

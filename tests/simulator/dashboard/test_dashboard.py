@@ -6,6 +6,7 @@ import socket
 import subprocess
 import sys
 from contextlib import contextmanager
+from operator import attrgetter
 
 import pytest
 from typer.testing import CliRunner
@@ -40,7 +41,34 @@ def test_a_change_holds_from_the_next_day_as_an_event_would():
     ]
     expected = run("starter", {"days": 4, "events": events, "regret": "off"})
     assert market.result().advertisers.equals(expected.advertisers)
-    assert market.result().equilibrium == expected.equilibrium
+    ending = market.result().equilibrium
+    assert (ending.verdict, ending.reason) == attrgetter("verdict", "reason")(expected.equilibrium)
+
+
+def verdict_of(market):
+    return dict(market.overview(market.result()).facts)["Verdict"]
+
+
+def test_the_verdict_has_the_gap_since_the_last_change_but_no_regret_is_searched():
+    """Bidding their values, they forgo 392 of 1,990 under GSP, and nothing under VCG."""
+    changes = {"strategy": "fixed", "users.visibility": [1, 0.995], "days": 200}
+    market = LiveMarket(Offer(load_scenario("positions", changes)))
+    for _ in range(13):
+        market.step()
+    assert verdict_of(market) == (
+        "Bids have stopped moving (converged), but advertisers could gain 19.7%: "
+        "not an equilibrium."
+    )
+    assert market.result().regret.empty
+    market.choose(Choices("vcg", 0))
+    market.step()
+    assert market.result().equilibrium.gap == 0
+
+
+def test_the_verdict_says_when_the_gap_is_not_measured():
+    market = LiveMarket(Offer(load_scenario("starter", {"regret": "off"})))
+    market.step()
+    assert verdict_of(market).endswith("has not been measured.")
 
 
 def test_only_what_can_run_is_offered_and_the_slider_holds_the_reserve():
@@ -91,21 +119,28 @@ def test_it_renders_and_steps_in_a_browser_with_no_network(tmp_path):
             page.get_by_role("button", name=button).click()
             page.get_by_text(until).first.wait_for()
 
-        page.get_by_text("Day 0 of 60").wait_for()
-        press("Step", "Day 1 of 60")
+        page.get_by_text("Day 10 of 60").wait_for()
+        press("Step", "Day 11 of 60")
         page.get_by_role("rowheader", name=name, exact=True).first.wait_for()
-        first = run("starter", {"days": 1}).days.iloc[0]
-        assert f"Revenue {first.revenue:,.0f}" in page.locator("dl").first.inner_text()
+        today = run("starter", {"days": 11}).days.iloc[-1]
+        assert f"Revenue {today.revenue:,.0f}" in page.locator("dl").first.inner_text()
         assert page.locator(".slotmarket img").count() == 3
+        for width, height in ((390, 844), (1280, 720)):
+            page.set_viewport_size({"width": width, "height": height})
+            top_ad = page.get_by_role("rowheader", name=re.compile(r"^1\. ")).bounding_box()
+            assert top_ad["y"] < height
+            assert page.evaluate("document.documentElement.scrollWidth") <= width
 
         page.get_by_label("Mechanism").click(force=True)
         page.get_by_role("option", name="markov-vcg").click()
-        page.get_by_role("slider").nth(3).press("ArrowRight")
+        page.get_by_role("slider").nth(1).press("ArrowRight")
+        page.get_by_text("Budgets: × 1.1").wait_for()
         press("Step", "markov-vcg (reserve 0.05), with budgets × 1.1")
-        press("▶", re.compile(r"Day ([4-9]|\d\d) of"))
+        press("▶", re.compile(r"Day (1[4-9]|[2-6]\d) of"))
         page.get_by_role("button", name="❚❚").click()
-        press("Reset", "Day 0 of 60")
-        page.get_by_role("slider").nth(1).press("End")  # a hundred days at a time
+        press("Reset", "Day 10 of 60")
+        page.get_by_role("slider").nth(2).press("End")
+        page.get_by_text("Days a step: 50").wait_for()
         press("Step", "Day 60 of 60")
     assert trouble == []
 

@@ -1,0 +1,147 @@
+"""Writes docs/api.md from the docstrings. A test fails while that page is out of date."""
+
+import ast
+import dataclasses
+import inspect
+import re
+import textwrap
+from functools import cached_property
+from importlib import import_module
+from pathlib import Path
+
+from slotmarket.mechanisms.options import Options, Plugin
+from slotmarket.simulator.results.base import Results
+from support.key_reference import SECTIONS, row
+
+PAGE = Path(__file__).parents[2] / "docs" / "api.md"
+
+INTRODUCTION = """\
+# API reference
+
+Everything that slotmarket exports, and that will keep working in later releases. Most programs need
+only [`run`](#run), [`compare`](#compare) and [`sweep`](#sweep). This page is written from the
+docstrings, by `python -m support.api_reference` in the folder `tests`.
+"""
+MODULES = ("simulator", "scenarios", "mechanisms", "agents", "simulator.rl")
+FIRST = ("run", "compare", "sweep", "experiment", "load")
+CONSTANTS = {
+    "MECHANISMS": "The built-in mechanisms' classes, by kind",
+    "STRATEGIES": "The built-in strategies' classes, by kind",
+    "OBSERVATION": "The names of the numbers in an observation, in order",
+}
+# The other members of these classes are the model's business.
+ONLY = {
+    "Auctioneer": (),
+    "Landscape": ("at", "table"),
+    "Mechanism": (),
+    "Scenario": ("to_dict",),
+    "User": (),
+}
+MADE_BY_USERS = ("MarketModel", "PlatformsModel", "AdvertiserEnv", "MarketEnv", "TwoBids")
+
+
+def call(name, function):
+    """Without annotations, whose names are mostly not exported."""
+    shown = []
+    for each in inspect.signature(function).parameters.values():
+        if each.name != "self" and not each.name.startswith("_"):
+            is_class = inspect.isclass(each.default) and each.default is not each.empty
+            default = _Bare(each.default.__name__) if is_class else each.default
+            shown.append(each.replace(annotation=each.empty, default=default))
+    return f"{name}{inspect.Signature(shown)}"
+
+
+class _Bare(str):
+    __repr__ = str.__str__
+
+
+def prose(thing):
+    """Its own docstring, with examples as code and pages of the manual as links."""
+    text = inspect.cleandoc(thing.__doc__ or "")
+    assert text, f"{thing} needs a docstring"
+    assert not text.startswith(f"{thing.__name__}("), f"{thing} needs a docstring"
+    text = re.sub(r"docs/([\w-]+\.md)", r"[\1](\1)", text)
+    return re.sub(r"^>>> .*(\n.+)*", r"```pycon\n\g<0>\n```", text, flags=re.MULTILINE)
+
+
+def attributes(kind):
+    """A record's fields, each with the comment at the end of its line."""
+    source = textwrap.dedent(inspect.getsource(kind))
+    for node in ast.parse(source).body[0].body:
+        if isinstance(node, ast.AnnAssign) and not node.target.id.startswith("_"):
+            comment = source.splitlines()[node.end_lineno - 1].partition("  # ")[2]
+            yield node.target.id, "" if comment.startswith("noqa") else comment
+
+
+def members(kind):
+    for name, member in list(vars(kind).items()):
+        if name.startswith("_"):
+            continue
+        function = getattr(member, "fget", None) or getattr(member, "func", member)
+        function = getattr(function, "__func__", function)
+        wanted = name in ONLY.get(kind.__name__, [name])
+        if wanted and inspect.isfunction(function) and function.__doc__:
+            is_value = isinstance(member, property | cached_property)
+            title = name if is_value else call(name, getattr(kind, name))
+            yield f"- `{title}`: {' '.join(prose(function).split())}\n"
+
+
+def fields(kind):
+    if kind in SECTIONS.values():
+        return "Its fields are [scenario keys](scenario-keys.md).\n"
+    if issubclass(kind, Options):
+        own = [
+            (key, field)
+            for key, field in kind.model_fields.items()
+            if issubclass(kind, Plugin) and key in inspect.get_annotations(kind)
+        ]
+        others = [f"`{key}`" for key in kind.model_fields if key not in dict(own)]
+        parts = [f'In a scenario it is `"{kind.kind}"`.'] * (kind.kind not in ("", kind.__name__))
+        parts += [f"It takes the options {', '.join(others)}."] * bool(others)
+        table = "\n| Option | Default | Meaning |\n|---|---|---|\n" * bool(own)
+        return f"{' '.join(parts)}\n{table}" + "".join(row(*each) for each in own)
+    if dataclasses.is_dataclass(kind) or issubclass(kind, tuple):
+        found = list(attributes(kind))
+        plain = ", ".join(f"`{name}`" for name, comment in found if not comment)
+        listed = "".join(f"- `{name}`: {comment}\n" for name, comment in found if comment)
+        return f"- {plain}\n" * bool(plain) + listed
+    return ""
+
+
+def entry(name, thing):
+    parts = [f"### `{name}`"]
+    if name in CONSTANTS:
+        return f"{parts[0]}\n\n{CONSTANTS[name]}: {', '.join(f'`{key}`' for key in thing)}."
+    if name in MADE_BY_USERS or not inspect.isclass(thing):
+        signature = textwrap.fill(call(name, thing), 96, subsequent_indent="    ")
+        parts.append(f"```text\n{signature}\n```")
+    parts.append(prose(thing))
+    if inspect.isclass(thing):
+        if issubclass(thing, Results):
+            parts.append("It has [what every result has](#what-every-result-has), and:")
+        own = fields(thing)
+        parts.append(own + "\n" * issubclass(thing, Options) + "".join(members(thing)))
+    return "\n\n".join(filter(None, map(str.strip, parts)))
+
+
+def page():
+    parts = [INTRODUCTION.strip()]
+    for short in MODULES:
+        module = import_module(f"slotmarket.{short}")
+        names = [name for name in FIRST if name in module.__all__]
+        names += sorted(set(module.__all__) - set(names), key=lambda n: (n[0].isupper(), n))
+        index = ", ".join(f"[`{name}`](#{name.lower()})" for name in names if _is_own(name, names))
+        parts += [f"## `{module.__name__}`", prose(module), index]
+        parts += [entry(name, getattr(module, name)) for name in names]
+        if short == "simulator":
+            parts += ["### What every result has", "".join(members(Results)).strip()]
+    return "\n\n".join(parts) + "\n"
+
+
+def _is_own(name, names):
+    """`sweep` and `Sweep` have the same anchor, which goes to the function."""
+    return name.islower() or name.lower() not in names
+
+
+if __name__ == "__main__":
+    PAGE.write_text(page(), "utf-8")
