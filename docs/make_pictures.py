@@ -119,7 +119,7 @@ def greedy_first_price():
 
 
 def users():
-    ads = [{"name": str(bid), "bid": bid, "continuation": 0.8} for bid in (4, 3, 2, 1)]
+    ads = [{"name": f"bids {bid}", "bid": bid, "continuation": 0.8} for bid in (4, 3, 2, 1)]
     market = {"days": 1, "engine": "expected", "advertisers": ads}
     market["queries"] = [{"text": "tents", "volume": 1}]
     models = {"Separable": {"visibility": [1, 0.8, 0.64, 0.51]}, "Markov": {"slots": 4}}
@@ -156,8 +156,7 @@ def generated_market():
 def traffic():
     page = (DOCS / "change-the-traffic.md").read_text("utf-8")
     result = run(tomllib.loads(re.search(r"<<'END'\n(.*?)\nEND", page, re.DOTALL)[1]))
-    for name, panel in zip(("traffic", "revenue"), panels(2, size=(9.6, 3.4)), strict=True):
-        result.plot(name, ax=panel)
+    result.plot("traffic", ax=panels(size=(8, 3.8)))
     save("traffic")
 
 

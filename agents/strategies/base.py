@@ -45,8 +45,8 @@ class Rivals(Protocol):
 class Report:
     """What an advertiser is told each night: its settings, and how its day went.
 
-    A strategy gets one in `next_bid`. `rivals` can replay the day at other bids. docs/write-a-plug-
-    in.md has examples.
+    A strategy gets one in `next_bid`. `rivals` can replay the day at other bids.
+    docs/write-a-plug-in.md has examples.
     """
 
     day: int

@@ -120,8 +120,9 @@ def audit(
     full: bool = False,
     progress: Progress | None = None,
 ) -> Audit:
-    """Look for profitable lies under the scenario's mechanism, on the expected engine.
+    """Find out whether any advertiser would gain by not bidding its value.
 
+    Everyone bids its value, and other bids are then tried for each in turn, on the expected engine.
     A large market gets about 20 seconds of search unless `full` is set.
 
     >>> audit("positions", {"users.visibility": [1, 0.995]}).lies.regret.round(6).tolist()

@@ -109,7 +109,10 @@ def explain(
     time: float = 0.0,
     progress: Progress | None = None,
 ) -> Explanation:
-    """One query's auction on this day of a run, at a time of day from 0 to 1.
+    """Show one auction step by step: who matched the query, who is shown and what they pay.
+
+    The scenario is run up to `day`. `time` is the time of day from 0 to 1, which matters once
+    budgets run out. `scenario` and `overrides` are as for `run`.
 
     >>> explain("positions", "mortgage").page.price.tolist()
     [4.0, 2.0]

@@ -25,7 +25,7 @@ from .trading import Trading
 
 
 class MarketModel(Participants):
-    """Call `step()` for each day, and `result()` at any point for the days so far.
+    """A market as a Mesa model. Call `step()` for each day, and `result()` for the days so far.
 
     `scenario` and `overrides` are as for `run`. `seed`, or Mesa's `rng`, replaces the scenario's
     seed. `advertiser_class` is your own subclass of `Advertiser`, or a dict from some advertisers'

@@ -20,8 +20,8 @@ _TABLES = ("summary", "runs", "days", "launches")
 class Experiment(Results):
     """What `experiment` returns: A/B tests of one change, beside what launching it would do.
 
-    The launch is called the truth, and a lift is the relative change in a measure. docs/test-a-
-    change.md describes every column.
+    The launch is called the truth, and a lift is the relative change in a measure.
+    docs/test-a-change.md describes every column.
     """
 
     kind = "experiment"

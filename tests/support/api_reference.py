@@ -34,6 +34,7 @@ ONLY = {
     "Auctioneer": (),
     "Landscape": ("at", "table"),
     "Mechanism": (),
+    "Mixed": (),
     "Scenario": ("to_dict",),
     "User": (),
 }
@@ -109,7 +110,7 @@ def fields(kind):
 
 
 def entry(name, thing):
-    parts = [f"### `{name}`"]
+    parts = [f"### {'class ' * inspect.isclass(thing)}`{name}`"]
     if name in CONSTANTS:
         return f"{parts[0]}\n\n{CONSTANTS[name]}: {', '.join(f'`{key}`' for key in thing)}."
     if name in MADE_BY_USERS or not inspect.isclass(thing):
@@ -124,23 +125,22 @@ def entry(name, thing):
     return "\n\n".join(filter(None, map(str.strip, parts)))
 
 
+def link(name, thing):
+    return f"[`{name}`](#{'class-' * inspect.isclass(thing)}{name.lower()})"
+
+
 def page():
     parts = [INTRODUCTION.strip()]
     for short in MODULES:
         module = import_module(f"slotmarket.{short}")
         names = [name for name in FIRST if name in module.__all__]
         names += sorted(set(module.__all__) - set(names), key=lambda n: (n[0].isupper(), n))
-        index = ", ".join(f"[`{name}`](#{name.lower()})" for name in names if _is_own(name, names))
+        index = ", ".join(link(name, getattr(module, name)) for name in names)
         parts += [f"## `{module.__name__}`", prose(module), index]
         parts += [entry(name, getattr(module, name)) for name in names]
         if short == "simulator":
             parts += ["### What every result has", "".join(members(Results)).strip()]
     return "\n\n".join(parts) + "\n"
-
-
-def _is_own(name, names):
-    """`sweep` and `Sweep` have the same anchor, which goes to the function."""
-    return name.islower() or name.lower() not in names
 
 
 if __name__ == "__main__":
