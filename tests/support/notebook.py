@@ -7,7 +7,8 @@ from pathlib import Path
 STUDY = Path(__file__).parents[2] / "docs" / "studies" / "reserves-and-squashing.md"
 NOTEBOOK = STUDY.with_suffix(".ipynb")
 
-_MADE_BY_THE_CELLS = re.compile(r"```output\n.*?```\n+|^!\[[^\n]*\n+", re.DOTALL | re.MULTILINE)
+# The cells make their own output and figures.
+_PAGE_ONLY = re.compile(r"(?ms)```output\n.*?```\n+|^(!\[|This study is also)[^\n]*\n+")
 
 
 def cell(number, source):
@@ -20,7 +21,7 @@ def cell(number, source):
 
 
 def notebook():
-    text = _MADE_BY_THE_CELLS.sub("", STUDY.read_text("utf-8"))
+    text = _PAGE_ONLY.sub("", STUDY.read_text("utf-8"))
     parts = re.split(r"```python\n(.*?)```", text, flags=re.DOTALL)
     kernel = {"name": "python3", "display_name": "Python 3", "language": "python"}
     whole = {
