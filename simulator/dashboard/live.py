@@ -73,8 +73,7 @@ class Offer:
 
     def _try_a_day(self, settings: Scenario) -> None:
         # In a run of one day, the gap is sure to be measured on it.
-        one_day = settings.model_copy(update={"days": 1, "events": []})
-        trial = MarketModel(one_day, _population=self.population)
+        trial = MarketModel(settings.model_copy(update={"days": 1}), _population=self.population)
         trial.step()
         backstage(trial).observer.result(with_regret=False)
         trial.release()

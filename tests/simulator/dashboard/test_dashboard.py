@@ -11,7 +11,7 @@ from operator import attrgetter
 import pytest
 from typer.testing import CliRunner
 
-from slotmarket.scenarios import load_scenario
+from slotmarket.scenarios import InputError, load_scenario
 from slotmarket.simulator import run
 from slotmarket.simulator.cli import app
 from slotmarket.simulator.dashboard.live import Choices, LiveMarket, Offer
@@ -75,6 +75,12 @@ def test_only_what_can_run_is_offered_and_the_slider_holds_the_reserve():
     offer = Offer(load_scenario("positions", {"mechanism.reserve": 0.125}))
     assert list(offer.mechanisms) == ["gsp", "vcg", "markov-vcg"]
     assert offer.reserve_step == 0.001
+
+
+def test_a_later_mechanism_that_cannot_run_is_refused_at_the_start():
+    later = {"events": [{"day": 5, "mechanism": "first-price"}]}
+    with pytest.raises(InputError, match="balanced"):
+        Offer(load_scenario("positions", later))
 
 
 def test_a_missing_extra_gives_the_install_command(monkeypatch):
