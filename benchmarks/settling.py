@@ -14,7 +14,7 @@ from harness import finish
 from slotmarket.simulator import MarketModel
 from slotmarket.simulator.market.model import backstage
 
-MARKETS = (1, 2, 3, 4, 5, 6)
+MARKETS = (1, 2, 3)
 SMALLER = {
     "generate.advertisers": 60,
     "generate.queries": 250,

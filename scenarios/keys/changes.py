@@ -11,10 +11,12 @@ from .fields import Budget, ChosenMechanism, Count, Keyword, Name, described
 WEEK, HOURS = 7, 24
 
 
-def _profile(length: int, what: str) -> Any:
+def _profile(lengths: tuple[int, ...], what: str) -> Any:
     def check(weights: tuple[float, ...]) -> tuple[float, ...]:
-        if len(weights) != length:
-            raise ValueError(f"lists {len(weights)} numbers. List {length}, one for each {what}")
+        if len(weights) not in lengths:
+            raise ValueError(
+                f"lists {len(weights)} numbers. List {lengths[0]}, one for each {what}"
+            )
         if not any(weights):
             raise ValueError("is all zeros. Make at least one number larger")
         return weights
@@ -22,8 +24,11 @@ def _profile(length: int, what: str) -> Any:
     return AfterValidator(check)
 
 
-Weekdays = Annotated[tuple[Amount, ...], _profile(WEEK, "day of the week")]
-Hours = Annotated[tuple[Amount, ...], _profile(HOURS, "hour from midnight")]
+Weekdays = Annotated[tuple[Amount, ...], _profile((WEEK,), "day of the week")]
+Hours = Annotated[
+    tuple[Amount, ...],
+    _profile((HOURS, WEEK * HOURS), "hour from midnight, or 168 for a week"),
+]
 Noise = Annotated[Number, Field(ge=0, le=2)]
 Queries = Annotated[
     list[Keyword],
@@ -57,7 +62,9 @@ class Traffic(Options):
         None, "How busy each day of the week is, as seven relative numbers. The first is for day 1."
     )
     hours: Hours | None = described(
-        None, "How busy each hour is, as 24 relative numbers that start at midnight."
+        None,
+        "How busy each hour is, as 24 relative numbers that start at midnight. 168 numbers "
+        "cover a whole week, and then also say how busy each weekday is.",
     )
     profiles: list[Profile] = described(
         list, "Different `weekdays` or `hours` for some of the queries."

@@ -25,7 +25,11 @@ class PlatformSpec(Options):
     share: Annotated[Rate, Field(gt=0)] | None = described(
         None, "Its share of every query's searches. Platforms without one split the rest equally."
     )
-    mechanism: ChosenMechanism | None = described(None, "Its mechanism, if not the scenario's.")
+    mechanism: ChosenMechanism | None = described(
+        None,
+        "Its mechanism, if not the scenario's. It keeps the scenario's options, such as the "
+        "reserve, unless it gives its own.",
+    )
     users: ChosenUsers | None = described(
         None, "How its users read a page, if not as the scenario's do."
     )

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self, TypeVar, get_
 import pandas as pd
 
 from ...mechanisms.errors import InputError, suggest
+from ...mechanisms.stages import Stage, during
 from ...scenarios.loading import BUNDLED
 from ...scenarios.reading.inputs import inputs_of, inputs_so_far
 from ..reports.display import Displayable
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _IMAGE_FORMATS = ("png", "svg", "pdf")
+_SECONDS_A_CHART = 0.3
 
 
 class Chart(NamedTuple):
@@ -47,6 +49,7 @@ def within(number: int, name: str, section: str, charts: Mapping[str, Chart]) ->
 class Results(Displayable):
     kind: ClassVar[str]
     _scenario_files: ClassVar[tuple[str, ...]] = ()  # the keys of `_scenario_writers`
+    _other_tables: ClassVar[tuple[str, ...]] = ()  # those that may be saved, but are no field
     versions: dict[str, str]
 
     @property
@@ -115,7 +118,9 @@ class Results(Displayable):
         inputs, tables = inputs_of(self) | inputs_so_far(), self._tables_to_save()
         details = {"kind": self.kind, "versions": self.versions, "fingerprint": fingerprint}
         manifest = {**details, "inputs": _seen_from(folder, inputs), **self._details()}
-        report = render_report(self._overview(), self._charts().values(), self.versions)
+        charts = self._charts().values()
+        with during(Stage("Writing the report", _SECONDS_A_CHART * len(charts))):
+            report = render_report(self._overview(), charts, self.versions)
         writers: Writers = {
             REPORT: partial(write_text, report),
             **self._scenario_writers(),
@@ -189,7 +194,7 @@ def outputs_of(kind: type[Results], more_tables: Iterable[str] = ()) -> Outputs:
         for field in fields(kind)  # type: ignore[arg-type]
         if pd.DataFrame in (field.type, *get_args(field.type))
     ]
-    return kind._outputs([*tables, *more_tables])  # noqa: SLF001
+    return kind._outputs([*tables, *kind._other_tables, *more_tables])  # noqa: SLF001
 
 
 def write_results(
