@@ -10,10 +10,20 @@ class Origin(Options):
     currency: Name | None = described(None, "Like `USD`. It sets the smallest step of a bid.")
     period: Name | None = described(None, "The dates of the figures, for the report.")
     assumptions: list[str] = described(list, "What the report lists as assumed.")
-    value_from: Name | None = described(None, "Another, unless `--value` is given.")
-    budget_from: Name | None = described(None, "Another, unless `--budget` is given.")
+    value_from: Name | None = described(
+        None,
+        "A sentence on where a click's value came from. The report lists it as assumed, unless "
+        "`--value` is given.",
+    )
+    budget_from: Name | None = described(
+        None,
+        "A sentence on where the budget came from. The report lists it as assumed, unless "
+        "`--budget` is given.",
+    )
     guessed_value: Money | None = described(
-        None, "While `you` has this value, a click's value counts as unknown."
+        None,
+        "The value that the import guessed for `you`. Until you change that advertiser's value, "
+        "it counts as unknown.",
     )
     guessed_prices: bool | None = described(None, "Whether the export had no prices at all.")
     account: Path | None = described(
