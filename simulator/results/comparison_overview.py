@@ -51,7 +51,7 @@ def describe_comparison(it: Compared) -> Overview:
     tables = [
         market_table(it.summary, it.runs),
         *group_tables(scenario, it.groups),
-        *winners_tables(it.advertisers),
+        *winners_tables(it.advertisers, it.summary),
     ]
     return Overview(
         scenario["name"], scenario["question"], facts, tables, _finding(it), _checks(it)

@@ -4,7 +4,6 @@ from collections import Counter
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from ...agents.utility import ANY_UNIT
@@ -18,7 +17,7 @@ from ..reports.wording import (
     signed,
     with_margins,
 )
-from .differences import paired_cells
+from .differences import is_clear, paired_cells
 from .groups import MEANINGS, group_title, shown_ways
 
 _LAST = ("gap", "regret", "relative_regret")
@@ -71,10 +70,11 @@ def verdict_meanings(endings: "pd.Series[str]") -> str:
     return "; ".join(f"{name} means that {VERDICTS[name]}" for name in endings.unique())
 
 
-def winners_tables(advertisers: pd.DataFrame) -> Iterator[Table]:
+def winners_tables(advertisers: pd.DataFrame, summary: pd.DataFrame) -> Iterator[Table]:
     """For each later arm: those whose surplus rises and falls most."""
     if advertisers.empty:
         return
+    clear = {(row.arm, row.measure) for row in summary.itertuples() if is_clear(row)}
     who = "advertiser" if "advertiser" in advertisers else "group"
     for arm, rows in list(advertisers.groupby("arm", sort=False))[1 : 1 + _MOST_ARMS]:
         changes = rows.pivot(index=who, columns="measure", values="difference")
@@ -91,22 +91,18 @@ def winners_tables(advertisers: pd.DataFrame) -> Iterator[Table]:
             ),
             "Clicks": signed(top["clicks"]),
             "Spend": signed(top["spend"]),
-            "Part of revenue change": _shares(changes["spend"], top["spend"]),
-            "Part of welfare change": _shares(changes["welfare"], top["welfare"]),
         }
+        for measure, part in (("revenue", "spend"), ("welfare", "welfare")):
+            if (arm, measure) in clear:  # parts of a difference that may be nothing mean nothing
+                shares = top[part] / changes[part].sum()
+                columns[f"Part of {measure} change"] = [f"{share:z,.0%}" for share in shares]
         gain, lose = (int((sign * changes["surplus"] > 0).sum()) for sign in (1, -1))
         note = f"Of {len(changes):,} {who}s, {gain:,} gain and {lose:,} lose surplus."
-        note += " A part under 0 goes against the whole market's change."
+        note += " A part under 0 goes against the whole market's change." * (len(columns) > 3)
         note += f" Each seed has other advertisers. {MEANINGS['size']}" * (who == "group")
         body = list(map(list, zip(top.index, *columns.values(), strict=True)))
         title = f"Winners and losers under {arm}: the change in a day"
         yield Table(title, ["", *columns], body, note)
-
-
-def _shares(everyone: "pd.Series[float]", some: "pd.Series[float]") -> list[str]:
-    total = everyone.sum()
-    known = abs(total) > 1e-9 * everyone.abs().sum()
-    return [f"{each / total:z,.0%}" if known else percent(np.nan) for each in some]
 
 
 def group_tables(scenario: Mapping[str, Any], groups: pd.DataFrame) -> Iterator[Table]:

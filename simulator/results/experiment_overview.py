@@ -21,6 +21,7 @@ LABELS = {name: each.label for name, each in MEASURES.items()} | {"impressions":
 
 _ENOUGH_SEEDS = 10
 _SMALL_LIFT = 0.02
+_TOO_MANY_DAYS = 1000
 _HOW = {
     "traffic-split": "{share} of the searches are treated; the arms share budgets and bids",
     "budget-split": "{treated} of {cells} cells treated; each has {cell} of the searches and of "
@@ -148,7 +149,12 @@ def _advice(
     if not trusted:
         return f"Trust no design for this change: the closest, {best.design}, {reads}."
     advice = f"Trust {best.design}: it {reads}"
-    if not math.isnan(best.days_needed):
+    if best.days_needed > _TOO_MANY_DAYS:
+        advice = (
+            f"No design settles this in practice: {best.design} {reads}, but it is so noisy that it"
+        )
+        advice += f" needs about {_days(best.days_needed)} days to find {_sought(truth)}"
+    elif not math.isnan(best.days_needed):
         advice += f"; it needs about {_days(best.days_needed)} days to find {_sought(truth)}"
         advice += f", after {count(warmup, 'day')} for bids to settle" * bool(warmup)
     misleading = [f"{row.design} ({show.one(row.lift)})" for row in scored if not row.trusted]
