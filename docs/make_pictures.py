@@ -19,7 +19,7 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import numpy as np
 
-from slotmarket.simulator import explain, run
+from slotmarket.simulator import compare, explain, run
 from slotmarket.simulator.reports.plots import style
 
 DOCS = Path(__file__).parent
@@ -167,6 +167,10 @@ def tutorial_run():
     save("tutorial-run")
 
 
+def retail():
+    compare("retail").figure("differences").savefig(PICTURES / "retail.png", dpi=130)
+
+
 def dashboard():
     from playwright.sync_api import sync_playwright
 
@@ -192,7 +196,7 @@ def study(page):
 
 
 _DRAWN_HERE = (gsp, markov_vcg, price_setting, greedy_first_price, users, generated_market)
-_DRAWN_HERE += (traffic, tutorial_run, dashboard)
+_DRAWN_HERE += (traffic, tutorial_run, retail, dashboard)
 MAKERS = {make.__name__.replace("_", "-"): make for make in _DRAWN_HERE}
 MAKERS |= {page.stem: partial(study, page) for page in sorted(DOCS.glob("studies/*.md"))}
 

@@ -20,7 +20,7 @@ from ..equilibrium.regret import Regret, by_size, measure_regret, regret_table, 
 from ..reports import wording
 from ..reports.display import Displayable, without_nan
 from ..reports.overview import Overview, Table
-from ..reports.wording import amount, count, percent
+from ..reports.wording import amount, amounts, count, percent
 from ..whatif.cost import slowing_at_full_bids
 from ..whatif.frozen_day import WhatIf
 from .running import Progress
@@ -248,17 +248,14 @@ def _sweep(day: WhatIf, own: int) -> list[tuple[str, float, float, float, float]
 
 
 def _lies_table(lies: pd.DataFrame) -> Table:
-    rows = [
-        [
-            row["advertiser"],
-            row["utility"],
-            amount(row["bid"]),
-            wording.exact_bid(row["best_bid"]),
-            *map(amount, (row["best_budget"], row["achieved"], row["best"], row["regret"])),
-            percent(row["relative"]),
-        ]
-        for row in lies.head(_ROWS_SHOWN).to_dict("records")
+    top = lies.head(_ROWS_SHOWN)
+    columns = [
+        *(top["advertiser"], top["utility"], amounts(top["bid"])),
+        map(wording.exact_bid, top["best_bid"]),
+        *(amounts(top[name]) for name in ("best_budget", "achieved", "best", "regret")),
+        map(percent, top["relative"]),
     ]
+    rows = list(map(list, zip(*columns, strict=True)))
     header = ["", "Wants", "Value", "Bids", "Budget", "Honest", "Lying", "Gain", "Of best"]
     return Table("The most profitable lies, a day", header, rows, text_columns=2)
 

@@ -234,7 +234,9 @@ def event_labels(events: Iterable[Mapping[str, Any]], last_day: int) -> dict[int
         found.setdefault(each["day"], []).append(text)
         if "until" in each:
             found.setdefault(each["until"] + 1, []).append("back to usual")
-    return {day: "; ".join(found[day]) for day in sorted(found) if 1 < day <= last_day}
+    return {
+        day: "; ".join(dict.fromkeys(found[day])) for day in sorted(found) if 1 < day <= last_day
+    }
 
 
 def event(settings: Mapping[str, Any]) -> str:

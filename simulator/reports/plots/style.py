@@ -152,6 +152,7 @@ def _mark(panel: Axes, labels: Mapping[int, str]) -> None:
         if len(labels) <= _MOST_EVENT_LABELS:
             spot: Any = {"xycoords": panel.get_xaxis_transform(), "textcoords": "offset points"}
             look: Any = {"rotation": 90, "va": "top", "ha": "right", "size": "x-small"}
+            look["bbox"] = {"facecolor": panel.get_facecolor(), "alpha": 0.75, "lw": 0, "pad": 1}
             panel.annotate(label(text), (day - 0.5, 1), xytext=(-1, -2), **spot, **look)
 
 
