@@ -110,7 +110,19 @@ class Audit(Displayable):
         ]
         tables = [_lies_table(lies)] if len(lies) else []
         tables += [_falls_table(self.falls)] if len(self.falls) else []
-        return Overview(f"Audit of {self.scenario['name']}", "", facts, tables)
+        return Overview(f"Audit of {self.scenario['name']}", "", facts, tables, self._finding())
+
+    def _finding(self) -> str:
+        kind = self.scenario["mechanism"]["kind"]
+        if self.truthful:
+            found = "Nobody gains" if self.exact else "Nobody was found to gain"
+            return f"{found} under {kind} by bidding other than its value."
+        lies = self.lies
+        who, gain = lies["advertiser"][0], percent(lies["relative"][0])
+        return (
+            f"Under {kind}, {count(len(lies), 'advertiser')} can gain by bidding other than "
+            f"their value. Honesty costs {who} the most: {gain} of what it could get."
+        )
 
 
 def audit(

@@ -22,7 +22,7 @@ from ..engines.periods import off_the_clock
 from ..reports import wording
 from ..reports.display import Displayable, without_nan
 from ..reports.overview import Overview, Table
-from ..reports.wording import NOTHING, amount, count
+from ..reports.wording import NOTHING, amounts, count
 from .frozen_day import WhatIf
 
 _MOST_ROWS = 30
@@ -69,6 +69,8 @@ class Explanation(Displayable):
             return Overview(title, "No advertiser has a keyword that matches it.", facts, [])
         some = self.bidders[:_MOST_ROWS].to_dict("records")
         more = f"The first {len(some)} of {len(self.bidders):,}; --json has all."
+        keys = ("bid", "reserve", "ctr", "continuation", "score")
+        shown = {key: amounts(row[key] for row in some) for key in keys}
         matched = Table(
             f"Who matches: {count(len(self.bidders), 'advertiser')}",
             ["", "Keyword", "Bid", "Reserve", "Enters"],
@@ -76,11 +78,11 @@ class Explanation(Displayable):
                 [
                     row["advertiser"],
                     row["keyword"],
-                    amount(row["bid"]),
-                    amount(row["reserve"]),
+                    shown["bid"][place],
+                    shown["reserve"][place],
                     "yes" if row["entered"] else f"no: {row['why']}",
                 ]
-                for row in some
+                for place, row in enumerate(some)
             ],
             more * (len(some) < len(self.bidders)),
             text_columns=2,
@@ -90,14 +92,16 @@ class Explanation(Displayable):
             "The ranking",
             ["", "Bid", "Ctr", "Continuation", "Score", "Position"],
             [
-                [row["advertiser"], *(amount(row[key]) for key in columns), _position(row)]
-                for row in some
+                [row["advertiser"], *(shown[key][place] for key in columns), _position(row)]
+                for place, row in enumerate(some)
                 if row["entered"]
             ],
         )
         prices = [
-            [f"{_position(row)}. {row['advertiser']}", amount(row["price"]), row["why"]]
-            for row in self.page.to_dict("records")
+            [f"{_position(row)}. {row['advertiser']}", price, row["why"]]
+            for row, price in zip(
+                self.page.to_dict("records"), amounts(self.page["price"]), strict=True
+            )
         ]
         priced = Table(
             "The page, and its prices", ["", "A click costs", "Why"], prices, text_columns=3
