@@ -46,7 +46,11 @@ def test_from_a_wheel_and_from_a_git_url(version, tmp_path):
         (work / "agents.py").write_text("raise SystemExit('the wrong agents.py')")
         call(scripts / "pip", "uninstall", "--yes", "slotmarket")
         call(scripts / "pip", "install", source)
-        assert "markov-vcg" in call(scripts / "slotmarket", "compare", "retail", cwd=work)
+        short = "--seeds", "2", "--set", "days=10"
+        assert "markov-vcg" in call(scripts / "slotmarket", "compare", "retail", *short, cwd=work)
         assert "<img" in (work / "results/retail-compared/report.html").read_text("utf-8")
         script = "from slotmarket.simulator import run; print(len(run('cascade').days))"
         assert call(scripts / "python", "-c", script, cwd=work).strip() == "20"
+    # Each Python gets its own release of Mesa.
+    call(scripts / "pip", "install", "pytest")
+    call(scripts / "pytest", "tests/simulator/market/test_mesa.py", cwd=tmp_path / "clone")

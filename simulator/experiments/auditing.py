@@ -121,7 +121,7 @@ class Audit(Displayable):
         who, gain = lies["advertiser"][0], percent(lies["relative"][0])
         return (
             f"Under {kind}, {count(len(lies), 'advertiser')} can gain by bidding other than "
-            f"their value. Honesty costs {who} the most: {gain} of what it could get."
+            f"value. Honesty costs {who} the most: {gain} of what it could get."
         )
 
 
