@@ -100,7 +100,7 @@ class Audit(Displayable):
             theory = "The theorem's assumptions hold here."
         if self.failed_assumptions:
             theory = "\n".join(["The theorem does not apply here:", *self.failed_assumptions])
-        rising = f"Yes, in {count(self.sweeps, 'sweep')} of one bid in one auction."
+        rising = f"Yes: a higher bid never got less, in {count(self.sweeps, 'trial')}."
         facts = [
             ("Mechanism", wording.mechanism(self.scenario["mechanism"])),
             ("Assumes", wording.setting(self.scenario | {"engine": "expected"})),
@@ -269,7 +269,8 @@ def _lies_table(lies: pd.DataFrame) -> Table:
     ]
     rows = list(map(list, zip(*columns, strict=True)))
     header = ["", "Wants", "Value", "Bids", "Budget", "Honest", "Lying", "Gain", "Of best"]
-    return Table("The most profitable lies, a day", header, rows, text_columns=2)
+    note = "Honest, Lying and Gain are in what the advertiser wants: clicks, or money."
+    return Table("The most profitable lies, a day", header, rows, note, text_columns=2)
 
 
 def _falls_table(falls: pd.DataFrame) -> Table:

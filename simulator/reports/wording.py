@@ -26,7 +26,9 @@ class Measure(NamedTuple):
 MEASURES = {
     "revenue": Measure("Revenue"),
     "regret": Measure("Largest regret", meaning="the most that one could gain on the last day"),
-    "relative_regret": Measure("Largest regret, of its best", is_share=True),
+    "relative_regret": Measure(
+        "Largest regret, of its best", True, meaning="that one advertiser's, and not the market's"
+    ),
     "surplus": Measure("Advertiser surplus", meaning="what clicks are worth, less what they cost"),
     "welfare": Measure("Welfare", meaning="what all clicks are worth to advertisers"),
     "welfare_share": Measure(

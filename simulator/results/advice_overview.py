@@ -42,10 +42,12 @@ def finding(advice: Advice) -> str:
         first += f", which uses up the budget in {advice.day_share:.0%} of the day"
     spend = money(rounded(advice.spend), advice.currency)
     if advice.profit is None or advice.profit_range is None:
-        gets = f"{rounded(advice.clicks)} clicks a day ({span(advice.clicks_range)}) for {spend}"
+        gets = (
+            f"{rounded(advice.clicks)} clicks a day ({span(advice.clicks_range)}) costing {spend}"
+        )
     else:
         profit = f"{money(rounded(advice.profit), advice.currency)} ({span(advice.profit_range)})"
-        gets = f"{rounded(advice.clicks)} clicks a day for {spend}, and a profit of {profit}"
+        gets = f"{rounded(advice.clicks)} clicks a day costing {spend}, and a profit of {profit}"
     return f"{first}. Expect {gets}. {_against_today(advice) or _of_the_budget(advice)}".strip()
 
 
@@ -117,7 +119,8 @@ def _sturdiness(advice: Advice) -> Check:
         for own in advice.sensitivity
     ]
     loss, worst = max(0.0, *losses), advice.sensitivity[losses.index(max(losses))]
-    seen = f"In the cases below, keeping the bid loses at most {loss:z.0%} of the {advice.goal}."
+    seen = f"In the cases below, keeping the bid loses at most {loss:z.0%} of the {advice.goal}"
+    seen += " that is forecast, or of that case's best if it is more."
     remedy = (
         f"The worst is {_CHANGED[worst.changed].lower()} {worst.factor - 1:+.0%}. Compare the "
         "first week's results with this forecast, and move the bid as the table says."

@@ -30,7 +30,11 @@ def settled(scenario: Settings, verdicts: Mapping[str, "pd.Series[str]"]) -> Che
     runs, worst = sum(map(len, verdicts.values())), [n for n in shares if shares[n] > 0.5]
     seen = f"{drifting or 'None'} of {runs} runs still drifted at the end"
     if runs == 1:
-        seen = "Bids or totals still drifted at the end" if drifting else "Nothing drifts any more"
+        seen = (
+            "Bids or totals still drifted at the end"
+            if drifting
+            else "Bids and totals show no trend"
+        )
     elif worst and len(verdicts) > 1:
         seen += f", most of those of {listed(worst)}"
     remedy = f"Run longer: {setting('days', 3 * scenario['days'])}"
@@ -47,9 +51,11 @@ def near_equilibrium(scenario: Settings, gaps: Mapping[str, float], remedy: str)
         return Check("Near equilibrium", False, "The gap was not measured.", f"Add {mend}")
     if far.empty:
         most = "at most " * (len(gaps) > 1) + percent(known.max())
-        return Check("Near equilibrium", True, f"Advertisers could gain {most} by other bids.")
+        return Check(
+            "Near equilibrium", True, f"Together, advertisers could gain {most} by other bids."
+        )
     told = [percent(gap) + f" under {name}" * (len(gaps) > 1) for name, gap in far.items()]
-    seen = f"Advertisers could gain {listed(told)} by other bids, so real ones would not bid so."
+    seen = f"Together, advertisers could gain {listed(told)} by other bids, as real ones would."
     return Check("Near equilibrium", False, seen, remedy)
 
 

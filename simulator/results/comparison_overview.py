@@ -68,7 +68,7 @@ def _finding(it: Compared) -> str:
         told = f"{baseline} earns {earns} a day, from clicks that are worth {worth} to advertisers."
     else:
         told = f"Against {baseline}, {_differences(revenue, 'earns', 'revenue')}."
-        told += f" In what the clicks are worth, {_differences(welfare, 'gives', 'welfare')}."
+        told += f" In welfare, the value of all clicks, {_differences(welfare, 'gives', '')}."
     far = [name for name, gap in _gaps(it).items() if gap > NEAR_EQUILIBRIUM]
     warning = f" Do not act on this yet: under {listed(far)}, advertisers could bid much better."
     return told + warning * bool(far)
@@ -87,7 +87,8 @@ def _differences(rows: pd.DataFrame, verb: str, noun: str) -> str:
     if unclear := [row.arm for row in later if not is_clear(row)]:
         show = "shows" if len(unclear) == 1 else "show"
         clauses.append(
-            f"{listed(unclear)} {show} no clear difference" + f" in {noun}" * (not clear)
+            f"{listed(unclear)} {show} no clear difference"
+            + f" in {noun}" * bool(noun and not clear)
         )
     return "; ".join(clauses)
 

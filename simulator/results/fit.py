@@ -170,8 +170,8 @@ class Fit(Results):
         lead = f"{self._lead:.3g}" + (f" ±{self.margin:.2g}" if self.margin is not None else "")
         if not self.decisive:
             return (
-                "There is no clear difference between separable and Markov users: on held-out "
-                f"searches their log-likelihoods lie {lead} a search apart."
+                "There is no clear difference between separable and Markov users: the two models "
+                "predict about equally well the clicks of searches that were kept out of the fit."
             )
         return (
             f"{CLICK_MODELS[self.better]} users fit this log better: {_HABITS[self.better]}. On "

@@ -9,6 +9,7 @@ from .differences import change, is_clear, paired_cells
 AS_IT_IS, ONE_FOR_ALL, BY_GROUP = "as it is", "one for all", "each its own"
 
 _MOST_ROWS = 15
+_MOST_NAMED = 3
 
 
 def _whose(way: str) -> str:
@@ -23,13 +24,16 @@ def reserves_finding(way: str, best: pd.DataFrame, check: pd.DataFrame) -> str:
         f"{change(row, 'earns')} than {other}"
         if is_clear(row)
         else f"makes no clear difference from {other}"
-        for row, other in ((one, "that"), (today, "the scenario as it is"))
+        for row, other in ((one, "one for all"), (today, "the scenario as it is"))
     ]
     if best["reserve"].eq(best["shared_reserve"]).all():
         return f"That is also the best for {whose}."
-    return (
-        f"On new seeds, the best reserve for {whose}, all in place at once, {', and '.join(told)}."
+    each = ", ".join(
+        f"{group} {label(own)}"
+        for group, own in best[["group", "reserve"]].to_numpy()[:_MOST_NAMED]
     )
+    named = f" ({each})" * (len(best) <= _MOST_NAMED)
+    return f"On new seeds, the best reserve for {whose}{named} {', and '.join(told)}."
 
 
 def reserve_tables(way: str, best: pd.DataFrame, check: pd.DataFrame) -> list[Table]:

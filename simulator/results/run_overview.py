@@ -79,7 +79,9 @@ def _earnings(scenario: Mapping[str, Any], late: pd.DataFrame) -> str:
 def verdict_sentence(equilibrium: Equilibrium) -> str:
     """The verdict as a sentence."""
     verdict = equilibrium.verdict
-    return f"{VERDICTS[verdict].capitalize()} ({verdict}){gain_clause(equilibrium.gap, verdict)}."
+    gain = gain_clause(equilibrium.gap, verdict)
+    how = " by changing them" * gain.endswith("%")
+    return f"{VERDICTS[verdict].capitalize()} ({verdict}){gain}{how}."
 
 
 def run_checks(
@@ -111,7 +113,7 @@ def _gap_facts(found: Equilibrium, advertisers: int) -> list[tuple[str, str]]:
     if found.gap_error:
         text += f" and a sample of {found.gap_advertisers:,} of {count(advertisers, 'advertiser')}"
         text += f" (standard error {100 * found.gap_error:.1f} points)"
-    text += f". Half could gain up to {median}, and nine in ten up to {ninetieth}"
+    text += f". The median advertiser could gain {median}, and nine in ten at most {ninetieth}"
     text += f"; {found.gap_worst_advertiser} could gain {worst}." if found.gap_worst else "."
     if len(kinds := found.gap_by_utility or {}) > 1:
         text += f" By goal: {', '.join(f'{name} {percent(gap)}' for name, gap in kinds.items())}."

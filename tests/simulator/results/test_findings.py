@@ -28,7 +28,7 @@ def test_a_difference_inside_its_interval_is_no_clear_difference():
     found = compare(one_query("gsp", separable(1), 500, settings, bid=[2, 1]), workers=1)
     assert found.to_dict()["finding"] == (
         "Against same, dear earns 100.0% more revenue (±0.0); vcg shows no clear difference. "
-        "In what the clicks are worth, vcg and dear show no clear difference in welfare."
+        "In welfare, the value of all clicks, vcg and dear show no clear difference."
     )
 
 
