@@ -7,6 +7,7 @@ Under MSVV it also remakes a page whenever one of its advertisers has spent a fu
 budget.
 """
 
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,8 +20,8 @@ from .streams import Keys, Purpose, random_bits, random_fraction, stream_keys
 
 STEPS = 251  # a prime, so that every stride visits every value
 _THROTTLE, _PERTURB = range(2)
-# The powers of 99 run through every stride, and those close together spread pairs of dice evenly.
-_STRIDES = np.array([pow(99, power, STEPS) for power in range(STEPS - 1)])
+_NEAR_RIVALS = 6
+_FAIRLY_EVEN = 15
 
 
 class Pacer(NamedTuple):
@@ -43,14 +44,33 @@ def make_pacer(rules: Rules, ticks: int, lattice: bool, seed: int, day: int) -> 
 
 
 def _strides(rules: Rules) -> Integers:
-    """Two dice with one stride would move together, so near rivals get neighbouring powers."""
+    """Two dice with one stride would move together, so near rivals get ones that go well together."""
     market, matches = rules.market, rules.market.matches
     bid = np.maximum(market.bid, market.splits.bid) if len(market.splits.bid) else market.bid
     order = np.lexsort((-bid * market.weight_on(slice(None)), matches.query))
     rank = np.empty(len(order), np.int64)
     rank[order] = np.arange(len(order)) - matches.query_start[matches.query]
     both = rules.pacing.throttled and rules.pacing.perturb > 0
-    return _STRIDES[np.array([2 * rank, 2 * rank + 1] if both else [rank, rank]) % len(_STRIDES)]
+    strides = _strides_by_rank()
+    return strides[np.array([2 * rank, 2 * rank + 1] if both else [rank, rank]) % len(strides)]
+
+
+@cache
+def _strides_by_rank() -> Integers:
+    """Each spreads its dice evenly over the day, and evenly against the few before it.
+
+    Evenness is Zaremba's index of the lattice that a ratio of two strides makes.
+    """
+    steps = np.arange(1, STEPS)
+    size, products = np.minimum(steps, STEPS - steps), np.outer(np.arange(STEPS), steps) % STEPS
+    evenness = (size * np.minimum(products, STEPS - products)).min(axis=1)
+    left, chosen = np.flatnonzero(evenness >= _FAIRLY_EVEN), list[int]()
+    while len(left):
+        others = [pow(stride, -1, STEPS) for stride in (1, *chosen[-_NEAR_RIVALS:])]
+        best = evenness[np.outer(left, others) % STEPS].min(axis=1).argmax()
+        chosen.append(int(left[best]))
+        left = np.delete(left, best)
+    return np.array(chosen)
 
 
 def match_keys(pacer: Pacer, matches: int) -> Keys:

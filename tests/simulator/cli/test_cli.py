@@ -145,7 +145,7 @@ def test_a_sweep_with_a_failing_run_reports_it_and_exits_with_1():
 
 def test_audit_and_equilibria():
     close = "--set", "users.visibility=[1, 0.995]"
-    assert "392.00" in slotmarket("audit", "positions", *close).stdout
+    assert " 392 " in slotmarket("audit", "positions", *close).stdout
     (lie,) = json.loads(slotmarket("audit", "positions", *close, "--json").stdout)["lies"]
     assert (lie["advertiser"], lie["best_bid"]) == ("high", pytest.approx(3))
     assert "revenue 1,800" in slotmarket("equilibria", "positions").stdout

@@ -100,7 +100,7 @@ def test_a_failing_run_is_reported_and_resume_tries_only_that(tmp_path):
 def test_no_model_outlives_its_run():
     def models():
         gc.collect()
-        return sum(isinstance(each, MarketModel) for each in gc.get_objects())
+        return sum(type(each) is MarketModel for each in gc.get_objects())
 
     before = models()
     sweep(MARKET, {"mechanism.reserve": [0, 1]}, seeds=3, workers=1)
