@@ -44,7 +44,7 @@ def make_pacer(rules: Rules, ticks: int, lattice: bool, seed: int, day: int) -> 
 
 
 def _strides(rules: Rules) -> Integers:
-    """Two dice with one stride would move together, so near rivals get ones that go well together."""
+    """Two dice with one stride would move together, so near rivals get unlike ones."""
     market, matches = rules.market, rules.market.matches
     bid = np.maximum(market.bid, market.splits.bid) if len(market.splits.bid) else market.bid
     order = np.lexsort((-bid * market.weight_on(slice(None)), matches.query))
