@@ -133,7 +133,7 @@ def _broad(it: Compared, near: Check) -> list[Check]:
         seen = f"In a typical market, {who} {make} more than half of {whose}."
         if near.passed and it.runs["seed"].nunique() > 1:
             return [
-                Check(name, True, f"{seen} But each market has its own, and it holds over them.")
+                Check("Holds across markets", True, f"{seen} Yet it is clear over all the markets.")
             ]
         return [Check(name, False, seen, near.remedy or "Use more --seeds.")]
     more = [f"{few['count'] - len(few['names']):,} more"] * (few["count"] > len(few["names"]))
