@@ -105,6 +105,8 @@ def _changed(node: Any, parent: str, path: list[str], value: Any, key: str) -> A
         node = {"model": Mixed.model, "kinds": node}
     if parent == "users" and _is_mixed(node) and path[0] not in ("model", "kinds"):
         path = ["kinds", *path]
+    if isinstance(node, list | tuple) and _means_every_entry(node, path):
+        return [_changed(entry, "", path[1:], value, key) for entry in node]
     if isinstance(node, list | tuple):
         index, used = _entry(node, path, key)
         return [
@@ -139,14 +141,22 @@ def _with_platforms_own(data: Mapping[str, Any], key: str) -> Mapping[str, Any]:
     return data
 
 
+def _means_every_entry(entries: Any, path: list[str]) -> bool:
+    return path[0] == "*" and len(path) > 1 and "*" not in _names(entries)
+
+
+def _names(entries: Any) -> list[str]:
+    tables = [dict(entry) if isinstance(entry, Mapping | BaseModel) else {} for entry in entries]
+    return [str(table.get("name") or table.get("text", "")) for table in tables]
+
+
 def _is_mixed(users: Any) -> bool:
     return isinstance(users, Mixed) or (isinstance(users, Mapping) and "kinds" in users)
 
 
 def _entry(entries: Any, path: list[str], key: str) -> tuple[int, int]:
     """The index that the path starts with, and how many steps that took: names can hold dots."""
-    tables = [dict(entry) if isinstance(entry, Mapping | BaseModel) else {} for entry in entries]
-    names = [str(table.get("name") or table.get("text", "")) for table in tables]
+    names = _names(entries)
     for used in range(max(1, len(path) - 1), 0, -1):
         if (name := ".".join(path[:used])) in names:
             return names.index(name), used

@@ -132,3 +132,8 @@ def test_overrides_leave_the_callers_scenario_alone():
     assert (loaded.mechanism.kind, loaded.advertisers[0].bid) == ("gsp", 2)
     assert (again.mechanism.kind, again.mechanism.reserve) == ("first-price", 0.5)
     assert again.advertisers[0].bid == 3
+
+
+def test_a_star_changes_every_advertiser():
+    changed = load_scenario("starter", {"advertisers.*.budget": 7})
+    assert [each.budget for each in changed.advertisers] == [7, 7, 7]

@@ -7,7 +7,7 @@ from pytest import approx
 from scipy import stats
 
 from slotmarket.scenarios import load_scenario
-from slotmarket.simulator import InputError, import_planner, landscape, optimize, run
+from slotmarket.simulator import InputError, compare, import_planner, landscape, optimize, run
 from support.markets import SHARED, needs_shared_data
 
 HEADER = (
@@ -206,3 +206,14 @@ def test_real_volumes(name, read, distinct, tmp_path):
     made = import_planner(SHARED / name, tmp_path)
     assert (made.monthly_searches, made.distinct_searches) == (read, distinct)
     assert not made.prices_assumed
+
+
+@needs_shared_data
+@pytest.mark.parametrize("strategy", ["trial-and-error", "no-regret"])
+def test_bidders_who_learn_can_be_compared_on_a_real_export(strategy, tmp_path):
+    import_planner(SHARED / "planner" / "google_2026_usd_polymailers.csv", tmp_path)
+    changes = {"advertisers.*.strategy": strategy, "days": 60}
+    found = compare(tmp_path, ["gsp", "first-price"], seeds=1, overrides=changes, workers=1)
+    assert set(found.examples["gsp"].roster.strategy) == {strategy}
+    fixed = run(tmp_path, {"mechanism.kind": "first-price"}).equilibrium.gap
+    assert found.runs.gap[1] < fixed / 2
