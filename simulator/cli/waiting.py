@@ -45,9 +45,9 @@ def showing_status() -> Iterator[None]:
 
 
 def end_status() -> None:
-    _statuses.clear()
     while _lines:
         _lines.pop().stop()
+    _statuses.clear()
 
 
 @contextmanager

@@ -90,6 +90,7 @@ class Runner:
             return load(self.out)  # type: ignore[return-value]
         workers = self.workers or _sensible_workers(len(jobs), sizes)
         seconds = len(jobs) * fmean(size.seconds for size in sizes) * _WITH_THE_GAP / workers
+        seconds += _WORTH_STARTING_WORKERS * (workers > 1)
         with ExitStack() as stack:
             stack.enter_context(during(Stage("Running", None if self.scheduler else seconds)))
             client = (
