@@ -35,6 +35,8 @@ def settled(scenario: Settings, verdicts: Mapping[str, "pd.Series[str]"]) -> Che
             if drifting
             else "Bids and totals show no trend"
         )
+    elif drifting and not worst:
+        seen = f"Only {seen}"
     elif worst and len(verdicts) > 1:
         seen += f", most of those of {listed(worst)}"
     remedy = f"Run longer: {setting('days', 3 * scenario['days'])}"

@@ -68,6 +68,9 @@ def _finding(it: Compared) -> str:
         told = f"{baseline} earns {earns} a day, from clicks that are worth {worth} to advertisers."
     else:
         told = f"Against {baseline}, {_differences(revenue, 'earns', 'revenue')}."
+        if not any(map(is_clear, revenue[1:].itertuples())):
+            show = "show" if others[1:] else "shows"
+            told = f"In revenue, {listed(others)} {show} no clear difference from {baseline}."
         told += f" In welfare, the value of all clicks, {_differences(welfare, 'gives', '')}."
     far = [name for name, gap in _gaps(it).items() if gap > NEAR_EQUILIBRIUM]
     warning = f" Do not act on this yet: under {listed(far)}, advertisers could bid much better."
