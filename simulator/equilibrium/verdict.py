@@ -18,6 +18,7 @@ _ROUNDING = 1e-7
 _DRIFTING_SHARE = 0.1  # of the advertisers that adjust
 _CHANCE = 1e-4  # of taking one advertiser's noise for a trend
 _CHANCE_IN_TOTALS = 0.01
+_MANY = 10  # adjusting advertisers
 _TOTAL_MOVED = 0.01  # a smaller change over the days judged is no drift
 _BLOCKS, _FEWEST_BLOCKS, _SHORTEST_BLOCK = 8, 5, 3
 _LONGEST_PERIOD = 500
@@ -147,7 +148,8 @@ def judge(
         )
         return Equilibrium("drifting", reason, band=band)
     period, forced = _own_period(np.array(moving).T, history.traffic_period)
-    for name, daily in (totals or {}).items():
+    # Among a few, a total wanders with single bids, and those were judged above.
+    for name, daily in (totals or {}).items() if len(drifting) >= _MANY else ():
         if (forced or not period) and (
             change := _slow_change(daily[-window:], history.traffic_period)
         ):
