@@ -11,7 +11,7 @@ import numba
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
-_TRIED = (0, 61) <= numba.version_info.short <= (0, 68)
+_TRIED = numba.version_info.short in [(0, 68)]
 
 
 class _NowhereToRun:
