@@ -160,5 +160,6 @@ def _part(
 def _first_panel(charts: Mapping[str, Chart], name: str) -> Chart:
     """One panel fits both a column of the page and a phone."""
     title, whole = charts[name].title, charts[name].draw
-    assert isinstance(whole, Layout)
-    return Chart(title, _CAPTIONS[name], Layout({name: next(iter(whole.panels.values()))}).narrow)
+    return Chart(
+        title, _CAPTIONS[name], Layout({name: next(iter(whole.panels.values()))}).narrowed()
+    )

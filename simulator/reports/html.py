@@ -15,10 +15,10 @@ from .plots.style import save_figure
 
 
 def render_report(overview: Overview, charts: Iterable[Any], versions: Mapping[str, str]) -> str:
-    """Each chart has a `title`, a `caption`, a `section` and a `draw` function."""
+    """Each chart has a `title`, a `caption`, a `section` and a `Layout` to `draw` it."""
     drawn = [(chart, _embedded(chart.draw())) for chart in charts]
     leading = [
-        (chart, image, _embedded(chart.draw.narrow()) if hasattr(chart.draw, "narrow") else "")
+        (chart, image, _embedded(chart.draw.narrowed()()))
         for chart, image in drawn[: bool(overview.finding)]
     ]
     sections: dict[str, list[tuple[Any, str]]] = {}

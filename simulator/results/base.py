@@ -25,6 +25,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+    from ..reports.plots.layout import Layout
+
 _IMAGE_FORMATS = ("png", "svg", "pdf")
 _SECONDS_A_CHART = 0.3
 
@@ -32,7 +34,7 @@ _SECONDS_A_CHART = 0.3
 class Chart(NamedTuple):
     title: str
     caption: str
-    draw: Callable[..., "Figure"]
+    draw: "Layout"
     section: str = ""
     prefix: str = ""  # of its panels' names
 
@@ -98,7 +100,7 @@ class Results(Displayable):
         return {
             chart.prefix + name: panel
             for chart in self._charts().values()
-            for name, panel in getattr(chart.draw, "panels", {}).items()
+            for name, panel in chart.draw.panels.items()
         }
 
     def save(self, folder: Folder, *, overwrite: bool = False) -> Path:

@@ -1,11 +1,11 @@
 """A figure is a grid of named panels. Each panel can also be drawn alone, on anyone's axes."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from io import BytesIO
 from math import ceil
-from typing import Any
+from typing import Any, Self
 
 import matplotlib
 from matplotlib.axes import Axes
@@ -27,17 +27,16 @@ class Layout:
     columns: int = 3  # at most
     height: float = 3.4  # of a row, in inches
     same_rows: bool = False  # the panels of a row have the same things down their sides
+    width: float = style.WIDTH
+
+    def narrowed(self) -> Self:
+        """For a phone."""
+        return replace(self, columns=1, width=_NARROW, height=min(self.height, 2.8))
 
     def __call__(self, **options: Any) -> Figure:
-        return self._drawn(min(self.columns, len(self.panels)), style.WIDTH, self.height, options)
-
-    def narrow(self) -> Figure:
-        """For a phone."""
-        return self._drawn(1, _NARROW, min(self.height, 2.8), {})
-
-    def _drawn(self, columns: int, width: float, height: float, options: Any) -> Figure:
+        columns = min(self.columns, len(self.panels))
         rows = ceil(len(self.panels) / columns)
-        figure = _Picture(figsize=(width, height * rows), layout="constrained")
+        figure = _Picture(figsize=(self.width, self.height * rows), layout="constrained")
         for place, draw in enumerate(self.panels.values()):
             panel = figure.add_subplot(rows, columns, place + 1)
             style.dress(panel)
