@@ -68,13 +68,13 @@ def paired_tables(
         groups = [table[~table.index.duplicated()] for table in firsts]
         pairs = list(zip(seeds, groups, strict=True))
         sums = [[group_sums(of, run, own) for run in runs] for runs, own in pairs]
-        grouped.append(_paired(list(arms), sums, (*SUMS[of], "members")))
+        grouped.append(paired_members(list(arms), sums, (*SUMS[of], "members")))
         if not same_members:
             seeds = [
                 [run[list(SUMS[of])].groupby(_usual_group(of, own, listed)).sum() for run in runs]
                 for runs, own in pairs
             ]
-        tables[of] = _paired(list(arms), seeds, SUMS[of])
+        tables[of] = paired_members(list(arms), seeds, SUMS[of])
     return tables | {"groups": pd.concat(grouped, ignore_index=True)}
 
 
@@ -85,7 +85,7 @@ def _usual_group(of: str, groups: pd.DataFrame, listed: list[str]) -> "pd.Series
     return usual.mask(groups.index.isin(listed), groups.index.to_series()).rename("group")
 
 
-def _paired(
+def paired_members(
     arms: list[str], seeds: list[list[pd.DataFrame]], measures: tuple[str, ...]
 ) -> pd.DataFrame:
     """A member or group that a run does not have counts as nothing in it."""

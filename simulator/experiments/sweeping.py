@@ -25,7 +25,8 @@ from ..results.groups import SUMS
 from ..results.sweep import Sweep
 from ..results.workspace import fingerprint
 from ..whatif.cost import warn_of_slow_regret
-from .intervals import mean_and_interval, paired_columns
+from .breakdowns import paired_members
+from .intervals import mean_and_interval
 from .jobs import Failed, Finished, Job, in_one_unit
 from .reserves import reserve_search
 from .runner import Runner, failure, log_reader, one_market_needed, size_of, warmup_days
@@ -181,17 +182,11 @@ def _by_group(
             own = done.breakdown["groups"].set_index(who)
             points.setdefault(tuple(place[key] for key in keys), []).append(own)
     for point, seeds in points.items():
-        everyone = pd.concat(seeds).index.unique()
+        setting = dict(zip(keys, point, strict=True))
         for of, measures in SUMS.items():
-            some = everyone[everyone.get_level_values("of") == of]
-            numbers = np.array([[own[list(measures)].reindex(some, fill_value=0)] for own in seeds])
-            columns = paired_columns(numbers.astype(float))
-            table = some.repeat(len(measures)).to_frame(index=False)
-            table = table.assign(measure=list(measures) * len(some))
-            table = table.assign(
-                **{name: columns[name].ravel() for name in ("mean", "low", "high")}
-            )
-            parts += [table.assign(**dict(zip(keys, point, strict=True)))[[*keys, *table]]] * bool(
-                len(some)
-            )
+            runs = [[own[own.index.get_level_values("of") == of]] for own in seeds]
+            if len(table := paired_members(["only"], runs, measures)):
+                parts.append(
+                    table.assign(**setting)[[*keys, *who, "measure", "mean", "low", "high"]]
+                )
     return pd.concat(parts, ignore_index=True)
