@@ -65,21 +65,20 @@ def choose_sample(settings: Scenario, population: Population) -> Sample:
 
 def _affordable_rows(settings: Scenario, population: Population) -> float:
     """A row is one advertiser on one day. Both schedulers get the same number."""
-    slots, plain = settings.users.page_size, settings.model_copy(update={"mechanism": GSP()})
+    slots = settings.users.page_size
     ways = [(each, method_for(each, population, slots)) for each in settings.mechanisms().values()]
-    seconds = max(_ALWAYS_AFFORDABLE, _TIMES_A_GSP_RUN * run_seconds(plain, population))
-    if all(method is Method.RANKED for _, method in ways):
-        seconds = max(
-            _ALWAYS_AFFORDABLE, _SHARE_OF_A_RANKED_RUN * run_seconds(settings, population)
-        )
+    methods = {method for _, method in ways}
+    row = max(hindsight_seconds(*way, population) for way in ways)
+    own_run = run_seconds(settings, population)
+    if methods == {Method.RANKED}:
+        rows = max(_ALWAYS_AFFORDABLE, _SHARE_OF_A_RANKED_RUN * own_run) / row
         everyone = len(population.advertisers) * min(_ENOUGH_DAYS, settings.days)
-        row = max(hindsight_seconds(*way, population) for way in ways)
-        return (
-            seconds / row if settings.mechanism.paces != NO_PACING else max(seconds / row, everyone)
-        )
-    if all(method is not Method.PLANNED for _, method in ways):
-        seconds = max(seconds, _SHARE_OF_ITS_OWN_RUN * run_seconds(settings, population))
-    return seconds / max(hindsight_seconds(*way, population) for way in ways)
+        return max(rows, everyone) if settings.mechanism.paces == NO_PACING else rows
+    gsp_run = run_seconds(settings.model_copy(update={"mechanism": GSP()}), population)
+    seconds = max(_ALWAYS_AFFORDABLE, _TIMES_A_GSP_RUN * gsp_run)
+    if Method.PLANNED not in methods:
+        seconds = max(seconds, _SHARE_OF_ITS_OWN_RUN * own_run)
+    return seconds / row
 
 
 def _drawn(population: Population, count: int, days: int) -> Sample:
