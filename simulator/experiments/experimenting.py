@@ -92,8 +92,7 @@ def experiment(
                 ends = ((arm, done.row[f"{arm} verdict"], done.row[f"{arm} gap"]) for arm in ARMS)
                 launches += [(seed, *end) for end in ends]
         days = pd.concat(tables, ignore_index=True)
-        one_market = not settings.generate or settings.generate.seed is not None
-        runs = read_tests(days[days["day"] > warmup], one_market)
+        runs = read_tests(days[days["day"] > warmup], one_market=not settings.draws_markets)
         return Experiment(
             scenario=settings.to_dict(),
             treatment=as_plain(treatment),
