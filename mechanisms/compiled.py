@@ -1,6 +1,7 @@
 """The Numba decorators that all compiled code uses."""
 
 from collections.abc import Callable
+from functools import wraps
 from typing import Any, TypeVar
 
 import numba
@@ -8,7 +9,8 @@ import numpy as np
 from numba.core.ccallback import CFunc
 from numba.core.sigutils import normalize_signature
 
-from .linking import HELPER_PIPELINE
+from .bundles import bundled
+from .linking import HELPER_PIPELINE, KERNEL_PIPELINE
 from .machine_code import MachineCodeCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -16,6 +18,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # Without Numba's reference counting, passing a named tuple of arrays costs nothing. The price is
 # that compiled code cannot allocate: its caller hands it scratch arrays.
 _FLAGS = {"error_model": "numpy", "_nrt": False}
+_KERNEL = {"no_cfunc_wrapper": True, "pipeline_class": KERNEL_PIPELINE}
 _HELPER = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "pipeline_class": HELPER_PIPELINE}
 
 
@@ -46,12 +49,20 @@ def view(function: Function) -> Function:
 
 def kernel(function: Function) -> Function:
     """Compile, on first use, a function that Python calls."""
-    return _with_cache(numba.njit(no_cfunc_wrapper=True, **_FLAGS)(function), function)
+    compiled = _with_cache(numba.njit(**_FLAGS, **_KERNEL)(function), function)
+
+    @wraps(function)
+    def call(*arguments: Any) -> Any:
+        return compiled(*map(bundled, arguments))
+
+    call.compiled = compiled  # type: ignore[attr-defined]
+    return call  # type: ignore[return-value]
 
 
 def callback(function: Callable[..., Any], signature: Any, allocates: bool = False) -> Any:
     """Compile a function that kernels take as an argument, so that one kernel serves them all."""
-    compiled = CFunc(function, normalize_signature(signature), {}, {**_FLAGS, "_nrt": allocates})
+    flags = _FLAGS | {"_nrt": allocates}
+    compiled = CFunc(function, normalize_signature(signature), {}, flags, KERNEL_PIPELINE)
     _with_cache(compiled, function).compile()
     return compiled
 

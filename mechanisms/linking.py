@@ -1,12 +1,13 @@
-"""Spares Numba the work of finishing functions that only other compiled functions call.
+"""Spares Numba work whose result is never run.
 
-Left alone, it optimises each helper and turns it into machine code, with all that the helper calls,
-and then does that again for each caller. Only the outermost result is ever run. These are Numba's
-inner workings, so versions that have not been tried keep the slow way.
+Left alone, it optimises each function, turns it into machine code with all that it calls, and then
+does both again for each caller. Here a function is only tidied, and the outermost one is optimised
+once. These are Numba's inner workings, so versions that have not been tried keep the slow way.
 """
 
 from typing import Any
 
+import llvmlite.binding as llvm
 import numba
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
@@ -25,7 +26,16 @@ class _NowhereToRun:
         """It would write into machine code that is not made."""
 
 
-class _OnlyForLinking(JITCodeLibrary):  # type: ignore[misc]
+class _OptimisedOnce(JITCodeLibrary):  # type: ignore[misc]
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout  # noqa: SLF001
+        passes = llvm.create_new_module_pass_manager()
+        passes.add_sroa_pass()
+        passes.add_simplify_cfg_pass()
+        passes.run(module, self._codegen._pass_builder())  # noqa: SLF001
+
+
+class _OnlyForLinking(_OptimisedOnce):
     @property
     def codegen(self) -> Any:
         return _NowhereToRun(self._codegen)
@@ -38,10 +48,14 @@ class _OnlyForLinking(JITCodeLibrary):  # type: ignore[misc]
         self._finalized = True
 
 
-class _HelperCompiler(Compiler):  # type: ignore[misc]
-    def compile_extra(self, function: Any) -> Any:
-        self.state.library = _OnlyForLinking(self.state.targetctx.codegen(), function.__qualname__)
-        return super().compile_extra(function)
+def _pipeline(library: Any) -> Any:
+    class Pipeline(Compiler):  # type: ignore[misc]
+        def compile_extra(self, function: Any) -> Any:
+            self.state.library = library(self.state.targetctx.codegen(), function.__qualname__)
+            self.state.library.enable_object_caching()
+            return super().compile_extra(function)
+
+    return Pipeline if _TRIED else Compiler
 
 
-HELPER_PIPELINE = _HelperCompiler if _TRIED else Compiler
+HELPER_PIPELINE, KERNEL_PIPELINE = _pipeline(_OnlyForLinking), _pipeline(_OptimisedOnce)

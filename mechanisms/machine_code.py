@@ -111,6 +111,8 @@ def compiling() -> Iterator[None]:
         with during(COMPILING):
             yield
     finally:
+        gc.freeze()  # these two file them as old, which takes no search through them
+        gc.unfreeze()
         if was_collecting:
             gc.enable()
 

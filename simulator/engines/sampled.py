@@ -87,7 +87,7 @@ def _serve(
     searches: int,
 ) -> None:
     """Numba compiles it apart with and without a shortlist, and each has only its own branch."""
-    first, queries, views = batch
+    first, queries, views = batch.first, batch.queries, batch.views
     accounts = day.ledger.accounts
     if first == 0:
         stop_the_penniless(day)
