@@ -8,6 +8,7 @@ import numba
 import numpy as np
 from numba.core.ccallback import CFunc
 from numba.core.sigutils import normalize_signature
+from numba.core.types import unliteral
 
 from .bundles import bundled
 from .linking import HELPER_PIPELINE, KERNEL_PIPELINE
@@ -29,17 +30,17 @@ unsigned: Callable[[Any], int] = np.uint64  # type: ignore[assignment]
 
 def helper(function: Function) -> Function:
     """Compile a function that only other compiled functions call."""
-    return numba.njit(**_FLAGS, **_HELPER)(function)
+    return _compiled_helper(function)
 
 
 def allocating(function: Function) -> Function:
     """A helper that may make arrays. Only callbacks that allocate can call it."""
-    return numba.njit(**_FLAGS | {"_nrt": True}, **_HELPER)(function)
+    return _compiled_helper(function, _nrt=True)
 
 
 def inlined(function: Function) -> Function:
     """A helper for an inner loop, merged into its callers."""
-    return numba.njit(forceinline=True, **_FLAGS, **_HELPER)(function)
+    return _compiled_helper(function, forceinline=True)
 
 
 def view(function: Function) -> Function:
@@ -64,6 +65,14 @@ def callback(function: Callable[..., Any], signature: Any, allocates: bool = Fal
     flags = _FLAGS | {"_nrt": allocates}
     compiled = CFunc(function, normalize_signature(signature), {}, flags, KERNEL_PIPELINE)
     _with_cache(compiled, function).compile()
+    return compiled
+
+
+def _compiled_helper(function: Function, **flags: bool) -> Function:
+    """Left alone, Numba compiles a function again for each constant that it is called with."""
+    compiled = numba.njit(**_FLAGS | flags, **_HELPER)(function)
+    find = compiled.get_call_template
+    compiled.get_call_template = lambda kinds, named: find(tuple(map(unliteral, kinds)), named)
     return compiled
 
 

@@ -11,11 +11,22 @@ from typing import NamedTuple
 import numpy as np
 
 from ....agents.crowd import odds
-from ....mechanisms.arrays import Flags, Floats, Records
+from ....mechanisms.arrays import Flags, Floats, Integers, Records
 from ....mechanisms.cascade import adjust
-from ....mechanisms.compiled import helper, inlined, kernel, signed
+from ....mechanisms.compiled import helper, inlined, kernel, signed, unsigned
 from ....mechanisms.market import TIE, ctr_and_weight, matches_of, reserve_of
-from .sheet import Sheet, add_step, clicks_charged, highest_bid, open_contest, settle
+from .ladder import RUNGS
+from .sheet import (
+    Sheet,
+    add_as_bid,
+    add_step,
+    clicks_charged,
+    contest_on,
+    count_searches,
+    entry_at,
+    highest_bid,
+    settle,
+)
 
 _LINE = np.dtype([("base", "f8"), ("reach", "f8"), ("chance", "f8"), ("slot", "i8")])
 _MOST_LINES = 256
@@ -25,6 +36,7 @@ _EARLIER = 100 * TIE  # a rival listed earlier counts for this much more, so tha
 class Slates(NamedTuple):
     """Scratch. A rival's place is among the contenders, by falling adjusted ecpm."""
 
+    offer: Integers  # (rivals,)
     ads: Floats  # (rivals, 3) ecpm, continuation and adjusted ecpm
     leaders: Floats  # (slots,) the highest ecpms so far, falling
     best: Floats  # (rivals + 1, slots + 1) the most that so many slots earn from that place on
@@ -35,6 +47,7 @@ class Slates(NamedTuple):
 
 def scratch_for(rivals: int, slots: int) -> Slates:
     return Slates(
+        np.zeros(rivals, np.int64),
         np.zeros((rivals, 3)),
         np.zeros(slots),
         np.zeros((rivals + 1, slots + 1)),
@@ -56,7 +69,7 @@ def cascaded_rows(sheet: Sheet, bidders: Records, slates: Slates, rows: Floats) 
                     count, until = _contenders(sheet, slates, group, match, time)
                     _add_corners(sheet, slates, own, (match, draw, time, until), count)
                     time = until
-        settle(sheet.cells, sheet.touched, own, rows[number])
+        settle(sheet, own, rows[number])
 
 
 @inlined
@@ -68,22 +81,20 @@ def _contenders(
     count, until = signed(0), 1.0
     for slot in range(len(leaders)):
         leaders[slot] = -1.0
-    for place in range(sheet.offers.first[group], sheet.offers.first[group + 1]):
-        offer = sheet.offers.offers[place]
-        if offer.ends <= time or offer.match == match or offer.score <= leaders[-1]:
+    offers, market = sheet.offers, sheet.market
+    for place in range(unsigned(offers.first[group]), unsigned(offers.first[group + 1])):
+        theirs, score, ends = offers.match[place], offers.score[place], offers.ends[place]
+        if (ends <= time) | (theirs == match) | (score <= leaders[-1]):
             continue
-        if offer.begins > time:
-            until = min(until, offer.begins)
+        if offers.begins[place] > time:
+            until = min(until, offers.begins[place])
             continue
-        slot = len(leaders) - 1
-        while slot > 0 and leaders[slot - 1] < offer.score:
-            leaders[slot] = leaders[slot - 1]
-            slot -= 1
-        leaders[slot], sheet.rivals[count], until = offer.score, place, min(until, offer.ends)
-        favour = 1 + _EARLIER if offer.match < match else 1 - _EARLIER
-        ads[count, 0], ads[count, 2] = offer.score * favour, offer.key * favour
-        ads[count, 1] = sheet.market.continuation[offer.advertiser]
-        count += 1
+        favour = 1 + _EARLIER if theirs < match else 1 - _EARLIER
+        ads[count, 0], ads[count, 2] = score * favour, offers.key[place] * favour
+        ads[count, 1] = market.continuation[unsigned(market.matches.advertiser[theirs])]
+        slates.offer[count], until, count = place, min(until, ends), count + 1
+        for slot in range(len(leaders)):
+            leaders[slot], score = max(leaders[slot], score), min(leaders[slot], score)
     for left in range(1, len(leaders) + 1):
         best[count, left] = 0.0
         for place in range(count - 1, -1, -1):
@@ -102,12 +113,14 @@ def _add_corners(
     without, top = slates.best[0, slots], highest_bid(sheet, own, match) * ctr
     if _solve(sheet, slates, match, rivals, top, 0) < without:
         return
-    contest, ecpm = open_contest(sheet, own, *when), reserve * ctr
+    contest, ecpm = contest_on(sheet, own, match, when[1]), reserve * ctr
+    count_searches(sheet, sheet.market.matches.query[match], when[2], when[3])
     at_reserve = _solve(sheet, slates, match, rivals, ecpm, 1)
     # With a slot to spare it is shown even where it adds nothing.
     waiting = 2 if at_reserve > without or rivals < slots else 1
     at_reserve, shown = max(at_reserve, without), waiting == 2
-    base, reach, before = without, 0.0, (0.0, 0.0)
+    base, reach, before = without, 0.0, (0.0, 0.0, 0.0)
+    got = before
     while waiting:
         line = lines[waiting - 1]
         if not shown:
@@ -122,10 +135,17 @@ def _add_corners(
         planned = line.reach * ctr
         price = max((at_reserve - line.base) / planned if planned else 0.0, reserve)
         planned *= sheet.market.visibility[0]
-        now = line.chance, clicks_charged(sheet, match, line.slot, line.chance, planned) * price
-        change = now[0] - before[0], now[1] - before[1], 0.0
-        add_step(sheet, own, contest, 0.0 if shown else ecpm / ctr, change)
+        now = (
+            line.chance,
+            clicks_charged(sheet, match, line.slot, line.chance, planned, 1.0) * price,
+            0.0,
+        )
+        rung, beaten = entry_at(own, contest, 0.0 if shown else ecpm / ctr)
+        if rung < RUNGS:
+            add_step(sheet, own, contest, rung, before, now)
+        got = now if beaten else got
         base, reach, before, shown, waiting = line.base, line.reach, now, False, waiting - 1
+    add_as_bid(sheet, contest, got)
 
 
 @helper
@@ -150,8 +170,8 @@ def _solve(sheet: Sheet, slates: Slates, match: int, rivals: int, ecpm: float, i
         reach, slot = crowd.share[kind], 0
         for place in range(above):
             if slates.taken[place, slots - slot]:
-                ad = sheet.offers.offers[sheet.rivals[place]]
-                reach *= odds(crowd, kind, ad.advertiser, ad.match, slot)[2]
+                go_on = sheet.offers.continuation[kind, slates.offer[place]]
+                reach *= go_on * crowd.patience[kind, slot]
                 slot += 1
         line.chance += reach * odds(crowd, kind, advertiser, match, slot)[1]
         line.slot = slot

@@ -5,14 +5,13 @@ can be read from its bits. There are 64 to a doubling from 1/512 of value up to 
 advertiser that may bid above its value, 32 to a doubling up to 512 times that.
 """
 
-from typing import Any
-
 import numpy as np
 
 from ....agents.strategies.goals import highest_share
 from ....mechanisms.arrays import Floats
 from ....mechanisms.compiled import inlined
 from ....scenarios.building.entries import Entry
+from ...engines.vectors import Vector, larger, smaller, viewed
 
 RUNGS = 578
 AS_BID = RUNGS  # the further column of a row, for the bid that was really made
@@ -34,10 +33,10 @@ def ladder_of(entry: Entry) -> Floats:
 
 
 @inlined
-def rung_at_least(share: float, spacing: int) -> int:
+def rung_at_least(share: Vector, spacing: int) -> Vector:
     """The first rung with this share of value or more; `RUNGS` if there is none."""
-    above_lowest: Any = np.float64(share).view(np.int64) - _LOWEST
-    return min(max(-(-above_lowest >> spacing), 0) + 1, RUNGS)
+    below_lowest = _LOWEST - viewed(share, np.int64)
+    return smaller(larger(1 - (below_lowest >> spacing), 1), RUNGS)
 
 
 @inlined

@@ -8,23 +8,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....mechanisms.arrays import Floats, Integers, Records, group_starts, ratio, sorted_order
+from ....agents.crowd import Crowd
+from ....mechanisms.arrays import Floats, Integers, group_starts, ratio, sorted_order
 from ....mechanisms.base import Pacing, Rules
 from ....mechanisms.compiled import kernel
 from ....mechanisms.market import MarketView
-
-# `score` is bid × weight. Offers are sorted by `key`.
-OFFER = np.dtype(
-    [("match", "i4"), ("advertiser", "i4")]
-    + [(name, "f8") for name in ("score", "key", "begins", "ends")]
-)
+from ...engines.vectors import padded
 
 _MOST_DRAWS, _LEAST_DRAWS = 1024, 4
 _DRAWN_MATCHES = 200_000
 
 
 class Offers(NamedTuple):
-    offers: Records
+    """The columns are padded. `score` is bid × weight, and each list is sorted by `key`."""
+
+    match: Integers
+    score: Floats
+    key: Floats
+    begins: Floats
+    ends: Floats
+    continuation: Floats  # (kinds of user, offers) the true one
     first: Integers  # (draws × queries + 1,) where each list begins
     cut: Floats  # (draws, matches) what each bid is multiplied by; no columns without `perturb`
 
@@ -36,7 +39,7 @@ def draws_needed(pacing: Pacing, matches: int) -> int:
 
 
 def sorted_offers(
-    rules: Rules, leaves_at: Floats, key_factor: Floats, dice: np.random.Generator
+    rules: Rules, crowd: Crowd, leaves_at: Floats, key_factor: Floats, dice: np.random.Generator
 ) -> Offers:
     """Sorted by score × the advertiser's `key_factor`, with ties as listed."""
     market, pacing = rules.market, rules.pacing
@@ -57,15 +60,15 @@ def sorted_offers(
         bids = bids * (rolled()[:, match] < market.admission[advertiser])
     ends = np.minimum(ends, leaves_at[advertiser])
     draw, which = np.nonzero((bids > 0) & (begins < ends))
-    offers = np.empty(len(which), OFFER)
-    offers["match"], offers["advertiser"] = match[which], advertiser[which]
-    offers["begins"], offers["ends"] = begins[which], ends[which]
-    offers["score"] = bids[draw, which] * market.weight_on(match)[which]
-    offers["key"] = offers["score"] * key_factor[offers["advertiser"]]
-    group = draw * len(market.volume) + market.matches.query[offers["match"]]
-    first, in_order = group_starts(group, draws * len(market.volume)), np.empty_like(offers)
-    _deal(offers, sorted_order(ratio(1.0, offers["key"], np.inf)), group, first.copy(), in_order)
-    return Offers(in_order, first, cut)
+    score = bids[draw, which] * market.weight_on(match)[which]
+    key = score * key_factor[advertiser[which]]
+    group = draw * len(market.volume) + market.matches.query[match[which]]
+    first, order = group_starts(group, draws * len(market.volume)), np.empty_like(which)
+    _deal(sorted_order(ratio(1.0, key, np.inf)), group, first.copy(), order)
+    order = padded(order) if len(order) else order
+    which = which[order]
+    columns = match[which], score[order], key[order], begins[which], ends[which]
+    return Offers(*columns, crowd.continuation.take(advertiser[which], axis=1), first, cut)
 
 
 def _windows(market: MarketView) -> tuple[Integers, Floats, Floats, Floats]:
@@ -82,7 +85,7 @@ def _windows(market: MarketView) -> tuple[Integers, Floats, Floats, Floats]:
 
 
 @kernel
-def _deal(offers: Records, order: Integers, group: Integers, free: Integers, into: Records) -> None:
+def _deal(order: Integers, group: Integers, free: Integers, into: Integers) -> None:
     for offer in order:
-        into[free[group[offer]]] = offers[offer]
+        into[free[group[offer]]] = offer
         free[group[offer]] += 1

@@ -9,23 +9,39 @@ misses the cheap clicks that come once rivals have run out.
 from typing import Any, NamedTuple
 
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 
 from ....agents.billing import IMPRESSION, Billing, clicks_in_a_charge
-from ....mechanisms.arrays import Flags, Floats, Integers, Records
+from ....mechanisms.arrays import Flags, Floats
 from ....mechanisms.compiled import helper, inlined, unsigned
-from ....mechanisms.market import TIE, MarketView, reserve_of
+from ....mechanisms.market import MarketView, reserve_of
 from ...engines.pages import Truth
-from ...engines.periods import share_done
+from ...engines.periods import Periods, share_done
+from ...engines.vectors import (
+    WIDTH,
+    Vector,
+    aligned_zeros,
+    bits,
+    larger,
+    load,
+    smaller,
+    store,
+    where,
+)
 from .ladder import AS_BID, RUNGS, rung_at_least, share_at
 from .offers import Offers
 
-# Spend is `fixed` + `slope` × the bid.
-CELL = np.dtype([(name, "f8") for name in ("clicks", "welfare", "fixed", "slope")])
 # The advertiser in hand. Under cover-bid it keeps back its bid, up to `most_kept_back`.
 BIDDER = np.dtype(
-    [(name, "i8") for name in ("number", "spacing", "parts")]
+    [(name, "i8") for name in ("number", "spacing", "can_stop")]
     + [(name, "f8") for name in ("value", "bid", "limit", "most_kept_back")]
 )
+
+# What a search gives: clicks, a fixed cost, and a cost for each unit of bid.
+Yield = tuple[float, float, float]
+
+_CLICKS, _WELFARE, _FIXED, _SLOPE, _MEASURES = range(5)
+_SUMS = RUNGS + 1
 
 
 class Sheet(NamedTuple):
@@ -35,24 +51,30 @@ class Sheet(NamedTuple):
     offers: Offers
     bid_cap: Floats  # (matches,)
     bid_share: Floats  # (matches,) of its bid that it makes there; empty if always 1
-    edges: Floats  # (parts + 1,) the times between the parts of the day
-    # Scratch:
-    cells: Records  # (RUNGS + 2, parts) the rungs, the bid that was made, and running sums
+    # Each of these counts from midnight to the end of each part. Parts fill whole vectors.
+    done: Floats  # (profiles, parts) the share of a query's searches
+    searches: Floats  # (parts,) of the contest in hand
+    cells: Floats  # (RUNGS + 2, _MEASURES, parts) the rungs, the bid that was made, and sums
     touched: Flags  # (RUNGS + 1,)
-    searches: Floats  # (parts,)
-    rivals: Integers  # places in `offers`
 
 
 class Contest(NamedTuple):
-    """One match of the advertiser, for a time in which its rivals stay the same."""
+    """One match of the advertiser."""
 
-    match: int
     reserve: float
     cut: float  # by `perturb`
     share: float  # of its bid that it makes here
     cap: float
-    first_part: int
-    end_part: int
+    made: float  # the bid that it really made
+    click_value: float
+
+
+def blank_parts(periods: Periods, ends: Floats) -> tuple[Floats, Floats, Floats, Flags]:
+    """The last four fields of a sheet whose parts of the day end at these times."""
+    ends = np.append(ends, np.ones(-len(ends) % WIDTH))
+    by_profile = [np.interp(ends, periods.starts, own) for own in periods.done]
+    cells = aligned_zeros((RUNGS + 2, _MEASURES, len(ends)))
+    return np.array(by_profile or [ends]), aligned_zeros(ends.shape), cells, np.zeros(_SUMS, bool)
 
 
 @inlined
@@ -65,121 +87,143 @@ def highest_bid(sheet: Sheet, own: Any, match: int) -> float:
 
 
 @inlined
-def open_contest(
-    sheet: Sheet, own: Any, match: int, draw: int, begins: float, ends: float
-) -> Contest:
-    """Also notes in `sheet.searches` how many of the contest's searches fall in each part."""
-    query, periods, cuts = sheet.market.matches.query[match], sheet.truth.periods, sheet.offers.cut
-    volume, part = sheet.truth.volume[query] / len(cuts), 0
-    for edge in sheet.edges[1 : own["parts"]]:
-        part += edge <= begins
-    first, before = part, share_done(periods, query, begins)
-    while begins < ends:
-        begins = min(sheet.edges[part + 1], ends) if part + 1 < own["parts"] else ends
-        done = share_done(periods, query, begins)
-        sheet.searches[part], before = volume * (done - before), done
-        part += 1
-    return Contest(
-        match,
-        reserve_of(sheet.market, match),
-        cuts[draw, match] if cuts.shape[1] else 1.0,
-        sheet.bid_share[match] if len(sheet.bid_share) else 1.0,
-        sheet.bid_cap[match],
-        first,
-        part,
-    )
+def contest_on(sheet: Sheet, own: Any, match: int, draw: int) -> Contest:
+    cut = sheet.offers.cut[draw, match] if sheet.offers.cut.shape[1] else 1.0
+    share, cap = sheet.bid_share[match] if len(sheet.bid_share) else 1.0, sheet.bid_cap[match]
+    reserve, made = reserve_of(sheet.market, match), min(own["bid"] * share, cap)
+    return Contest(reserve, cut, share, cap, made, sheet.truth.click_value[match])
 
 
 @inlined
-def clicks_charged(sheet: Sheet, match: int, slot: int, chance: float, planned: float) -> float:
-    """For how many clicks a search it pays: those that it gets, unless it pays by impression."""
-    billing, advertiser = sheet.billing, sheet.market.matches.advertiser[match]
-    if len(billing.pays_per) == 0 or billing.pays_per[advertiser] != IMPRESSION:
+def count_searches(sheet: Sheet, query: int, begins: float, ends: float) -> None:
+    """The steps that follow are for the query's searches between these times."""
+    periods, parts = sheet.truth.periods, len(sheet.searches)
+    volume = sheet.truth.volume[query] / len(sheet.offers.cut)
+    before, after = share_done(periods, query, begins), share_done(periods, query, ends)
+    first = periods.profile[query] * parts if len(periods.profile) else 0
+    for part in range(0, parts, WIDTH):
+        done = smaller(larger(load(sheet.done, first + part), before), after)
+        store(sheet.searches, part, (done - before) * volume)
+
+
+@inlined
+def clicks_charged(
+    sheet: Sheet, match: int, slot: int, chance: float, planned: float, users: float
+) -> float:
+    """For how many clicks a search it pays, among this share of the users.
+
+    They are those that it gets, unless it pays by impression.
+    """
+    billing, owner = sheet.billing, sheet.market.matches.advertiser
+    if len(billing.pays_per) == 0 or billing.pays_per[owner[match]] != IMPRESSION:
         return chance
-    return clicks_in_a_charge(billing, sheet.market, match, slot, planned)
+    return users * clicks_in_a_charge(billing, sheet.market, match, slot, planned)
+
+
+@inlined
+def entry_at(own: Any, contest: Contest, level: Vector) -> tuple[Vector, Vector]:
+    """The first rung that bids `level` here, or `RUNGS`, and whether the bid that was made did."""
+    # A perturbed bid is never cut below the reserve.
+    level = where(level > contest.reserve, level / contest.cut, contest.reserve)
+    scale = contest.share * own["value"]
+    rung = rung_at_least(level / scale, own["spacing"])
+    in_reach = level <= (contest.cap if scale > 0 else -1.0)
+    return where(in_reach, rung, RUNGS), level <= (contest.made if contest.made > 0 else -1.0)
 
 
 @inlined
 def add_step(
-    sheet: Sheet, own: Any, contest: Contest, level: float, change: tuple[float, float, float]
+    sheet: Sheet, own: Any, contest: Contest, rung: int, before: Yield, now: Yield
 ) -> None:
-    """From `level` up a search gives more clicks, fixed cost, and cost for each unit of bid."""
-    # A perturbed bid is never cut below the reserve.
-    if level <= contest.reserve:
-        level = contest.reserve
-    elif contest.cut != 1:
-        level /= contest.cut
-    if level > contest.cap:
-        return
-    clicks, fixed, slope = change[0], change[1], change[2] * contest.cut
-    welfare, scale = clicks * sheet.truth.click_value[contest.match], contest.share * own["value"]
-    made = min(own["bid"] * contest.share, contest.cap)
-    if made >= level and made > 0:
-        _add(sheet, contest, AS_BID, (clicks, welfare, fixed + slope * made, 0.0))
-    rung = rung_at_least(level / scale, own["spacing"]) if scale > 0 else RUNGS
-    if rung < RUNGS:
-        _add(sheet, contest, rung, (clicks, welfare, fixed, slope * contest.share))
-        capped = rung_at_least(contest.cap / scale, own["spacing"]) if slope != 0 else RUNGS
+    """From this rung up, a search yields `now`."""
+    _add_to_rung(sheet, rung, contest, now[0] - before[0], now[1] - before[1])
+    slope = (now[2] - before[2]) * contest.cut
+    if slope:
+        _add_slope(sheet, rung, slope * contest.share)
+        capped = rung_at_least(contest.cap / (contest.share * own["value"]), own["spacing"])
         if capped < RUNGS:
-            _add(sheet, contest, capped, (0.0, 0.0, slope * contest.cap, -slope * contest.share))
+            _add_to_rung(sheet, capped, contest, 0.0, slope * contest.cap)
+            _add_slope(sheet, capped, -slope * contest.share)
 
 
 @inlined
-def level_with(level: float, rival_is_earlier: bool) -> float:
-    """The least bid that wins where `level` ties: whoever is listed earlier has a tie."""
-    return level * (1 + 2 * TIE) if rival_is_earlier else level * (1 - TIE)
+def add_as_bid(sheet: Sheet, contest: Contest, got: Yield) -> None:
+    cost = got[1] + got[2] * contest.cut * contest.made
+    _add_to_rung(sheet, AS_BID, contest, got[0], cost)
 
 
 @inlined
-def _add(sheet: Sheet, contest: Contest, rung: int, change: tuple[float, ...]) -> None:
-    sheet.touched[rung] = True
-    for part in range(unsigned(contest.first_part), unsigned(contest.end_part)):
-        cell, searches = sheet.cells[unsigned(rung), part], sheet.searches[part]
-        cell.clicks += searches * change[0]
-        cell.welfare += searches * change[1]
-        cell.fixed += searches * change[2]
-        cell.slope += searches * change[3]
+def _add_to_rung(sheet: Sheet, rung: int, contest: Contest, clicks: float, fixed: float) -> None:
+    sheet.touched[unsigned(rung)] = True
+    cells, parts, part = sheet.cells, len(sheet.searches), 0
+    while True:
+        searches, first = load(sheet.searches, part), rung * _MEASURES * parts + part
+        _add(cells, first + _CLICKS * parts, searches * clicks)
+        _add(cells, first + _WELFARE * parts, searches * (clicks * contest.click_value))
+        _add(cells, first + _FIXED * parts, searches * fixed)
+        part += WIDTH
+        if part == parts:
+            return
+
+
+@inlined
+def _add_slope(sheet: Sheet, rung: int, slope: float) -> None:
+    parts = len(sheet.searches)
+    for part in range(0, parts, WIDTH):
+        _add(
+            sheet.cells,
+            (rung * _MEASURES + _SLOPE) * parts + part,
+            load(sheet.searches, part) * slope,
+        )
+
+
+@inlined
+def _add(cells: Floats, first: int, change: Vector) -> None:
+    store(cells, first, load(cells, first) + change)
 
 
 @helper
-def settle(cells: Records, touched: Flags, own: Any, row: Floats) -> None:
+def settle(sheet: Sheet, own: Any, row: Floats) -> None:
     """Fill `row` with the clicks, spend and welfare at each rung, and wipe the sheet."""
-    sums, totals, sloped = RUNGS + 1, (0.0, 0.0, 0.0), own["most_kept_back"] > 0
+    cells, size = sheet.cells, _MEASURES * len(sheet.searches)
+    totals, sloped = (0.0, 0.0, 0.0), own["most_kept_back"] > 0
     for rung in range(1, AS_BID + 1):
         bid = own["value"] * share_at(rung, own["spacing"]) if rung < AS_BID else own["bid"]
-        if rung in (1, AS_BID):
-            for part in range(own["parts"]):
-                _wipe(cells[sums, part])
-        if touched[rung]:
-            for part in range(own["parts"]):
-                total, cell = cells[sums, part], cells[rung, part]
-                total.clicks += cell.clicks
-                total.welfare += cell.welfare
-                total.fixed += cell.fixed
-                total.slope += cell.slope
-                sloped |= cell.slope != 0
-                _wipe(cell)
-        if touched[rung] or sloped or rung == AS_BID:
-            totals = _until_spent(cells, own, bid)
-        touched[rung] = False
+        if sheet.touched[rung] or rung == 1 or rung == AS_BID:
+            sloped |= cells[rung, _SLOPE, -1] != 0
+            for at in range(0, size, WIDTH):
+                added = load(cells, rung * size + at)
+                sums = added + load(cells, _SUMS * size + at) if 1 < rung < AS_BID else added
+                store(cells, _SUMS * size + at, sums)
+                store(cells, rung * size + at, added - added)
+        if sheet.touched[rung] or sloped or rung == AS_BID:
+            totals = _until_spent(sheet, own, bid)
+        sheet.touched[rung] = False
         row[0, rung], row[1, rung], row[2, rung] = totals
 
 
 @inlined
-def _until_spent(cells: Records, own: Any, bid: float) -> tuple[float, float, float]:
+def _until_spent(sheet: Sheet, own: Any, bid: float) -> tuple[float, float, float]:
+    cells, parts = sheet.cells, len(sheet.searches)
     limit = own["limit"] - min(bid, own["most_kept_back"])
-    clicks = spend = welfare = 0.0
-    for part in range(own["parts"] if own["limit"] > 0 and limit >= 0 else 0):
-        total = cells[RUNGS + 1, part]
-        cost = max(total.fixed + total.slope * bid, 0.0)
-        share = (limit - spend) / cost if spend + cost > limit else 1.0
-        clicks, welfare = clicks + share * total.clicks, welfare + share * total.welfare
-        spend = min(spend + cost, limit)
-        if share < 1:
+    if not (own["limit"] > 0 and limit >= 0):
+        return 0.0, 0.0, 0.0
+    last, fixed = parts - 1, (_SUMS * _MEASURES + _FIXED) * parts
+    for part in range(0, parts * own["can_stop"], WIDTH):
+        cost = load(cells, fixed + part) + load(cells, fixed + parts + part) * bid
+        too_much = bits(cost > limit)
+        if too_much:
+            last = part + trailing_zeros(too_much)
             break
-    return clicks, spend, welfare
+    clicks, spend, welfare = _sums_by(cells, last, bid)
+    if spend <= limit:
+        return clicks, spend, welfare
+    had = _sums_by(cells, last - 1, bid) if last * own["can_stop"] else (0.0, 0.0, 0.0)
+    share = (limit - had[1]) / (spend - had[1])
+    return had[0] + share * (clicks - had[0]), limit, had[2] + share * (welfare - had[2])
 
 
 @inlined
-def _wipe(cell: Any) -> None:
-    cell["clicks"] = cell["welfare"] = cell["fixed"] = cell["slope"] = 0.0
+def _sums_by(cells: Floats, part: int, bid: float) -> tuple[float, float, float]:
+    spend = cells[_SUMS, _FIXED, part] + cells[_SUMS, _SLOPE, part] * bid
+    return cells[_SUMS, _CLICKS, part], max(spend, 0.0), cells[_SUMS, _WELFARE, part]

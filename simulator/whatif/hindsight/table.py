@@ -19,8 +19,8 @@ from .cascaded import cascaded_rows, scratch_for
 from .ladder import AS_BID, RUNGS, ladder_of, spacing_of
 from .offers import sorted_offers
 from .planned import PlannedRows
-from .ranked import RANKING_RULES, price_mix, ranked_rows
-from .sheet import BIDDER, CELL, Sheet
+from .ranked import RANKING_RULES, ranked_rows, ranks_for
+from .sheet import BIDDER, Sheet, blank_parts
 
 RUNGS_RERUN = np.arange(RUNGS - 1, RUNGS - 6 * 64, -16)
 
@@ -94,11 +94,12 @@ class Hindsight:
     def _compiled(self, advertisers: list[int]) -> Floats:
         sheet, slots = self._sheet, len(self._day.market.visibility)
         bidders, rows = self._bidders[advertisers], np.zeros((len(advertisers), 3, RUNGS + 1))
+        most = int(np.diff(sheet.offers.first).max())
         if self.method is Method.RANKED:
-            mix = price_mix(self._day.mechanism, sheet.market.visibility)
-            ranked_rows(sheet, bidders, mix, np.empty(slots), rows)
+            ranks = ranks_for(self._day.mechanism, sheet.market.visibility, self._day.crowd, most)
+            ranked_rows(sheet, bidders, ranks, rows)
         else:
-            cascaded_rows(sheet, bidders, scratch_for(len(sheet.rivals), slots), rows)
+            cascaded_rows(sheet, bidders, scratch_for(most, slots), rows)
         return rows
 
     @cached_property
@@ -107,8 +108,7 @@ class Hindsight:
         factor = np.ones(len(day.bid))
         if self.method is Method.CASCADED:
             factor = np.array([adjust.py_func(1.0, each) for each in market.continuation.tolist()])  # type: ignore[attr-defined]
-        offers = sorted_offers(day.rules, self._leaves_at, factor, self._dice())
-        parts = len(self._edges) - 1
+        offers = sorted_offers(day.rules, day.crowd, self._leaves_at, factor, self._dice())
         return Sheet(
             market,
             day.engine.truth(day.crowd),
@@ -116,11 +116,7 @@ class Hindsight:
             offers,
             day.population.bid_cap,
             np.empty(0) if share is None else share,
-            self._edges,
-            np.zeros((RUNGS + 2, parts), CELL),
-            np.zeros(RUNGS + 1, bool),
-            np.zeros(parts),
-            np.zeros(max(np.diff(offers.first).max(), len(market.visibility)), np.int64),
+            *blank_parts(day.engine.periods, self._edges[1:]),
         )
 
     @cached_property
@@ -143,8 +139,7 @@ class Hindsight:
             caps = day.market.matches.extreme(np.fmax, day.population.bid_cap)
             bidders["most_kept_back"] = np.nan_to_num(caps)
         # A throttle spreads the budget over the whole day.
-        stops = (bidders["limit"] < np.inf) & (not day.mechanism.paces.throttled)
-        bidders["parts"] = np.where(stops, len(self._edges) - 1, 1)
+        bidders["can_stop"] = not day.mechanism.paces.throttled
         return bidders
 
     @cached_property
