@@ -1,4 +1,4 @@
-"""Two processor instructions that Numba has no name for. LLVM provides them on any machine."""
+"""Processor instructions that Numba has no name for. LLVM provides them on any machine."""
 
 from typing import Any
 
@@ -32,6 +32,12 @@ def prefetch(typing_context: Any, array: Any, row: Any) -> Any:
         return context.get_dummy_value()
 
     return numba.void(array, row), generate
+
+
+@intrinsic
+def ones_in(typing_context: Any, number: Any) -> Any:
+    """How many of its bits are set."""
+    return number(number), lambda context, builder, signature, values: builder.ctpop(values[0])
 
 
 @intrinsic

@@ -16,6 +16,8 @@ from numba.core import cgutils, types
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import intrinsic, lower_builtin, models, register_model
 
+from ...mechanisms.compiled import inlined
+
 Vector = Any
 WIDTH = 8
 
@@ -140,6 +142,11 @@ def store(typing_context: Any, array: Any, first: Any, vector: Any) -> Any:
         return context.get_dummy_value()
 
     return numba.void(array, first, _Vector(array.dtype)), generate
+
+
+@inlined
+def add_to(array: Any, first: int, vector: Vector) -> None:
+    store(array, first, load(array, first) + vector)
 
 
 @intrinsic

@@ -15,20 +15,22 @@ from ....mechanisms.arrays import Flags, Floats, Integers, Records
 from ....mechanisms.cascade import adjust
 from ....mechanisms.compiled import helper, inlined, kernel, signed, unsigned
 from ....mechanisms.market import TIE, ctr_and_weight, matches_of, reserve_of
-from .ladder import RUNGS
+from ...engines.vectors import WIDTH
+from .ladder import AS_BID, RUNGS
 from .sheet import (
+    Contest,
     Sheet,
-    add_as_bid,
     add_step,
     clicks_charged,
     contest_on,
-    count_searches,
     entry_at,
     highest_bid,
+    searches_between,
     settle,
 )
 
 _LINE = np.dtype([("base", "f8"), ("reach", "f8"), ("chance", "f8"), ("slot", "i8")])
+_When = tuple[int, int, float, float]  # a match, a draw, and from when to when
 _MOST_LINES = 256
 _EARLIER = 100 * TIE  # a rival listed earlier counts for this much more, so that it has a tie
 
@@ -45,7 +47,8 @@ class Slates(NamedTuple):
     lines: Records
 
 
-def scratch_for(rivals: int, slots: int) -> Slates:
+def slates_for(sheet: Sheet) -> Slates:
+    rivals, slots = np.diff(sheet.offers.first).max(), len(sheet.market.visibility)
     return Slates(
         np.zeros(rivals, np.int64),
         np.zeros((rivals, 3)),
@@ -58,7 +61,7 @@ def scratch_for(rivals: int, slots: int) -> Slates:
 
 
 @kernel
-def cascaded_rows(sheet: Sheet, bidders: Records, slates: Slates, rows: Floats) -> None:
+def cascaded_rows(sheet: Sheet, slates: Slates, bidders: Records, rows: Floats) -> None:
     market = sheet.market
     for number in range(len(bidders)):
         own = bidders[number]
@@ -104,9 +107,7 @@ def _contenders(
 
 
 @inlined
-def _add_corners(
-    sheet: Sheet, slates: Slates, own: Records, when: tuple[int, int, float, float], rivals: int
-) -> None:
+def _add_corners(sheet: Sheet, slates: Slates, own: Records, when: _When, rivals: int) -> None:
     """Walk the envelope from the reserve up. `lines` is a stack of those known to lie ahead."""
     match, lines, slots = when[0], slates.lines, len(slates.leaders)
     ctr, reserve = ctr_and_weight(sheet.market, match)[0], reserve_of(sheet.market, match)
@@ -114,13 +115,11 @@ def _add_corners(
     if _solve(sheet, slates, match, rivals, top, 0) < without:
         return
     contest, ecpm = contest_on(sheet, own, match, when[1]), reserve * ctr
-    count_searches(sheet, sheet.market.matches.query[match], when[2], when[3])
     at_reserve = _solve(sheet, slates, match, rivals, ecpm, 1)
     # With a slot to spare it is shown even where it adds nothing.
     waiting = 2 if at_reserve > without or rivals < slots else 1
     at_reserve, shown = max(at_reserve, without), waiting == 2
-    base, reach, before = without, 0.0, (0.0, 0.0, 0.0)
-    got = before
+    base, reach, before, got = without, 0.0, (0.0, 0.0), (0.0, 0.0)
     while waiting:
         line = lines[waiting - 1]
         if not shown:
@@ -135,17 +134,24 @@ def _add_corners(
         planned = line.reach * ctr
         price = max((at_reserve - line.base) / planned if planned else 0.0, reserve)
         planned *= sheet.market.visibility[0]
-        now = (
-            line.chance,
-            clicks_charged(sheet, match, line.slot, line.chance, planned, 1.0) * price,
-            0.0,
-        )
+        charged = clicks_charged(sheet, match, line.slot, line.chance, planned, 1.0)
+        now = line.chance, charged * price
         rung, beaten = entry_at(own, contest, 0.0 if shown else ecpm / ctr)
         if rung < RUNGS:
-            add_step(sheet, own, contest, rung, before, now)
+            _add_change(sheet, contest, when, rung, now[0] - before[0], now[1] - before[1])
         got = now if beaten else got
         base, reach, before, shown, waiting = line.base, line.reach, now, False, waiting - 1
-    add_as_bid(sheet, contest, got)
+    _add_change(sheet, contest, when, AS_BID, got[0], got[1])
+
+
+@helper
+def _add_change(
+    sheet: Sheet, contest: Contest, when: _When, rung: int, chance: float, cost: float
+) -> None:
+    for part in range(0, sheet.done.shape[1], WIDTH):
+        query = sheet.market.matches.query[when[0]]
+        searches = searches_between(sheet, query, when[2], when[3], part)
+        add_step(sheet, contest, rung, part, searches * chance, searches * cost)
 
 
 @helper

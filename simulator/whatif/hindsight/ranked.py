@@ -9,65 +9,70 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from ....agents.crowd import Crowd
 from ....mechanisms import GSP, VCG, FirstPrice, Mechanism
 from ....mechanisms.arrays import Floats, Integers, Records, ratio
 from ....mechanisms.compiled import inlined, kernel, signed, unsigned
 from ....mechanisms.market import TIE, ctr_and_weight, matches_of
 from ...engines.machine import prefetch
-from ...engines.vectors import WIDTH, bits, larger, load, store, where
-from .ladder import RUNGS
+from ...engines.vectors import WIDTH, add_to, aligned_zeros, bits, larger, load, store, where
+from .ladder import AS_BID, RUNGS
 from .sheet import (
     Contest,
     Sheet,
-    add_as_bid,
     add_step,
+    add_step_at_its_bid,
     clicks_charged,
     contest_on,
-    count_searches,
     entry_at,
+    searches_between,
     settle,
 )
+from .spells import Spells, spells_of
 
 RANKING_RULES = (GSP.rule, VCG.rule, FirstPrice.rule)
 
-# A slot's price is made of shares of the level to beat, the price a slot down, and the bid.
+# The price in a slot is a share of the level to beat, and a share of the price a slot down.
 _SLOT = np.dtype(
-    [(name, "f8") for name in ("of_level", "of_below", "of_bid", "chance")] + [("rival", "u8")]
+    [(name, "f8") for name in ("of_level", "of_below", "chance", "impression")] + [("rival", "u8")]
 )
-_NOTHING = (0.0, 0.0, 0.0)
-_A_WORD = 64  # offers
+_ITSELF = -1.0  # in place of a continuation
 
 
 class Ranks(NamedTuple):
+    spells: Spells
+    pays_its_bid: bool
     slots: Records
     seen: Floats  # (kinds, slots) the share of users who read a slot if no ad stops them
     # Scratch, for each offer on the query, and then for an empty place:
-    level: Floats  # the bid that draws level, or the reserve
+    level: Floats  # the bid that draws level, or the reserve; 1 if it pays its bid
     rung: Integers  # the first that beats it
     beaten: Integers  # by the bid that was made: 1 or 0
     go_on: Floats
-    ends: Floats
+    steps: Floats  # (offers, 2, parts) the clicks that beating it adds, and the cost
 
 
-def ranks_for(mechanism: Mechanism, visibility: Floats, crowd: Crowd, offers: int) -> Ranks:
+def ranks_for(mechanism: Mechanism, sheet: Sheet) -> Ranks:
+    visibility, crowd = sheet.market.visibility, sheet.truth.crowd
+    room = np.diff(sheet.offers.first).max() + WIDTH
+    spells = spells_of(sheet.offers, len(visibility) + 1)  # one of them may be the advertiser
     slots, rule = np.zeros(len(visibility), _SLOT), getattr(type(mechanism), "rule", None)
     if rule is VCG.rule:
         slots["of_below"] = ratio(np.append(visibility[1:], 0), visibility, 1.0)
-    slots["of_level" if rule in (GSP.rule, VCG.rule) else "of_bid"] = 1 - slots["of_below"]
+    slots["of_level"] = 1 - slots["of_below"]
     patient = np.cumprod(np.column_stack((crowd.share, crowd.patience[:, :-1])), axis=1)
-    level, go_on, ends = np.zeros((3, offers + WIDTH))
-    rung, beaten = np.zeros((2, offers + WIDTH), np.int64)
-    return Ranks(slots, patient * crowd.visibility, level, rung, beaten, go_on, ends)
+    scratch = (aligned_zeros((room,), kind) for kind in (float, np.int64, np.int64, float))
+    steps = aligned_zeros((room, 2, sheet.done.shape[1]))
+    pays_its_bid = rule not in (GSP.rule, VCG.rule)
+    return Ranks(spells, pays_its_bid, slots, patient * crowd.visibility, *scratch, steps)
 
 
 @kernel
-def ranked_rows(sheet: Sheet, bidders: Records, ranks: Ranks, rows: Floats) -> None:
+def ranked_rows(sheet: Sheet, ranks: Ranks, bidders: Records, rows: Floats) -> None:
     for number in range(len(bidders)):
         own = bidders[number]
         matches = matches_of(sheet.market.matches, own.number)
         for turn in range(len(matches)):
-            _expect(sheet, matches, turn)
+            _expect(sheet, ranks.spells, matches, turn)
             for draw in range(len(sheet.offers.cut)):
                 for kind in range(len(ranks.seen)):
                     _add_match(sheet, ranks, own, signed(matches[turn]), draw, kind)
@@ -75,7 +80,7 @@ def ranked_rows(sheet: Sheet, bidders: Records, ranks: Ranks, rows: Floats) -> N
 
 
 @inlined
-def _expect(sheet: Sheet, matches: Integers, turn: int) -> None:
+def _expect(sheet: Sheet, spells: Spells, matches: Integers, turn: int) -> None:
     """Start loading what the next few matches need, each step once the one before has arrived."""
     last, query, offers = len(matches) - 1, sheet.market.matches.query, sheet.offers
     later = matches[min(turn + 6, last)]
@@ -84,13 +89,15 @@ def _expect(sheet: Sheet, matches: Integers, turn: int) -> None:
     prefetch(sheet.bid_cap, later)
     prefetch(sheet.truth.click_value, later)
     prefetch(offers.first, query[matches[min(turn + 4, last)]])
-    first = offers.first[query[matches[min(turn + 2, last)]]]
-    for ahead in range(first, first + 4 * WIDTH, WIDTH):
-        prefetch(offers.match, ahead)
-        prefetch(offers.score, ahead)
-        prefetch(offers.begins, ahead)
-        prefetch(offers.ends, ahead)
-        prefetch(offers.continuation[0], ahead)
+    prefetch(spells.first, query[matches[min(turn + 4, last)]])
+    soon = query[matches[min(turn + 2, last)]]
+    for ahead in range(0, 3 * WIDTH, WIDTH):
+        prefetch(offers.match, offers.first[soon] + ahead)
+        prefetch(offers.score, offers.first[soon] + ahead)
+        prefetch(offers.continuation[0], offers.first[soon] + ahead)
+        prefetch(spells.until, spells.first[soon] + ahead)
+    for ahead in range(0, 2 * WIDTH, 3):
+        prefetch(spells.best, spells.first[soon] + ahead)
 
 
 @inlined
@@ -100,25 +107,51 @@ def _add_match(sheet: Sheet, ranks: Ranks, own: Any, match: int, draw: int, kind
     first = sheet.offers.first[group]
     count, time = sheet.offers.first[group + 1] - first, 0.0
     ctr = crowd.query_ctr[match] if len(crowd.query_ctr) else crowd.ctr[kind, own["number"]]
-    _size_up(sheet, ranks, own, contest, match, kind, first, count)
-    while time < 1:
-        until = _best_rivals(sheet, ranks, kind, first, count, time)
-        price, before, got = contest.reserve, _NOTHING, _NOTHING
-        count_searches(sheet, query, time, until)
-        for number in range(len(ranks.slots) - 1, -1, -1):
-            slot = ranks.slots[unsigned(number)]
-            rung, beaten = ranks.rung[slot.rival], ranks.beaten[slot.rival]
-            if rung - beaten == RUNGS:
-                break
-            price = slot.of_level * ranks.level[slot.rival] + slot.of_below * price
-            chance = slot.chance * ctr
-            charged = clicks_charged(sheet, match, number, chance, np.nan, crowd.share[kind])
-            now = chance, charged * price, charged * slot.of_bid
-            if rung < RUNGS:
-                add_step(sheet, own, contest, rung, before, now)
-            before, got = now, now if beaten else got
-        add_as_bid(sheet, contest, got)
-        time = until
+    too_good = _size_up(sheet, ranks, own, contest, match, kind, first, count)
+    for number in range(len(ranks.slots)):
+        by_impression = clicks_charged(sheet, match, number, 0.0, np.nan, crowd.share[kind])
+        ranks.slots[number].impression = by_impression
+    by_click, parts = clicks_charged(sheet, match, 0, 1.0, np.nan, 0.0), sheet.done.shape[1]
+    for spell in range(ranks.spells.first[group], ranks.spells.first[group + 1]):
+        until = ranks.spells.until[unsigned(spell)]
+        begins, time = time, until
+        if ranks.spells.best[unsigned(spell), unsigned(len(ranks.slots) - 1)] < too_good:
+            continue
+        _seat_rivals(ranks, kind, spell)
+        for part in range(0, parts, WIDTH):
+            searches, price = searches_between(sheet, query, begins, until, part), contest.reserve
+            before = 0.0, 0.0
+            for number in range(len(ranks.slots) - 1, -1, -1):
+                slot = ranks.slots[unsigned(number)]
+                price = slot.of_level * ranks.level[slot.rival] + slot.of_below * price
+                chance, at = slot.chance * ctr, 2 * signed(slot.rival) * parts + part
+                cost = (chance * by_click + slot.impression) * price
+                add_to(ranks.steps, at, searches * (chance - before[0]))
+                add_to(ranks.steps, at + parts, searches * (cost - before[1]))
+                before = chance, cost
+    _enter_steps(sheet, ranks, own, contest, count)
+
+
+@inlined
+def _enter_steps(sheet: Sheet, ranks: Ranks, own: Any, contest: Contest, count: int) -> None:
+    """Move them to the sheet, and leave the scratch blank."""
+    parts = sheet.done.shape[1]
+    for part in range(0, parts, WIDTH):
+        nothing = load(sheet.done, 0) * 0.0
+        clicks_got = cost_got = nothing
+        for rival in range(count + 1):
+            at, rung = 2 * rival * parts + part, ranks.rung[unsigned(rival)]
+            clicks, cost = load(ranks.steps, at), load(ranks.steps, at + parts)
+            store(ranks.steps, at, nothing)
+            store(ranks.steps, at + parts, nothing)
+            beaten = ranks.beaten[unsigned(rival)]
+            clicks_got, cost_got = clicks_got + clicks * beaten, cost_got + cost * beaten
+            if rung < RUNGS and ranks.pays_its_bid:
+                add_step_at_its_bid(sheet, own, contest, rung, part, clicks, cost)
+            elif rung < RUNGS:
+                add_step(sheet, contest, rung, part, clicks, cost)
+        price = contest.cut * contest.made if ranks.pays_its_bid else 1.0
+        add_step(sheet, contest, AS_BID, part, clicks_got, cost_got * price)
 
 
 @inlined
@@ -131,53 +164,37 @@ def _size_up(
     kind: int,
     first: int,
     count: int,
-) -> None:
-    """What it takes to beat each offer. Whoever is listed earlier has a tie."""
+) -> int:
+    """What it takes to beat each offer. Returns how many of the first are beyond all its bids.
+
+    Whoever is listed earlier has a tie.
+    """
+    too_good = count
     offers, weight = sheet.offers, ctr_and_weight(sheet.market, match)[1]
-    never = 0.0 if weight > 0 else np.inf
+    go_on, never = offers.continuation[kind], 0.0 if weight > 0 else np.inf
     for place in range(0, count, WIDTH):
         score, theirs = load(offers.score, first + place), load(offers.match, first + place)
         level = where(score > 0, score / weight, 0.0)
         needed = where(theirs < match, level * (1 + 2 * TIE) + never, level * (1 - TIE))
         rung, beaten = entry_at(own, contest, needed)
-        store(ranks.level, place, larger(level, contest.reserve))
+        store(ranks.level, place, where(ranks.pays_its_bid, 1.0, larger(level, contest.reserve)))
+        in_reach = bits((rung < RUNGS) | beaten | (theirs == match))
+        too_good = min(too_good, place + trailing_zeros(in_reach) if in_reach else count)
         store(ranks.rung, place, rung)
         store(ranks.beaten, place, where(beaten, 1, rung ^ rung))
-        store(ranks.go_on, place, load(offers.continuation[kind], first + place))
-        store(ranks.ends, place, where(theirs == match, 0.0, load(offers.ends, first + place)))
-    ranks.level[count], ranks.ends[count] = contest.reserve, 1.0
+        store(ranks.go_on, place, where(theirs == match, _ITSELF, load(go_on, first + place)))
+    ranks.level[count] = 1.0 if ranks.pays_its_bid else contest.reserve
     ranks.rung[count], ranks.beaten[count] = entry_at(own, contest, 0.0)
     ranks.go_on[count] = 0.0
+    return too_good
 
 
 @inlined
-def _best_rivals(
-    sheet: Sheet, ranks: Ranks, kind: int, first: int, count: int, time: float
-) -> float:
-    """Fill in each slot's rival, and its chance for a ctr of 1. Returns until when they hold."""
-    begins, start, until, reach, rival = sheet.offers.begins, 0, 1.0, 1.0, 0
-    present = _present(sheet, ranks, first, start, count, time)
-    for number in range(len(ranks.slots)):
-        while not present and start + _A_WORD <= count:
-            start += _A_WORD
-            present = _present(sheet, ranks, first, start, count, time)
-        rival = min(start + trailing_zeros(present), count)
-        present &= present - 1
-        slot = ranks.slots[unsigned(number)]
-        slot.rival, slot.chance = rival, reach * ranks.seen[unsigned(kind), unsigned(number)]
-        reach *= ranks.go_on[unsigned(rival)]
-        until = min(until, ranks.ends[unsigned(rival)])
-    for above in range(first, first + rival * (len(sheet.market.splits.bid) > 0)):
-        until = min(until, begins[above] if begins[above] > time else 1.0)
-    return until
-
-
-@inlined
-def _present(sheet: Sheet, ranks: Ranks, first: int, start: int, count: int, time: float) -> int:
-    """A bit for each of a word of offers that stands at this time. Those past `count` are noise."""
-    present = 0
-    for place in range(start, min(start + _A_WORD, count), WIDTH):
-        stands = load(ranks.ends, place) > time
-        stands = stands & (load(sheet.offers.begins, first + place) <= time)
-        present |= bits(stands) << (place - start)
-    return present
+def _seat_rivals(ranks: Ranks, kind: int, spell: int) -> None:
+    """Fill in the rival to beat for each slot, and the chance of a click there at a ctr of 1."""
+    best, reach, is_passed = ranks.spells.best[unsigned(spell)], 1.0, False
+    for number in range(unsigned(len(ranks.slots))):
+        is_passed |= ranks.go_on[np.uint32(best[number])] == _ITSELF
+        slot, rival = ranks.slots[number], np.uint32(best[number + unsigned(is_passed)])
+        slot.rival, slot.chance = rival, reach * ranks.seen[unsigned(kind), number]
+        reach *= ranks.go_on[rival]

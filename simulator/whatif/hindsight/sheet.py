@@ -20,6 +20,7 @@ from ...engines.periods import Periods, share_done
 from ...engines.vectors import (
     WIDTH,
     Vector,
+    add_to,
     aligned_zeros,
     bits,
     larger,
@@ -37,9 +38,6 @@ BIDDER = np.dtype(
     + [(name, "f8") for name in ("value", "bid", "limit", "most_kept_back")]
 )
 
-# What a search gives: clicks, a fixed cost, and a cost for each unit of bid.
-Yield = tuple[float, float, float]
-
 _CLICKS, _WELFARE, _FIXED, _SLOPE, _MEASURES = range(5)
 _SUMS = RUNGS + 1
 
@@ -51,9 +49,8 @@ class Sheet(NamedTuple):
     offers: Offers
     bid_cap: Floats  # (matches,)
     bid_share: Floats  # (matches,) of its bid that it makes there; empty if always 1
-    # Each of these counts from midnight to the end of each part. Parts fill whole vectors.
+    # These count from midnight to the end of each part. Parts fill whole vectors.
     done: Floats  # (profiles, parts) the share of a query's searches
-    searches: Floats  # (parts,) of the contest in hand
     cells: Floats  # (RUNGS + 2, _MEASURES, parts) the rungs, the bid that was made, and sums
     touched: Flags  # (RUNGS + 1,)
 
@@ -69,12 +66,12 @@ class Contest(NamedTuple):
     click_value: float
 
 
-def blank_parts(periods: Periods, ends: Floats) -> tuple[Floats, Floats, Floats, Flags]:
-    """The last four fields of a sheet whose parts of the day end at these times."""
+def blank_parts(periods: Periods, ends: Floats) -> tuple[Floats, Floats, Flags]:
+    """The last three fields of a sheet whose parts of the day end at these times."""
     ends = np.append(ends, np.ones(-len(ends) % WIDTH))
     by_profile = [np.interp(ends, periods.starts, own) for own in periods.done]
     cells = aligned_zeros((RUNGS + 2, _MEASURES, len(ends)))
-    return np.array(by_profile or [ends]), aligned_zeros(ends.shape), cells, np.zeros(_SUMS, bool)
+    return np.array(by_profile or [ends]), cells, np.zeros(_SUMS, bool)
 
 
 @inlined
@@ -95,15 +92,14 @@ def contest_on(sheet: Sheet, own: Any, match: int, draw: int) -> Contest:
 
 
 @inlined
-def count_searches(sheet: Sheet, query: int, begins: float, ends: float) -> None:
-    """The steps that follow are for the query's searches between these times."""
-    periods, parts = sheet.truth.periods, len(sheet.searches)
-    volume = sheet.truth.volume[query] / len(sheet.offers.cut)
-    before, after = share_done(periods, query, begins), share_done(periods, query, ends)
-    first = periods.profile[query] * parts if len(periods.profile) else 0
-    for part in range(0, parts, WIDTH):
-        done = smaller(larger(load(sheet.done, first + part), before), after)
-        store(sheet.searches, part, (done - before) * volume)
+def searches_between(sheet: Sheet, query: int, begins: float, ends: float, part: int) -> Vector:
+    """Of one draw, by the end of each part from this one on."""
+    periods, first = sheet.truth.periods, part
+    if len(periods.profile):
+        begins, ends = share_done(periods, query, begins), share_done(periods, query, ends)
+        first += periods.profile[query] * sheet.done.shape[1]
+    done = smaller(larger(load(sheet.done, first), begins), ends)
+    return (done - begins) * (sheet.truth.volume[unsigned(query)] / len(sheet.offers.cut))
 
 
 @inlined
@@ -133,59 +129,38 @@ def entry_at(own: Any, contest: Contest, level: Vector) -> tuple[Vector, Vector]
 
 @inlined
 def add_step(
-    sheet: Sheet, own: Any, contest: Contest, rung: int, before: Yield, now: Yield
+    sheet: Sheet, contest: Contest, rung: int, part: int, clicks: Vector, cost: Vector
 ) -> None:
-    """From this rung up, a search yields `now`."""
-    _add_to_rung(sheet, rung, contest, now[0] - before[0], now[1] - before[1])
-    slope = (now[2] - before[2]) * contest.cut
-    if slope:
-        _add_slope(sheet, rung, slope * contest.share)
-        capped = rung_at_least(contest.cap / (contest.share * own["value"]), own["spacing"])
-        if capped < RUNGS:
-            _add_to_rung(sheet, capped, contest, 0.0, slope * contest.cap)
-            _add_slope(sheet, capped, -slope * contest.share)
-
-
-@inlined
-def add_as_bid(sheet: Sheet, contest: Contest, got: Yield) -> None:
-    cost = got[1] + got[2] * contest.cut * contest.made
-    _add_to_rung(sheet, AS_BID, contest, got[0], cost)
-
-
-@inlined
-def _add_to_rung(sheet: Sheet, rung: int, contest: Contest, clicks: float, fixed: float) -> None:
+    """From this rung up, or at `AS_BID`, it gets so many more clicks at so much more cost."""
     sheet.touched[unsigned(rung)] = True
-    cells, parts, part = sheet.cells, len(sheet.searches), 0
-    while True:
-        searches, first = load(sheet.searches, part), rung * _MEASURES * parts + part
-        _add(cells, first + _CLICKS * parts, searches * clicks)
-        _add(cells, first + _WELFARE * parts, searches * (clicks * contest.click_value))
-        _add(cells, first + _FIXED * parts, searches * fixed)
-        part += WIDTH
-        if part == parts:
-            return
+    _add(sheet, rung, _CLICKS, part, clicks)
+    _add(sheet, rung, _WELFARE, part, clicks * contest.click_value)
+    _add(sheet, rung, _FIXED, part, cost)
 
 
 @inlined
-def _add_slope(sheet: Sheet, rung: int, slope: float) -> None:
-    parts = len(sheet.searches)
-    for part in range(0, parts, WIDTH):
-        _add(
-            sheet.cells,
-            (rung * _MEASURES + _SLOPE) * parts + part,
-            load(sheet.searches, part) * slope,
-        )
+def add_step_at_its_bid(
+    sheet: Sheet, own: Any, contest: Contest, rung: int, part: int, clicks: Vector, charged: Vector
+) -> None:
+    """As `add_step`, where it pays its bid for each of `charged`."""
+    nothing, slope = clicks - clicks, charged * (contest.cut * contest.share)
+    add_step(sheet, contest, rung, part, clicks, nothing)
+    _add(sheet, rung, _SLOPE, part, slope)
+    capped = rung_at_least(contest.cap / (contest.share * own["value"]), own["spacing"])
+    if capped < RUNGS:
+        add_step(sheet, contest, capped, part, nothing, charged * (contest.cut * contest.cap))
+        _add(sheet, capped, _SLOPE, part, nothing - slope)
 
 
 @inlined
-def _add(cells: Floats, first: int, change: Vector) -> None:
-    store(cells, first, load(cells, first) + change)
+def _add(sheet: Sheet, rung: int, measure: int, part: int, change: Vector) -> None:
+    add_to(sheet.cells, (rung * _MEASURES + measure) * sheet.done.shape[1] + part, change)
 
 
 @helper
 def settle(sheet: Sheet, own: Any, row: Floats) -> None:
     """Fill `row` with the clicks, spend and welfare at each rung, and wipe the sheet."""
-    cells, size = sheet.cells, _MEASURES * len(sheet.searches)
+    cells, size = sheet.cells, _MEASURES * sheet.done.shape[1]
     totals, sloped = (0.0, 0.0, 0.0), own["most_kept_back"] > 0
     for rung in range(1, AS_BID + 1):
         bid = own["value"] * share_at(rung, own["spacing"]) if rung < AS_BID else own["bid"]
@@ -204,7 +179,7 @@ def settle(sheet: Sheet, own: Any, row: Floats) -> None:
 
 @inlined
 def _until_spent(sheet: Sheet, own: Any, bid: float) -> tuple[float, float, float]:
-    cells, parts = sheet.cells, len(sheet.searches)
+    cells, parts = sheet.cells, sheet.done.shape[1]
     limit = own["limit"] - min(bid, own["most_kept_back"])
     if not (own["limit"] > 0 and limit >= 0):
         return 0.0, 0.0, 0.0

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from enum import Enum
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from ....mechanisms.per_query import PerQueryMechanism, clears_in_python
 from ....scenarios.building.population import Population
 from ..frozen_day import WhatIf
 from ..replay import totals_at
-from .cascaded import cascaded_rows, scratch_for
+from .cascaded import cascaded_rows, slates_for
 from .ladder import AS_BID, RUNGS, ladder_of, spacing_of
 from .offers import sorted_offers
 from .planned import PlannedRows
@@ -92,15 +92,15 @@ class Hindsight:
         return list(map(row.get(self.method, self._rerun), advertisers))
 
     def _compiled(self, advertisers: list[int]) -> Floats:
-        sheet, slots = self._sheet, len(self._day.market.visibility)
         bidders, rows = self._bidders[advertisers], np.zeros((len(advertisers), 3, RUNGS + 1))
-        most = int(np.diff(sheet.offers.first).max())
-        if self.method is Method.RANKED:
-            ranks = ranks_for(self._day.mechanism, sheet.market.visibility, self._day.crowd, most)
-            ranked_rows(sheet, bidders, ranks, rows)
-        else:
-            cascaded_rows(sheet, bidders, scratch_for(most, slots), rows)
+        self._fill_rows(bidders, rows)
         return rows
+
+    @cached_property
+    def _fill_rows(self) -> Callable[[Records, Floats], None]:
+        if self.method is Method.RANKED:
+            return partial(ranked_rows, self._sheet, ranks_for(self._day.mechanism, self._sheet))
+        return partial(cascaded_rows, self._sheet, slates_for(self._sheet))
 
     @cached_property
     def _sheet(self) -> Sheet:
