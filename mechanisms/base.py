@@ -66,7 +66,7 @@ class Deciders(Enum):
 
     ALL = "every bidder's"
     BEST = "those of the best k + 1 scores"
-    RANK = "the same, where the best k are shown in order and no clicks are planned"
+    RANK = "the same, where the best k are shown in order, each priced by the next, with no plan"
     UNDOMINATED = "those that no k + 1 others beat on both ecpm and adjusted ecpm"
 
 

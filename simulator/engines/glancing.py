@@ -1,160 +1,167 @@
-"""Finds a paced page's order from rough logs of the scores, for rules where order decides the page.
+"""Serves paced searches at a glance: a rough page for each, and exact prices only after a click.
 
-Most searches get no click, and then nobody needs a price: the order alone says whom to count an
-impression for. In logs, perturbing and pacing are sums of whole numbers, and the best few stay in
-registers with no branch. Scores too close to tell apart this way get an exact auction.
+Most searches get no click, and then it is enough to know who was shown. A search whose page is too
+close to call is handed back, and gets a whole auction.
 """
 
 from typing import Any, NamedTuple
 
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 
-from ...mechanisms.arrays import Flags, Floats, Integers, Records
-from ...mechanisms.base import Pacing
-from ...mechanisms.compiled import inlined, signed, unsigned
-from .ledger import OPEN
-from .machine import prefetch
-from .pacing import budget_factor
-from .pages import STALE, Day
-from .streams import Keys, random_bits
-
-MOST_SLOTS = 4
-MOST_BIDDERS = 1 << 20  # a mark is a level × this + a place in the query's list
-
-_ONE = 1 << 20  # levels in a unit of log score
-_ZERO = 1 << 32  # added to a level, so that a mark of 0 is nobody
-_TOO_CLOSE = 64  # levels; several times the rounding
-_KEPT = MOST_SLOTS + 2  # one more sets a price, and the next shows that it is not tied
-
-# A die's top 53 bits, if `held_from` or more, hold the bidder back.
-_RIVAL = np.dtype(
-    [("most", "i4"), ("least", "i4"), ("advertiser", "u4"), ("match", "u4")]
-    + [(name, "u8") for name in ("key", "throttle_key", "held_from")]
-)
-_LIST = np.dtype([("first", "u4"), ("end", "u4")])
+from ...agents.crowd import odds
+from ...mechanisms.auction import enter
+from ...mechanisms.base import Deciders, Rules
+from ...mechanisms.compiled import helper, inlined, signed, unsigned
+from .ledger import charge
+from .lineups import Lineups, expect_lineup, line_up, lineups_for, note_spend, standing_at
+from .machine import LANES, prefetch
+from .pacing import PERTURB, budget_factor, perturbed
+from .pages import EMPTY, STALE, Day, place_ad, put_up, retire_page
+from .reading import BLOCK, Reading, count_reading, read_slot
+from .rough_pages import PLACES, UNDECIDED, Rough, by_cascade, by_rank, rough_for
+from .shortlist import Shortlist, scoring
+from .streams import random_bits, random_fraction
+from .traffic import Batch
 
 
 class Glance(NamedTuple):
-    rivals: Records  # (matches,) each query's, best first; empty where this way cannot be used
-    lists: Records  # (queries,) those that are still bidding
-    cut: int  # the most that perturbing takes off a level
-    pacing: Integers  # (advertisers,) what MSVV adds to it, which is never above 0
-    marks: Integers  # the last search's best few
-    retires_at_once: bool  # with one value an advertiser, welfare adds up alike in any order
+    cascade: bool
+    lineups: Lineups
+    rough: Rough
 
 
-def no_glance() -> Glance:
-    none = np.empty(0, np.int64)
-    return Glance(np.empty(0, _RIVAL), np.empty(0, _LIST), 0, none, none, False)
+def glance_for(
+    rules: Rules, day: Day, shortlist: Shortlist | None, itemized: bool
+) -> Glance | None:
+    """None where every search needs its prices, or a rough page cannot be made."""
+    if not shortlist or itemized or len(day.seen) or len(day.ledger.billing.pays_per):
+        return None
+    weight, patience = scoring(day.market, shortlist.cascade)
+    small = len(day.slots) <= LANES and len(day.entrants) <= PLACES
+    if rules.deciders is Deciders.BEST or not (small and weight.all()):
+        return None
+    lineups = lineups_for(day, weight, patience, shortlist.held_back)
+    return Glance(shortlist.cascade, lineups, rough_for(lineups))
 
 
-def glance_at(day: Day, bidders: Records, keys: Keys, chance: Floats) -> Glance:
-    """`bidders` are a shortlist's, and `keys` and `chance` are for throttling, by match."""
-    rivals, match = np.empty(len(bidders), _RIVAL), bidders["match"]
-    for level, bid in (("most", "bid"), ("least", "reserve")):
-        rivals[level] = np.log(np.maximum(bidders[bid] * bidders["weight"], 1e-300)) * _ONE
-    for name in ("advertiser", "match", "key"):
-        rivals[name] = bidders[name]
-    rivals["throttle_key"], rivals["held_from"] = keys[match], np.ceil(chance[match] * 2.0**53)
-    matches, value = day.market.matches, day.truth.click_value
-    starts, everyone = matches.query_start, len(day.market.budget)
-    one_value = bool((matches.extreme(np.fmax, value)[matches.advertiser] == value).all())
-    lists = np.empty(len(starts) - 1, _LIST)
-    lists["first"], lists["end"] = starts[:-1], starts[1:]
-    whole = np.zeros(everyone, np.int64), np.zeros(_KEPT, np.int64)
-    return Glance(rivals, lists, round(day.pacer.rule.perturb * _ONE), *whole, one_value)
+@helper
+def glance_at_searches(
+    day: Day, auction: Any, glance: Glance, reading: Reading, batch: Batch, offset: int, end: int
+) -> tuple[int, bool]:
+    """Stops at `end`, before an undecided page, or after a budget sounds its alarm.
 
-
-@inlined
-def expect_rivals(glance: Glance, day: Day, held_back: Integers, soon: int, later: int) -> None:
-    """Start loading what two coming searches need. Where `later`'s list is must be known first."""
-    prefetch(glance.lists, later)
-    prefetch(day.pages, soon)
-    prefetch(day.totals, soon)
-    first = unsigned(glance.lists[soon].first)
-    for ahead in (0, 1, 3, 4, 6, 8):
-        prefetch(glance.rivals, first + unsigned(ahead))
-    if day.pacer.rule.throttled | day.pacer.rule.by_spend:
-        for ahead in (9, 11, 12, 14, 16, 17, 19):
-            prefetch(glance.rivals, first + unsigned(ahead))
-    if day.pacer.rule.throttled:
-        for ahead in (0, 8, 16):
-            prefetch(held_back, first + unsigned(ahead))
-
-
-@inlined
-def expect_auction(glance: Glance, day: Day, query: int) -> None:
-    """Ask for all that a page needs at once, so that the waits for memory overlap."""
-    for slot in range(MOST_SLOTS + 1):
-        match = glance.rivals[rival_in(glance, query, slot)].match
-        prefetch(day.market.bid, match)
-        prefetch(day.market.matches.advertiser, match)
-        prefetch(day.ledger.highest_price, match)
-        prefetch(day.truth.click_value, match)
-
-
-@inlined
-def note_spend(glance: Glance, account: Any, advertiser: int) -> None:
-    """The level is against that of an advertiser who has spent nothing."""
-    left = budget_factor(account) / -np.expm1(-1.0)
-    glance.pacing[advertiser] = np.log(left) * _ONE if left > 0 else 0
-
-
-@inlined
-def drop_the_stopped(glance: Glance, day: Day, query: int) -> None:
-    """A page is marked stale when one of its query's bidders stops."""
-    if day.pages[query].until != STALE:
-        return
-    day.pages[query].until = 0.0
-    own = glance.lists[query]
-    end = own.first
-    for place in range(own.first, own.end):
-        rival, to = glance.rivals[place], glance.rivals[end]
-        if day.ledger.searches_entered[rival.match] == OPEN and day.market.bid[rival.match] > 0:
-            # By field, as Numba copies a record byte by byte.
-            to.most, to.least, to.advertiser = rival.most, rival.least, rival.advertiser
-            to.match, to.key = rival.match, rival.key
-            to.throttle_key, to.held_from = rival.throttle_key, rival.held_from
-            end += 1
-    own.end = end
-
-
-@inlined
-def order_is_clear(
-    glance: Glance, rule: Pacing, held_back: Integers, is_out: Flags, query: int, search: int
-) -> bool:
-    """Fill `marks`, best first. With throttling it also fills `is_out`, and counts who is."""
-    first, end = unsigned(glance.lists[query].first), unsigned(glance.lists[query].end)
-    a = b = c = d = e = f = signed(0)
-    for place in range(first, end):
-        rival = glance.rivals[place]
-        level = signed(rival.most) + _ZERO
-        if not rule.throttled and (level + _TOO_CLOSE) * MOST_BIDDERS < e:
+    Returns the next offset, and whether it stopped for an alarm.
+    """
+    lineups, queries, last = glance.lineups, batch.queries, len(batch.queries) - 1
+    while offset < end:
+        soon = signed(queries[unsigned(min(offset + 3, last))])
+        later = signed(queries[unsigned(min(offset + 8, last))])
+        expect_lineup(lineups, day.pacer.rule.throttled, soon, later)
+        _expect_page(day, soon)
+        query, search = signed(np.uint32(queries[unsigned(offset)])), batch.first + offset
+        if day.pages[query].until == STALE:  # one of its bidders has stopped
+            day.pages[query].until = 0.0
+            line_up(lineups, day, query)
+        if glance.cascade:
+            shown = by_cascade(glance.rough, lineups, day, query, search)
+        else:
+            shown = by_rank(glance.rough, lineups, day, query, search)
+        retire_page(day, query)
+        if shown == UNDECIDED:
             break
-        if glance.cut:
-            die = signed(random_bits(rival.key, search) >> np.uint64(34))
-            level = max(level - (die * glance.cut >> 30), signed(rival.least) + _ZERO)
-        mark = (level + glance.pacing[rival.advertiser]) * MOST_BIDDERS + signed(place - first)
-        if rule.throttled:
-            out = random_bits(rival.throttle_key, search) >> np.uint64(11) >= rival.held_from
-            is_out[rival.match - first] = out
-            held_back[rival.match] += out
-            mark &= signed(out) - 1
-        a, mark = max(a, mark), min(a, mark)
-        b, mark = max(b, mark), min(b, mark)
-        c, mark = max(c, mark), min(c, mark)
-        d, mark = max(d, mark), min(d, mark)
-        e, mark = max(e, mark), min(e, mark)
-        f = max(f, mark)
-    marks = glance.marks
-    marks[0], marks[1], marks[2], marks[3], marks[4], marks[5] = a, b, c, d, e, f
-    clear = True
-    for place in range(1, _KEPT):
-        clear &= (marks[place] == 0) | (marks[place - 1] - marks[place] > _TOO_CLOSE * MOST_BIDDERS)
-    return clear
+        kind = batch.views[unsigned(offset)] - query * len(day.truth.crowd.share)
+        clicked = _show(day, glance, reading, query, kind, shown, offset & (BLOCK - 1))
+        offset += 1
+        if clicked and _charge(day, auction, glance, query, search, clicked):
+            return offset, True
+    return offset, False
 
 
 @inlined
-def rival_in(glance: Glance, query: int, slot: int) -> int:
-    """Its place in `rivals`. There is one only if the slot's mark is not 0."""
-    return unsigned(glance.lists[query].first) + unsigned(glance.marks[slot] & (MOST_BIDDERS - 1))
+def _expect_page(day: Day, query: int) -> None:
+    prefetch(day.pages, query)
+    prefetch(day.totals, query)
+    for slot in (0, 2, 3):
+        prefetch(day.ads[unsigned(query)], slot)
+
+
+@inlined
+def _show(
+    day: Day, glance: Glance, reading: Reading, query: int, kind: int, shown: int, in_block: int
+) -> int:
+    """Put up the page without prices, and have it read. Returns one bit for each slot clicked."""
+    market, reach, read, clicked, reached = day.market, 1.0, 0, 0, True
+    day.pages[query].searches = 1.0
+    for slot in range(len(day.slots)):
+        ad = day.ads[query, slot]
+        if slot >= shown:
+            ad.match = ad.advertiser = EMPTY
+            continue
+        match, advertiser = standing_at(glance.lineups, query, glance.rough.best[slot] & PLACES)
+        ad.match, ad.advertiser, ad.planned = match, advertiser, np.nan
+        if glance.cascade:
+            ctr = market.by_query.ctr[match] if len(market.by_query.ctr) else market.ctr[advertiser]
+            ad.planned = reach * ctr * market.visibility[0]
+            reach *= market.continuation[advertiser]
+        chances = odds(day.truth.crowd, unsigned(kind), advertiser, match, slot)
+        reads, clicks, goes_on = read_slot(reading, in_block, slot, chances)
+        read, clicked = read | (reached & reads) << slot, clicked | (reached & clicks) << slot
+        reached &= goes_on
+    count_reading(reading, read)
+    return clicked
+
+
+@helper
+def _charge(day: Day, auction: Any, glance: Glance, query: int, search: int, clicked: int) -> bool:
+    """Returns whether a budget sounded its alarm."""
+    lineups, alarmed = glance.lineups, False
+    if glance.cascade:
+        count = 0
+        for mark in glance.rough.marks[: lineups.of_query[query].count]:
+            count = _enter(day, lineups, query, search, mark, count)
+        put_up(day, auction, query, count)
+    else:  # all prices first, as a charge changes MSVV's factor
+        left = clicked
+        while left:
+            _price_by_rank(day, auction, glance, query, search, trailing_zeros(left))
+            left &= left - 1
+    while clicked:
+        ad = day.ads[query, trailing_zeros(clicked)]
+        account, clicked = day.ledger.accounts[ad.advertiser], clicked & clicked - 1
+        ad.clicks += 1
+        alarmed |= charge(account, day.pages[query], ad.price)
+        if day.pacer.rule.by_spend:
+            note_spend(lineups, account, signed(ad.advertiser))
+    return alarmed
+
+
+@inlined
+def _price_by_rank(
+    day: Day, auction: Any, glance: Glance, query: int, search: int, slot: int
+) -> None:
+    """It is the price of one slot, sold between its winner and the next."""
+    count, match = 0, signed(day.ads[query, slot].match)
+    prefetch(day.ledger.highest_price, match)
+    for mark in glance.rough.best[slot : slot + 2]:
+        count = _enter(day, glance.lineups, query, search, mark, count)
+    auction(day.entrants[:count], day.options, day.placements[:1])
+    place_ad(day, query, slot, match, day.placements[0].price / day.entrants[0].scale, np.nan)
+
+
+@inlined
+def _enter(day: Day, lineups: Lineups, query: int, search: int, mark: int, count: int) -> int:
+    """Add the one with this mark to `count` entrants, at its exact bid."""
+    if not mark:
+        return count
+    rule, (match, advertiser) = day.pacer.rule, standing_at(lineups, query, mark & PLACES)
+    enter(day.entrants, count, day.market, match, day.market.bid[match])
+    own = day.entrants[count]
+    if rule.perturb > 0:
+        die = random_fraction(random_bits(day.pacer.keys[PERTURB], match), search)
+        own.bid = perturbed(own.bid, own.reserve, rule.perturb, die)
+    if rule.by_spend:
+        own.scale = budget_factor(day.ledger.accounts[advertiser])
+        own.bid *= own.scale
+        own.reserve *= own.scale
+    return count + 1

@@ -16,10 +16,11 @@ from ...mechanisms.arrays import Flags, Integers, Records
 from ...mechanisms.base import NO_PACING, Pacing, Rules
 from ...mechanisms.compiled import helper, inlined
 from ...mechanisms.market import MarketView
-from .streams import Keys, Purpose, random_bits, random_fraction, stream_keys
+from .streams import Keys, Purpose, bits_at, random_bits, random_fraction, stream_keys
 
 STEPS = 251  # a prime, so that every stride visits every value
-_THROTTLE, _PERTURB = range(2)
+THROTTLE, PERTURB = range(2)
+FULL_FACTOR = -np.expm1(-1.0)  # MSVV's, before anything is spent
 _NEAR_RIVALS = 6
 _FAIRLY_EVEN = 15
 
@@ -75,7 +76,7 @@ def _strides_by_rank() -> Integers:
 
 def match_keys(pacer: Pacer, matches: int) -> Keys:
     """Each match's streams of dice: a row for throttling, and one for perturbing."""
-    return random_bits.py_func(pacer.keys[:, None], np.arange(matches))  # type: ignore[attr-defined]
+    return bits_at.py_func(pacer.keys[:, None], np.arange(matches, dtype=np.uint64))  # type: ignore[attr-defined]
 
 
 @inlined
@@ -100,12 +101,12 @@ def pace(pacer: Pacer, market: MarketView, accounts: Records, entrants: Records,
         if (
             pacer.rule.throttled
             and chance < 1
-            and _die(pacer, _THROTTLE, entrant.match, tick) >= chance
+            and _die(pacer, THROTTLE, entrant.match, tick) >= chance
         ):
             pacer.held_back[entrant.match] = True
             continue
         if pacer.rule.perturb > 0:
-            die = _die(pacer, _PERTURB, entrant.match, tick)
+            die = _die(pacer, PERTURB, entrant.match, tick)
             entrant.bid = perturbed(entrant.bid, entrant.reserve, pacer.rule.perturb, die)
         if pacer.rule.by_spend:
             entrant.scale = budget_factor(accounts[advertiser])

@@ -134,7 +134,7 @@ def put_up(day: Day, auction: Any, query: int, count: int) -> None:
     for slot in range(shown):
         placement = day.placements[slot]
         winner = day.entrants[placement.entrant]
-        _place(day, query, slot, winner.match, placement.price / winner.scale, placement.planned)
+        place_ad(day, query, slot, winner.match, placement.price / winner.scale, placement.planned)
 
 
 @inlined
@@ -156,12 +156,12 @@ def _follow_timetable(day: Day, query: int, time: float) -> float:
         match = timetable.match[interval]
         if day.ledger.searches_entered[match] == OPEN:
             price = day.planned_price[day.market.matches.advertiser[match]]
-            _place(day, query, slot, match, price, np.nan)
+            place_ad(day, query, slot, match, price, np.nan)
     return expires
 
 
 @inlined
-def _place(day: Day, query: int, slot: int, match: int, price: float, planned: float) -> None:
+def place_ad(day: Day, query: int, slot: int, match: int, price: float, planned: float) -> None:
     money = day.ledger.money
     ad = day.ads[query, slot]
     ad.match = match

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...mechanisms.arrays import Floats, Integers
-from ...mechanisms.compiled import inlined
+from ...mechanisms.compiled import inlined, signed, unsigned
 from .machine import LANES, lanes_below, prefetch
 from .streams import Keys, Purpose, random_bits, stream_keys
 
@@ -51,7 +51,7 @@ def reads_by_slot(reading: Reading, slots: int) -> Floats:
 def set_odds(reading: Reading, view: int, slot: int, odds: tuple[float, float, float]) -> None:
     row = (view * len(reading.keys) + slot // LANES) * 3
     for chance in (_READ, _CLICK, _GO_ON):
-        reading.thresholds[row + chance, slot % LANES] = odds[chance] * _CERTAIN + 0.5
+        reading.thresholds[row + chance, slot % LANES] = _threshold(odds[chance])
 
 
 @inlined
@@ -79,29 +79,36 @@ def read_page(reading: Reading, view: int, place_in_block: int) -> int:
 
 
 @inlined
-def read_unless_clicked(reading: Reading, view: int, place_in_block: int) -> bool:
-    """For pages of one group. A search that gets a click is left for `read_page` to count."""
-    read, clicks, _ = _read_group(reading, place_in_block * 2, view * 3, -1)
-    reading.patterns[0, np.uint64(read)] += clicks == 0
-    return clicks == 0
+def read_slot(
+    reading: Reading, place_in_block: int, slot: int, odds: tuple[float, float, float]
+) -> tuple[bool, bool, bool]:
+    """For a page of one group, read only once: whether the user reads, clicks and goes on."""
+    attention = reading.dice[unsigned(place_in_block * 2 + _ATTENTION), slot]
+    patience = reading.dice[unsigned(place_in_block * 2 + _PATIENCE), slot]
+    reads, clicks = attention < _threshold(odds[_READ]), attention < _threshold(odds[_CLICK])
+    return reads, clicks, patience < _threshold(odds[_GO_ON])
 
 
 @inlined
-def _read_group(reading: Reading, die: int, row: int, still_reading: int) -> tuple[int, int, int]:
-    """One bit for each slot read, clicked and reached."""
-    dice, thresholds = reading.dice, reading.thresholds
-    goes_on = lanes_below(dice, die + _PATIENCE, thresholds, row + _GO_ON)
-    reached = (goes_on ^ (goes_on + 1)) & still_reading  # up to the first slot that stops it
-    read = lanes_below(dice, die + _ATTENTION, thresholds, row + _READ) & reached
-    return read, lanes_below(dice, die + _ATTENTION, thresholds, row + _CLICK) & reached, reached
+def count_reading(reading: Reading, read: int) -> None:
+    """`read` has a bit for each slot that `read_slot` found read."""
+    reading.patterns[0, unsigned(read)] += 1
+
+
+@inlined
+def _threshold(chance: float) -> int:
+    return signed(chance * _CERTAIN + 0.5)
 
 
 @inlined
 def _read_groups(reading: Reading, view: int, place_in_block: int, groups: int) -> int:
-    clicked, still_reading = 0, -1
+    dice, thresholds, clicked, still_reading = reading.dice, reading.thresholds, 0, -1
     for group in range(groups):
         die, row = (group * BLOCK + place_in_block) * 2, (view * groups + group) * 3
-        read, clicks, reached = _read_group(reading, die, row, still_reading)
+        goes_on = lanes_below(dice, die + _PATIENCE, thresholds, row + _GO_ON)
+        reached = (goes_on ^ (goes_on + 1)) & still_reading  # up to the first slot that stops it
+        read = lanes_below(dice, die + _ATTENTION, thresholds, row + _READ) & reached
+        clicks = lanes_below(dice, die + _ATTENTION, thresholds, row + _CLICK) & reached
         reading.patterns[group, np.uint64(read)] += 1
         clicked |= clicks << (group * LANES)
         still_reading = -(reached >> LANES)

@@ -12,17 +12,10 @@ from ...mechanisms.compiled import helper, inlined, kernel, signed, unsigned
 from ...scenarios.building.population import Population
 from ...scenarios.keys.schema import Scenario
 from .base import Engine
-from .glancing import (
-    Glance,
-    drop_the_stopped,
-    expect_auction,
-    expect_rivals,
-    note_spend,
-    order_is_clear,
-    rival_in,
-)
+from .glancing import Glance, glance_at_searches, glance_for
 from .itemized import Items, Recorder, itemize, start_items
 from .ledger import MILLIONTHS, charge
+from .lineups import count_the_held_back, note_spend
 from .machine import prefetch
 from .pacing import Pacer, make_pacer
 from .pages import EMPTY, Day, make_page, retire_page, stop_advertiser, stop_the_penniless
@@ -31,7 +24,6 @@ from .reading import (
     Reading,
     expect_view,
     read_page,
-    read_unless_clicked,
     reads_by_slot,
     roll_block,
     set_odds,
@@ -57,15 +49,16 @@ class SampledEngine(Engine):
         return make_pacer(rules, self._traffic.searches, False, self._seed, number)
 
     def serve(self, day: Day, rules: Rules, number: int, recorder: Recorder | None) -> None:
-        shortlist = shortlist_for(rules, day, bool(recorder))
+        shortlist = shortlist_for(rules, day)
+        glance = glance_for(rules, day, shortlist, bool(recorder))
         if shortlist:  # it counts those held back by itself
             day = day._replace(pacer=day.pacer._replace(held_back=np.zeros(0, bool)))
         kinds, slots, searches = day.truth.crowd.share, len(day.slots), self._traffic.searches
-        reading = start_reading(len(day.pages) * len(kinds) + 1, slots, self._seed, number)
+        reading = start_reading(len(day.pages) * len(kinds), slots, self._seed, number)
         size = _BATCH // slots if recorder else _BATCH
         items = start_items(day, recorder, min(size, searches), self._seed, number)
         for batch in self._traffic.batches(number, kinds, size):
-            _serve(day, rules.auction, shortlist, reading, items, batch, searches)
+            _serve(day, rules.auction, shortlist, glance, reading, items, batch, searches)
             if recorder:
                 recorder.add(number, items.shown[: items.filled[0]])
                 items.filled[0] = 0
@@ -81,12 +74,13 @@ def _serve(
     day: Day,
     auction: Any,
     shortlist: Shortlist | None,
+    glance: Glance | None,
     reading: Reading,
     items: Items,
     batch: Batch,
     searches: int,
 ) -> None:
-    """Numba compiles it apart with and without a shortlist, and each has only its own branch."""
+    """Numba compiles it apart for each argument that may be None, and drops the dead branches."""
     first, queries, views = batch.first, batch.queries, batch.views
     accounts = day.ledger.accounts
     if first == 0:
@@ -95,16 +89,19 @@ def _serve(
         roll_block(reading, first + start)
         offset, end = start, min(start + BLOCK, len(queries))
         while offset < end:
+            if glance is not None:
+                offset, alarmed = glance_at_searches(
+                    day, auction, glance, reading, batch, offset, end
+                )
+                if alarmed:
+                    _stop_the_spent(day, signed(queries[offset - 1]), (first + offset) / searches)
+                if alarmed or offset == end:
+                    continue
             query = signed(queries[offset])
             if shortlist is not None:
+                expect_query(day, shortlist, signed(queries[min(offset + 3, len(queries) - 1)]))
                 retire_page(day, query)
-                in_order = _glance(day, shortlist, queries, offset, first + offset)
-                if in_order and _passes_unclicked(
-                    day, shortlist.glance, reading, query, views[offset], offset - start
-                ):
-                    offset += 1
-                    continue
-                make_paced_page(day, auction, shortlist, query, first + offset, in_order)
+                make_paced_page(day, auction, shortlist, query, first + offset, glance is not None)
                 _set_odds(day, reading, query)
             elif first + offset >= day.pages[query].until:
                 _renew(day, auction, reading, query, first + offset, searches)
@@ -116,66 +113,22 @@ def _serve(
                 offset, alarmed = _search(
                     day.pages, day.ads, accounts, reading, queries, views, first, offset, end
                 )
-            if shortlist is not None:
-                _after_clicks(day, shortlist.glance, query)
+            if glance is not None:
+                _note_clicks(day, glance, query)
             if alarmed:
                 _stop_the_spent(day, signed(queries[offset - 1]), (first + offset) / searches)
     if first + len(queries) == searches:
         for number in range(len(day.pages)):
             retire_page(day, number)
+            if glance is not None:
+                count_the_held_back(glance.lineups, number)
 
 
 @inlined
-def _glance(day: Day, shortlist: Shortlist, queries: Integers, offset: int, search: int) -> bool:
-    """Whether a glance gives this search's order."""
-    glance, query, last = shortlist.glance, signed(queries[offset]), len(queries) - 1
-    soon, later = signed(queries[min(offset + 3, last)]), signed(queries[min(offset + 8, last)])
-    if not len(glance.rivals):
-        expect_query(day, shortlist, soon)
-        return False
-    expect_rivals(glance, day, shortlist.held_back, soon, later)
-    drop_the_stopped(glance, day, query)
-    return order_is_clear(
-        glance, day.pacer.rule, shortlist.held_back, shortlist.is_out, query, search
-    )
-
-
-@inlined
-def _passes_unclicked(
-    day: Day, glance: Glance, reading: Reading, query: int, view: int, place_in_block: int
-) -> bool:
-    """If the page that was glanced at gets no click, count its impressions and be done with it."""
-    crowd, spare_view = day.truth.crowd, len(day.pages) * len(day.truth.crowd.share)
-    kind, shown = view - query * len(crowd.share), signed(0)
-    for slot in range(len(day.slots)):
-        chances = odds(crowd, kind, EMPTY, EMPTY, slot)
-        if glance.marks[slot]:
-            rival = glance.rivals[rival_in(glance, query, slot)]
-            chances = odds(crowd, kind, rival.advertiser, rival.match, slot)
-            shown += 1
-        set_odds(reading, spare_view, slot, chances)
-    if not read_unless_clicked(reading, spare_view, place_in_block):
-        expect_auction(glance, day, query)
-        return False
-    for slot in range(shown):
-        account = day.ledger.accounts[glance.rivals[rival_in(glance, query, slot)].advertiser]
-        account.impressions += 1
-        account.positions += slot + 1
-        account.planned_clicks = np.nan
-        day.slots[slot].impressions += 1
-    day.totals[query].impressions += shown
-    day.pages[query].searches_before += 1
-    return True
-
-
-@inlined
-def _after_clicks(day: Day, glance: Glance, query: int) -> None:
-    if day.pacer.rule.by_spend and len(glance.rivals):
-        for ad in day.ads[query]:
-            if ad.clicks:
-                note_spend(glance, day.ledger.accounts[ad.advertiser], ad.advertiser)
-    if glance.retires_at_once:  # while it is still in the cache
-        retire_page(day, query)
+def _note_clicks(day: Day, glance: Glance, query: int) -> None:
+    for ad in day.ads[query]:
+        if ad.clicks and day.pacer.rule.by_spend:
+            note_spend(glance.lineups, day.ledger.accounts[ad.advertiser], signed(ad.advertiser))
 
 
 @inlined

@@ -13,15 +13,14 @@ from ...mechanisms.arrays import Flags, Floats, Integers, Records
 from ...mechanisms.auction import enter
 from ...mechanisms.base import Deciders, Rules
 from ...mechanisms.compiled import inlined, signed, unsigned
-from .glancing import MOST_BIDDERS, MOST_SLOTS, Glance, glance_at, no_glance, rival_in
+from ...mechanisms.market import MarketView
 from .ledger import OPEN
 from .machine import prefetch
-from .pacing import budget_factor, match_keys, perturbed
+from .pacing import FULL_FACTOR, budget_factor, match_keys, perturbed
 from .pages import Day, clear_page, put_up
 from .streams import Keys, random_fraction
 
 _CLEARLY = 1 - 1e-9  # a score this far below another is not tied with it
-_MOST_LEFT = -np.expm1(-1.0)  # MSVV's factor before anything is spent
 
 # `most` is its highest score, and `patience` turns an ecpm into an adjusted one.
 _BIDDER = np.dtype(
@@ -42,17 +41,23 @@ class Shortlist(NamedTuple):
     chance: Floats  # (matches,)
     held_back: Integers  # (matches,) from how many searches
     is_out: Flags  # for each of the query's matches
-    glance: Glance
 
 
-def shortlist_for(rules: Rules, day: Day, itemized: bool) -> Shortlist | None:
+def scoring(market: MarketView, cascade: bool) -> tuple[Floats, Floats]:
+    """What turns a match's bid into a score, and an advertiser's score into an adjusted one."""
+    if cascade:
+        return market.ctr_on(slice(None)), 1 / np.maximum(1 - market.continuation, 1e-100)
+    return market.weight_on(slice(None)), np.ones(len(market.budget))
+
+
+def shortlist_for(rules: Rules, day: Day) -> Shortlist | None:
     """None where every bidder must be heard."""
     market, pacer, cascade = rules.market, day.pacer, rules.deciders is Deciders.UNDOMINATED
     plain = not len(market.splits.bid) and market.lowest_position.min() >= len(market.visibility)
     if not (pacer.ticks and plain) or rules.deciders is Deciders.ALL:
         return None
     every, who = slice(None), market.matches.advertiser
-    weight = market.ctr_on(every) if cascade else market.weight_on(every)
+    weight, patience = scoring(market, cascade)
     if cascade and not (pacer.rule.perturb and weight.all() and market.continuation.all()):
         return None  # slates could tie, and then the whole list decides
     bidders, most_bidders = np.empty(len(who), _BIDDER), np.diff(market.matches.query_start).max()
@@ -60,25 +65,19 @@ def shortlist_for(rules: Rules, day: Day, itemized: bool) -> Shortlist | None:
     bidders["match"], bidders["advertiser"] = np.arange(len(who)), who
     bidders["bid"], bidders["weight"] = market.bid, weight
     bidders["reserve"] = market.reserve_on(every)
-    bidders["patience"] = 1 / np.maximum(1 - market.continuation, 1e-100)[who]
-    bidders["most"] = market.bid * weight * (_MOST_LEFT if pacer.rule.by_spend else 1)
+    bidders["patience"] = patience[who]
+    bidders["most"] = market.bid * weight * (FULL_FACTOR if pacer.rule.by_spend else 1)
     factors = np.full(len(market.budget), np.nan, _FACTOR)
     bidders = bidders[np.lexsort((-bidders["most"], market.matches.query))]
-    chance, glance = np.where(market.bid > 0, market.admission[who], 1.0), no_glance()
-    needs_every_page = itemized or len(day.seen) or len(day.ledger.billing.pays_per)
-    small = len(market.visibility) <= MOST_SLOTS and most_bidders < MOST_BIDDERS
-    if rules.deciders is Deciders.RANK and small and weight.all() and not needs_every_page:
-        glance = glance_at(day, bidders, throttle_keys, chance)
     return Shortlist(
         cascade,
         bidders,
         np.zeros(most_bidders, _PICK),
         factors,
         throttle_keys,
-        chance,
+        np.where(market.bid > 0, market.admission[who], 1.0),
         np.zeros(len(who), np.int64),
         np.zeros(most_bidders, bool),
-        glance,
     )
 
 
@@ -93,43 +92,13 @@ def expect_query(day: Day, shortlist: Shortlist, query: int) -> None:
 
 @inlined
 def make_paced_page(
-    day: Day, auction: Any, shortlist: Shortlist, query: int, search: int, in_order: bool
+    day: Day, auction: Any, shortlist: Shortlist, query: int, search: int, was_counted: bool
 ) -> None:
-    """If they are `in_order`, a glance has already found the bidders who count."""
-    count = (
-        _enter_glanced(day, shortlist, query, search)
-        if in_order
-        else _enter_picked(day, shortlist, query, search)
-    )
-    clear_page(day, query)
-    put_up(day, auction, query, count)
-
-
-@inlined
-def _enter_glanced(day: Day, shortlist: Shortlist, query: int, search: int) -> int:
-    count, rule, glance = signed(0), day.pacer.rule, shortlist.glance
-    while count <= len(day.slots) and glance.marks[count]:
-        rival = glance.rivals[rival_in(glance, query, count)]
-        enter(day.entrants, count, day.market, rival.match, day.market.bid[rival.match])
-        own = day.entrants[count]
-        if rule.perturb > 0:
-            own.bid = perturbed(
-                own.bid, own.reserve, rule.perturb, random_fraction(rival.key, search)
-            )
-        if rule.by_spend:
-            own.scale = _factor(shortlist.factors[rival.advertiser], day, rival.advertiser)
-            own.bid *= own.scale
-            own.reserve *= own.scale
-        count += 1
-    return count
-
-
-@inlined
-def _enter_picked(day: Day, shortlist: Shortlist, query: int, search: int) -> int:
+    """A glance at the search has already counted those whom throttling holds back."""
     starts = day.market.matches.query_start
     first, end = unsigned(starts[query]), unsigned(starts[query + 1])
-    if day.pacer.rule.throttled and not len(shortlist.glance.rivals):
-        _throttle(shortlist, day.ledger.searches_entered, first, end, search)
+    if day.pacer.rule.throttled:
+        _throttle(shortlist, day.ledger.searches_entered, first, end, search, was_counted)
     count, may_tie = _pick(day, shortlist, first, end, search)
     if may_tie:
         _sort_as_listed(shortlist, count)
@@ -138,17 +107,20 @@ def _enter_picked(day: Day, shortlist: Shortlist, query: int, search: int) -> in
         enter(day.entrants, place, day.market, shortlist.bidders[pick.bidder].match, pick.bid)
         day.entrants[place].scale = pick.scale
         day.entrants[place].reserve *= pick.scale
-    return count
+    clear_page(day, query)
+    put_up(day, auction, query, count)
 
 
 @inlined
-def _throttle(shortlist: Shortlist, entered: Floats, first: int, end: int, search: int) -> None:
+def _throttle(
+    shortlist: Shortlist, entered: Floats, first: int, end: int, search: int, was_counted: bool
+) -> None:
     """Demand counts every search that a match was kept out of, so all of them get a die."""
     for match in range(first, end):
         die = random_fraction(shortlist.keys[match], search)
         is_out = (die >= shortlist.chance[match]) & (entered[match] == OPEN)
         shortlist.is_out[match - first] = is_out
-        shortlist.held_back[match] += is_out
+        shortlist.held_back[match] += is_out & (not was_counted)
 
 
 @inlined

@@ -54,7 +54,13 @@ def own_generator(seed: int, day: int, name: str) -> np.random.Generator:
 @inlined
 def random_bits(key: Any, counter: int) -> Any:
     """The 64 bits at this place in the stream: SplitMix64, which can be entered anywhere."""
-    bits = key + np.uint64(counter) * np.uint64(0x9E3779B97F4A7C15)
+    return bits_at(key, np.uint64(counter))
+
+
+@inlined
+def bits_at(key: Any, counter: Any) -> Any:
+    """The same for unsigned counters, of which there may be an array or a vector."""
+    bits = key + counter * np.uint64(0x9E3779B97F4A7C15)
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return bits ^ (bits >> np.uint64(31))

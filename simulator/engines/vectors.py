@@ -144,6 +144,21 @@ def store(typing_context: Any, array: Any, first: Any, vector: Any) -> Any:
     return numba.void(array, first, _Vector(array.dtype)), generate
 
 
+@intrinsic
+def gather(typing_context: Any, array: Any, places: Any) -> Any:
+    """The numbers of a contiguous array at a vector of places."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        data = context.make_array(array)(context, builder, values[0]).data
+        found = context.get_value_type(signature.return_type)(ir.Undefined)
+        for lane in map(_INDEX, range(WIDTH)):
+            number = builder.load(builder.gep(data, [builder.extract_element(values[1], lane)]))
+            found = builder.insert_element(found, number, lane)
+        return found
+
+    return _Vector(array.dtype)(array, places), generate
+
+
 @inlined
 def add_to(array: Any, first: int, vector: Vector) -> None:
     store(array, first, load(array, first) + vector)

@@ -1,0 +1,175 @@
+"""Each query's bidders, laid out so that vector instructions can pace and perturb them all at once.
+
+Scores are held as levels: whole numbers in proportion to their logs, so that pacing and perturbing
+are sums. A level is good to about a millionth of the score, and decides nothing that is closer.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...mechanisms.arrays import Floats, Integers, Records
+from ...mechanisms.compiled import helper, inlined, signed, unsigned
+from .ledger import OPEN
+from .machine import prefetch
+from .pacing import FULL_FACTOR, PERTURB, THROTTLE, budget_factor
+from .pages import Day
+from .streams import bits_at, random_bits
+from .vectors import WIDTH, Vector, add_to, aligned_zeros, gather, larger, load, viewed, where
+
+PLACE_BITS = 20  # a mark is a level, and then so many bits for a place in the lineup
+LEVEL_BITS = 20  # a doubling of the score adds 2 to this power
+TOO_CLOSE = 64  # levels; many times their rounding
+LEVEL_OF_ONE = 1 << 32  # so that a mark of 0 is nobody
+
+# The rows of a block. The first two hold two numbers each: the bid's and the reserve's level, and
+# the match and the advertiser. A die's top 53 bits, if `_HELD_FROM` or more, hold the bidder back.
+_LEVELS, _WHO, _HELD_FROM, _TIMES_HELD, _ROWS = range(5)
+_HALF = (1 << 32) - 1
+_LINEUP = np.dtype([("first", "u4"), ("count", "u4")])
+
+
+class Lineups(NamedTuple):
+    blocks: Integers  # one after another, each of `_ROWS` vectors
+    of_query: Records  # its first block, and how many stand in it, as the scenario lists them
+    levels: Integers  # (matches, 2) of the bid and the reserve
+    cut: int  # the most that perturbing takes off a level
+    pacing: Integers  # (advertisers,) what MSVV adds to it, which is never above 0
+    patience: Integers  # (advertisers,) what makes it an adjusted ecpm's; 0 where rank decides
+    held_back: Integers  # (matches,) from how many searches, as of the query's last lining up
+    places: Integers  # 0, 1, 2...
+
+
+def lineups_for(day: Day, weight: Floats, patience: Floats, held_back: Integers) -> Lineups:
+    """All are empty until `line_up` fills them."""
+    market = day.market
+    blocks = -(-np.diff(market.matches.query_start) // WIDTH)
+    of_query = np.zeros(len(blocks), _LINEUP)
+    of_query["first"] = np.cumsum(blocks) - blocks
+    scores = np.column_stack((market.bid * weight, market.reserve_on(slice(None)) * weight))
+    return Lineups(
+        aligned_zeros(((blocks.sum() + 1) * _ROWS * WIDTH,), np.int64),
+        of_query,
+        _level(np.maximum(scores, 1e-300)).astype(np.int32),
+        round(day.pacer.rule.perturb / np.log(2) * 2**LEVEL_BITS),
+        np.zeros(len(patience), np.int64),
+        _level(patience).astype(np.int64),
+        held_back,
+        np.arange(max(blocks.max(), 1) * WIDTH),
+    )
+
+
+def _level(score: Floats) -> Floats:
+    return np.log2(score) * 2**LEVEL_BITS
+
+
+@inlined
+def note_spend(lineups: Lineups, account: Any, advertiser: int) -> None:
+    left = budget_factor(account) / FULL_FACTOR
+    lineups.pacing[advertiser] = np.log2(left) * 2**LEVEL_BITS if left > 0 else 0
+
+
+@inlined
+def _at(lineups: Lineups, query: int, row: int, place: int) -> int:
+    block = lineups.of_query[unsigned(query)].first + (place >> 3)
+    return (block * _ROWS + row) * WIDTH + (place & (WIDTH - 1))
+
+
+@inlined
+def standing_at(lineups: Lineups, query: int, place: int) -> tuple[int, int]:
+    """The match and the advertiser."""
+    who = lineups.blocks[unsigned(_at(lineups, query, _WHO, place))]
+    return who >> 32 & _HALF, who & _HALF
+
+
+@helper
+def count_the_held_back(lineups: Lineups, query: int) -> None:
+    for place in range(lineups.of_query[query].count):
+        times = lineups.blocks[_at(lineups, query, _TIMES_HELD, place)]
+        lineups.held_back[standing_at(lineups, query, place)[0]] += times
+
+
+@helper
+def line_up(lineups: Lineups, day: Day, query: int) -> None:
+    """Those who are still bidding, and could reach the page or set a price on it."""
+    rule, matches, cells, count = day.pacer.rule, day.market.matches, lineups.blocks, 0
+    if rule.throttled:
+        count_the_held_back(lineups, query)
+    first, end = matches.query_start[query], matches.query_start[query + 1]
+    for match in range(first, end):
+        if _is_bidding(day, match) and (
+            rule.throttled or rule.by_spend or not _is_outclassed(lineups, day, match, first, end)
+        ):
+            advertiser, at = signed(matches.advertiser[match]), _at(lineups, query, 0, count)
+            most, least = signed(lineups.levels[match, 0]), signed(lineups.levels[match, 1])
+            cells[at + _LEVELS * WIDTH] = most << 32 | least & _HALF
+            cells[at + _WHO * WIDTH] = match << 32 | advertiser
+            cells[at + _HELD_FROM * WIDTH] = np.ceil(day.market.admission[advertiser] * 2.0**53)
+            cells[at + _TIMES_HELD * WIDTH] = 0
+            count += 1
+    lineups.of_query[query].count = count
+
+
+@inlined
+def _is_bidding(day: Day, match: int) -> bool:
+    return (day.ledger.searches_entered[match] == OPEN) & (day.market.bid[match] > 0)
+
+
+@inlined
+def _is_outclassed(lineups: Lineups, day: Day, match: int, first: int, end: int) -> bool:
+    """Whether more than a page of others beat it, whatever the dice say."""
+    owner, levels, better = day.market.matches.advertiser, lineups.levels, 0
+    most, patience = levels[match, 0] + TOO_CLOSE, lineups.patience[owner[match]]
+    for other in range(unsigned(first), unsigned(end)):
+        lead = max(levels[other, 0] - lineups.cut, levels[other, 1]) - most
+        adjusted_lead = lead + lineups.patience[unsigned(owner[other])] - patience
+        better += (lead > 0) & (adjusted_lead > 0) & _is_bidding(day, signed(other))
+        if better > len(day.slots):
+            return True
+    return False
+
+
+@inlined
+def expect_lineup(lineups: Lineups, throttled: bool, soon: int, later: int) -> None:
+    """Start loading what two coming searches need. Where `later`'s is must be known first."""
+    prefetch(lineups.of_query, later)
+    rows, own = lineups.blocks, lineups.of_query[unsigned(soon)]
+    for block in range(3):
+        at = _at(lineups, soon, 0, min(block * WIDTH, own.count & -WIDTH))
+        prefetch(rows, at + _LEVELS * WIDTH)
+        prefetch(rows, at + _WHO * WIDTH)
+        if throttled:
+            prefetch(rows, at + _HELD_FROM * WIDTH)
+            prefetch(rows, at + _TIMES_HELD * WIDTH)
+
+
+@inlined
+def levels_now(
+    lineups: Lineups, day: Day, query: int, place: int, search: int
+) -> tuple[Vector, Vector]:
+    """This search's levels from this place on, or 0 for those who are out, and the advertisers."""
+    rule, at = day.pacer.rule, _at(lineups, query, 0, place)
+    both, who = load(lineups.blocks, at + _LEVELS * WIDTH), load(lineups.blocks, at + _WHO * WIDTH)
+    level, advertiser = both >> 32, who & _HALF
+    is_in = load(lineups.places, place) < lineups.of_query[unsigned(query)].count
+    if lineups.cut:
+        die = viewed(_dice(day, PERTURB, who, search) >> 34, np.int64)
+        level = larger(level - (die * lineups.cut >> 30), both << 32 >> 32)
+    if rule.by_spend:
+        level = level + gather(lineups.pacing, advertiser)
+    if rule.throttled:
+        die = viewed(_dice(day, THROTTLE, who, search) >> 11, np.int64)
+        let_in = die < load(lineups.blocks, at + _HELD_FROM * WIDTH)
+        add_to(lineups.blocks, at + _TIMES_HELD * WIDTH, where(let_in, who ^ who, 1))
+        is_in = is_in & let_in
+    return where(is_in, level + LEVEL_OF_ONE, 0), advertiser
+
+
+@inlined
+def marks_of(lineups: Lineups, level: Vector, place: int) -> Vector:
+    return where(level > 0, level << PLACE_BITS | load(lineups.places, place), 0)
+
+
+@inlined
+def _dice(day: Day, purpose: int, who: Vector, search: int) -> Vector:
+    return random_bits(bits_at(day.pacer.keys[purpose], viewed(who >> 32, np.uint64)), search)

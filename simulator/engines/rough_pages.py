@@ -1,0 +1,110 @@
+"""Who is on a paced page, worked out from levels, unless it is too close for them to decide."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...mechanisms.arrays import Floats, Integers
+from ...mechanisms.compiled import inlined, signed, unsigned
+from .lineups import (
+    LEVEL_BITS,
+    LEVEL_OF_ONE,
+    PLACE_BITS,
+    TOO_CLOSE,
+    Lineups,
+    levels_now,
+    marks_of,
+    standing_at,
+)
+from .machine import ones_in
+from .pages import Day
+from .sorting import largest_of, moved
+from .vectors import WIDTH, Vector, aligned_zeros, bits, gather, larger, load, store, viewed, where
+
+UNDECIDED = -1
+PLACES = (1 << PLACE_BITS) - 1
+
+_CLEAR_GAP = TOO_CLOSE << PLACE_BITS
+_CLEARLY_MORE = 1 + 1e-4  # ten times the error in a slate's value
+_BITS_OF_ONE = 1023 << 52
+
+
+class Rough(NamedTuple):
+    """Scratch."""
+
+    best: Integers  # the marks of those on the page from the top, and under a ranking of the next
+    marks: Integers  # by place in the lineup
+    ecpm: Floats  # the same
+    order: Integers  # the marks, falling
+    choices: Integers  # for each of those
+
+
+def rough_for(lineups: Lineups) -> Rough:
+    kinds = np.int64, np.int64, float, np.int64, np.int64
+    return Rough(*(aligned_zeros((len(lineups.places) + WIDTH,), kind) for kind in kinds))
+
+
+@inlined
+def by_rank(rough: Rough, lineups: Lineups, day: Day, query: int, search: int) -> int:
+    """Fill `best`, and return how many are shown."""
+    best = load(lineups.places, 0) & 0
+    for place in range(0, lineups.of_query[unsigned(query)].count, WIDTH):
+        level, _ = levels_now(lineups, day, query, place, search)
+        best = largest_of(best, marks_of(lineups, level, place))
+    store(rough.best, 0, best)
+    slots = len(day.slots)
+    tied = bits((best > 0) & (best - moved(best, 1) < _CLEAR_GAP)) & ((2 << slots) - 1)
+    return UNDECIDED if tied else min(ones_in(bits(best > 0)), slots)
+
+
+@inlined
+def by_cascade(rough: Rough, lineups: Lineups, day: Day, query: int, search: int) -> int:
+    """The same for the best slate, by the recurrence of `cascade.py` with a lane for each size."""
+    count, slots = _sort_by_adjusted_ecpm(rough, lineups, day, query, search), len(day.slots)
+    value = viewed(load(lineups.places, 0) & 0, np.float64)
+    for rank in range(count - 1, -1, -1):
+        place = rough.order[unsigned(rank)] & PLACES
+        go_on = day.market.continuation[unsigned(standing_at(lineups, query, place)[1])]
+        with_ad = rough.ecpm[unsigned(place)] + go_on * moved(value, -1)
+        takes, leaves = with_ad > value * _CLEARLY_MORE, value > with_ad * _CLEARLY_MORE
+        rough.choices[unsigned(rank)] = bits(takes) << 1 | bits(leaves) << WIDTH + 1
+        value = larger(with_ad, value)
+    shown, decided = 0, 1
+    for rank in range(unsigned(count)):
+        choice = (rough.choices[rank] | 1 << WIDTH) >> slots - shown
+        decided &= choice | choice >> WIDTH
+        rough.best[unsigned(shown)] = rough.order[rank]
+        shown += choice & 1
+    for slot in range(1, shown):
+        decided &= rough.best[slot - 1] - rough.best[slot] >= _CLEAR_GAP
+    return shown if decided else UNDECIDED
+
+
+@inlined
+def _sort_by_adjusted_ecpm(
+    rough: Rough, lineups: Lineups, day: Day, query: int, search: int
+) -> int:
+    """Returns how many take part. Each one's rank is the number of marks above its own."""
+    standing, count = signed(lineups.of_query[unsigned(query)].count), 0
+    for place in range(0, standing, WIDTH):
+        level, advertiser = levels_now(lineups, day, query, place, search)
+        adjusted = where(level > 0, level + gather(lineups.patience, advertiser), 0)
+        store(rough.ecpm, place, _score_at(level))
+        store(rough.marks, place, marks_of(lineups, adjusted, place))
+        count += ones_in(bits(level > 0))
+    for mark in rough.marks[:standing]:
+        rank = ones_in(bits(load(rough.marks, 0) > mark))
+        for place in range(WIDTH, standing, WIDTH):
+            rank += ones_in(bits(load(rough.marks, place) > mark))
+        rough.order[unsigned(rank)] = mark
+    return count
+
+
+@inlined
+def _score_at(level: Vector) -> Vector:
+    """The whole doublings go in a float's exponent. The rest is a series about half a doubling."""
+    bits_of = larger((level - LEVEL_OF_ONE << 52 - LEVEL_BITS) + _BITS_OF_ONE, 1 << 52)
+    whole = bits_of >> 52 << 52
+    x = (viewed(bits_of - whole + _BITS_OF_ONE, np.float64) - 1.5) * np.log(2)
+    series = 1 + x * (1 + x * (1 / 2 + x * (1 / 6 + x * (1 / 24 + x * (1 / 120)))))
+    return viewed(whole, np.float64) * series * np.sqrt(2)
