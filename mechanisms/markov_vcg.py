@@ -5,7 +5,7 @@ it bid z and r is its reserve. With r = 0 that is the value it takes from the ot
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import ClassVar, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
@@ -54,9 +54,8 @@ def _rule(with_hulls: bool) -> Callable[[Records, Floats, Records], int]:
         for slot in range(shown):
             winner = entrants[order[slate[slot]]]
             clicks = reach * winner.ctr
-            price = winner.bid - discount[slot] / clicks if clicks > 0 else 0.0
             page[slot].entrant = order[slate[slot]]
-            page[slot].price = min(winner.bid, max(price, winner.reserve))
+            page[slot].price = price_with_discount(winner, discount[slot], clicks)
             page[slot].planned = clicks * top_visibility
             reach *= winner.continuation
         return shown
@@ -65,6 +64,12 @@ def _rule(with_hulls: bool) -> Callable[[Records, Floats, Records], int]:
 
 
 _clear, _clear_few = _rule(True), _rule(False)
+
+
+@inlined
+def price_with_discount(winner: Any, discount: float, clicks: float) -> float:
+    price = winner.bid - discount / clicks if clicks > 0 else 0.0
+    return min(winner.bid, max(price, winner.reserve))
 
 
 @inlined

@@ -8,20 +8,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
+from numpy.typing import NDArray
 
-from ...agents.crowd import odds
-from ...mechanisms.auction import enter
+from ...agents.crowd import Crowd, odds
+from ...mechanisms.arrays import Floats, Integers
 from ...mechanisms.base import Deciders, Rules
-from ...mechanisms.compiled import helper, inlined, signed, unsigned
-from .ledger import charge
+from ...mechanisms.compiled import helper, inlined, kernel, signed, unsigned
+from .click_prices import enter_in_order, price_by_cascade, price_by_rank, price_whole_page
+from .ledger import as_charged, charge
 from .lineups import Lineups, expect_lineup, line_up, lineups_for, note_spend, standing_at
 from .machine import LANES, prefetch
-from .pacing import PERTURB, budget_factor, perturbed
-from .pages import EMPTY, STALE, Day, place_ad, put_up, retire_page
-from .reading import BLOCK, Reading, count_reading, read_slot
+from .pages import EMPTY, STALE, Day, retire_page, stop_advertiser
+from .reading import BLOCK, ODDS, Reading, count_reading, note_odds, read_slot
 from .rough_pages import PLACES, UNDECIDED, Rough, by_cascade, by_rank, rough_for
 from .shortlist import Shortlist, scoring
-from .streams import random_bits, random_fraction
 from .traffic import Batch
 
 
@@ -29,6 +29,13 @@ class Glance(NamedTuple):
     cascade: bool
     lineups: Lineups
     rough: Rough
+    odds: NDArray[np.uint32]  # for each ad, kind of user and slot; an ad is a match if ctrs differ
+    # (advertisers,) of a click. Empty unless the day's sums come out the same in any order.
+    value: Floats
+    prices: Floats  # scratch, by slot
+    # The impressions of pages that were never put up, as nothing else happened on them:
+    by_slot: Integers  # (advertisers, slots)
+    by_query: Integers
 
 
 def glance_for(
@@ -42,23 +49,63 @@ def glance_for(
     if rules.deciders is Deciders.BEST or not (small and weight.all()):
         return None
     lineups = lineups_for(day, weight, patience, shortlist.held_back)
-    return Glance(shortlist.cascade, lineups, rough_for(lineups))
+    unclicked = (
+        np.zeros(size, np.int64) for size in ((len(patience), len(day.slots)), len(day.pages))
+    )
+    crowd, matches, value = day.truth.crowd, day.market.matches, day.truth.click_value
+    owner = matches.advertiser if len(crowd.query_ctr) else np.arange(len(patience), dtype=np.int32)
+    table = np.empty(len(owner) * crowd.visibility.size * ODDS, np.uint32)
+    _tabulate(crowd, owner, table)
+    own_value = matches.extreme(np.fmax, value)
+    if shortlist.cascade or (own_value[matches.advertiser] != value).any():
+        own_value = np.empty(0)
+    return Glance(
+        shortlist.cascade,
+        lineups,
+        rough_for(lineups),
+        table,
+        own_value,
+        np.zeros(LANES),
+        *unclicked,
+    )
+
+
+@kernel
+def _tabulate(crowd: Crowd, owner: Integers, table: NDArray[np.uint32]) -> None:
+    kinds, slots = crowd.visibility.shape
+    for row in range(len(table) // ODDS):
+        ad, kind = row // slots // kinds, row // slots % kinds
+        note_odds(table, row, odds(crowd, kind, owner[ad], ad, row % slots))
+
+
+def add_impressions(day: Day, glance: Glance) -> None:
+    """At the end of the day."""
+    accounts, by_advertiser = day.ledger.accounts, glance.by_slot.sum(axis=1)
+    accounts["impressions"] += by_advertiser
+    accounts["positions"] += glance.by_slot @ np.arange(1, len(day.slots) + 1)
+    accounts["planned_clicks"][by_advertiser > 0] = np.nan
+    day.slots["impressions"] += glance.by_slot.sum(axis=0)
+    day.totals["impressions"] += glance.by_query
 
 
 @helper
 def glance_at_searches(
-    day: Day, auction: Any, glance: Glance, reading: Reading, batch: Batch, offset: int, end: int
-) -> tuple[int, bool]:
-    """Stops at `end`, before an undecided page, or after a budget sounds its alarm.
-
-    Returns the next offset, and whether it stopped for an alarm.
-    """
+    day: Day,
+    auction: Any,
+    glance: Glance,
+    reading: Reading,
+    batch: Batch,
+    offset: int,
+    end: int,
+    searches: int,
+) -> int:
+    """Returns the offset at which it stopped: `end`, or that of an undecided page."""
     lineups, queries, last = glance.lineups, batch.queries, len(batch.queries) - 1
     while offset < end:
         soon = signed(queries[unsigned(min(offset + 3, last))])
         later = signed(queries[unsigned(min(offset + 8, last))])
         expect_lineup(lineups, day.pacer.rule.throttled, soon, later)
-        _expect_page(day, soon)
+        _expect_page(day, glance, soon, later)
         query, search = signed(np.uint32(queries[unsigned(offset)])), batch.first + offset
         if day.pages[query].until == STALE:  # one of its bidders has stopped
             day.pages[query].until = 0.0
@@ -71,97 +118,110 @@ def glance_at_searches(
         if shown == UNDECIDED:
             break
         kind = batch.views[unsigned(offset)] - query * len(day.truth.crowd.share)
-        clicked = _show(day, glance, reading, query, kind, shown, offset & (BLOCK - 1))
+        clicked = _read(day, glance, reading, query, kind, shown, offset & (BLOCK - 1))
         offset += 1
-        if clicked and _charge(day, auction, glance, query, search, clicked):
-            return offset, True
-    return offset, False
+        if glance.cascade or (not len(glance.value) and clicked):
+            _put_up_without_prices(day, glance, query, shown)
+        else:
+            _count_impressions(day, glance, query, shown)
+        if clicked:
+            _price(day, auction, glance, query, search, shown, clicked)
+            _charge(day, glance, query, clicked, (search + 1) / searches)
+    return offset
 
 
 @inlined
-def _expect_page(day: Day, query: int) -> None:
-    prefetch(day.pages, query)
-    prefetch(day.totals, query)
-    for slot in (0, 2, 3):
-        prefetch(day.ads[unsigned(query)], slot)
+def _expect_page(day: Day, glance: Glance, soon: int, later: int) -> None:
+    prefetch(day.pages, later)
+    prefetch(glance.by_query, soon)
+    if not len(glance.value):
+        prefetch(day.totals, soon)
+        for slot in (0, 2, 3):
+            prefetch(day.ads[unsigned(soon)], slot)
 
 
 @inlined
-def _show(
+def _shown_in(glance: Glance, query: int, slot: int) -> tuple[int, int]:
+    return standing_at(glance.lineups, query, glance.rough.best[slot] & PLACES)
+
+
+@inlined
+def _read(
     day: Day, glance: Glance, reading: Reading, query: int, kind: int, shown: int, in_block: int
 ) -> int:
-    """Put up the page without prices, and have it read. Returns one bit for each slot clicked."""
-    market, reach, read, clicked, reached = day.market, 1.0, 0, 0, True
-    day.pages[query].searches = 1.0
-    for slot in range(len(day.slots)):
-        ad = day.ads[query, slot]
-        if slot >= shown:
-            ad.match = ad.advertiser = EMPTY
-            continue
-        match, advertiser = standing_at(glance.lineups, query, glance.rough.best[slot] & PLACES)
-        ad.match, ad.advertiser, ad.planned = match, advertiser, np.nan
-        if glance.cascade:
-            ctr = market.by_query.ctr[match] if len(market.by_query.ctr) else market.ctr[advertiser]
-            ad.planned = reach * ctr * market.visibility[0]
-            reach *= market.continuation[advertiser]
-        chances = odds(day.truth.crowd, unsigned(kind), advertiser, match, slot)
-        reads, clicks, goes_on = read_slot(reading, in_block, slot, chances)
+    """Returns one bit for each slot clicked."""
+    crowd, read, clicked, reached = day.truth.crowd, 0, 0, True
+    for slot in range(shown):
+        match, advertiser = _shown_in(glance, query, slot)
+        ad = match if len(crowd.query_ctr) else advertiser
+        row = (ad * len(crowd.share) + kind) * len(day.slots) + slot
+        reads, clicks, goes_on = read_slot(reading, in_block, slot, glance.odds, row)
         read, clicked = read | (reached & reads) << slot, clicked | (reached & clicks) << slot
         reached &= goes_on
     count_reading(reading, read)
     return clicked
 
 
-@helper
-def _charge(day: Day, auction: Any, glance: Glance, query: int, search: int, clicked: int) -> bool:
-    """Returns whether a budget sounded its alarm."""
-    lineups, alarmed = glance.lineups, False
-    if glance.cascade:
-        count = 0
-        for mark in glance.rough.marks[: lineups.of_query[query].count]:
-            count = _enter(day, lineups, query, search, mark, count)
-        put_up(day, auction, query, count)
-    else:  # all prices first, as a charge changes MSVV's factor
-        left = clicked
-        while left:
-            _price_by_rank(day, auction, glance, query, search, trailing_zeros(left))
-            left &= left - 1
-    while clicked:
-        ad = day.ads[query, trailing_zeros(clicked)]
-        account, clicked = day.ledger.accounts[ad.advertiser], clicked & clicked - 1
-        ad.clicks += 1
-        alarmed |= charge(account, day.pages[query], ad.price)
-        if day.pacer.rule.by_spend:
-            note_spend(lineups, account, signed(ad.advertiser))
-    return alarmed
+@inlined
+def _count_impressions(day: Day, glance: Glance, query: int, shown: int) -> None:
+    for slot in range(shown):
+        glance.by_slot[_shown_in(glance, query, slot)[1], slot] += 1
+    glance.by_query[query] += shown
+    day.pages[query].searches_before += 1
 
 
 @inlined
-def _price_by_rank(
-    day: Day, auction: Any, glance: Glance, query: int, search: int, slot: int
+def _put_up_without_prices(day: Day, glance: Glance, query: int, shown: int) -> None:
+    """Like any page it is retired at the query's next search, which fixes the order of sums."""
+    market, reach = day.market, 1.0
+    day.pages[query].searches = 1.0
+    for slot in range(shown, len(day.slots)):
+        day.ads[query, slot].match = day.ads[query, slot].advertiser = EMPTY
+    for slot in range(shown):
+        ad, (match, advertiser) = day.ads[query, slot], _shown_in(glance, query, slot)
+        ad.match, ad.advertiser, ad.planned = match, advertiser, np.nan
+        if glance.cascade:
+            ctr = market.by_query.ctr[match] if len(market.by_query.ctr) else market.ctr[advertiser]
+            ad.planned = reach * ctr * market.visibility[0]
+            reach *= market.continuation[advertiser]
+
+
+@inlined
+def _price(
+    day: Day, auction: Any, glance: Glance, query: int, search: int, shown: int, clicked: int
 ) -> None:
-    """It is the price of one slot, sold between its winner and the next."""
-    count, match = 0, signed(day.ads[query, slot].match)
-    prefetch(day.ledger.highest_price, match)
-    for mark in glance.rough.best[slot : slot + 2]:
-        count = _enter(day, glance.lineups, query, search, mark, count)
-    auction(day.entrants[:count], day.options, day.placements[:1])
-    place_ad(day, query, slot, match, day.placements[0].price / day.entrants[0].scale, np.nan)
+    """Fill `prices` for the slots that were clicked."""
+    lineups, rough, count = glance.lineups, glance.rough, 0
+    prefetch(day.ledger.highest_price, _shown_in(glance, query, trailing_zeros(clicked))[0])
+    prefetch(day.totals, query)
+    if glance.cascade:
+        count = enter_in_order(day, lineups, rough, query, search)
+        if not count:
+            price_whole_page(day, auction, lineups, rough, query, search, glance.prices)
+            return
+    while clicked:
+        slot, clicked = trailing_zeros(clicked), clicked & clicked - 1
+        if glance.cascade:
+            glance.prices[slot] = price_by_cascade(day, rough, count, shown, slot)
+        else:
+            glance.prices[slot] = price_by_rank(day, auction, lineups, rough, query, search, slot)
 
 
 @inlined
-def _enter(day: Day, lineups: Lineups, query: int, search: int, mark: int, count: int) -> int:
-    """Add the one with this mark to `count` entrants, at its exact bid."""
-    if not mark:
-        return count
-    rule, (match, advertiser) = day.pacer.rule, standing_at(lineups, query, mark & PLACES)
-    enter(day.entrants, count, day.market, match, day.market.bid[match])
-    own = day.entrants[count]
-    if rule.perturb > 0:
-        die = random_fraction(random_bits(day.pacer.keys[PERTURB], match), search)
-        own.bid = perturbed(own.bid, own.reserve, rule.perturb, die)
-    if rule.by_spend:
-        own.scale = budget_factor(day.ledger.accounts[advertiser])
-        own.bid *= own.scale
-        own.reserve *= own.scale
-    return count + 1
+def _charge(day: Day, glance: Glance, query: int, clicked: int, time: float) -> None:
+    while clicked:
+        slot, clicked = trailing_zeros(clicked), clicked & clicked - 1
+        match, advertiser = _shown_in(glance, query, slot)
+        account, totals = day.ledger.accounts[advertiser], day.totals[query]
+        if len(glance.value):
+            account.clicks += 1
+            account.welfare += glance.value[advertiser]
+            totals.clicks += 1
+            totals.welfare += glance.value[advertiser]
+            day.slots[slot].clicks += 1
+        else:
+            day.ads[query, slot].clicks += 1
+        if charge(account, day.pages[query], as_charged(day.ledger, match, glance.prices[slot])):
+            stop_advertiser(day, advertiser, time, False)
+        if day.pacer.rule.by_spend:
+            note_spend(glance.lineups, account, advertiser)

@@ -79,6 +79,13 @@ def open_ledger(market: MarketView, budget_rule: str, money: Money, billing: Bil
 
 
 @inlined
+def as_charged(ledger: Ledger, match: int, price: float) -> float:
+    """In the engine's money."""
+    counted = np.rint(price * ledger.money.scale) if ledger.money.tick else price
+    return min(counted, ledger.highest_price[match])
+
+
+@inlined
 def charge(account: Any, page: Any, price: float) -> bool:
     """Take the price, or what is left. Returns whether a match may have to close."""
     spend = min(account.spend + price, account.limit)

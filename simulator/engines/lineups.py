@@ -11,15 +11,15 @@ import numpy as np
 from ...mechanisms.arrays import Floats, Integers, Records
 from ...mechanisms.compiled import helper, inlined, signed, unsigned
 from .ledger import OPEN
-from .machine import prefetch
+from .machine import ones_in, prefetch
 from .pacing import FULL_FACTOR, PERTURB, THROTTLE, budget_factor
 from .pages import Day
 from .streams import bits_at, random_bits
-from .vectors import WIDTH, Vector, add_to, aligned_zeros, gather, larger, load, viewed, where
+from .vectors import WIDTH, Vector, add_to, aligned_zeros, bits, gather, larger, load, viewed, where
 
 PLACE_BITS = 20  # a mark is a level, and then so many bits for a place in the lineup
 LEVEL_BITS = 20  # a doubling of the score adds 2 to this power
-TOO_CLOSE = 64  # levels; many times their rounding
+TOO_CLOSE = 16  # levels; rounding moves each by less than 5
 LEVEL_OF_ONE = 1 << 32  # so that a mark of 0 is nobody
 
 # The rows of a block. The first two hold two numbers each: the bid's and the reserve's level, and
@@ -38,12 +38,13 @@ class Lineups(NamedTuple):
     patience: Integers  # (advertisers,) what makes it an adjusted ecpm's; 0 where rank decides
     held_back: Integers  # (matches,) from how many searches, as of the query's last lining up
     places: Integers  # 0, 1, 2...
+    lowest: Integers  # scratch: the least level that each bidder can have, and the same adjusted
 
 
 def lineups_for(day: Day, weight: Floats, patience: Floats, held_back: Integers) -> Lineups:
     """All are empty until `line_up` fills them."""
     market = day.market
-    blocks = -(-np.diff(market.matches.query_start) // WIDTH)
+    blocks = np.maximum(-(-np.diff(market.matches.query_start) // WIDTH), 1)
     of_query = np.zeros(len(blocks), _LINEUP)
     of_query["first"] = np.cumsum(blocks) - blocks
     scores = np.column_stack((market.bid * weight, market.reserve_on(slice(None)) * weight))
@@ -55,7 +56,8 @@ def lineups_for(day: Day, weight: Floats, patience: Floats, held_back: Integers)
         np.zeros(len(patience), np.int64),
         _level(patience).astype(np.int64),
         held_back,
-        np.arange(max(blocks.max(), 1) * WIDTH),
+        np.arange(blocks.max() * WIDTH),
+        np.zeros((2, blocks.max() * WIDTH), np.int64),
     )
 
 
@@ -96,17 +98,21 @@ def line_up(lineups: Lineups, day: Day, query: int) -> None:
     if rule.throttled:
         count_the_held_back(lineups, query)
     first, end = matches.query_start[query], matches.query_start[query + 1]
+    rivals = 0 if rule.throttled or rule.by_spend else end - first  # who are sure to be there
+    for match in range(first, first + rivals):
+        lowest = max(lineups.levels[match, 0] - lineups.cut, lineups.levels[match, 1])
+        lineups.lowest[0, match - first] = lowest if _is_bidding(day, match) else -LEVEL_OF_ONE
+        lineups.lowest[1, match - first] = lowest + lineups.patience[matches.advertiser[match]]
     for match in range(first, end):
-        if _is_bidding(day, match) and (
-            rule.throttled or rule.by_spend or not _is_outclassed(lineups, day, match, first, end)
-        ):
-            advertiser, at = signed(matches.advertiser[match]), _at(lineups, query, 0, count)
-            most, least = signed(lineups.levels[match, 0]), signed(lineups.levels[match, 1])
-            cells[at + _LEVELS * WIDTH] = most << 32 | least & _HALF
-            cells[at + _WHO * WIDTH] = match << 32 | advertiser
+        advertiser, at = signed(matches.advertiser[match]), _at(lineups, query, 0, count)
+        most, least = signed(lineups.levels[match, 0]), signed(lineups.levels[match, 1])
+        cells[at + _LEVELS * WIDTH] = most << 32 | least & _HALF
+        cells[at + _WHO * WIDTH] = match << 32 | advertiser
+        if rule.throttled:
             cells[at + _HELD_FROM * WIDTH] = np.ceil(day.market.admission[advertiser] * 2.0**53)
             cells[at + _TIMES_HELD * WIDTH] = 0
-            count += 1
+        better = _always_better(lineups, rivals, most + TOO_CLOSE, lineups.patience[advertiser])
+        count += _is_bidding(day, match) & (better <= len(day.slots))
     lineups.of_query[query].count = count
 
 
@@ -116,17 +122,13 @@ def _is_bidding(day: Day, match: int) -> bool:
 
 
 @inlined
-def _is_outclassed(lineups: Lineups, day: Day, match: int, first: int, end: int) -> bool:
-    """Whether more than a page of others beat it, whatever the dice say."""
-    owner, levels, better = day.market.matches.advertiser, lineups.levels, 0
-    most, patience = levels[match, 0] + TOO_CLOSE, lineups.patience[owner[match]]
-    for other in range(unsigned(first), unsigned(end)):
-        lead = max(levels[other, 0] - lineups.cut, levels[other, 1]) - most
-        adjusted_lead = lead + lineups.patience[unsigned(owner[other])] - patience
-        better += (lead > 0) & (adjusted_lead > 0) & _is_bidding(day, signed(other))
-        if better > len(day.slots):
-            return True
-    return False
+def _always_better(lineups: Lineups, rivals: int, level: int, patience: int) -> int:
+    """How many beat this level, and its adjusted one, whatever the dice say."""
+    better = 0
+    for place in range(0, rivals, WIDTH):
+        beats = (load(lineups.lowest[0], place) > level) & (load(lineups.places, place) < rivals)
+        better += ones_in(bits(beats & (load(lineups.lowest[1], place) > level + patience)))
+    return better
 
 
 @inlined

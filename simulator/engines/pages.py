@@ -12,9 +12,9 @@ from ...agents.crowd import Crowd, odds
 from ...mechanisms.arrays import Floats, Integers, Records
 from ...mechanisms.auction import ENTRANT, PLACEMENT, enter
 from ...mechanisms.base import Rules, Timetable
-from ...mechanisms.compiled import helper, inlined, signed
+from ...mechanisms.compiled import helper, inlined, signed, unsigned
 from ...mechanisms.market import MarketView, bid_at, matches_of
-from .ledger import OPEN, Ledger
+from .ledger import OPEN, Ledger, as_charged
 from .pacing import Pacer, pace
 from .periods import Periods, share_done
 
@@ -134,7 +134,7 @@ def put_up(day: Day, auction: Any, query: int, count: int) -> None:
     for slot in range(shown):
         placement = day.placements[slot]
         winner = day.entrants[placement.entrant]
-        place_ad(day, query, slot, winner.match, placement.price / winner.scale, placement.planned)
+        _place(day, query, slot, winner.match, placement.price / winner.scale, placement.planned)
 
 
 @inlined
@@ -156,19 +156,17 @@ def _follow_timetable(day: Day, query: int, time: float) -> float:
         match = timetable.match[interval]
         if day.ledger.searches_entered[match] == OPEN:
             price = day.planned_price[day.market.matches.advertiser[match]]
-            place_ad(day, query, slot, match, price, np.nan)
+            _place(day, query, slot, match, price, np.nan)
     return expires
 
 
 @inlined
-def place_ad(day: Day, query: int, slot: int, match: int, price: float, planned: float) -> None:
-    money = day.ledger.money
+def _place(day: Day, query: int, slot: int, match: int, price: float, planned: float) -> None:
     ad = day.ads[query, slot]
     ad.match = match
     ad.advertiser = day.market.matches.advertiser[match]
     price *= clicks_in_a_charge(day.ledger.billing, day.market, match, slot, planned)
-    charged = np.rint(price * money.scale) if money.tick else price
-    ad.price = min(charged, day.ledger.highest_price[match])
+    ad.price = as_charged(day.ledger, match, price)
     ad.planned = planned
 
 
@@ -189,15 +187,17 @@ def retire_page(day: Day, query: int) -> None:
         ad = day.ads[query, slot]
         if ad.match == EMPTY:
             continue
-        account = day.ledger.accounts[ad.advertiser]
+        account = day.ledger.accounts[unsigned(ad.advertiser)]
         account.impressions += page.searches
         account.positions += page.searches * (slot + 1)
         account.planned_clicks += page.searches * ad.planned
         account.clicks += ad.clicks
-        account.welfare += ad.clicks * day.truth.click_value[ad.match]
+        # Without a click any value will do, and the first is in the cache.
+        welfare = ad.clicks * day.truth.click_value[unsigned(ad.match * (ad.clicks != 0))]
+        account.welfare += welfare
         totals.impressions += page.searches
         totals.clicks += ad.clicks
-        totals.welfare += ad.clicks * day.truth.click_value[ad.match]
+        totals.welfare += welfare
         day.slots[slot].impressions += page.searches
         day.slots[slot].clicks += ad.clicks
         ad.clicks = 0.0

@@ -18,7 +18,7 @@ from .streams import Keys, Purpose, random_bits, stream_keys
 BLOCK = 256  # searches whose dice are rolled together
 
 _CERTAIN = 2**31
-_READ, _CLICK, _GO_ON = range(3)
+_READ, _CLICK, _GO_ON, ODDS = range(4)
 _ATTENTION, _PATIENCE = range(2)
 
 
@@ -79,14 +79,24 @@ def read_page(reading: Reading, view: int, place_in_block: int) -> int:
 
 
 @inlined
+def note_odds(table: NDArray[np.uint32], row: int, odds: tuple[float, float, float]) -> None:
+    """Fill a row of `ODDS` numbers, for `read_slot`."""
+    for chance in (_READ, _CLICK, _GO_ON):
+        table[row * ODDS + chance] = _threshold(odds[chance])
+
+
+@inlined
 def read_slot(
-    reading: Reading, place_in_block: int, slot: int, odds: tuple[float, float, float]
+    reading: Reading, place_in_block: int, slot: int, table: NDArray[np.uint32], row: int
 ) -> tuple[bool, bool, bool]:
     """For a page of one group, read only once: whether the user reads, clicks and goes on."""
-    attention = reading.dice[unsigned(place_in_block * 2 + _ATTENTION), slot]
-    patience = reading.dice[unsigned(place_in_block * 2 + _PATIENCE), slot]
-    reads, clicks = attention < _threshold(odds[_READ]), attention < _threshold(odds[_CLICK])
-    return reads, clicks, patience < _threshold(odds[_GO_ON])
+    dice, die, odds = reading.dice.flat, place_in_block * 2 * LANES + slot, row * ODDS
+    attention, patience = dice[die + _ATTENTION * LANES], dice[die + _PATIENCE * LANES]
+    reads, clicks = (
+        attention < table[unsigned(odds + _READ)],
+        attention < table[unsigned(odds + _CLICK)],
+    )
+    return reads, clicks, patience < table[unsigned(odds + _GO_ON)]
 
 
 @inlined

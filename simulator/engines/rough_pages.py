@@ -18,13 +18,13 @@ from .lineups import (
 )
 from .machine import ones_in
 from .pages import Day
-from .sorting import largest_of, moved
+from .sorting import falling, merged, moved
 from .vectors import WIDTH, Vector, aligned_zeros, bits, gather, larger, load, store, viewed, where
 
 UNDECIDED = -1
 PLACES = (1 << PLACE_BITS) - 1
 
-_CLEAR_GAP = TOO_CLOSE << PLACE_BITS
+CLEAR_GAP = TOO_CLOSE << PLACE_BITS
 _CLEARLY_MORE = 1 + 1e-4  # ten times the error in a slate's value
 _BITS_OF_ONE = 1023 << 52
 
@@ -47,13 +47,13 @@ def rough_for(lineups: Lineups) -> Rough:
 @inlined
 def by_rank(rough: Rough, lineups: Lineups, day: Day, query: int, search: int) -> int:
     """Fill `best`, and return how many are shown."""
-    best = load(lineups.places, 0) & 0
-    for place in range(0, lineups.of_query[unsigned(query)].count, WIDTH):
+    best = falling(marks_of(lineups, levels_now(lineups, day, query, 0, search)[0], 0))
+    for place in range(WIDTH, lineups.of_query[unsigned(query)].count, WIDTH):
         level, _ = levels_now(lineups, day, query, place, search)
-        best = largest_of(best, marks_of(lineups, level, place))
+        best = merged(best, falling(marks_of(lineups, level, place)))
     store(rough.best, 0, best)
     slots = len(day.slots)
-    tied = bits((best > 0) & (best - moved(best, 1) < _CLEAR_GAP)) & ((2 << slots) - 1)
+    tied = bits((best > 0) & (best - moved(best, 1) < CLEAR_GAP)) & ((2 << slots) - 1)
     return UNDECIDED if tied else min(ones_in(bits(best > 0)), slots)
 
 
@@ -61,11 +61,11 @@ def by_rank(rough: Rough, lineups: Lineups, day: Day, query: int, search: int) -
 def by_cascade(rough: Rough, lineups: Lineups, day: Day, query: int, search: int) -> int:
     """The same for the best slate, by the recurrence of `cascade.py` with a lane for each size."""
     count, slots = _sort_by_adjusted_ecpm(rough, lineups, day, query, search), len(day.slots)
-    value = viewed(load(lineups.places, 0) & 0, np.float64)
+    value = no_slates(rough)
     for rank in range(count - 1, -1, -1):
         place = rough.order[unsigned(rank)] & PLACES
         go_on = day.market.continuation[unsigned(standing_at(lineups, query, place)[1])]
-        with_ad = rough.ecpm[unsigned(place)] + go_on * moved(value, -1)
+        with_ad = with_ad_on_top(value, rough.ecpm[unsigned(place)], go_on)
         takes, leaves = with_ad > value * _CLEARLY_MORE, value > with_ad * _CLEARLY_MORE
         rough.choices[unsigned(rank)] = bits(takes) << 1 | bits(leaves) << WIDTH + 1
         value = larger(with_ad, value)
@@ -76,8 +76,19 @@ def by_cascade(rough: Rough, lineups: Lineups, day: Day, query: int, search: int
         rough.best[unsigned(shown)] = rough.order[rank]
         shown += choice & 1
     for slot in range(1, shown):
-        decided &= rough.best[slot - 1] - rough.best[slot] >= _CLEAR_GAP
+        decided &= rough.best[slot - 1] - rough.best[slot] >= CLEAR_GAP
     return shown if decided else UNDECIDED
+
+
+@inlined
+def no_slates(rough: Rough) -> Vector:
+    """Lane i is what the best slate of at most i + 1 ads is worth, as yet from no ads."""
+    return viewed(load(rough.best, 0) & 0, np.float64)
+
+
+@inlined
+def with_ad_on_top(slates: Vector, ecpm: float, continuation: float) -> Vector:
+    return ecpm + continuation * moved(slates, -1)
 
 
 @inlined

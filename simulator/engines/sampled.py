@@ -12,7 +12,7 @@ from ...mechanisms.compiled import helper, inlined, kernel, signed, unsigned
 from ...scenarios.building.population import Population
 from ...scenarios.keys.schema import Scenario
 from .base import Engine
-from .glancing import Glance, glance_at_searches, glance_for
+from .glancing import Glance, add_impressions, glance_at_searches, glance_for
 from .itemized import Items, Recorder, itemize, start_items
 from .ledger import MILLIONTHS, charge
 from .lineups import count_the_held_back, note_spend
@@ -64,6 +64,8 @@ class SampledEngine(Engine):
                 items.filled[0] = 0
         if recorder:
             recorder.end_day(searches)
+        if glance:
+            add_impressions(day, glance)
         if shortlist:
             day.ledger.accounts["throttled"] = day.market.matches.total(shortlist.held_back)
         day.slots["reads"] = reads_by_slot(reading, slots)
@@ -90,13 +92,11 @@ def _serve(
         offset, end = start, min(start + BLOCK, len(queries))
         while offset < end:
             if glance is not None:
-                offset, alarmed = glance_at_searches(
-                    day, auction, glance, reading, batch, offset, end
+                offset = glance_at_searches(
+                    day, auction, glance, reading, batch, offset, end, searches
                 )
-                if alarmed:
-                    _stop_the_spent(day, signed(queries[offset - 1]), (first + offset) / searches)
-                if alarmed or offset == end:
-                    continue
+                if offset == end:
+                    break
             query = signed(queries[offset])
             if shortlist is not None:
                 expect_query(day, shortlist, signed(queries[min(offset + 3, len(queries) - 1)]))

@@ -18,6 +18,7 @@ from .ledger import OPEN
 from .machine import prefetch
 from .pacing import FULL_FACTOR, budget_factor, match_keys, perturbed
 from .pages import Day, clear_page, put_up
+from .sorting import best_first
 from .streams import Keys, random_fraction
 
 _CLEARLY = 1 - 1e-9  # a score this far below another is not tied with it
@@ -68,7 +69,7 @@ def shortlist_for(rules: Rules, day: Day) -> Shortlist | None:
     bidders["patience"] = patience[who]
     bidders["most"] = market.bid * weight * (FULL_FACTOR if pacer.rule.by_spend else 1)
     factors = np.full(len(market.budget), np.nan, _FACTOR)
-    bidders = bidders[np.lexsort((-bidders["most"], market.matches.query))]
+    bidders = bidders.take(best_first(bidders["most"], market.matches.query_start))
     return Shortlist(
         cascade,
         bidders,

@@ -11,14 +11,12 @@ import numpy as np
 from ....agents.crowd import Crowd
 from ....mechanisms.arrays import Floats, Integers, group_starts
 from ....mechanisms.base import Pacing, Rules
-from ....mechanisms.compiled import kernel
 from ....mechanisms.market import MarketView
-from ...engines.machine import ones_in
-from ...engines.vectors import WIDTH, bits, load, padded
+from ...engines.sorting import best_first
+from ...engines.vectors import padded
 
 _MOST_DRAWS, _LEAST_DRAWS = 1024, 4
 _DRAWN_MATCHES = 200_000
-_SHORT_LIST = 1000
 
 
 class Offers(NamedTuple):
@@ -65,11 +63,8 @@ def sorted_offers(
     score = bids[draw, which] * market.weight_on(match)[which]
     key = score * key_factor[advertiser[which]]
     group = draw * len(market.volume) + market.matches.query[match[which]]
-    first, order = group_starts(group, draws * len(market.volume)), np.empty_like(which)
-    if np.diff(first).max() <= _SHORT_LIST:
-        _sort_by_counting(padded(key), first, order)
-    else:
-        order = np.lexsort((-key, group))
+    first = group_starts(group, draws * len(market.volume))
+    order = best_first(key, first)
     order = padded(order) if len(order) else order
     which = which[order]
     columns = match[which], score[order], key[order], begins[which], ends[which]
@@ -87,18 +82,3 @@ def _windows(market: MarketView) -> tuple[Integers, Floats, Floats, Floats]:
     parts = (outer, inner, outer), (np.zeros(count), early, late), (early, late, np.ones(count))
     bid, begins, ends = (np.ravel(part, order="F") for part in parts)
     return np.repeat(np.arange(count), 3), bid, begins, ends
-
-
-@kernel
-def _sort_by_counting(key: Floats, first: Integers, order: Integers) -> None:
-    """An offer's place is the number of better ones, which takes no branch to count."""
-    for group in range(len(first) - 1):
-        start, end = first[group], first[group + 1]
-        for offer in range(start, end):
-            place = start
-            for other in range(start, end, WIDTH):
-                keys = load(key, other)
-                earlier = (1 << min(max(offer - other, 0), WIDTH)) - 1
-                better = bits(keys > key[offer]) | bits(keys == key[offer]) & earlier
-                place += ones_in(better & ((1 << min(end - other, WIDTH)) - 1))
-            order[place] = offer
