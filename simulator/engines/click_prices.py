@@ -9,8 +9,8 @@ from ...mechanisms.auction import enter
 from ...mechanisms.cascade import adjust
 from ...mechanisms.compiled import inlined, unsigned
 from ...mechanisms.markov_vcg import price_with_discount
-from .lineups import Lineups, standing_at
-from .pacing import PERTURB, budget_factor, perturbed
+from .lineups import Lineups, like, standing_at
+from .pacing import PERTURB, perturbed
 from .pages import Day
 from .rough_pages import CLEAR_GAP, PLACES, Rough, no_slates, with_ad_on_top
 from .streams import random_bits, random_fraction
@@ -82,13 +82,14 @@ def _enter(day: Day, lineups: Lineups, query: int, search: int, mark: int, count
     if not mark:
         return count
     rule, (match, advertiser) = day.pacer.rule, standing_at(lineups, query, mark & PLACES)
-    enter(day.entrants, count, day.market, match, day.market.bid[match])
+    alike = like(lineups, match, advertiser)
+    enter(day.entrants, count, day.market, alike, day.market.bid[alike])
     own = day.entrants[count]
     if rule.perturb > 0:
         die = random_fraction(random_bits(day.pacer.keys[PERTURB], match), search)
         own.bid = perturbed(own.bid, own.reserve, rule.perturb, die)
     if rule.by_spend:
-        own.scale = budget_factor(day.ledger.accounts[advertiser])
+        own.scale = lineups.factor[advertiser]
         own.bid *= own.scale
         own.reserve *= own.scale
     return count + 1

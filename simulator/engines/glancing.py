@@ -16,7 +16,7 @@ from ...mechanisms.base import Deciders, Rules
 from ...mechanisms.compiled import helper, inlined, kernel, signed, unsigned
 from .click_prices import enter_in_order, price_by_cascade, price_by_rank, price_whole_page
 from .ledger import as_charged, charge
-from .lineups import Lineups, expect_lineup, line_up, lineups_for, note_spend, standing_at
+from .lineups import Lineups, expect_lineup, like, line_up, lineups_for, note_spend, standing_at
 from .machine import LANES, prefetch
 from .pages import EMPTY, STALE, Day, retire_page, stop_advertiser
 from .reading import BLOCK, ODDS, Reading, count_reading, note_odds, read_slot
@@ -48,7 +48,7 @@ def glance_for(
     small = len(day.slots) <= LANES and len(day.entrants) <= PLACES
     if rules.deciders is Deciders.BEST or not (small and weight.all()):
         return None
-    lineups = lineups_for(day, weight, patience, shortlist.held_back)
+    lineups = lineups_for(day, shortlist.cascade, shortlist.held_back)
     unclicked = (
         np.zeros(size, np.int64) for size in ((len(patience), len(day.slots)), len(day.pages))
     )
@@ -179,7 +179,11 @@ def _put_up_without_prices(day: Day, glance: Glance, query: int, shown: int) -> 
         day.ads[query, slot].match = day.ads[query, slot].advertiser = EMPTY
     for slot in range(shown):
         ad, (match, advertiser) = day.ads[query, slot], _shown_in(glance, query, slot)
-        ad.match, ad.advertiser, ad.planned = match, advertiser, np.nan
+        ad.match, ad.advertiser, ad.planned = (
+            like(glance.lineups, match, advertiser),
+            advertiser,
+            np.nan,
+        )
         if glance.cascade:
             ctr = market.by_query.ctr[match] if len(market.by_query.ctr) else market.ctr[advertiser]
             ad.planned = reach * ctr * market.visibility[0]
@@ -192,7 +196,6 @@ def _price(
 ) -> None:
     """Fill `prices` for the slots that were clicked."""
     lineups, rough, count = glance.lineups, glance.rough, 0
-    prefetch(day.ledger.highest_price, _shown_in(glance, query, trailing_zeros(clicked))[0])
     prefetch(day.totals, query)
     if glance.cascade:
         count = enter_in_order(day, lineups, rough, query, search)
@@ -221,7 +224,8 @@ def _charge(day: Day, glance: Glance, query: int, clicked: int, time: float) -> 
             day.slots[slot].clicks += 1
         else:
             day.ads[query, slot].clicks += 1
-        if charge(account, day.pages[query], as_charged(day.ledger, match, glance.prices[slot])):
+        price = as_charged(day.ledger, like(glance.lineups, match, advertiser), glance.prices[slot])
+        if charge(account, day.pages[query], price):
             stop_advertiser(day, advertiser, time, False)
         if day.pacer.rule.by_spend:
             note_spend(glance.lineups, account, advertiser)

@@ -1,7 +1,7 @@
 """Each query's bidders, laid out so that vector instructions can pace and perturb them all at once.
 
 Scores are held as levels: whole numbers in proportion to their logs, so that pacing and perturbing
-are sums. A level is good to about a millionth of the score, and decides nothing that is closer.
+are sums. Levels decide nothing between scores that are within a ten-millionth of each other.
 """
 
 from typing import Any, NamedTuple
@@ -14,36 +14,53 @@ from .ledger import OPEN
 from .machine import ones_in, prefetch
 from .pacing import FULL_FACTOR, PERTURB, THROTTLE, budget_factor
 from .pages import Day
+from .shortlist import scoring
+from .sorting import best_first
 from .streams import bits_at, random_bits
-from .vectors import WIDTH, Vector, add_to, aligned_zeros, bits, gather, larger, load, viewed, where
+from .vectors import (
+    WIDTH,
+    Vector,
+    add_to,
+    aligned_zeros,
+    bits,
+    gather,
+    larger,
+    load,
+    padded,
+    viewed,
+    where,
+)
 
 PLACE_BITS = 20  # a mark is a level, and then so many bits for a place in the lineup
-LEVEL_BITS = 20  # a doubling of the score adds 2 to this power
-TOO_CLOSE = 16  # levels; rounding moves each by less than 5
-LEVEL_OF_ONE = 1 << 32  # so that a mark of 0 is nobody
+LEVEL_BITS = 28  # a doubling of the score adds 2 to this power
+TOO_CLOSE = 32  # levels; rounding moves each by less than 8
+LEVEL_OF_ONE = 1 << 40  # so that a mark of 0 is nobody
 
-# The rows of a block. The first two hold two numbers each: the bid's and the reserve's level, and
-# the match and the advertiser. A die's top 53 bits, if `_HELD_FROM` or more, hold the bidder back.
-_LEVELS, _WHO, _HELD_FROM, _TIMES_HELD, _ROWS = range(5)
+# The rows of a block: the bid's level, the match and the advertiser in a half each, the reserve's
+# level, the least that a die's top 53 bits must be to hold the bidder back, and how often they did.
+_MOST, _WHO, _LEAST, _HELD_FROM, _TIMES_HELD, _ROWS = range(6)
 _HALF = (1 << 32) - 1
 _LINEUP = np.dtype([("first", "u4"), ("count", "u4")])
 
 
 class Lineups(NamedTuple):
     blocks: Integers  # one after another, each of `_ROWS` vectors
-    of_query: Records  # its first block, and how many stand in it, as the scenario lists them
+    of_query: Records  # its first block, and how many stand in it
     levels: Integers  # (matches, 2) of the bid and the reserve
     cut: int  # the most that perturbing takes off a level
     pacing: Integers  # (advertisers,) what MSVV adds to it, which is never above 0
+    factor: Floats  # (advertisers,) the same exactly, as what its bid is multiplied by
     patience: Integers  # (advertisers,) what makes it an adjusted ecpm's; 0 where rank decides
+    stand_in: Integers  # (advertisers,) its first match if all are alike, and else -1
+    in_order: Integers  # (matches,) the order in which each query's are lined up
     held_back: Integers  # (matches,) from how many searches, as of the query's last lining up
     places: Integers  # 0, 1, 2...
     lowest: Integers  # scratch: the least level that each bidder can have, and the same adjusted
 
 
-def lineups_for(day: Day, weight: Floats, patience: Floats, held_back: Integers) -> Lineups:
+def lineups_for(day: Day, cascade: bool, held_back: Integers) -> Lineups:
     """All are empty until `line_up` fills them."""
-    market = day.market
+    market, (weight, patience) = day.market, scoring(day.market, cascade)
     blocks = np.maximum(-(-np.diff(market.matches.query_start) // WIDTH), 1)
     of_query = np.zeros(len(blocks), _LINEUP)
     of_query["first"] = np.cumsum(blocks) - blocks
@@ -51,14 +68,35 @@ def lineups_for(day: Day, weight: Floats, patience: Floats, held_back: Integers)
     return Lineups(
         aligned_zeros(((blocks.sum() + 1) * _ROWS * WIDTH,), np.int64),
         of_query,
-        _level(np.maximum(scores, 1e-300)).astype(np.int32),
+        _level(np.maximum(scores, 1e-300)).astype(np.int64),
         round(day.pacer.rule.perturb / np.log(2) * 2**LEVEL_BITS),
         np.zeros(len(patience), np.int64),
+        np.full(len(patience), FULL_FACTOR),
         _level(patience).astype(np.int64),
+        _stand_ins(day, weight),
+        np.arange(len(weight)) if cascade else best_first(scores[:, 0], market.matches.query_start),
         held_back,
         np.arange(blocks.max() * WIDTH),
         np.zeros((2, blocks.max() * WIDTH), np.int64),
     )
+
+
+def _stand_ins(day: Day, weight: Floats) -> Integers:
+    """A click would else have to wait for memory, to read what is the same on every query."""
+    market, matches = day.market, day.market.matches
+    first = padded(matches.by_advertiser)[matches.advertiser_start[:-1]]
+    columns = market.bid, weight, market.by_query.ctr, market.match_reserve, day.truth.click_value
+    differs = np.zeros(len(weight), bool)
+    for column in filter(len, columns):
+        differs |= column != column[first[matches.advertiser]]
+    return np.where(matches.total(differs) > 0, -1, first)
+
+
+@inlined
+def like(lineups: Lineups, match: int, advertiser: int) -> int:
+    """A match with the same numbers, which is likely to be in the cache."""
+    stand_in = lineups.stand_in[unsigned(advertiser)]
+    return match if stand_in < 0 else stand_in
 
 
 def _level(score: Floats) -> Floats:
@@ -67,7 +105,8 @@ def _level(score: Floats) -> Floats:
 
 @inlined
 def note_spend(lineups: Lineups, account: Any, advertiser: int) -> None:
-    left = budget_factor(account) / FULL_FACTOR
+    lineups.factor[advertiser] = factor = budget_factor(account)
+    left = factor / FULL_FACTOR
     lineups.pacing[advertiser] = np.log2(left) * 2**LEVEL_BITS if left > 0 else 0
 
 
@@ -103,10 +142,10 @@ def line_up(lineups: Lineups, day: Day, query: int) -> None:
         lowest = max(lineups.levels[match, 0] - lineups.cut, lineups.levels[match, 1])
         lineups.lowest[0, match - first] = lowest if _is_bidding(day, match) else -LEVEL_OF_ONE
         lineups.lowest[1, match - first] = lowest + lineups.patience[matches.advertiser[match]]
-    for match in range(first, end):
+    for match in lineups.in_order[first:end]:
         advertiser, at = signed(matches.advertiser[match]), _at(lineups, query, 0, count)
-        most, least = signed(lineups.levels[match, 0]), signed(lineups.levels[match, 1])
-        cells[at + _LEVELS * WIDTH] = most << 32 | least & _HALF
+        cells[at + _MOST * WIDTH] = most = lineups.levels[match, 0]
+        cells[at + _LEAST * WIDTH] = lineups.levels[match, 1]
         cells[at + _WHO * WIDTH] = match << 32 | advertiser
         if rule.throttled:
             cells[at + _HELD_FROM * WIDTH] = np.ceil(day.market.admission[advertiser] * 2.0**53)
@@ -138,7 +177,9 @@ def expect_lineup(lineups: Lineups, throttled: bool, soon: int, later: int) -> N
     rows, own = lineups.blocks, lineups.of_query[unsigned(soon)]
     for block in range(3):
         at = _at(lineups, soon, 0, min(block * WIDTH, own.count & -WIDTH))
-        prefetch(rows, at + _LEVELS * WIDTH)
+        prefetch(rows, at + _MOST * WIDTH)
+        if lineups.cut:
+            prefetch(rows, at + _LEAST * WIDTH)
         prefetch(rows, at + _WHO * WIDTH)
         if throttled:
             prefetch(rows, at + _HELD_FROM * WIDTH)
@@ -151,12 +192,12 @@ def levels_now(
 ) -> tuple[Vector, Vector]:
     """This search's levels from this place on, or 0 for those who are out, and the advertisers."""
     rule, at = day.pacer.rule, _at(lineups, query, 0, place)
-    both, who = load(lineups.blocks, at + _LEVELS * WIDTH), load(lineups.blocks, at + _WHO * WIDTH)
-    level, advertiser = both >> 32, who & _HALF
+    level, who = load(lineups.blocks, at + _MOST * WIDTH), load(lineups.blocks, at + _WHO * WIDTH)
+    advertiser = who & _HALF
     is_in = load(lineups.places, place) < lineups.of_query[unsigned(query)].count
     if lineups.cut:
         die = viewed(_dice(day, PERTURB, who, search) >> 34, np.int64)
-        level = larger(level - (die * lineups.cut >> 30), both << 32 >> 32)
+        level = larger(level - (die * lineups.cut >> 30), load(lineups.blocks, at + _LEAST * WIDTH))
     if rule.by_spend:
         level = level + gather(lineups.pacing, advertiser)
     if rule.throttled:

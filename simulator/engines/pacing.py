@@ -7,6 +7,7 @@ Under MSVV it also remakes a page whenever one of its advertisers has spent a fu
 budget.
 """
 
+import math
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -20,7 +21,7 @@ from .streams import Keys, Purpose, bits_at, random_bits, random_fraction, strea
 
 STEPS = 251  # a prime, so that every stride visits every value
 THROTTLE, PERTURB = range(2)
-FULL_FACTOR = -np.expm1(-1.0)  # MSVV's, before anything is spent
+FULL_FACTOR = -math.expm1(-1.0)  # MSVV's, before anything is spent
 _NEAR_RIVALS = 6
 _FAIRLY_EVEN = 15
 

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 
 from ...mechanisms.arrays import Floats, Integers
 from ...mechanisms.compiled import inlined, signed, unsigned
@@ -16,7 +17,7 @@ from .lineups import (
     marks_of,
     standing_at,
 )
-from .machine import ones_in
+from .machine import LANES, ones_in
 from .pages import Day
 from .sorting import falling, merged, moved
 from .vectors import WIDTH, Vector, aligned_zeros, bits, gather, larger, load, store, viewed, where
@@ -26,6 +27,7 @@ PLACES = (1 << PLACE_BITS) - 1
 
 CLEAR_GAP = TOO_CLOSE << PLACE_BITS
 _CLEARLY_MORE = 1 + 1e-4  # ten times the error in a slate's value
+_A_WORD = 64
 _BITS_OF_ONE = 1023 << 52
 
 
@@ -47,14 +49,36 @@ def rough_for(lineups: Lineups) -> Rough:
 @inlined
 def by_rank(rough: Rough, lineups: Lineups, day: Day, query: int, search: int) -> int:
     """Fill `best`, and return how many are shown."""
-    best = falling(marks_of(lineups, levels_now(lineups, day, query, 0, search)[0], 0))
-    for place in range(WIDTH, lineups.of_query[unsigned(query)].count, WIDTH):
-        level, _ = levels_now(lineups, day, query, place, search)
-        best = merged(best, falling(marks_of(lineups, level, place)))
+    standing, rule = signed(lineups.of_query[unsigned(query)].count), day.pacer.rule
+    if standing < _A_WORD and not (lineups.cut or rule.by_spend):
+        best = _first_let_in(rough, lineups, day, query, search)
+    else:
+        best = falling(marks_of(lineups, levels_now(lineups, day, query, 0, search)[0], 0))
+        for place in range(WIDTH, standing, WIDTH):
+            level, _ = levels_now(lineups, day, query, place, search)
+            best = merged(best, falling(marks_of(lineups, level, place)))
     store(rough.best, 0, best)
     slots = len(day.slots)
     tied = bits((best > 0) & (best - moved(best, 1) < CLEAR_GAP)) & ((2 << slots) - 1)
     return UNDECIDED if tied else min(ones_in(bits(best > 0)), slots)
+
+
+@inlined
+def _first_let_in(rough: Rough, lineups: Lineups, day: Day, query: int, search: int) -> Vector:
+    """Throttling alone leaves the marks in the order of the lineup."""
+    standing, let_in = signed(lineups.of_query[unsigned(query)].count), 0
+    for place in range(0, standing, WIDTH):
+        level, _ = levels_now(lineups, day, query, place, search)
+        store(rough.marks, place, marks_of(lineups, level, place))
+        let_in |= bits(level > 0) << place
+    rough.marks[unsigned(standing)] = 0
+    lane, best = load(lineups.places, 0), load(lineups.places, 0) & 0
+    for rank in range(LANES + 2):
+        best = where(
+            lane == rank, rough.marks[unsigned(trailing_zeros(let_in | 1 << standing))], best
+        )
+        let_in &= let_in - 1
+    return best
 
 
 @inlined
