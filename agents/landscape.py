@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 import numpy as np
 
 from ..mechanisms.arrays import Flags, Floats, Integers, group_starts, sorted_order
-from ..mechanisms.compiled import kernel
+from ..mechanisms.compiled import inlined, kernel
 from ..mechanisms.errors import InputError, suggest
 
 if TYPE_CHECKING:
@@ -84,27 +84,15 @@ class Landscape:
     @cached_property
     def total(self) -> Points:
         """The sum over queries at each bid where it changes, starting from not bidding at all."""
-        order = sorted_order(self.bid)
-        bid = np.append(0.0, self.bid[order])
-        last = _last_of_equals(bid)
-
-        firsts = self.starts[:-1][np.diff(self.starts) > 0]
-
-        def summed(column: Floats) -> Floats:
-            change = np.empty(len(column))
-            np.subtract(column[1:], column[:-1], out=change[1:])
-            change[firsts] = column[firsts]
-            sums = np.zeros(len(column) + 1)
-            np.cumsum(change[order], out=sums[1:])
-            return sums[last]
-
-        bid, clicks = bid[last], summed(self.clicks)
-        if self.slope.any():
-            cost = summed(self.cost - self.slope * self.bid) + summed(self.slope) * bid
-        else:
-            cost = summed(self.cost)
-        weighted = clicks if self.points.weighted is self.clicks else summed(self.points.weighted)
-        return Points(bid, clicks, np.maximum(cost, 0, out=cost), weighted)
+        sums = np.empty((5, len(self.bid) + 1))
+        columns = self.points, self.slope, self.query
+        bid, clicks, cost, slope, weighted = sums[
+            :, : _add_up(*columns, sorted_order(self.bid), sums)
+        ]
+        cost = np.maximum(cost + slope * bid, 0)
+        return Points(
+            bid, clicks, cost, clicks if self.points.weighted is self.clicks else weighted
+        )
 
     def at(self, bid: float | Floats) -> Points:
         """Each query's clicks and cost at one bid, or at a bid for each query."""
@@ -152,8 +140,11 @@ def hull(points: Points, starts: Integers | None = None) -> Integers:
 
 def by_cost(cost: Floats, starts: Integers) -> Integers:
     """The order of rising cost within each group, which is nearly always the order of bids."""
-    if np.isin(np.flatnonzero(cost[1:] < cost[:-1]) + 1, starts).all():
+    falls = np.flatnonzero(cost[1:] < cost[:-1]) + 1
+    if (starts[np.searchsorted(starts, falls)] == falls).all():
         return np.arange(len(cost), dtype=np.int32)
+    if len(starts) == 2:
+        return np.argsort(cost, kind="stable").astype(np.int32)
     return np.lexsort((cost, np.repeat(np.arange(len(starts) - 1), np.diff(starts)))).astype(
         np.int32
     )
@@ -170,6 +161,34 @@ def _accumulate(table: Floats, starts: Integers) -> None:
         for group in range(len(starts) - 1):
             for point in range(starts[group] + 1, starts[group + 1]):
                 row[point] += row[point - 1]
+
+
+@kernel
+def _add_up(points: Points, slope: Floats, query: Integers, order: Integers, sums: Floats) -> int:
+    """Rows of bid, clicks, fixed cost, slope and weighted clicks. Returns how many bids differ."""
+    last, total = 0, (0.0, 0.0, 0.0, 0.0)
+    for row in sums:
+        row[0] = 0.0
+    for point in order:
+        now, before = _parts(points, slope, point), _parts(points, slope, point - 1)
+        if point == 0 or query[point - 1] != query[point]:
+            before = 0.0, 0.0, 0.0, 0.0
+        total = (
+            total[0] + (now[0] - before[0]),
+            total[1] + (now[1] - before[1]),
+            total[2] + (now[2] - before[2]),
+            total[3] + (now[3] - before[3]),
+        )
+        last += points.bid[point] != sums[0, last]
+        sums[0, last] = points.bid[point]
+        sums[1, last], sums[2, last], sums[3, last], sums[4, last] = total
+    return last + 1
+
+
+@inlined
+def _parts(points: Points, slope: Floats, point: int) -> tuple[float, float, float, float]:
+    fixed = points.cost[point] - slope[point] * points.bid[point]
+    return points.clicks[point], fixed, slope[point], points.weighted[point]
 
 
 @kernel

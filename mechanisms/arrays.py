@@ -33,6 +33,14 @@ def sorted_order(values: NDArray[Any]) -> Integers:
     return order[np.argsort(nearly, kind="stable")] if (nearly[1:] < nearly[:-1]).any() else order
 
 
+def distinct(values: Floats) -> Floats:
+    """As `np.unique` without NaNs, whose checks take longer than sorting a thousand numbers."""
+    rising = np.sort(values)
+    is_new = np.ones(len(rising), bool)
+    np.not_equal(rising[1:], rising[:-1], out=is_new[1:])
+    return rising[is_new]
+
+
 def thinned(values: NDArray[Any], most: int) -> NDArray[Any]:
     """At most so many of the values, evenly spread and with both ends."""
     if len(values) <= most:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...mechanisms.arrays import thinned
+from ...mechanisms.arrays import distinct, thinned
 from ..utility import worth
 from .base import Increment, Memory, Report, Strategy
 
@@ -20,10 +20,8 @@ class BestResponse(Strategy):
 
     def next_bid(self, report: Report, memory: Memory) -> float:
         topping = np.append(report.rivals.bids_to_beat(), 0) + self.increment
-        others = np.unique(
-            np.concatenate((topping, [report.reserve], report.value * _SHARES_OF_VALUE))
-        )
-        others = thinned(others[others < report.value], report.rivals.most_trials)
+        others = np.concatenate((topping, [report.reserve], report.value * _SHARES_OF_VALUE))
+        others = thinned(distinct(others[others < report.value]), report.rivals.most_trials)
         bids = np.concatenate(([report.bid, report.value], others))  # preferred in this order
         gain = worth(report.utility, *report.rivals.replay(bids), report.budget)
         return float(bids[np.argmax(gain >= gain.max() - _AS_GOOD * abs(gain.max()))])

@@ -11,12 +11,13 @@ from ...agents.crowd import Crowd
 from ...mechanisms.arrays import Floats, Integers, Records, ratio
 from ...mechanisms.auction import Names
 from ...mechanisms.base import Mechanism, Rules
-from ...mechanisms.market import NO_SPLITS, NUDGE, TIE, MarketView, Splits, admitted
+from ...mechanisms.market import NO_SPLITS, TIE, MarketView, Splits
 from ...scenarios.building.population import Population, opening_crowd, opening_market
 from ...scenarios.keys.schema import Scenario
 from ..engines.expected import ExpectedEngine
 from ..engines.outcome import Outcome
 from ..engines.periods import periods_of, time_of_share
+from .contests import contests_of
 from .replay import replay
 
 # Windows start this far apart round the clock, so that advertisers do not all crowd the morning.
@@ -137,21 +138,13 @@ class WhatIf:
         )
 
     def contests(self, advertiser: int) -> tuple[Floats, Integers]:
-        """For each rival on each of its queries: the bid that draws level, and who that is."""
-        market, matches = self.market, self.market.matches
-        own = matches.of(advertiser)
-        first, end = (matches.query_start[matches.query[own] + side] for side in (0, 1))
-        size = end - first
-        theirs = np.repeat(end - np.cumsum(size), size) + np.arange(size.sum())
-        own, bid = np.repeat(own, size), market.bid[theirs]
-        if len(market.splits.bid):
-            bid = np.append(bid, market.splits.bid[theirs])
-            own, theirs = np.tile(own, 2), np.tile(theirs, 2)
-        rival = matches.advertiser[theirs]
-        level = ratio(bid * market.weight_on(theirs), market.weight_on(own))
-        real = (rival != advertiser) & admitted(bid, market.reserve_on(theirs))
-        real &= (level > 0) & (level <= self.population.bid_cap[own] * (1 + NUDGE))
-        return self.bid_needed(own[real], level[real]), rival[real]
+        """The bids that draw level with a rival on some query, and who that is."""
+        return contests_of(self.market, *self._keyword_limits, advertiser)
+
+    @property
+    def _keyword_limits(self) -> tuple[Floats, Floats]:
+        share = self.population.keyword_share
+        return self.population.bid_cap, np.empty(0) if share is None else share
 
     def bid_needed(self, matches: Integers, bid_there: Floats) -> Floats:
         """The advertiser's bid that comes to `bid_there` on each of these matches."""
@@ -162,10 +155,10 @@ class WhatIf:
         self, advertiser: int, bids: Floats | None, leaves_at: Floats, highest: float = np.inf
     ) -> Records:
         """Its own auctions held again, as `replay` describes."""
-        population, share = self.population, self.population.keyword_share
-        limits = population.bid_cap, np.empty(0) if share is None else share, leaves_at
-        truth = self.engine.truth(self.crowd)
-        return replay(self.rules, truth, population.billing, *limits, advertiser, bids, highest)
+        truth, limits = self.engine.truth(self.crowd), (*self._keyword_limits, leaves_at)
+        return replay(
+            self.rules, truth, self.population.billing, *limits, advertiser, bids, highest
+        )
 
     @cached_property
     def engine(self) -> ExpectedEngine:

@@ -31,7 +31,7 @@ STEP = np.dtype(
 _RUN = np.dtype([(name, "f8") for name in ("bid", "chance", "price", "slope")])
 
 _CLEARLY = 1 - 1e-6  # a score this far below another is not tied with it
-_MILLION = 1e6
+MILLION = 1e6
 _BEYOND_EVERY_RIVAL = 1e4  # times the best rival's score
 _HIGHEST_BID = 1e12
 
@@ -151,7 +151,7 @@ def _replay(stage: Stage, rule: Any, advertiser: int, steps: Records) -> int:
                     stage.bid_cap[own],
                     _HIGHEST_BID,
                 )
-                rungs = signed(top * _MILLION) + 3
+                rungs = signed(top * MILLION) + 3
             periods = stage.truth.periods
             share = share_done(periods, query, until) - share_done(periods, query, time)
             same = runs >= 0 and rungs == last_rungs
@@ -174,7 +174,7 @@ def _share(stage: Stage, match: int) -> float:
 
 @inlined
 def _rung(stage: Stage, rung: int) -> float:
-    return stage.ladder[rung] if len(stage.ladder) else rung / _MILLION
+    return stage.ladder[rung] if len(stage.ladder) else rung / MILLION
 
 
 @inlined
@@ -231,9 +231,7 @@ def _climb(
                 last, last_price = middle, price
             else:
                 limit = middle - 1
-        slope = (last_price - first_price) / (_rung(stage, last) - low) if last > first else 0.0
-        if abs(slope) < 1e-7:  # rounding in a price that does not depend on the bid
-            slope = 0.0
+        slope = slope_between(low, first_price, _rung(stage, last), last_price)
         if runs < len(stage.runs):
             run = stage.runs[runs]
             run.bid, run.chance, run.price, run.slope = low, chance, first_price, slope
@@ -242,6 +240,12 @@ def _climb(
         count = _add_step(steps, count, match, low, before, now)
         before, first, runs = now, last + 1, runs + 1
     return count, runs if 0 < runs <= len(stage.runs) else -1
+
+
+@inlined
+def slope_between(bid: float, price: float, last_bid: float, last_price: float) -> float:
+    slope = (last_price - price) / (last_bid - bid) if last_bid > bid else 0.0
+    return 0.0 if abs(slope) < 1e-7 else slope  # rounding in a price that ignores the bid
 
 
 @inlined
@@ -273,7 +277,7 @@ def _likely_end(stage: Stage, auction: _Auction, slot: int, share: float) -> int
     if slot == 0 or not bid < _HIGHEST_BID:
         return auction.rungs
     if not len(stage.ladder):
-        return signed(bid * _MILLION)
+        return signed(bid * MILLION)
     low, high = signed(-1), len(stage.ladder)
     while high - low > 1:
         middle = (low + high) // 2

@@ -1,19 +1,20 @@
 """What strategies may ask at night about their rivals."""
 
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
 from ...agents.landscape import Landscape
 from ...agents.strategies.base import TwoBids
-from ...mechanisms.arrays import Floats, ratio
+from ...mechanisms.arrays import Floats, distinct, ratio
 from ...mechanisms.errors import InputError
 from ...mechanisms.scheduler import Scheduler
 from ..engines.streams import Purpose, generator
 from .frozen_day import WhatIf
 from .hindsight.ladder import AS_BID
 from .hindsight.table import Hindsight
+from .ranked.replaying import RankedReplay
 from .replay import totals_at
 
 _TRIALS = 500
@@ -26,6 +27,7 @@ class Night:
     def __init__(self, day: WhatIf, ran_out_at: Floats, number: int = 1) -> None:
         self._day, self.number = day, number
         self._announced: dict[int, TwoBids] = {}
+        self._ranked: tuple[WhatIf | None, RankedReplay | None] = None, None
         self.leaves_at = np.nan_to_num(ran_out_at, nan=1.0)
         self.dice = partial(generator, day.settings.seed, Purpose.HINDSIGHT, number)
         self.hindsight = Hindsight(day, self.leaves_at, self.dice)  # of the day as it was
@@ -42,6 +44,17 @@ class Night:
             self._day, self._announced = self._day.with_split_bids(bids), {}
         return self._day
 
+    @property
+    def ranked(self) -> RankedReplay | None:
+        """Where nobody asks every night, it would not repay its compiling."""
+        if self._asked_nightly and self._ranked[0] is not self.day:
+            self._ranked = self.day, RankedReplay.of(self.day, self.leaves_at)
+        return self._ranked[1]
+
+    @cached_property
+    def _asked_nightly(self) -> bool:
+        return any(entry.strategy.replays for entry in self._day.population.advertisers)
+
 
 @dataclass(slots=True)
 class RivalsOf:
@@ -55,7 +68,7 @@ class RivalsOf:
         return _TRIALS_WITH_A_PLAN if isinstance(self._night.day.mechanism, Scheduler) else _TRIALS
 
     def bids_to_beat(self) -> Floats:
-        return np.unique(self._night.day.contests(self._advertiser)[0])
+        return distinct(self._night.day.contests(self._advertiser)[0])
 
     def replay(self, bids: Floats) -> tuple[Floats, Floats, Floats]:
         day, own = self._night.day, self._advertiser
@@ -65,12 +78,18 @@ class RivalsOf:
             days = [day.outcome_if(own, bid, budget) for bid in rising]
             table = np.array([(d.clicks[own], d.spend[own], d.welfare[own]) for d in days]).T
         else:
-            steps = day.steps_of(own, rising, self._night.leaves_at)
-            table = totals_at(steps, rising, day.population.click_values)
+            table = self._totals(rising)
             if day.settings.budget_rule != "soft":
                 table *= np.minimum(ratio(budget, table[1], float(budget > 0)), 1)
         clicks, spend, welfare = table[:, back]
         return clicks, spend, welfare
+
+    def _totals(self, rising: Floats) -> Floats:
+        day, ranked = self._night.day, self._night.ranked
+        if ranked and (table := ranked.totals(self._advertiser, rising)) is not None:
+            return table
+        steps = day.steps_of(self._advertiser, rising, self._night.leaves_at)
+        return totals_at(steps, rising, day.population.click_values)
 
     def hindsight(self) -> tuple[Floats, Floats, Floats, Floats]:
         (row,) = self._night.hindsight.rows([self._advertiser])
@@ -88,8 +107,12 @@ class RivalsOf:
                 f"{day.mechanism.kind} plans the day as a whole, so its queries have no "
                 "landscapes. Use a per-query mechanism, such as gsp."
             )
+        own, ranked = day.market.matches.of(self._advertiser), self._night.ranked
+        names = list(
+            map(day.population.queries.__getitem__, day.market.matches.query[own].tolist())
+        )
+        if ranked and (points := ranked.points(self._advertiser, up_to)):
+            return Landscape(names, points[0], *points[1], np.ones(len(names)))
         steps = day.steps_of(self._advertiser, None, self._night.leaves_at, up_to)
-        own = day.market.matches.of(self._advertiser)
-        names = [day.population.queries[query] for query in day.market.matches.query[own]]
         changes = (steps[name] for name in ("bid", "clicks", "fixed_cost", "slope"))
         return Landscape.from_changes(names, np.searchsorted(own, steps["match"]), *changes)

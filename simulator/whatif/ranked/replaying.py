@@ -1,0 +1,147 @@
+"""Adds up an advertiser's steps, match by match, into totals or a landscape."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from ....mechanisms import GSP, FirstPrice
+from ....mechanisms.arrays import Floats, Integers
+from ....mechanisms.compiled import inlined, kernel, signed, unsigned
+from ....mechanisms.per_query import clears_in_python
+from ...engines.machine import prefetch
+from ..frozen_day import WhatIf
+from .standings import MOST_BIDDERS, blank_standings
+from .steps import GIVEN_UP, Climb, climb_for, find_steps
+
+_ANY_BID = np.empty(0)
+
+
+class RankedReplay(NamedTuple):
+    """Its methods return None for an advertiser who needs its auctions held again after all."""
+
+    climb: Climb
+    is_capped: Floats  # (advertisers,) whether it has keyword bids
+
+    @classmethod
+    def of(cls, day: WhatIf, leaves_at: Floats) -> Self | None:
+        population, rule = day.population, getattr(type(day.mechanism), "rule", None)
+        if rule not in (GSP.rule, FirstPrice.rule) or clears_in_python(day.mechanism):
+            return None
+        market = day.rules.market
+        if (
+            population.keyword_share is not None
+            or len(population.billing.pays_per)
+            or market.lowest_position.min() < len(market.visibility)
+            or np.diff(market.matches.query_start).max() > MOST_BIDDERS
+        ):
+            return None
+        standings, truth = blank_standings(market, leaves_at), day.engine.truth(day.crowd)
+        climb = climb_for(market, truth, standings, rule is FirstPrice.rule)
+        return cls(climb, market.matches.total(population.bid_cap < np.inf))
+
+    def totals(self, advertiser: int, bids: Floats) -> Floats | None:
+        """Rows of clicks, spend and welfare at these rising bids."""
+        if self.is_capped[advertiser] or not (len(bids) and np.isfinite(bids[-1])):
+            return None
+        sums = np.zeros((len(bids), 4))
+        if not _add_up(self.climb, self.climb.market.matches.of(advertiser), bids, sums):
+            return None
+        clicks, fixed_cost, slope, welfare = sums.cumsum(axis=0).T
+        return np.array([clicks, fixed_cost + slope * bids, welfare])
+
+    def points(self, advertiser: int, highest: float) -> tuple[Integers, Floats] | None:
+        """For a landscape: which of its matches, and rows of bid, clicks, cost and slope."""
+        if self.is_capped[advertiser]:
+            return None
+        matches, targets = self.climb.market.matches.of(advertiser), len(self.climb.targets)
+        query, points = (
+            np.empty(len(matches) * targets, np.int64),
+            np.empty((4, len(matches) * targets)),
+        )
+        scratch = np.empty(targets + 1, np.int64), np.empty(len(self.climb.steps), np.int64)
+        count = _list_points(self.climb, matches, _ANY_BID, highest, *scratch, query, points)
+        return None if count == GIVEN_UP else (query[:count].copy(), points[:, :count].copy())
+
+
+@inlined
+def _expect(climb: Climb, matches: Integers, turn: int) -> None:
+    """Start loading what the next few matches need, each step once the one before has arrived."""
+    last, query, standings = len(matches) - 1, climb.market.matches.query, climb.standings
+    later, near = matches[min(turn + 4, last)], query[matches[min(turn + 2, last)]]
+    prefetch(query, later)
+    prefetch(climb.market.matches.advertiser, later)
+    prefetch(climb.truth.click_value, later)
+    prefetch(standings.queries, near)
+    prefetch(climb.market.matches.query_start, near)
+    soon = standings.queries[query[matches[min(turn + 1, last)]]]
+    for ahead in range(0, 24, 4):
+        prefetch(standings.offers, soon.first_offer + ahead)
+        prefetch(standings.intervals, soon.first_interval + ahead)
+        prefetch(standings.until, soon.first_interval + ahead)
+
+
+@kernel
+def _add_up(climb: Climb, matches: Integers, ladder: Floats, sums: Floats) -> bool:
+    for turn in range(len(matches)):
+        _expect(climb, matches, turn)
+        count = find_steps(climb, signed(matches[turn]), ladder, np.inf)
+        if count == GIVEN_UP:
+            return False
+        value = climb.truth.click_value[matches[turn]]
+        for step in climb.steps[:count]:
+            row = sums[unsigned(climb.targets[unsigned(step.place)].rung)]
+            row[0] += step.clicks
+            row[1] += step.fixed_cost
+            row[2] += step.slope
+            row[3] += step.clicks * value
+    return True
+
+
+@kernel
+def _list_points(
+    climb: Climb,
+    matches: Integers,
+    ladder: Floats,
+    highest: float,
+    free: Integers,
+    order: Integers,
+    query: Integers,
+    points: Floats,
+) -> int:
+    listed = 0
+    for turn in range(len(matches)):
+        _expect(climb, matches, turn)
+        count = find_steps(climb, signed(matches[turn]), ladder, highest)
+        if count == GIVEN_UP:
+            return GIVEN_UP
+        offers = climb.standings.queries[climb.market.matches.query[matches[turn]]].offers
+        _sort_by_bid(climb, count, free[: offers + 1], order)
+        clicks, fixed_cost, slope, start = 0.0, 0.0, 0.0, 0
+        for place in range(offers, -1, -1):
+            if free[place] == start:
+                continue
+            for number in range(unsigned(start), unsigned(free[place])):
+                step = climb.steps[unsigned(order[number])]
+                clicks, fixed_cost = clicks + step.clicks, fixed_cost + step.fixed_cost
+                slope += step.slope
+            bid, start = climb.targets[place].bid, free[place]
+            query[listed], points[0, listed], points[1, listed] = turn, bid, clicks
+            points[2, listed], points[3, listed] = max(fixed_cost + slope * bid, 0.0), slope
+            listed += 1
+    return listed
+
+
+@inlined
+def _sort_by_bid(climb: Climb, count: int, free: Integers, order: Integers) -> None:
+    """A stable counting sort, which leaves in `free` where each place's steps end."""
+    for place in range(len(free)):
+        free[place] = 0
+    for step in climb.steps[:count]:
+        free[unsigned(step.place)] += 1
+    start = 0
+    for place in range(len(free) - 1, -1, -1):
+        free[place], start = start, start + free[place]
+    for number in range(unsigned(count)):
+        place = unsigned(climb.steps[number].place)
+        order[unsigned(free[place])] = number
+        free[place] += 1
