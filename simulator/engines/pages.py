@@ -15,6 +15,7 @@ from ...mechanisms.base import Rules, Timetable
 from ...mechanisms.compiled import helper, inlined, signed, unsigned
 from ...mechanisms.market import MarketView, bid_at, matches_of
 from .ledger import OPEN, Ledger, as_charged
+from .machine import prefetch
 from .pacing import Pacer, pace
 from .periods import Periods, share_done
 
@@ -91,6 +92,22 @@ def open_day(rules: Rules, truth: Truth, ledger: Ledger, pacer: Pacer, by_match:
         timetable.first[:-1].copy(),
         plan.price if plan else real,
     )
+
+
+@inlined
+def expect_bidders(day: Day, query: int) -> None:
+    """Ask for all that a new page needs at once, so that the waits for memory overlap."""
+    market, starts = day.market, day.market.matches.query_start
+    for match in range(starts[query], min(starts[query + 1], starts[query] + 32) + 7, 8):
+        prefetch(market.bid, match)
+        prefetch(market.matches.advertiser, match)
+        prefetch(day.ledger.searches_entered, match)
+        prefetch(day.ledger.highest_price, match)
+        prefetch(day.truth.click_value, match)
+        if len(market.splits.bid):
+            prefetch(market.splits.bid, match)
+            prefetch(market.splits.begins, match)
+            prefetch(market.splits.ends, match)
 
 
 @inlined

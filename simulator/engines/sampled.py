@@ -18,7 +18,15 @@ from .ledger import MILLIONTHS, charge
 from .lineups import count_the_held_back, note_spend
 from .machine import prefetch
 from .pacing import Pacer, make_pacer
-from .pages import EMPTY, Day, make_page, retire_page, stop_advertiser, stop_the_penniless
+from .pages import (
+    EMPTY,
+    Day,
+    expect_bidders,
+    make_page,
+    retire_page,
+    stop_advertiser,
+    stop_the_penniless,
+)
 from .reading import (
     BLOCK,
     Reading,
@@ -187,6 +195,7 @@ def _renew(
     day: Day, auction: Any, reading: Reading, query: int, search: int, searches: int
 ) -> None:
     """Search s of n happens at time (s + ½) / n, clear of the round times where slots change."""
+    expect_bidders(day, query)
     retire_page(day, query)
     expires = make_page(day, auction, query, (search + 0.5) / searches)
     day.pages[query].until = expires * searches - 0.5

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...agents.landscape import Landscape
 from ...agents.strategies.base import TwoBids
@@ -50,6 +51,10 @@ class Night:
         if self._asked_nightly and self._ranked[0] is not self.day:
             self._ranked = self.day, RankedReplay.of(self.day, self.leaves_at)
         return self._ranked[1]
+
+    @cached_property
+    def queries(self) -> NDArray[np.object_]:
+        return np.array(self._day.population.queries, object)
 
     @cached_property
     def _asked_nightly(self) -> bool:
@@ -108,9 +113,7 @@ class RivalsOf:
                 "landscapes. Use a per-query mechanism, such as gsp."
             )
         own, ranked = day.market.matches.of(self._advertiser), self._night.ranked
-        names = list(
-            map(day.population.queries.__getitem__, day.market.matches.query[own].tolist())
-        )
+        names = self._night.queries[day.market.matches.query[own]].tolist()
         if ranked and (points := ranked.points(self._advertiser, up_to)):
             return Landscape(names, points[0], *points[1], np.ones(len(names)))
         steps = day.steps_of(self._advertiser, None, self._night.leaves_at, up_to)

@@ -14,6 +14,7 @@ from ....mechanisms.compiled import helper, inlined, signed, unsigned
 from ....mechanisms.market import TIE, MarketView, ctr_and_weight, reserve_of
 from ...engines.pages import Truth
 from ...engines.periods import share_done
+from ...engines.vectors import viewed
 from ..replay import MILLION, slope_between
 from .standings import BEST, ENDED_BY, IS_NEW, TANGLED, UNKNOWN, Standings, work_out
 
@@ -107,18 +108,13 @@ def _aim(climb: Climb, match: int, query: int, ladder: Floats, highest: float) -
         target, price = climb.targets[place], max(score / weight, reserve)
         if not (price < _HIGHEST_LEVEL and weight > TIE):
             return GIVEN_UP
-        first, size = (0, len(ladder)) if len(ladder) else (signed(price * MILLION), 2)
-        while size:
-            bid = _bid_on(ladder, first + size // 2)
-            beats = (
-                bid * weight > score * (1 + TIE)
-                if is_earlier
-                else bid * weight * (1 + TIE) >= score
-            )
-            wins = beats & (bid > 0) & (bid >= reserve)
-            first, size = (first, size // 2) if wins else (first + size // 2 + 1, (size - 1) // 2)
-        target.bid, target.price = _bid_on(ladder, first), price
-        target.rung = _NEVER if 0 < len(ladder) == first else first
+        # Further up, it makes no difference to any run where its own ends.
+        rung = (
+            _NEVER
+            if price > 1.01 * top + 1e-5
+            else _first_to_win(ladder, weight, reserve, score, is_earlier)
+        )
+        target.rung, target.bid, target.price = rung, _bid_on(ladder, rung), price
         same, above = same if target.rung == above else place, target.rung
         target.place = same
         is_own = place < own.offers and offers[place].match == match
@@ -126,6 +122,35 @@ def _aim(climb: Climb, match: int, query: int, ladder: Floats, highest: float) -
             (too_good == place) & ((target.rung == _NEVER) | (target.bid > top)) & (not is_own)
         )
     return too_good
+
+
+@inlined
+def _first_to_win(
+    ladder: Floats, weight: float, reserve: float, score: float, is_earlier: bool
+) -> int:
+    """Whoever is listed earlier has a tie, as in `ranking.rank`."""
+    # Each side is rounded as it is there.
+    favour, to_pass = (1.0, score * (1 + TIE)) if is_earlier else (1 + TIE, _just_below(score))
+    above = _just_below(reserve) if reserve > 0 else 0.0
+    if not len(ladder):
+        near = signed(max(score / weight, reserve) * MILLION)
+        low, high = near / MILLION, (near + 1) / MILLION
+        wins = ((low * weight * favour > to_pass) & (low > above)) + (
+            (high * weight * favour > to_pass) & (high > above)
+        )
+        return near + 2 - wins
+    first, size = 0, len(ladder) + 1
+    while size > 1:
+        half = size >> 1
+        bid = ladder[unsigned(first + half - 1)]
+        first += half * (not ((bid * weight * favour > to_pass) & (bid > above)))
+        size -= half
+    return first if first < len(ladder) else _NEVER
+
+
+@inlined
+def _just_below(number: float) -> float:
+    return viewed(viewed(number, np.int64) - 1, np.float64) if number > 0 else -1.0
 
 
 @inlined
