@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....agents.crowd import Crowd
-from ....mechanisms.arrays import Floats, Integers, group_starts
+from ....mechanisms.arrays import Floats, Integers
 from ....mechanisms.base import Pacing, Rules
 from ....mechanisms.market import MarketView
 from ...engines.sorting import best_first
@@ -39,7 +39,11 @@ def draws_needed(pacing: Pacing, matches: int) -> int:
 
 
 def sorted_offers(
-    rules: Rules, crowd: Crowd, leaves_at: Floats, key_factor: Floats, dice: np.random.Generator
+    rules: Rules,
+    crowd: Crowd,
+    leaves_at: Floats,
+    key_factor: Floats | None,
+    dice: np.random.Generator,
 ) -> Offers:
     """Sorted by score × the advertiser's `key_factor`, with ties as listed."""
     market, pacing = rules.market, rules.pacing
@@ -59,15 +63,24 @@ def sorted_offers(
     if pacing.throttled:
         bids = bids * (rolled()[:, match] < market.admission[advertiser])
     ends = np.minimum(ends, leaves_at[advertiser])
-    draw, which = np.nonzero((bids > 0) & (begins < ends))
-    score = bids[draw, which] * market.weight_on(match)[which]
-    key = score * key_factor[advertiser[which]]
-    group = draw * len(market.volume) + market.matches.query[match[which]]
-    first = group_starts(group, draws * len(market.volume))
-    order = best_first(key, first)
-    order = padded(order) if len(order) else order
-    which = which[order]
-    columns = match[which], score[order], key[order], begins[which], ends[which]
+    score, per_draw = (bids * market.weight_on(match)).ravel(), len(match)
+    place = np.flatnonzero((bids > 0) & (begins < ends))
+    lists = np.arange(draws)[:, None] * per_draw + market.matches.query_start[:-1] * (
+        per_draw // max(len(market.bid), 1)
+    )
+    first = np.append(np.searchsorted(place, lists.ravel()), len(place))
+    key = score if key_factor is None else score * np.tile(key_factor[advertiser], draws)
+    place = place[best_first(key[place], first)]
+    place = padded(place) if len(place) else place
+    which = place % per_draw if draws > 1 else place
+    scores = score[place]
+    columns = (
+        match[which],
+        scores,
+        scores if key is score else key[place],
+        begins[which],
+        ends[which],
+    )
     return Offers(*columns, crowd.continuation.take(advertiser[which], axis=1), first, cut)
 
 

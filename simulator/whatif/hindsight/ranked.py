@@ -14,7 +14,17 @@ from ....mechanisms.arrays import Floats, Integers, Records, ratio
 from ....mechanisms.compiled import inlined, kernel, signed, unsigned
 from ....mechanisms.market import TIE, ctr_and_weight, matches_of
 from ...engines.machine import prefetch
-from ...engines.vectors import WIDTH, add_to, aligned_zeros, bits, larger, load, store, where
+from ...engines.vectors import (
+    WIDTH,
+    Vector,
+    add_to,
+    aligned_zeros,
+    bits,
+    larger,
+    load,
+    store,
+    where,
+)
 from .ladder import AS_BID, RUNGS
 from .sheet import (
     Contest,
@@ -31,16 +41,15 @@ from .spells import Spells, spells_of
 
 RANKING_RULES = (GSP.rule, VCG.rule, FirstPrice.rule)
 
-# The price in a slot is a share of the level to beat, and a share of the price a slot down.
-_SLOT = np.dtype(
-    [(name, "f8") for name in ("of_level", "of_below", "chance", "impression")] + [("rival", "u8")]
-)
-_ITSELF = -1.0  # in place of a continuation
+# A laddered price is a share of the price a slot down, and for the rest the level to beat.
+# `impression` is the clicks that one pays for, if the advertiser pays so.
+_SLOT = np.dtype([(name, "f8") for name in ("of_below", "price", "impression")])
 
 
 class Ranks(NamedTuple):
     spells: Spells
     pays_its_bid: bool
+    laddered: bool
     slots: Records
     seen: Floats  # (kinds, slots) the share of users who read a slot if no ad stops them
     # Scratch, for each offer on the query, and then for an empty place:
@@ -58,12 +67,13 @@ def ranks_for(mechanism: Mechanism, sheet: Sheet) -> Ranks:
     slots, rule = np.zeros(len(visibility), _SLOT), getattr(type(mechanism), "rule", None)
     if rule is VCG.rule:
         slots["of_below"] = ratio(np.append(visibility[1:], 0), visibility, 1.0)
-    slots["of_level"] = 1 - slots["of_below"]
     patient = np.cumprod(np.column_stack((crowd.share, crowd.patience[:, :-1])), axis=1)
     scratch = (aligned_zeros((room,), kind) for kind in (float, np.int64, np.int64, float))
     steps = aligned_zeros((room, 2, sheet.done.shape[1]))
     pays_its_bid = rule not in (GSP.rule, VCG.rule)
-    return Ranks(spells, pays_its_bid, slots, patient * crowd.visibility, *scratch, steps)
+    return Ranks(
+        spells, pays_its_bid, rule is VCG.rule, slots, patient * crowd.visibility, *scratch, steps
+    )
 
 
 @kernel
@@ -107,39 +117,81 @@ def _add_match(sheet: Sheet, ranks: Ranks, own: Any, match: int, draw: int, kind
     first = sheet.offers.first[group]
     count, time = sheet.offers.first[group + 1] - first, 0.0
     ctr = crowd.query_ctr[match] if len(crowd.query_ctr) else crowd.ctr[kind, own["number"]]
-    too_good = _size_up(sheet, ranks, own, contest, match, kind, first, count)
-    for number in range(len(ranks.slots)):
-        by_impression = clicks_charged(sheet, match, number, 0.0, np.nan, crowd.share[kind])
-        ranks.slots[number].impression = by_impression
-    by_click, parts = clicks_charged(sheet, match, 0, 1.0, np.nan, 0.0), sheet.done.shape[1]
-    for spell in range(ranks.spells.first[group], ranks.spells.first[group + 1]):
-        until = ranks.spells.until[unsigned(spell)]
-        begins, time = time, until
-        if ranks.spells.best[unsigned(spell), unsigned(len(ranks.slots) - 1)] < too_good:
+    too_good, itself = _size_up(sheet, ranks, own, contest, match, kind, first, count)
+    by_click, slots = clicks_charged(sheet, match, 0, 1.0, np.nan, 0.0), len(ranks.slots)
+    for slot in range(slots if len(sheet.billing.pays_per) else 0):
+        ranks.slots[slot].impression = clicks_charged(
+            sheet, match, slot, 0.0, np.nan, crowd.share[kind]
+        )
+    parts, spells = sheet.done.shape[1], ranks.spells
+    for spell in range(unsigned(spells.first[group]), unsigned(spells.first[group + 1])):
+        begins, time, best = time, spells.until[spell], spells.best[spell]
+        if best[unsigned(slots - 1)] < too_good:
             continue
-        _seat_rivals(ranks, kind, spell)
+        if len(sheet.market.splits.bid):  # it has several offers, of which one may be here
+            for place in best:
+                itself = (
+                    place
+                    if place < count and sheet.offers.match[first + place] == match
+                    else itself
+                )
+        if ranks.laddered:
+            _price_the_ladder(ranks, best, itself, contest.reserve)
         for part in range(0, parts, WIDTH):
-            searches, price = searches_between(sheet, query, begins, until, part), contest.reserve
-            before = 0.0, 0.0
-            for number in range(len(ranks.slots) - 1, -1, -1):
-                slot = ranks.slots[unsigned(number)]
-                price = slot.of_level * ranks.level[slot.rival] + slot.of_below * price
-                chance, at = slot.chance * ctr, 2 * signed(slot.rival) * parts + part
-                cost = (chance * by_click + slot.impression) * price
-                add_to(ranks.steps, at, searches * (chance - before[0]))
-                add_to(ranks.steps, at + parts, searches * (cost - before[1]))
-                before = chance, cost
-    _enter_steps(sheet, ranks, own, contest, count)
+            searches = searches_between(sheet, query, begins, time, part)
+            _add_spell(ranks, best, itself, kind, ctr, by_click, too_good, searches, part)
+    _enter_steps(sheet, ranks, own, contest, too_good, count)
 
 
 @inlined
-def _enter_steps(sheet: Sheet, ranks: Ranks, own: Any, contest: Contest, count: int) -> None:
+def _price_the_ladder(ranks: Ranks, best: Integers, itself: int, price: float) -> None:
+    passed = False
+    for number in range(len(ranks.slots)):
+        passed |= best[number] == itself
+        ranks.slots[number].price = ranks.level[best[number + passed]]
+    for slot in ranks.slots[::-1]:
+        slot.price = price = (1 - slot.of_below) * slot.price + slot.of_below * price
+
+
+@inlined
+def _add_spell(
+    ranks: Ranks,
+    best: Integers,
+    itself: int,
+    kind: int,
+    reach: float,
+    by_click: float,
+    too_good: int,
+    searches: Vector,
+    part: int,
+) -> None:
+    """Beating a slot's rival adds what that slot gives, less what the next one down does."""
+    parts, passed, above = ranks.steps.shape[2], False, (0, 0.0, 0.0)
+    for number in range(unsigned(len(ranks.slots))):
+        passed |= best[number] == itself
+        slot, rival = ranks.slots[number], np.uint32(best[number + unsigned(passed)])
+        chance = reach * ranks.seen[unsigned(kind), number]
+        price = slot.price if ranks.laddered else ranks.level[rival]
+        cost = (chance * by_click + slot.impression) * price
+        if number:
+            add_to(ranks.steps, above[0], searches * (above[1] - chance))
+            add_to(ranks.steps, above[0] + parts, searches * (above[2] - cost))
+        above = 2 * max(signed(rival), too_good - 1) * parts + part, chance, cost
+        reach *= ranks.go_on[rival]
+    add_to(ranks.steps, above[0], searches * above[1])
+    add_to(ranks.steps, above[0] + parts, searches * above[2])
+
+
+@inlined
+def _enter_steps(
+    sheet: Sheet, ranks: Ranks, own: Any, contest: Contest, too_good: int, count: int
+) -> None:
     """Move them to the sheet, and leave the scratch blank."""
     parts = sheet.done.shape[1]
     for part in range(0, parts, WIDTH):
         nothing = load(sheet.done, 0) * 0.0
         clicks_got = cost_got = nothing
-        for rival in range(count + 1):
+        for rival in range(max(too_good - 1, 0), count + 1):
             at, rung = 2 * rival * parts + part, ranks.rung[unsigned(rival)]
             clicks, cost = load(ranks.steps, at), load(ranks.steps, at + parts)
             store(ranks.steps, at, nothing)
@@ -164,12 +216,12 @@ def _size_up(
     kind: int,
     first: int,
     count: int,
-) -> int:
-    """What it takes to beat each offer. Returns how many of the first are beyond all its bids.
+) -> tuple[int, int]:
+    """What it takes to beat each offer, where whoever is listed earlier has a tie.
 
-    Whoever is listed earlier has a tie.
+    Returns how many of the first are beyond all its bids, and the place of its own, or -1.
     """
-    too_good = count
+    too_good, itself = count, -1
     offers, weight = sheet.offers, ctr_and_weight(sheet.market, match)[1]
     go_on, never = offers.continuation[kind], 0.0 if weight > 0 else np.inf
     for place in range(0, count, WIDTH):
@@ -178,23 +230,14 @@ def _size_up(
         needed = where(theirs < match, level * (1 + 2 * TIE) + never, level * (1 - TIE))
         rung, beaten = entry_at(own, contest, needed)
         store(ranks.level, place, where(ranks.pays_its_bid, 1.0, larger(level, contest.reserve)))
-        in_reach = bits((rung < RUNGS) | beaten | (theirs == match))
+        its_own = bits(theirs == match) & ((1 << min(count - place, WIDTH)) - 1)
+        itself = place + trailing_zeros(its_own) if its_own else itself
+        in_reach = bits((rung < RUNGS) | beaten) | its_own
         too_good = min(too_good, place + trailing_zeros(in_reach) if in_reach else count)
         store(ranks.rung, place, rung)
         store(ranks.beaten, place, where(beaten, 1, rung ^ rung))
-        store(ranks.go_on, place, where(theirs == match, _ITSELF, load(go_on, first + place)))
+        store(ranks.go_on, place, load(go_on, first + place))
     ranks.level[count] = 1.0 if ranks.pays_its_bid else contest.reserve
     ranks.rung[count], ranks.beaten[count] = entry_at(own, contest, 0.0)
     ranks.go_on[count] = 0.0
-    return too_good
-
-
-@inlined
-def _seat_rivals(ranks: Ranks, kind: int, spell: int) -> None:
-    """Fill in the rival to beat for each slot, and the chance of a click there at a ctr of 1."""
-    best, reach, is_passed = ranks.spells.best[unsigned(spell)], 1.0, False
-    for number in range(unsigned(len(ranks.slots))):
-        is_passed |= ranks.go_on[np.uint32(best[number])] == _ITSELF
-        slot, rival = ranks.slots[number], np.uint32(best[number + unsigned(is_passed)])
-        slot.rival, slot.chance = rival, reach * ranks.seen[unsigned(kind), number]
-        reach *= ranks.go_on[rival]
+    return too_good, itself

@@ -120,7 +120,8 @@ def clicks_charged(
 def entry_at(own: Any, contest: Contest, level: Vector) -> tuple[Vector, Vector]:
     """The first rung that bids `level` here, or `RUNGS`, and whether the bid that was made did."""
     # A perturbed bid is never cut below the reserve.
-    level = where(level > contest.reserve, level / contest.cut, contest.reserve)
+    uncut = level if contest.cut == 1 else level / contest.cut
+    level = where(level > contest.reserve, uncut, contest.reserve)
     scale = contest.share * own["value"]
     rung = rung_at_least(level / scale, own["spacing"])
     in_reach = level <= (contest.cap if scale > 0 else -1.0)

@@ -105,7 +105,7 @@ class Hindsight:
     @cached_property
     def _sheet(self) -> Sheet:
         day, market, share = self._day, self._day.rules.market, self._day.population.keyword_share
-        factor = np.ones(len(day.bid))
+        factor = None
         if self.method is Method.CASCADED:
             factor = np.array([adjust.py_func(1.0, each) for each in market.continuation.tolist()])  # type: ignore[attr-defined]
         offers = sorted_offers(day.rules, day.crowd, self._leaves_at, factor, self._dice())
