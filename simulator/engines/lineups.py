@@ -26,7 +26,6 @@ from .vectors import (
     gather,
     larger,
     load,
-    padded,
     viewed,
     where,
 )
@@ -64,6 +63,7 @@ def lineups_for(day: Day, cascade: bool, held_back: Integers) -> Lineups:
     blocks = np.maximum(-(-np.diff(market.matches.query_start) // WIDTH), 1)
     of_query = np.zeros(len(blocks), _LINEUP)
     of_query["first"] = np.cumsum(blocks) - blocks
+    value = day.truth.click_value
     scores = np.column_stack((market.bid * weight, market.reserve_on(slice(None)) * weight))
     return Lineups(
         aligned_zeros(((blocks.sum() + 1) * _ROWS * WIDTH,), np.int64),
@@ -73,23 +73,12 @@ def lineups_for(day: Day, cascade: bool, held_back: Integers) -> Lineups:
         np.zeros(len(patience), np.int64),
         np.full(len(patience), FULL_FACTOR),
         _level(patience).astype(np.int64),
-        _stand_ins(day, weight),
+        market.matches.stand_ins(market.bid, *market.by_query, market.match_reserve, value),
         np.arange(len(weight)) if cascade else best_first(scores[:, 0], market.matches.query_start),
         held_back,
         np.arange(blocks.max() * WIDTH),
         np.zeros((2, blocks.max() * WIDTH), np.int64),
     )
-
-
-def _stand_ins(day: Day, weight: Floats) -> Integers:
-    """A click would else have to wait for memory, to read what is the same on every query."""
-    market, matches = day.market, day.market.matches
-    first = padded(matches.by_advertiser)[matches.advertiser_start[:-1]]
-    columns = market.bid, weight, market.by_query.ctr, market.match_reserve, day.truth.click_value
-    differs = np.zeros(len(weight), bool)
-    for column in filter(len, columns):
-        differs |= column != column[first[matches.advertiser]]
-    return np.where(matches.total(differs) > 0, -1, first)
 
 
 @inlined

@@ -139,12 +139,13 @@ class WhatIf:
 
     def contests(self, advertiser: int) -> tuple[Floats, Integers]:
         """The bids that draw level with a rival on some query, and who that is."""
-        return contests_of(self.market, *self._keyword_limits, advertiser)
+        return contests_of(self.market, self.population.bid_cap, self.bid_share, advertiser)
 
     @property
-    def _keyword_limits(self) -> tuple[Floats, Floats]:
+    def bid_share(self) -> Floats:
+        """The population's `keyword_share` for compiled code: empty if it is always 1."""
         share = self.population.keyword_share
-        return self.population.bid_cap, np.empty(0) if share is None else share
+        return np.empty(0) if share is None else share
 
     def bid_needed(self, matches: Integers, bid_there: Floats) -> Floats:
         """The advertiser's bid that comes to `bid_there` on each of these matches."""
@@ -155,7 +156,10 @@ class WhatIf:
         self, advertiser: int, bids: Floats | None, leaves_at: Floats, highest: float = np.inf
     ) -> Records:
         """Its own auctions held again, as `replay` describes."""
-        truth, limits = self.engine.truth(self.crowd), (*self._keyword_limits, leaves_at)
+        truth, limits = (
+            self.engine.truth(self.crowd),
+            (self.population.bid_cap, self.bid_share, leaves_at),
+        )
         return replay(
             self.rules, truth, self.population.billing, *limits, advertiser, bids, highest
         )

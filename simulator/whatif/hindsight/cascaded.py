@@ -148,9 +148,10 @@ def _add_corners(sheet: Sheet, slates: Slates, own: Records, when: _When, rivals
 def _add_change(
     sheet: Sheet, contest: Contest, when: _When, rung: int, chance: float, cost: float
 ) -> None:
+    query = sheet.market.matches.query[when[0]]
+    volume = sheet.truth.volume[query] / len(sheet.offers.cut)
     for part in range(0, sheet.done.shape[1], WIDTH):
-        query = sheet.market.matches.query[when[0]]
-        searches = searches_between(sheet, query, when[2], when[3], part)
+        searches = searches_between(sheet, query, volume, when[2], when[3], part)
         add_step(sheet, contest, rung, part, searches * chance, searches * cost)
 
 

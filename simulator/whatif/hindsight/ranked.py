@@ -16,7 +16,6 @@ from ....mechanisms.market import TIE, ctr_and_weight, matches_of
 from ...engines.machine import prefetch
 from ...engines.vectors import (
     WIDTH,
-    Vector,
     add_to,
     aligned_zeros,
     bits,
@@ -26,6 +25,7 @@ from ...engines.vectors import (
     where,
 )
 from .ladder import AS_BID, RUNGS
+from .offers import Offers
 from .sheet import (
     Contest,
     Sheet,
@@ -34,6 +34,7 @@ from .sheet import (
     clicks_charged,
     contest_on,
     entry_at,
+    like,
     searches_between,
     settle,
 )
@@ -44,6 +45,7 @@ RANKING_RULES = (GSP.rule, VCG.rule, FirstPrice.rule)
 # A laddered price is a share of the price a slot down, and for the rest the level to beat.
 # `impression` is the clicks that one pays for, if the advertiser pays so.
 _SLOT = np.dtype([(name, "f8") for name in ("of_below", "price", "impression")])
+_USUAL_SLOTS = 4
 
 
 class Ranks(NamedTuple):
@@ -58,6 +60,20 @@ class Ranks(NamedTuple):
     beaten: Integers  # by the bid that was made: 1 or 0
     go_on: Floats
     steps: Floats  # (offers, 2, parts) the clicks that beating it adds, and the cost
+
+
+class _Seat(NamedTuple):
+    """One match of the advertiser, for one list of offers and one kind of user."""
+
+    match: int
+    query: int
+    group: int  # which list
+    kind: int
+    itself: int  # its place there, or -1
+    too_good: int  # how many of the first offers none of its bids beats
+    ctr: float
+    by_click: float  # 1 if it pays for clicks, and 0 if for impressions
+    reserve: float
 
 
 def ranks_for(mechanism: Mechanism, sheet: Sheet) -> Ranks:
@@ -82,7 +98,7 @@ def ranked_rows(sheet: Sheet, ranks: Ranks, bidders: Records, rows: Floats) -> N
         own = bidders[number]
         matches = matches_of(sheet.market.matches, own.number)
         for turn in range(len(matches)):
-            _expect(sheet, ranks.spells, matches, turn)
+            _expect(sheet, ranks.spells, own, matches, turn)
             for draw in range(len(sheet.offers.cut)):
                 for kind in range(len(ranks.seen)):
                     _add_match(sheet, ranks, own, signed(matches[turn]), draw, kind)
@@ -90,14 +106,15 @@ def ranked_rows(sheet: Sheet, ranks: Ranks, bidders: Records, rows: Floats) -> N
 
 
 @inlined
-def _expect(sheet: Sheet, spells: Spells, matches: Integers, turn: int) -> None:
+def _expect(sheet: Sheet, spells: Spells, own: Any, matches: Integers, turn: int) -> None:
     """Start loading what the next few matches need, each step once the one before has arrived."""
     last, query, offers = len(matches) - 1, sheet.market.matches.query, sheet.offers
     later = matches[min(turn + 6, last)]
     prefetch(query, later)
-    prefetch(sheet.market.matches.advertiser, later)
-    prefetch(sheet.bid_cap, later)
-    prefetch(sheet.truth.click_value, later)
+    if own["stand_in"] < 0:
+        prefetch(sheet.market.matches.advertiser, later)
+        prefetch(sheet.bid_cap, later)
+        prefetch(sheet.truth.click_value, later)
     prefetch(offers.first, query[matches[min(turn + 4, last)]])
     prefetch(spells.first, query[matches[min(turn + 4, last)]])
     soon = query[matches[min(turn + 2, last)]]
@@ -114,33 +131,65 @@ def _expect(sheet: Sheet, spells: Spells, matches: Integers, turn: int) -> None:
 def _add_match(sheet: Sheet, ranks: Ranks, own: Any, match: int, draw: int, kind: int) -> None:
     crowd, query = sheet.truth.crowd, signed(sheet.market.matches.query[match])
     group, contest = draw * len(sheet.market.volume) + query, contest_on(sheet, own, match, draw)
-    first = sheet.offers.first[group]
-    count, time = sheet.offers.first[group + 1] - first, 0.0
     ctr = crowd.query_ctr[match] if len(crowd.query_ctr) else crowd.ctr[kind, own["number"]]
-    too_good, itself = _size_up(sheet, ranks, own, contest, match, kind, first, count)
-    by_click, slots = clicks_charged(sheet, match, 0, 1.0, np.nan, 0.0), len(ranks.slots)
-    for slot in range(slots if len(sheet.billing.pays_per) else 0):
-        ranks.slots[slot].impression = clicks_charged(
-            sheet, match, slot, 0.0, np.nan, crowd.share[kind]
-        )
-    parts, spells = sheet.done.shape[1], ranks.spells
-    for spell in range(unsigned(spells.first[group]), unsigned(spells.first[group + 1])):
+    too_good, itself = _size_up(sheet, ranks, own, contest, match, kind, group)
+    for slot in range(len(ranks.slots) if len(sheet.billing.pays_per) else 0):
+        charged = clicks_charged(sheet, match, slot, 0.0, np.nan, crowd.share[kind])
+        ranks.slots[slot].impression = charged
+    by_click = clicks_charged(sheet, match, 0, 1.0, np.nan, 0.0)
+    seat = _Seat(match, query, group, kind, itself, too_good, ctr, by_click, contest.reserve)
+    if len(ranks.slots) == _USUAL_SLOTS and sheet.done.shape[1] == WIDTH:  # compiled with no loops
+        _add_spells(sheet, ranks, seat, _USUAL_SLOTS, WIDTH)
+    else:
+        _add_spells(sheet, ranks, seat, len(ranks.slots), sheet.done.shape[1])
+    _enter_steps(
+        sheet,
+        ranks,
+        own,
+        contest,
+        too_good,
+        sheet.offers.first[group + 1] - sheet.offers.first[group],
+    )
+
+
+@inlined
+def _add_spells(sheet: Sheet, ranks: Ranks, seat: _Seat, slots: int, parts: int) -> None:
+    spells, offers, time, itself = ranks.spells, sheet.offers, 0.0, seat.itself
+    volume = sheet.truth.volume[seat.query] / len(offers.cut)
+    for spell in range(unsigned(spells.first[seat.group]), unsigned(spells.first[seat.group + 1])):
         begins, time, best = time, spells.until[spell], spells.best[spell]
-        if best[unsigned(slots - 1)] < too_good:
+        if best[unsigned(slots - 1)] < seat.too_good:
             continue
         if len(sheet.market.splits.bid):  # it has several offers, of which one may be here
-            for place in best:
-                itself = (
-                    place
-                    if place < count and sheet.offers.match[first + place] == match
-                    else itself
-                )
+            itself = _its_place(offers, seat, best)
         if ranks.laddered:
-            _price_the_ladder(ranks, best, itself, contest.reserve)
+            _price_the_ladder(ranks, best, itself, seat.reserve)
         for part in range(0, parts, WIDTH):
-            searches = searches_between(sheet, query, begins, time, part)
-            _add_spell(ranks, best, itself, kind, ctr, by_click, too_good, searches, part)
-    _enter_steps(sheet, ranks, own, contest, too_good, count)
+            searches = searches_between(sheet, seat.query, volume, begins, time, part)
+            # Beating a slot's rival adds what that slot gives, less what the next one down does.
+            reach, passed, above = seat.ctr, False, (0, 0.0, 0.0)
+            for number in range(unsigned(slots)):
+                passed |= best[number] == itself
+                slot, rival = ranks.slots[number], np.uint32(best[number + unsigned(passed)])
+                chance = reach * ranks.seen[unsigned(seat.kind), number]
+                price = slot.price if ranks.laddered else ranks.level[rival]
+                cost = (chance * seat.by_click + slot.impression) * price
+                if number:
+                    add_to(ranks.steps, above[0], searches * (above[1] - chance))
+                    add_to(ranks.steps, above[0] + parts, searches * (above[2] - cost))
+                above = 2 * max(signed(rival), seat.too_good - 1) * parts + part, chance, cost
+                reach *= ranks.go_on[rival]
+            add_to(ranks.steps, above[0], searches * above[1])
+            add_to(ranks.steps, above[0] + parts, searches * above[2])
+
+
+@inlined
+def _its_place(offers: Offers, seat: _Seat, best: Integers) -> int:
+    first, end = offers.first[seat.group], offers.first[seat.group + 1]
+    for place in best:
+        if first + place < end and offers.match[first + place] == seat.match:
+            return place
+    return -1
 
 
 @inlined
@@ -151,35 +200,6 @@ def _price_the_ladder(ranks: Ranks, best: Integers, itself: int, price: float) -
         ranks.slots[number].price = ranks.level[best[number + passed]]
     for slot in ranks.slots[::-1]:
         slot.price = price = (1 - slot.of_below) * slot.price + slot.of_below * price
-
-
-@inlined
-def _add_spell(
-    ranks: Ranks,
-    best: Integers,
-    itself: int,
-    kind: int,
-    reach: float,
-    by_click: float,
-    too_good: int,
-    searches: Vector,
-    part: int,
-) -> None:
-    """Beating a slot's rival adds what that slot gives, less what the next one down does."""
-    parts, passed, above = ranks.steps.shape[2], False, (0, 0.0, 0.0)
-    for number in range(unsigned(len(ranks.slots))):
-        passed |= best[number] == itself
-        slot, rival = ranks.slots[number], np.uint32(best[number + unsigned(passed)])
-        chance = reach * ranks.seen[unsigned(kind), number]
-        price = slot.price if ranks.laddered else ranks.level[rival]
-        cost = (chance * by_click + slot.impression) * price
-        if number:
-            add_to(ranks.steps, above[0], searches * (above[1] - chance))
-            add_to(ranks.steps, above[0] + parts, searches * (above[2] - cost))
-        above = 2 * max(signed(rival), too_good - 1) * parts + part, chance, cost
-        reach *= ranks.go_on[rival]
-    add_to(ranks.steps, above[0], searches * above[1])
-    add_to(ranks.steps, above[0] + parts, searches * above[2])
 
 
 @inlined
@@ -214,15 +234,15 @@ def _size_up(
     contest: Contest,
     match: int,
     kind: int,
-    first: int,
-    count: int,
+    group: int,
 ) -> tuple[int, int]:
     """What it takes to beat each offer, where whoever is listed earlier has a tie.
 
     Returns how many of the first are beyond all its bids, and the place of its own, or -1.
     """
+    offers, weight = sheet.offers, ctr_and_weight(sheet.market, like(own, match))[1]
+    first, count = offers.first[group], offers.first[group + 1] - offers.first[group]
     too_good, itself = count, -1
-    offers, weight = sheet.offers, ctr_and_weight(sheet.market, match)[1]
     go_on, never = offers.continuation[kind], 0.0 if weight > 0 else np.inf
     for place in range(0, count, WIDTH):
         score, theirs = load(offers.score, first + place), load(offers.match, first + place)

@@ -33,12 +33,13 @@ from .ladder import AS_BID, RUNGS, rung_at_least, share_at
 from .offers import Offers
 
 # The advertiser in hand. Under cover-bid it keeps back its bid, up to `most_kept_back`.
+# Its `stand_in` is as for `Matches.stand_ins`.
 BIDDER = np.dtype(
-    [(name, "i8") for name in ("number", "spacing", "can_stop")]
+    [(name, "i8") for name in ("number", "spacing", "can_stop", "stand_in")]
     + [(name, "f8") for name in ("value", "bid", "limit", "most_kept_back")]
 )
 
-_CLICKS, _WELFARE, _FIXED, _SLOPE, _MEASURES = range(5)
+_CLICKS, _FIXED, _SLOPE, _WELFARE, _MEASURES = range(5)
 _SUMS = RUNGS + 1
 
 
@@ -63,7 +64,7 @@ class Contest(NamedTuple):
     share: float  # of its bid that it makes here
     cap: float
     made: float  # the bid that it really made
-    click_value: float
+    extra_value: float  # of a click, over that on its stand-in
 
 
 def blank_parts(periods: Periods, ends: Floats) -> tuple[Floats, Floats, Flags]:
@@ -86,20 +87,35 @@ def highest_bid(sheet: Sheet, own: Any, match: int) -> float:
 @inlined
 def contest_on(sheet: Sheet, own: Any, match: int, draw: int) -> Contest:
     cut = sheet.offers.cut[draw, match] if sheet.offers.cut.shape[1] else 1.0
+    match = like(own, match)
     share, cap = sheet.bid_share[match] if len(sheet.bid_share) else 1.0, sheet.bid_cap[match]
     reserve, made = reserve_of(sheet.market, match), min(own["bid"] * share, cap)
-    return Contest(reserve, cut, share, cap, made, sheet.truth.click_value[match])
+    extra_value = sheet.truth.click_value[match] - _usual_value(sheet, own)
+    return Contest(reserve, cut, share, cap, made, extra_value)
 
 
 @inlined
-def searches_between(sheet: Sheet, query: int, begins: float, ends: float, part: int) -> Vector:
-    """Of one draw, by the end of each part from this one on."""
+def like(own: Any, match: int) -> int:
+    return match if own["stand_in"] < 0 else own["stand_in"]
+
+
+@inlined
+def _usual_value(sheet: Sheet, own: Any) -> float:
+    """This much of a click's value is added once, at the end, and not at every step."""
+    return 0.0 if own["stand_in"] < 0 else sheet.truth.click_value[own["stand_in"]]
+
+
+@inlined
+def searches_between(
+    sheet: Sheet, query: int, volume: float, begins: float, ends: float, part: int
+) -> Vector:
+    """Of the query's `volume`, by the end of each part from this one on."""
     periods, first = sheet.truth.periods, part
     if len(periods.profile):
         begins, ends = share_done(periods, query, begins), share_done(periods, query, ends)
         first += periods.profile[query] * sheet.done.shape[1]
     done = smaller(larger(load(sheet.done, first), begins), ends)
-    return (done - begins) * (sheet.truth.volume[unsigned(query)] / len(sheet.offers.cut))
+    return (done - begins) * volume
 
 
 @inlined
@@ -135,8 +151,9 @@ def add_step(
     """From this rung up, or at `AS_BID`, it gets so many more clicks at so much more cost."""
     sheet.touched[unsigned(rung)] = True
     _add(sheet, rung, _CLICKS, part, clicks)
-    _add(sheet, rung, _WELFARE, part, clicks * contest.click_value)
     _add(sheet, rung, _FIXED, part, cost)
+    if contest.extra_value:
+        _add(sheet, rung, _WELFARE, part, clicks * contest.extra_value)
 
 
 @inlined
@@ -175,7 +192,8 @@ def settle(sheet: Sheet, own: Any, row: Floats) -> None:
         if sheet.touched[rung] or sloped or rung == AS_BID:
             totals = _until_spent(sheet, own, bid)
         sheet.touched[rung] = False
-        row[0, rung], row[1, rung], row[2, rung] = totals
+        row[0, rung], row[1, rung] = totals[0], totals[1]
+        row[2, rung] = totals[2] + totals[0] * _usual_value(sheet, own)
 
 
 @inlined

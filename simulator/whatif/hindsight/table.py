@@ -104,7 +104,7 @@ class Hindsight:
 
     @cached_property
     def _sheet(self) -> Sheet:
-        day, market, share = self._day, self._day.rules.market, self._day.population.keyword_share
+        day, market = self._day, self._day.rules.market
         factor = None
         if self.method is Method.CASCADED:
             factor = np.array([adjust.py_func(1.0, each) for each in market.continuation.tolist()])  # type: ignore[attr-defined]
@@ -115,7 +115,7 @@ class Hindsight:
             day.population.billing,
             offers,
             day.population.bid_cap,
-            np.empty(0) if share is None else share,
+            day.bid_share,
             *blank_parts(day.engine.periods, self._edges[1:]),
         )
 
@@ -139,6 +139,11 @@ class Hindsight:
             caps = day.market.matches.extreme(np.fmax, day.population.bid_cap)
             bidders["most_kept_back"] = np.nan_to_num(caps)
         # A throttle spreads the budget over the whole day.
+        market, population = day.market, day.population
+        keywords = population.bid_cap, day.bid_share, population.click_values
+        bidders["stand_in"] = market.matches.stand_ins(
+            *keywords, market.match_reserve, *market.by_query
+        )
         bidders["can_stop"] = not day.mechanism.paces.throttled
         return bidders
 
