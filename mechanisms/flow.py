@@ -6,22 +6,26 @@ and all together at most l. Flows from advertisers into layers are exactly the a
 some timetable delivers.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 
 from .arrays import Floats, Integers, Records
-from .compiled import helper, inlined
+from .compiled import helper, inlined, signed, unsigned
+from .machine import prefetch
 from .market import MarketView, matches_of
+from .vectors import WIDTH, bits, gather, load
 
 DUST = 1e-12  # a relative amount that is rounding, not supply
 UNSEEN = -1
 SEALED = -2  # a depth that keeps every later search out
+_DEAD_END = -3  # until the next search
 
 # `first` to `end` are a bidder's arcs, or a layer's places in `Network.inbound`.
-_VERTEX = [("first", "i8"), ("end", "i8"), ("next", "i8"), ("depth", "i8")]
+_VERTEX = [("first", "i8"), ("end", "i8"), ("next", "i8")]
 BIDDER = np.dtype([*_VERTEX, ("wanted", "f8"), ("unmet", "f8")])
-LAYER = np.dtype([*_VERTEX, ("thickness", "f8"), ("room", "f8")])
+LAYER = np.dtype([*_VERTEX, ("thickness", "f8")])
 ARC = np.dtype([("flow", "f8"), ("spare", "f8"), ("bidder", "i4"), ("layer", "i4")])
 # `sold` counts the top slots that are gone for good; the rest describes the group last counted.
 QUERY = np.dtype([("sold", "i8"), ("bidders", "i8"), ("first_layer", "i8")])
@@ -35,6 +39,13 @@ class Network(NamedTuple):
     arcs: Records
     arc_match: Integers
     inbound: Integers  # arc numbers, by layer
+    arc_place: Integers  # in `inbound`
+    # What a search reads most, packed. A last depth, always SEALED, stands for no neighbour.
+    room: Floats  # (layers,)
+    bidder_depth: Integers
+    layer_depth: Integers
+    opens: Integers  # by arc: its layer if it has any to spare
+    holder: Integers  # by place in `inbound`: the arc's bidder if it has any flow
     queries: Records
     open_queries: Integers  # those that the group last counted can still buy
     seen_bidders: Integers  # the last search's visits, in order
@@ -53,6 +64,12 @@ def empty_network(market: MarketView) -> Network:
         np.empty(arcs, ARC),
         np.empty(arcs, np.int32),
         np.empty(arcs, np.int32),
+        np.empty(arcs, np.int32),
+        np.empty(layers),
+        np.full(advertisers + 1, SEALED, np.int32),
+        np.full(layers + 1, SEALED, np.int32),
+        np.zeros(arcs + WIDTH, np.int32),
+        np.zeros(arcs + WIDTH, np.int32),
         np.zeros(queries, QUERY),
         np.empty(queries, np.int64),
         np.empty(advertisers, np.int64),
@@ -99,16 +116,16 @@ def connect(market: MarketView, network: Network, group: Integers) -> None:
             below = market.visibility[slot + 1] if width < depth else 0.0
             layer = network.layers[layers]
             layer.thickness = market.volume[number] * (market.visibility[slot] - below)
-            layer.room = width * layer.thickness
+            network.room[layers] = width * layer.thickness
             layer.first = layer.end = places
-            layer.depth = UNSEEN
+            network.layer_depth[layers] = UNSEEN
             layers += 1
             places += query.bidders
     arcs = 0
     for advertiser in group:
         bidder = network.bidders[advertiser]
         bidder.first = arcs
-        bidder.depth = UNSEEN
+        network.bidder_depth[advertiser] = UNSEEN
         for match in matches_of(market.matches, advertiser):
             if not is_open(market, network, match):
                 continue
@@ -128,7 +145,8 @@ def _add_arc(network: Network, number: int, advertiser: int, target: int, match:
         return 0
     arc = network.arcs[number]
     arc.flow, arc.spare, arc.bidder, arc.layer = 0.0, layer.thickness, advertiser, target
-    network.arc_match[number] = match
+    network.arc_match[number], network.arc_place[number] = match, layer.end
+    network.opens[number], network.holder[layer.end] = target, len(network.bidders)
     network.inbound[layer.end] = number
     layer.end += 1
     return 1
@@ -153,9 +171,10 @@ def push(network: Network, group: Integers) -> tuple[int, int]:
         bidders, layers, found_room = _search(network, group)
         if not found_room:
             return bidders, layers
+        deepest = network.bidder_depth[network.seen_bidders[bidders - 1]]
         for advertiser in group:
-            if network.bidders[advertiser].depth == 0:
-                _drain(network, advertiser)
+            if network.bidder_depth[advertiser] == 0:
+                _drain(network, advertiser, deepest)
         mark(network, bidders, layers, UNSEEN)
 
 
@@ -163,116 +182,128 @@ def push(network: Network, group: Integers) -> tuple[int, int]:
 def mark(network: Network, bidders: int, layers: int, depth: int) -> None:
     """Give this depth to all that the last search saw."""
     for advertiser in network.seen_bidders[:bidders]:
-        network.bidders[advertiser].depth = depth
+        network.bidder_depth[unsigned(advertiser)] = depth
     for layer in network.seen_layers[:layers]:
-        network.layers[layer].depth = depth
+        network.layer_depth[unsigned(layer)] = depth
 
 
 @inlined
-def _visit(vertices: Records, number: int, depth: int, seen: Integers, count: int) -> int:
-    vertices[number].depth = depth
-    vertices[number].next = vertices[number].first
-    seen[count] = number
-    return count + 1
+def _at_depth(vertices: Integers, at: int, end: int, depths: Integers, depth: int) -> int:
+    """A bit for each of the next few vertices before `end` that has this depth."""
+    return bits(gather(depths, load(vertices, at)) == depth) & ((1 << min(end - at, WIDTH)) - 1)
+
+
+@inlined
+def _visit(network: Network, advertiser: int, depth: int, seen: int) -> int:
+    network.bidder_depth[advertiser], network.seen_bidders[seen] = depth, advertiser
+    network.bidders[advertiser].next = network.bidders[advertiser].first
+    return seen + 1
 
 
 @helper
 def _search(network: Network, group: Integers) -> tuple[int, int, bool]:
     """Number vertices by distance from unmet bidders, until there is ample room in sight."""
-    bidders = layers = bidders_done = layers_done = 0
+    bidders = layers = bidders_done = layers_done = depth = 0
     unmet = room = 0.0
     for advertiser in group:
         bidder = network.bidders[advertiser]
         if bidder.unmet > DUST * bidder.wanted:
             unmet += bidder.unmet
-            bidders = _visit(network.bidders, advertiser, 0, network.seen_bidders, bidders)
+            bidders = _visit(network, signed(advertiser), 0, bidders)
     while bidders_done < bidders:
         for advertiser in network.seen_bidders[bidders_done:bidders]:
-            bidder = network.bidders[advertiser]
-            for arc in network.arcs[bidder.first : bidder.end]:
-                if arc.spare > 0 and network.layers[arc.layer].depth == UNSEEN:
-                    depth = bidder.depth + 1
-                    layers = _visit(network.layers, arc.layer, depth, network.seen_layers, layers)
-                    room += min(network.layers[arc.layer].room, arc.spare)
-        bidders_done = bidders
+            end = network.bidders[advertiser].end
+            for at in range(network.bidders[advertiser].first, end, WIDTH):
+                found = _at_depth(network.opens, at, end, network.layer_depth, UNSEEN)
+                while found:
+                    arc, found = unsigned(at + trailing_zeros(found)), found & found - 1
+                    reached = np.uint32(network.opens[arc])
+                    network.layer_depth[reached] = depth + 1
+                    network.seen_layers[unsigned(layers)], layers = reached, layers + 1
+                    if network.room[reached] > 0:
+                        room += min(network.room[reached], network.arcs[arc].spare)
+        bidders_done, depth = bidders, depth + 2
         if room >= unmet:
+            for number in network.seen_layers[layers_done:layers]:
+                has_room = network.room[unsigned(number)] > 0
+                network.layer_depth[unsigned(number)] = depth - 1 if has_room else _DEAD_END
             break
-        for number in network.seen_layers[layers_done:layers]:
-            layer = network.layers[number]
-            for inbound in network.inbound[layer.first : layer.end]:
-                arc = network.arcs[inbound]
-                if arc.flow > 0 and network.bidders[arc.bidder].depth == UNSEEN:
-                    seen, depth = network.seen_bidders, layer.depth + 1
-                    bidders = _visit(network.bidders, arc.bidder, depth, seen, bidders)
+        for turn in range(layers_done, layers):
+            soon = network.layers[unsigned(network.seen_layers[min(turn + 4, layers - 1)])]
+            prefetch(network.layers, network.seen_layers[min(turn + 8, layers - 1)])
+            prefetch(network.holder, soon.first)
+            prefetch(network.holder, soon.end - 1)
+            layer = network.layers[unsigned(network.seen_layers[unsigned(turn)])]
+            layer.next = layer.first
+            for at in range(layer.first, layer.end, WIDTH):
+                found = _at_depth(network.holder, at, layer.end, network.bidder_depth, UNSEEN)
+                while found:
+                    holder = signed(network.holder[at + trailing_zeros(found)])
+                    bidders, found = _visit(network, holder, depth, bidders), found & found - 1
         layers_done = layers
     return bidders, layers, room > 0
 
 
 @helper
-def _drain(network: Network, source: int) -> None:
+def _drain(network: Network, source: int, deepest: int) -> None:
     """Send the source's unmet looks down paths of rising depth until none is left.
 
-    Arcs at even places on the path lead into a layer; those at odd places displace a bidder.
+    Arcs at even places on the path lead into a layer; those at odd places displace a bidder. A
+    path's length is the depth of its end, and no bidder is beyond `deepest`.
     """
-    root = network.bidders[source]
+    root, arcs, path = network.bidders[source], network.arcs, network.path
     length = 0
     while root.unmet > DUST * root.wanted:
         if length % 2 == 0:
-            advertiser = network.arcs[network.path[length - 1]].bidder if length else source
-            arc = _next_into_layer(network, advertiser)
+            bidder = network.bidders[arcs[path[length - 1]].bidder if length else source]
+            arc = _advance(bidder, network.opens, network.layer_depth, length + 1)
             if arc < 0 and length == 0:
                 return
             if arc < 0:
-                network.layers[network.arcs[network.path[length - 1]].layer].next += 1
+                network.bidder_depth[arcs[path[length - 1]].bidder] = _DEAD_END
         else:
-            last = network.arcs[network.path[length - 1]]
-            if network.layers[last.layer].room > 0:
+            last = arcs[unsigned(path[length - 1])]
+            layer, arc = network.layers[unsigned(last.layer)], -1
+            if network.room[unsigned(last.layer)] > 0:
                 _augment(network, source, length)
                 length = 0
                 continue
-            arc = _next_out_of_layer(network, last.layer)
+            if length < deepest:
+                arc = _advance(layer, network.holder, network.bidder_depth, length + 1)
             if arc < 0:
-                network.bidders[last.bidder].next += 1
+                network.layer_depth[unsigned(last.layer)] = _DEAD_END
+            else:
+                arc = network.inbound[arc]
         if arc < 0:
             length -= 1
         else:
-            network.path[length] = arc
+            path[length] = arc
             length += 1
 
 
 @inlined
-def _next_into_layer(network: Network, advertiser: int) -> int:
-    bidder = network.bidders[advertiser]
-    while bidder.next < bidder.end:
-        arc = network.arcs[bidder.next]
-        if arc.spare > 0 and network.layers[arc.layer].depth == bidder.depth + 1:
-            return bidder.next
-        bidder.next += 1
-    return -1
-
-
-@inlined
-def _next_out_of_layer(network: Network, number: int) -> int:
-    layer = network.layers[number]
-    while layer.next < layer.end:
-        arc = network.arcs[network.inbound[layer.next]]
-        if arc.flow > 0 and network.bidders[arc.bidder].depth == layer.depth + 1:
-            return network.inbound[layer.next]
-        layer.next += 1
+def _advance(vertex: Any, neighbours: Integers, depths: Integers, depth: int) -> int:
+    """Move its `next` to the first neighbour at this depth, and return that, or -1."""
+    for at in range(vertex["next"], vertex["end"], WIDTH):
+        found = _at_depth(neighbours, at, vertex["end"], depths, depth)
+        if found:
+            vertex["next"] = at + trailing_zeros(found)
+            return vertex["next"]
+    vertex["next"] = vertex["end"]
     return -1
 
 
 @inlined
 def _augment(network: Network, source: int, length: int) -> None:
-    sink = network.layers[network.arcs[network.path[length - 1]].layer]
-    amount = min(network.bidders[source].unmet, sink.room)
+    sink = network.arcs[network.path[length - 1]].layer
+    amount = min(network.bidders[source].unmet, network.room[sink])
     for place in range(length):
         arc = network.arcs[network.path[place]]
         amount = min(amount, arc.flow if place % 2 else arc.spare)
     for place in range(length):
         shift(network, network.path[place], -amount if place % 2 else amount)
     network.bidders[source].unmet -= amount
-    sink.room = _without_dust(sink.room - amount, sink.thickness)
+    network.room[sink] = _without_dust(network.room[sink] - amount, network.layers[sink].thickness)
 
 
 @inlined
@@ -286,6 +317,16 @@ def shift(network: Network, number: int, amount: float) -> None:
         arc.spare = _without_dust(arc.spare, thickness)
     else:
         arc.flow = _without_dust(arc.flow, -amount)
+    note_flow(network, number)
+
+
+@inlined
+def note_flow(network: Network, number: int) -> None:
+    """After any change to an arc."""
+    arc = network.arcs[number]
+    network.opens[number] = arc.layer if arc.spare > 0 else len(network.layers)
+    holder = arc.bidder if arc.flow > 0 else len(network.bidders)
+    network.holder[network.arc_place[number]] = holder
 
 
 @inlined

@@ -4,7 +4,18 @@ import numpy as np
 
 from .arrays import Floats, Integers, ratio
 from .compiled import helper, kernel
-from .flow import SEALED, UNSEEN, Network, collect_looks, connect, empty_network, mark, push, shift
+from .flow import (
+    SEALED,
+    UNSEEN,
+    Network,
+    collect_looks,
+    connect,
+    empty_network,
+    mark,
+    note_flow,
+    push,
+    shift,
+)
 from .market import MarketView
 from .scheduler import Allocation, Scheduler
 
@@ -50,7 +61,7 @@ def _allocate(
         bidder = network.bidders[advertiser]
         bidder.wanted = 0.0
         for arc in network.arcs[bidder.first : bidder.end]:
-            if network.layers[arc.layer].depth != SEALED:
+            if network.layer_depth[arc.layer] != SEALED:
                 bidder.wanted += arc.spare
         if len(open_looks) == 0:
             bidder.wanted = min(bidder.wanted, affordable[advertiser])
@@ -76,6 +87,7 @@ def _keep_only(network: Network, advertiser: int, looks: float) -> None:
         kept = min(arc.flow, looks)
         looks -= kept
         if kept < arc.flow:
-            network.layers[arc.layer].room += arc.flow - kept
+            network.room[arc.layer] += arc.flow - kept
             shift(network, number, kept - arc.flow)
             arc.flow = kept
+            note_flow(network, number)

@@ -87,7 +87,7 @@ def _allocate(
         for advertiser in group:
             bidder = network.bidders[advertiser]
             bidder.wanted = bidder.unmet = demand.wanted[advertiser]
-            bidder.depth = UNSEEN
+            network.bidder_depth[advertiser] = UNSEEN
             if bidder.wanted > 0:
                 spare[buying] = advertiser
                 buying += 1
@@ -180,7 +180,7 @@ def _clearing_price(demand: _Demand, joined: Integers, supply: float, price: flo
 def _move_dearer_to_front(network: Network, group: Integers, spare: Integers) -> None:
     dearer = cheaper = 0
     for advertiser in group:
-        if network.bidders[advertiser].depth == UNSEEN:
+        if network.bidder_depth[advertiser] == UNSEEN:
             spare[cheaper] = advertiser
             cheaper += 1
         else:

@@ -9,12 +9,12 @@ from ...mechanisms.auction import enter
 from ...mechanisms.cascade import adjust
 from ...mechanisms.compiled import inlined, unsigned
 from ...mechanisms.markov_vcg import price_with_discount
+from ...mechanisms.vectors import larger, store
 from .lineups import Lineups, like, standing_at
 from .pacing import PERTURB, perturbed
 from .pages import Day
 from .rough_pages import CLEAR_GAP, PLACES, Rough, no_slates, with_ad_on_top
 from .streams import random_bits, random_fraction
-from .vectors import larger, store
 
 
 @inlined

@@ -14,10 +14,10 @@ from ...agents.crowd import Crowd, odds
 from ...mechanisms.arrays import Floats, Integers
 from ...mechanisms.base import Deciders, Rules
 from ...mechanisms.compiled import helper, inlined, kernel, signed, unsigned
+from ...mechanisms.machine import LANES, prefetch
 from .click_prices import enter_in_order, price_by_cascade, price_by_rank, price_whole_page
 from .ledger import as_charged, charge
 from .lineups import Lineups, expect_lineup, like, line_up, lineups_for, note_spend, standing_at
-from .machine import LANES, prefetch
 from .pages import EMPTY, STALE, Day, retire_page, stop_advertiser
 from .reading import BLOCK, ODDS, Reading, count_reading, note_odds, read_slot
 from .rough_pages import PLACES, UNDECIDED, Rough, by_cascade, by_rank, rough_for

@@ -10,14 +10,8 @@ import numpy as np
 
 from ...mechanisms.arrays import Floats, Integers, Records
 from ...mechanisms.compiled import helper, inlined, signed, unsigned
-from .ledger import OPEN
-from .machine import ones_in, prefetch
-from .pacing import FULL_FACTOR, PERTURB, THROTTLE, budget_factor
-from .pages import Day
-from .shortlist import scoring
-from .sorting import best_first
-from .streams import bits_at, random_bits
-from .vectors import (
+from ...mechanisms.machine import ones_in, prefetch
+from ...mechanisms.vectors import (
     WIDTH,
     Vector,
     add_to,
@@ -29,6 +23,12 @@ from .vectors import (
     viewed,
     where,
 )
+from .ledger import OPEN
+from .pacing import FULL_FACTOR, PERTURB, THROTTLE, budget_factor
+from .pages import Day
+from .shortlist import scoring
+from .sorting import best_first
+from .streams import bits_at, random_bits
 
 PLACE_BITS = 20  # a mark is a level, and then so many bits for a place in the lineup
 LEVEL_BITS = 28  # a doubling of the score adds 2 to this power

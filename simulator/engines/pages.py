@@ -13,9 +13,9 @@ from ...mechanisms.arrays import Floats, Integers, Records
 from ...mechanisms.auction import ENTRANT, PLACEMENT, enter
 from ...mechanisms.base import Rules, Timetable
 from ...mechanisms.compiled import helper, inlined, signed, unsigned
+from ...mechanisms.machine import prefetch
 from ...mechanisms.market import MarketView, bid_at, matches_of
 from .ledger import OPEN, Ledger, as_charged
-from .machine import prefetch
 from .pacing import Pacer, pace
 from .periods import Periods, share_done
 

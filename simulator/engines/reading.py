@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from ...mechanisms.arrays import Floats, Integers
 from ...mechanisms.compiled import inlined, signed, unsigned
-from .machine import LANES, lanes_below, prefetch
+from ...mechanisms.machine import LANES, lanes_below, prefetch
 from .streams import Keys, Purpose, random_bits, stream_keys
 
 BLOCK = 256  # searches whose dice are rolled together

@@ -7,6 +7,19 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 
 from ...mechanisms.arrays import Floats, Integers
 from ...mechanisms.compiled import inlined, signed, unsigned
+from ...mechanisms.machine import LANES, ones_in
+from ...mechanisms.vectors import (
+    WIDTH,
+    Vector,
+    aligned_zeros,
+    bits,
+    gather,
+    larger,
+    load,
+    store,
+    viewed,
+    where,
+)
 from .lineups import (
     LEVEL_BITS,
     LEVEL_OF_ONE,
@@ -17,10 +30,8 @@ from .lineups import (
     marks_of,
     standing_at,
 )
-from .machine import LANES, ones_in
 from .pages import Day
 from .sorting import falling, merged, moved
-from .vectors import WIDTH, Vector, aligned_zeros, bits, gather, larger, load, store, viewed, where
 
 UNDECIDED = -1
 PLACES = (1 << PLACE_BITS) - 1

@@ -9,6 +9,7 @@ from ...agents.crowd import odds
 from ...mechanisms.arrays import Integers, Records
 from ...mechanisms.base import Rules
 from ...mechanisms.compiled import helper, inlined, kernel, signed, unsigned
+from ...mechanisms.machine import prefetch
 from ...scenarios.building.population import Population
 from ...scenarios.keys.schema import Scenario
 from .base import Engine
@@ -16,7 +17,6 @@ from .glancing import Glance, add_impressions, glance_at_searches, glance_for
 from .itemized import Items, Recorder, itemize, start_items
 from .ledger import MILLIONTHS, charge
 from .lineups import count_the_held_back, note_spend
-from .machine import prefetch
 from .pacing import Pacer, make_pacer
 from .pages import (
     EMPTY,

@@ -13,9 +13,9 @@ from ...mechanisms.arrays import Flags, Floats, Integers, Records
 from ...mechanisms.auction import enter
 from ...mechanisms.base import Deciders, Rules
 from ...mechanisms.compiled import inlined, signed, unsigned
+from ...mechanisms.machine import prefetch
 from ...mechanisms.market import MarketView
 from .ledger import OPEN
-from .machine import prefetch
 from .pacing import FULL_FACTOR, budget_factor, match_keys, perturbed
 from .pages import Day, clear_page, put_up
 from .sorting import best_first

@@ -10,8 +10,8 @@ from numba.extending import intrinsic
 
 from ...mechanisms.arrays import Floats, Integers
 from ...mechanisms.compiled import kernel
-from .machine import ones_in
-from .vectors import WIDTH, bits, load, padded
+from ...mechanisms.machine import ones_in
+from ...mechanisms.vectors import WIDTH, bits, load, padded
 
 _LANES = range(WIDTH)
 _SHORT_LIST = 1000

@@ -4,8 +4,8 @@ import numpy as np
 
 from ...mechanisms.arrays import Floats, Integers
 from ...mechanisms.compiled import kernel, unsigned
+from ...mechanisms.machine import prefetch
 from ...mechanisms.market import NUDGE, MarketView, ctr_and_weight, reserve_of
-from ..engines.machine import prefetch
 
 
 def contests_of(

@@ -15,7 +15,7 @@ from ....mechanisms.arrays import Flags, Floats, Integers, Records
 from ....mechanisms.cascade import adjust
 from ....mechanisms.compiled import helper, inlined, kernel, signed, unsigned
 from ....mechanisms.market import TIE, ctr_and_weight, matches_of, reserve_of
-from ...engines.vectors import WIDTH
+from ....mechanisms.vectors import WIDTH
 from .ladder import AS_BID, RUNGS
 from .sheet import (
     Contest,

@@ -10,8 +10,8 @@ import numpy as np
 from ....agents.strategies.goals import highest_share
 from ....mechanisms.arrays import Floats
 from ....mechanisms.compiled import inlined
+from ....mechanisms.vectors import Vector, larger, smaller, viewed
 from ....scenarios.building.entries import Entry
-from ...engines.vectors import Vector, larger, smaller, viewed
 
 RUNGS = 578
 AS_BID = RUNGS  # the further column of a row, for the bid that was really made

@@ -12,8 +12,8 @@ from ....agents.crowd import Crowd
 from ....mechanisms.arrays import Floats, Integers
 from ....mechanisms.base import Pacing, Rules
 from ....mechanisms.market import MarketView
+from ....mechanisms.vectors import padded
 from ...engines.sorting import best_first
-from ...engines.vectors import padded
 
 _MOST_DRAWS, _LEAST_DRAWS = 1024, 4
 _DRAWN_MATCHES = 200_000

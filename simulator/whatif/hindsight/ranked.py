@@ -12,9 +12,9 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 from ....mechanisms import GSP, VCG, FirstPrice, Mechanism
 from ....mechanisms.arrays import Floats, Integers, Records, ratio
 from ....mechanisms.compiled import inlined, kernel, signed, unsigned
+from ....mechanisms.machine import prefetch
 from ....mechanisms.market import TIE, ctr_and_weight, matches_of
-from ...engines.machine import prefetch
-from ...engines.vectors import (
+from ....mechanisms.vectors import (
     WIDTH,
     add_to,
     aligned_zeros,

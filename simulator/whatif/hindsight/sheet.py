@@ -15,9 +15,7 @@ from ....agents.billing import IMPRESSION, Billing, clicks_in_a_charge
 from ....mechanisms.arrays import Flags, Floats
 from ....mechanisms.compiled import helper, inlined, unsigned
 from ....mechanisms.market import MarketView, reserve_of
-from ...engines.pages import Truth
-from ...engines.periods import Periods, share_done
-from ...engines.vectors import (
+from ....mechanisms.vectors import (
     WIDTH,
     Vector,
     add_to,
@@ -29,6 +27,8 @@ from ...engines.vectors import (
     store,
     where,
 )
+from ...engines.pages import Truth
+from ...engines.periods import Periods, share_done
 from .ladder import AS_BID, RUNGS, rung_at_least, share_at
 from .offers import Offers
 

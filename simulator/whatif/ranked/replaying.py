@@ -7,8 +7,8 @@ import numpy as np
 from ....mechanisms import GSP, FirstPrice
 from ....mechanisms.arrays import Floats, Integers
 from ....mechanisms.compiled import inlined, kernel, signed, unsigned
+from ....mechanisms.machine import prefetch
 from ....mechanisms.per_query import clears_in_python
-from ...engines.machine import prefetch
 from ..frozen_day import WhatIf
 from .standings import MOST_BIDDERS, blank_standings
 from .steps import GIVEN_UP, Climb, climb_for, find_steps

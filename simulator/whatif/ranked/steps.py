@@ -12,9 +12,9 @@ from ....agents.crowd import odds
 from ....mechanisms.arrays import Floats, Integers, Records
 from ....mechanisms.compiled import helper, inlined, signed, unsigned
 from ....mechanisms.market import TIE, MarketView, ctr_and_weight, reserve_of
+from ....mechanisms.vectors import viewed
 from ...engines.pages import Truth
 from ...engines.periods import share_done
-from ...engines.vectors import viewed
 from ..replay import MILLION, slope_between
 from .standings import BEST, ENDED_BY, IS_NEW, TANGLED, UNKNOWN, Standings, work_out
 

@@ -16,7 +16,7 @@ from numba.core import cgutils, types
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import intrinsic, lower_builtin, models, register_model
 
-from ...mechanisms.compiled import inlined
+from .compiled import inlined
 
 Vector = Any
 WIDTH = 8
