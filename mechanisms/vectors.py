@@ -200,6 +200,17 @@ def viewed(typing_context: Any, value: Any, dtype: Any) -> Any:
 
 
 @intrinsic
+def converted(typing_context: Any, vector: Any, dtype: Any) -> Any:
+    """From floats to signed whole numbers, toward zero, or the other way."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        convert = getattr(builder, _by_kind(vector, ("fptosi", "sitofp", None)))
+        return convert(values[0], context.get_value_type(signature.return_type))
+
+    return _Vector(dtype.instance_type)(vector, dtype), generate
+
+
+@intrinsic
 def bits(typing_context: Any, mask: Any) -> Any:
     """Bit i is lane i of a comparison."""
 

@@ -11,7 +11,8 @@ from ....mechanisms.machine import prefetch
 from ....mechanisms.per_query import clears_in_python
 from ..frozen_day import WhatIf
 from .standings import MOST_BIDDERS, blank_standings
-from .steps import GIVEN_UP, Climb, climb_for, find_steps
+from .steps import Climb, climb_for, find_steps
+from .targets import GIVEN_UP
 
 _ANY_BID = np.empty(0)
 
@@ -53,7 +54,7 @@ class RankedReplay(NamedTuple):
         """For a landscape: which of its matches, and rows of bid, clicks, cost and slope."""
         if self.is_capped[advertiser]:
             return None
-        matches, targets = self.climb.market.matches.of(advertiser), len(self.climb.targets)
+        matches, targets = self.climb.market.matches.of(advertiser), len(self.climb.targets.rung)
         query, points = (
             np.empty(len(matches) * targets, np.int64),
             np.empty((4, len(matches) * targets)),
@@ -75,9 +76,12 @@ def _expect(climb: Climb, matches: Integers, turn: int) -> None:
     prefetch(climb.market.matches.query_start, near)
     soon = standings.queries[query[matches[min(turn + 1, last)]]]
     for ahead in range(0, 24, 4):
-        prefetch(standings.offers, soon.first_offer + ahead)
         prefetch(standings.intervals, soon.first_interval + ahead)
-        prefetch(standings.until, soon.first_interval + ahead)
+        prefetch(standings.until, soon.first_interval + 2 * ahead)
+    for ahead in range(0, 32, 8):
+        prefetch(standings.score, soon.first_offer + ahead)
+        prefetch(standings.match, soon.first_offer + ahead)
+        prefetch(standings.advertiser, soon.first_offer + ahead)
 
 
 @kernel
@@ -89,7 +93,7 @@ def _add_up(climb: Climb, matches: Integers, ladder: Floats, sums: Floats) -> bo
             return False
         value = climb.truth.click_value[matches[turn]]
         for step in climb.steps[:count]:
-            row = sums[unsigned(climb.targets[unsigned(step.place)].rung)]
+            row = sums[unsigned(climb.targets.rung[unsigned(step.place)])]
             row[0] += step.clicks
             row[1] += step.fixed_cost
             row[2] += step.slope
@@ -124,7 +128,7 @@ def _list_points(
                 step = climb.steps[unsigned(order[number])]
                 clicks, fixed_cost = clicks + step.clicks, fixed_cost + step.fixed_cost
                 slope += step.slope
-            bid, start = climb.targets[place].bid, free[place]
+            bid, start = climb.targets.bid[place], free[place]
             query[listed], points[0, listed], points[1, listed] = turn, bid, clicks
             points[2, listed], points[3, listed] = max(fixed_cost + slope * bid, 0.0), slope
             listed += 1

@@ -8,9 +8,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ....mechanisms.arrays import Floats, Records
+from ....mechanisms.arrays import Floats, Integers, Records
 from ....mechanisms.compiled import helper, inlined, unsigned
 from ....mechanisms.market import TIE, MarketView, bid_at, ctr_and_weight
+from ....mechanisms.vectors import WIDTH
 
 MOST_BIDDERS = 2**14 - 1
 UNKNOWN, TANGLED = -1, -2  # in place of a number of offers
@@ -19,17 +20,19 @@ UNKNOWN, TANGLED = -1, -2  # in place of a number of offers
 # from the last one's; and their places, of which the number of offers stands for nobody.
 ENDED_BY, IS_NEW, BEST = range(3)
 
-_OFFER = np.dtype([("score", "f8"), ("match", "i4"), ("advertiser", "i4")])
 _QUERY = np.dtype([(name, "i8") for name in ("first_offer", "offers", "first_interval")])
 
 
 class Standings(NamedTuple):
     queries: Records
-    offers: Records  # each query's, best first: a bidder's first bid and its second
+    # Each query's offers, best first. They are a bidder's first bid and its second.
+    score: Floats
+    match: Integers
+    advertiser: Integers
     until: Floats  # (intervals,)
     intervals: NDArray[np.int16]
     leaves_at: Floats  # (advertisers,)
-    scores: Floats  # scratch, by bidder: its present one, or -1
+    present: Floats  # scratch, by bidder: its present score, or -1
 
 
 def blank_standings(market: MarketView, leaves_at: Floats) -> Standings:
@@ -40,7 +43,7 @@ def blank_standings(market: MarketView, leaves_at: Floats) -> Standings:
     offers, intervals = queries[-1]["first_offer"], queries[-1]["first_interval"]
     return Standings(
         queries,
-        np.empty(offers, _OFFER),
+        *(np.zeros(offers + WIDTH, kind) for kind in (float, np.int32, np.int32)),
         np.empty(intervals),
         np.empty((intervals, BEST + len(market.visibility) + 1), np.int16),
         leaves_at,
@@ -52,25 +55,30 @@ def blank_standings(market: MarketView, leaves_at: Floats) -> Standings:
 def work_out(standings: Standings, market: MarketView, query: int) -> None:
     """A query is tangled if scores differ by so little that ties are not transitive."""
     own, first = standings.queries[query], market.matches.query_start[query]
-    offers, count = standings.offers[own.first_offer :], 0
+    score, count = standings.score[own.first_offer :], 0
     for match in range(first, market.matches.query_start[query + 1]):
         weight = ctr_and_weight(market, match)[1]
         if market.bid[match] > 0:
-            count = _insert(offers, count, market, match, market.bid[match] * weight)
+            count = _insert(standings, own.first_offer, count, match, market.bid[match] * weight)
         if len(market.splits.bid) and market.splits.bid[match] > 0:
-            count = _insert(offers, count, market, match, market.splits.bid[match] * weight)
+            count = _insert(
+                standings, own.first_offer, count, match, market.splits.bid[match] * weight
+            )
     own.offers = count
+    for offer in range(own.first_offer, own.first_offer + count):
+        standings.advertiser[offer] = market.matches.advertiser[standings.match[offer]]
     for place in range(1, count):
-        if offers[place].score < offers[place - 1].score <= offers[place].score * (1 + 10 * TIE):
+        if score[place] < score[place - 1] <= score[place] * (1 + 10 * TIE):
             own.offers = TANGLED
     interval, time = own.first_interval, 0.0
     while time < 1:
         row, found = standings.intervals[interval], 0
         time, row[ENDED_BY] = _note_scores(standings, market, query, time)
         for place in range(count):
-            row[BEST + found], offer = place, offers[unsigned(place)]
-            if standings.scores[unsigned(offer.match - first)] == offer.score:
-                standings.scores[unsigned(offer.match - first)], found = -1.0, found + 1
+            bidder = unsigned(standings.match[unsigned(own.first_offer + place)] - first)
+            row[BEST + found] = place
+            if standings.present[bidder] == score[unsigned(place)]:
+                standings.present[bidder], found = -1.0, found + 1
                 if BEST + found == len(row):
                     break
         row[IS_NEW] = interval == own.first_interval
@@ -81,13 +89,15 @@ def work_out(standings: Standings, market: MarketView, query: int) -> None:
 
 
 @inlined
-def _insert(offers: Records, count: int, market: MarketView, match: int, score: float) -> int:
-    place = count
-    while place > 0 and offers[place - 1].score < score:
-        to, moved, place = offers[place], offers[place - 1], place - 1
-        to.score, to.match, to.advertiser = moved.score, moved.match, moved.advertiser
-    to = offers[place]
-    to.score, to.match, to.advertiser = score, match, market.matches.advertiser[match]
+def _insert(standings: Standings, first: int, count: int, match: int, score: float) -> int:
+    place = first + count
+    while place > first and standings.score[place - 1] < score:
+        standings.score[place], standings.match[place] = (
+            standings.score[place - 1],
+            standings.match[place - 1],
+        )
+        place -= 1
+    standings.score[place], standings.match[place] = score, match
     return count + 1
 
 
@@ -102,7 +112,7 @@ def _note_scores(
         bid, changes = bid_at(market, match, time)
         leaves_at = standings.leaves_at[unsigned(market.matches.advertiser[match])]
         stands = (leaves_at > time) & (bid > 0)
-        standings.scores[place] = bid * ctr_and_weight(market, match)[1] if stands else -1.0
+        standings.present[place] = bid * ctr_and_weight(market, match)[1] if stands else -1.0
         ends = min(leaves_at, changes) if leaves_at > time else np.inf
         ended_by = place if ends < until else -1 if ends == until else ended_by
         until = min(until, ends)
