@@ -216,8 +216,9 @@ def _enter_steps(
             clicks, cost = load(ranks.steps, at), load(ranks.steps, at + parts)
             store(ranks.steps, at, nothing)
             store(ranks.steps, at + parts, nothing)
-            beaten = ranks.beaten[unsigned(rival)]
-            clicks_got, cost_got = clicks_got + clicks * beaten, cost_got + cost * beaten
+            beaten = ranks.beaten[unsigned(rival)] > 0  # else its price may be infinite
+            clicks_got = clicks_got + where(beaten, clicks, 0.0)
+            cost_got = cost_got + where(beaten, cost, 0.0)
             if rung < RUNGS and ranks.pays_its_bid:
                 add_step_at_its_bid(sheet, own, contest, rung, part, clicks, cost)
             elif rung < RUNGS:

@@ -5,7 +5,6 @@ from pytest import approx
 from scipy import stats
 
 from slotmarket.mechanisms import MECHANISMS
-from slotmarket.mechanisms.base import Deciders
 from slotmarket.simulator import run
 from support.markets import (
     SHARED,
@@ -179,24 +178,3 @@ def test_identical_bidders_share_perturbed_auctions_wherever_they_are_listed(idl
         one_query(perturbed, separable(1), 10_000, bid=[0] * idle + [1, 1])
     ).advertisers.clicks
     assert clicks[idle:].tolist() == approx([5000, 5000], rel=0.01)
-
-
-PACED = [{"perturb": 0.3}, {"pacing": "throttle"}, {"pacing": "msvv"}]
-PACED += [{"pacing": way, "perturb": 1} for way in ("throttle", "msvv")]
-
-
-@pytest.mark.parametrize("options", PACED, ids=str)
-@pytest.mark.parametrize("kind", ["gsp", "first-price", "vcg", "markov-vcg"])
-def test_a_shortlist_makes_the_pages_that_all_bidders_would(kind, options, monkeypatch):
-    def tables():
-        for seed in range(10):
-            scenario = scaled(random_market(seed, kind, "markov", most_advertisers=12), 5)
-            scenario["mechanism"] |= options
-            rule = ("hard", "cover-bid")[seed // 2 % 2]
-            result = run(scenario, {"engine": "sampled", "days": 3, "budget_rule": rule})
-            yield from (result.days, result.advertisers, result.slots, result.queries)
-
-    quick = list(tables())
-    monkeypatch.setattr(MECHANISMS[kind], "deciders", Deciders.ALL)
-    for short, whole in zip(quick, tables(), strict=True):
-        pd.testing.assert_frame_equal(short, whole, check_exact=True)

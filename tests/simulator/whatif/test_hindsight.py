@@ -10,6 +10,7 @@ from slotmarket.simulator.whatif.hindsight.ladder import AS_BID, RUNGS
 from slotmarket.simulator.whatif.hindsight.table import Method
 from support.markets import (
     FEATURES,
+    markov,
     one_query,
     plans_on_means,
     random_market,
@@ -120,6 +121,20 @@ def test_rivals_leave_when_they_did(kind):
     clicks = dict(zip(ladder, row[0], strict=False))
     wanted = {0.25: 0, 0.75: 40 / 0.75, 2: 20} if kind == "first-price" else {0.75: 50, 2: 40}
     assert {bid: clicks[bid] for bid in wanted} == pytest.approx(wanted)
+
+
+@pytest.mark.parametrize("slots", [1, 4, 9])
+@pytest.mark.parametrize("kind", PER_QUERY)
+def test_with_many_rivals_who_leave_it_is_the_replay(kind, slots):
+    rng = np.random.default_rng(slots)
+    columns = {name: rng.uniform(0.2, 0.9, 30) for name in ("value", "ctr", "continuation")}
+    budget = np.where(np.arange(30) % 3, rng.uniform(0, 4, 30), np.inf)
+    bid = columns["value"] * np.where(budget < np.inf, 1, 0.3)  # or one would hold the top all day
+    day = last_day(one_query(kind, markov(slots), 100, bid=bid, budget=budget, **columns))
+    assert np.isfinite(day.outcome.ran_out_at).sum() >= 3
+    for own in range(0, 30, 3):
+        (row,) = day.hindsight.rows([own])
+        np.testing.assert_allclose(row, day.hindsight._replayed(own), rtol=1e-7, atol=1e-7)
 
 
 def test_rivals_split_their_days():
