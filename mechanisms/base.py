@@ -94,6 +94,12 @@ class Rules:
     deciders: Deciders = Deciders.ALL
     take_names: Callable[[Names], None] = lambda names: None  # for a rule that may ask for them
 
+    @property
+    def only_the_best_count(self) -> bool:
+        """Whether the best k + 1 scores decide every page of k slots, and its prices."""
+        accept_any_slot = self.market.lowest_position.min() >= len(self.market.visibility)
+        return self.deciders in (Deciders.BEST, Deciders.RANK) and bool(accept_any_slot)
+
 
 class Mechanism(Plugin):
     """A rule for which ads are shown and what they pay.

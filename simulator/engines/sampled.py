@@ -15,11 +15,13 @@ from ...scenarios.keys.schema import Scenario
 from .base import Engine
 from .glancing import Glance, add_impressions, glance_at_searches, glance_for
 from .itemized import Items, Recorder, itemize, start_items
+from .lasting import Lasting, lasting_for, next_move, note_how_long
 from .ledger import MILLIONTHS, charge
 from .lineups import count_the_held_back, note_spend
 from .pacing import Pacer, make_pacer
 from .pages import (
     EMPTY,
+    STALE,
     Day,
     expect_bidders,
     make_page,
@@ -59,6 +61,7 @@ class SampledEngine(Engine):
     def serve(self, day: Day, rules: Rules, number: int, recorder: Recorder | None) -> None:
         shortlist = shortlist_for(rules, day)
         glance = glance_for(rules, day, shortlist, bool(recorder))
+        lasting = lasting_for(rules, day)
         if shortlist:  # it counts those held back by itself
             day = day._replace(pacer=day.pacer._replace(held_back=np.zeros(0, bool)))
         kinds, slots, searches = day.truth.crowd.share, len(day.slots), self._traffic.searches
@@ -66,7 +69,7 @@ class SampledEngine(Engine):
         size = _BATCH // slots if recorder else _BATCH
         items = start_items(day, recorder, min(size, searches), self._seed, number)
         for batch in self._traffic.batches(number, kinds, size):
-            _serve(day, rules.auction, shortlist, glance, reading, items, batch, searches)
+            _serve(day, rules.auction, shortlist, glance, lasting, reading, items, batch, searches)
             if recorder:
                 recorder.add(number, items.shown[: items.filled[0]])
                 items.filled[0] = 0
@@ -85,6 +88,7 @@ def _serve(
     auction: Any,
     shortlist: Shortlist | None,
     glance: Glance | None,
+    lasting: Lasting | None,
     reading: Reading,
     items: Items,
     batch: Batch,
@@ -112,7 +116,7 @@ def _serve(
                 make_paced_page(day, auction, shortlist, query, first + offset, glance is not None)
                 _set_odds(day, reading, query)
             elif first + offset >= day.pages[query].until:
-                _renew(day, auction, reading, query, first + offset, searches)
+                _renew(day, auction, lasting, reading, query, first + offset, searches)
             if items.wanted:
                 day.pages[query].searches += 1
                 clicks = read_page(reading, signed(views[offset]), offset - start)
@@ -192,14 +196,27 @@ def _search(
 
 @inlined
 def _renew(
-    day: Day, auction: Any, reading: Reading, query: int, search: int, searches: int
+    day: Day,
+    auction: Any,
+    lasting: Lasting | None,
+    reading: Reading,
+    query: int,
+    search: int,
+    searches: int,
 ) -> None:
     """Search s of n happens at time (s + ½) / n, clear of the round times where slots change."""
+    page, time = day.pages[query], (search + 0.5) / searches
+    if lasting is not None:  # noqa: SIM102 (Numba drops only a branch that tests nothing else)
+        if page.until != STALE and time < lasting.until[query]:
+            page.until = next_move(day.market, query, time) * searches - 0.5
+            retire_page(day, query)
+            return
     expect_bidders(day, query)
     retire_page(day, query)
-    expires = make_page(day, auction, query, (search + 0.5) / searches)
-    day.pages[query].until = expires * searches - 0.5
+    page.until = make_page(day, auction, query, time) * searches - 0.5
     _set_odds(day, reading, query)
+    if lasting is not None:
+        note_how_long(day, lasting, query, time)
 
 
 @inlined

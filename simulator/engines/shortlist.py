@@ -14,14 +14,12 @@ from ...mechanisms.auction import enter
 from ...mechanisms.base import Deciders, Rules
 from ...mechanisms.compiled import inlined, signed, unsigned
 from ...mechanisms.machine import prefetch
-from ...mechanisms.market import MarketView
+from ...mechanisms.market import CLEARLY_BELOW, MarketView
 from .ledger import OPEN
 from .pacing import FULL_FACTOR, budget_factor, match_keys, perturbed
 from .pages import Day, clear_page, put_up
 from .sorting import best_first
 from .streams import Keys, random_fraction
-
-_CLEARLY = 1 - 1e-9  # a score this far below another is not tied with it
 
 # `most` is its highest score, and `patience` turns an ecpm into an adjusted one.
 _BIDDER = np.dtype(
@@ -157,13 +155,13 @@ def _pick(day: Day, shortlist: Shortlist, first: int, end: int, search: int) -> 
         pick.bidder, pick.score, pick.bid, pick.scale = number, score, bid, scale
         count += 1
         if count >= needed:
-            bar = picks[needed - 1].score * _CLEARLY
+            bar = picks[needed - 1].score * CLEARLY_BELOW
             if shortlist.cascade and place < needed:
-                adjusted_bar = _least_adjusted(shortlist, needed) * _CLEARLY
+                adjusted_bar = _least_adjusted(shortlist, needed) * CLEARLY_BELOW
     while not shortlist.cascade and count > needed and picks[count - 1].score < bar:
         count -= 1
     for place in range(1, count):
-        may_tie |= picks[place].score >= picks[place - 1].score * _CLEARLY
+        may_tie |= picks[place].score >= picks[place - 1].score * CLEARLY_BELOW
     return count, may_tie
 
 

@@ -16,7 +16,7 @@ from ...agents.billing import IMPRESSION, Billing, clicks_in_a_charge
 from ...agents.crowd import odds
 from ...mechanisms.arrays import Floats, Records
 from ...mechanisms.auction import ENTRANT, PLACEMENT, enter
-from ...mechanisms.base import Deciders, Rules
+from ...mechanisms.base import Rules
 from ...mechanisms.compiled import helper, inlined, kernel, signed
 from ...mechanisms.market import TIE, MarketView, bid_at, ctr_and_weight, matches_of, reserve_of
 from ..engines.pages import Truth
@@ -75,9 +75,7 @@ def replay(
     """The steps of a day without its own budget: at these rising bids, or else at any bid."""
     market, slots = rules.market, len(rules.market.visibility)
     most_bidders = np.diff(market.matches.query_start).max()
-    ranks = (
-        rules.deciders in (Deciders.BEST, Deciders.RANK) and market.lowest_position.min() >= slots
-    )
+    ranks = rules.only_the_best_count
     scratch = (
         np.empty(most_bidders, ENTRANT),
         np.empty(slots, PLACEMENT),

@@ -11,7 +11,7 @@ from ....mechanisms.machine import prefetch
 from ....mechanisms.per_query import clears_in_python
 from ..frozen_day import WhatIf
 from .standings import MOST_BIDDERS, blank_standings
-from .steps import Climb, climb_for, find_steps
+from .steps import CLICKS, FIXED_COST, SLOPE, Climb, climb_for, find_steps
 from .targets import GIVEN_UP
 
 _ANY_BID = np.empty(0)
@@ -59,8 +59,7 @@ class RankedReplay(NamedTuple):
             np.empty(len(matches) * targets, np.int64),
             np.empty((4, len(matches) * targets)),
         )
-        scratch = np.empty(targets + 1, np.int64), np.empty(len(self.climb.steps), np.int64)
-        count = _list_points(self.climb, matches, _ANY_BID, highest, *scratch, query, points)
+        count = _list_points(self.climb, matches, _ANY_BID, highest, query, points)
         return None if count == GIVEN_UP else (query[:count].copy(), points[:, :count].copy())
 
 
@@ -84,68 +83,52 @@ def _expect(climb: Climb, matches: Integers, turn: int) -> None:
         prefetch(standings.advertiser, soon.first_offer + ahead)
 
 
+@inlined
+def _offers_against(climb: Climb, match: int) -> int:
+    return climb.standings.queries[climb.market.matches.query[match]].offers
+
+
 @kernel
 def _add_up(climb: Climb, matches: Integers, ladder: Floats, sums: Floats) -> bool:
-    for turn in range(len(matches)):
+    for turn, match in enumerate(matches):
         _expect(climb, matches, turn)
-        count = find_steps(climb, signed(matches[turn]), ladder, np.inf)
-        if count == GIVEN_UP:
+        best = find_steps(climb, signed(match), ladder, np.inf)
+        if best == GIVEN_UP:
             return False
-        value = climb.truth.click_value[matches[turn]]
-        for step in climb.steps[:count]:
-            row = sums[unsigned(climb.targets.rung[unsigned(step.place)])]
-            row[0] += step.clicks
-            row[1] += step.fixed_cost
-            row[2] += step.slope
-            row[3] += step.clicks * value
+        value = climb.truth.click_value[match]
+        for place in range(unsigned(best), unsigned(_offers_against(climb, match) + 1)):
+            if climb.filled[place]:
+                steps, row = climb.steps[place], sums[unsigned(climb.targets.rung[place])]
+                clicks, fixed_cost, slope, welfare = row[0], row[1], row[2], row[3]
+                for step in range(unsigned(climb.filled[place])):
+                    clicks += steps[CLICKS, step]
+                    fixed_cost += steps[FIXED_COST, step]
+                    slope += steps[SLOPE, step]
+                    welfare += steps[CLICKS, step] * value
+                row[0], row[1], row[2], row[3] = clicks, fixed_cost, slope, welfare
+                climb.filled[place] = 0
     return True
 
 
 @kernel
 def _list_points(
-    climb: Climb,
-    matches: Integers,
-    ladder: Floats,
-    highest: float,
-    free: Integers,
-    order: Integers,
-    query: Integers,
-    points: Floats,
+    climb: Climb, matches: Integers, ladder: Floats, highest: float, query: Integers, points: Floats
 ) -> int:
     listed = 0
-    for turn in range(len(matches)):
+    for turn, match in enumerate(matches):
         _expect(climb, matches, turn)
-        count = find_steps(climb, signed(matches[turn]), ladder, highest)
-        if count == GIVEN_UP:
+        best = find_steps(climb, signed(match), ladder, highest)
+        if best == GIVEN_UP:
             return GIVEN_UP
-        offers = climb.standings.queries[climb.market.matches.query[matches[turn]]].offers
-        _sort_by_bid(climb, count, free[: offers + 1], order)
-        clicks, fixed_cost, slope, start = 0.0, 0.0, 0.0, 0
-        for place in range(offers, -1, -1):
-            if free[place] == start:
-                continue
-            for number in range(unsigned(start), unsigned(free[place])):
-                step = climb.steps[unsigned(order[number])]
-                clicks, fixed_cost = clicks + step.clicks, fixed_cost + step.fixed_cost
-                slope += step.slope
-            bid, start = climb.targets.bid[place], free[place]
-            query[listed], points[0, listed], points[1, listed] = turn, bid, clicks
-            points[2, listed], points[3, listed] = max(fixed_cost + slope * bid, 0.0), slope
-            listed += 1
+        clicks = fixed_cost = slope = 0.0
+        for place in range(_offers_against(climb, match), best - 1, -1):
+            if climb.filled[unsigned(place)]:
+                steps, bid = climb.steps[unsigned(place)], climb.targets.bid[unsigned(place)]
+                for step in range(unsigned(climb.filled[unsigned(place)])):
+                    clicks += steps[CLICKS, step]
+                    fixed_cost += steps[FIXED_COST, step]
+                    slope += steps[SLOPE, step]
+                query[listed], points[0, listed], points[1, listed] = turn, bid, clicks
+                points[2, listed], points[3, listed] = max(fixed_cost + slope * bid, 0.0), slope
+                listed, climb.filled[unsigned(place)] = listed + 1, 0
     return listed
-
-
-@inlined
-def _sort_by_bid(climb: Climb, count: int, free: Integers, order: Integers) -> None:
-    """A stable counting sort, which leaves in `free` where each place's steps end."""
-    for place in range(len(free)):
-        free[place] = 0
-    for step in climb.steps[:count]:
-        free[unsigned(step.place)] += 1
-    start = 0
-    for place in range(len(free) - 1, -1, -1):
-        free[place], start = start, start + free[place]
-    for number in range(unsigned(count)):
-        place = unsigned(climb.steps[number].place)
-        order[unsigned(free[place])] = number
-        free[place] += 1

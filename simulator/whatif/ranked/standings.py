@@ -13,7 +13,7 @@ from ....mechanisms.compiled import helper, inlined, unsigned
 from ....mechanisms.market import TIE, MarketView, bid_at, ctr_and_weight
 from ....mechanisms.vectors import WIDTH
 
-MOST_BIDDERS = 2**14 - 1
+MOST_BIDDERS = 500  # on a query; the room for steps grows with their square
 UNKNOWN, TANGLED = -1, -2  # in place of a number of offers
 
 # The columns of an interval: the bidder who alone ends it, or -1; whether its best offers differ

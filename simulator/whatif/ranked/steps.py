@@ -12,16 +12,20 @@ from ....agents.crowd import odds
 from ....mechanisms.arrays import Floats, Integers, Records
 from ....mechanisms.compiled import helper, inlined, signed, unsigned
 from ....mechanisms.market import MarketView
+from ....mechanisms.vectors import WIDTH, bits, load, store
 from ...engines.pages import Truth
 from ...engines.periods import share_done
 from ..replay import slope_between
 from .standings import BEST, ENDED_BY, IS_NEW, TANGLED, UNKNOWN, Standings, work_out
 from .targets import GIVEN_UP, NEVER, Targets, aim, bid_on, blank_targets
 
-# `place` is that of the offer beaten; of several that one rung beats first, the best.
-_STEP = np.dtype([("place", "i8"), ("clicks", "f8"), ("fixed_cost", "f8"), ("slope", "f8")])
-# Rungs that get the same slot. A click costs `fixed` + `slope` × the bid.
+CLICKS, FIXED_COST, SLOPE, _MEASURES = range(4)
+
+# Rungs that get the same slot. A click costs `fixed` + `slope` × the bid. `place` is that of the
+# offer beaten; of several that one rung beats first, the best.
 _RUN = np.dtype([("place", "i8"), ("chance", "f8"), ("fixed", "f8"), ("slope", "f8")])
+# Intervals in a row with the same best offers: the first of them, and its place in `searches`.
+_SPELL = np.dtype([("interval", "u8"), ("first", "i8")])
 
 
 class Climb(NamedTuple):
@@ -34,19 +38,25 @@ class Climb(NamedTuple):
     rivals: Integers  # (slots,) the offer to beat
     chances: Floats  # (slots,)
     runs: Records  # (slots,) from the lowest bid up
-    steps: Records
+    searches: Floats  # of each interval in which a slot is in reach
+    spells: Records
+    steps: Floats  # (places, _MEASURES, intervals) each place's, in order of time
+    filled: Integers  # (places,) how many steps it has; whoever reads them sets this to 0
 
 
 def climb_for(market: MarketView, truth: Truth, standings: Standings, pays_its_bid: bool) -> Climb:
     bidders, slots = len(standings.present), len(market.visibility)
     by_slot = (np.empty(slots, kind) for kind in (np.int64, float, _RUN))
-    targets, steps = blank_targets(2 * bidders), np.empty((3 * bidders + 2) * slots, _STEP)
-    return Climb(market, truth, standings, pays_its_bid, targets, *by_slot, steps)
+    places, intervals = 2 * bidders + 1, 3 * bidders + 1 + WIDTH
+    by_interval = np.zeros(intervals), np.empty(intervals, _SPELL)
+    by_place = np.empty((places, _MEASURES, intervals)), np.zeros(places, np.int64)
+    scratch = blank_targets(2 * bidders), *by_slot, *by_interval, *by_place
+    return Climb(market, truth, standings, pays_its_bid, *scratch)
 
 
 @helper
 def find_steps(climb: Climb, match: int, ladder: Floats, highest: float) -> int:
-    """Fill `steps` and `targets`, and return how many steps there are, or `GIVEN_UP`.
+    """Fill `steps` and `targets`. Returns the first place that can have steps, or `GIVEN_UP`.
 
     An empty `ladder` stands for every whole number of millionths.
     """
@@ -59,29 +69,50 @@ def find_steps(climb: Climb, match: int, ladder: Floats, highest: float) -> int:
     too_good = aim(climb.targets, standings, climb.market, match, ladder, highest)
     if too_good == GIVEN_UP:
         return GIVEN_UP
-    place, volume = match - climb.market.matches.query_start[query], climb.truth.volume[query]
-    interval, count, runs, is_new = unsigned(own.first_interval), 0, 0, 0
-    time, done = 0.0, share_done(climb.truth.periods, query, 0.0)
+    for number in range(unsigned(_list_spells(climb, match, query, too_good))):
+        spell, end = climb.spells[number], climb.spells[number + unsigned(1)].first
+        runs = _find_runs(climb, match, query, standings.intervals[spell.interval], ladder, highest)
+        for first in range(spell.first, end, WIDTH):
+            _add_steps(climb, runs, first, min(end - first, WIDTH))
+    return too_good
+
+
+@inlined
+def _list_spells(climb: Climb, match: int, query: int, too_good: int) -> int:
+    """Fill `searches` and `spells`, and return how many spells there are."""
+    standings, periods, volume = climb.standings, climb.truth.periods, climb.truth.volume[query]
+    bidder = match - climb.market.matches.query_start[query]
+    interval, count, spells, is_new = unsigned(standings.queries[query].first_interval), 0, 0, False
+    time, done = 0.0, share_done(periods, query, 0.0)
     while time < 1:
         row, time = standings.intervals[interval], standings.until[interval]
-        interval, is_new = interval + unsigned(1), is_new | row[IS_NEW]
-        if row[ENDED_BY] == place:  # its own leaving or second bid is not replayed
-            continue
-        done_before, done = done, share_done(climb.truth.periods, query, time)
-        if row[len(row) - 2] < too_good:
-            continue
-        if is_new:
-            runs, is_new = _find_runs(climb, match, query, row, ladder, highest), 0
-        searches, before = volume * (done - done_before), (0.0, 0.0, 0.0)
-        for number in range(unsigned(runs)):
-            run, step = climb.runs[number], climb.steps[unsigned(count)]
-            clicks = searches * run.chance
-            now = clicks, clicks * run.fixed, clicks * run.slope
-            step.place, step.clicks = run.place, now[0] - before[0]
-            step.fixed_cost, step.slope = now[1] - before[1], now[2] - before[2]
-            count += (step.clicks != 0) | (step.fixed_cost != 0) | (step.slope != 0)
-            before = now
-    return count
+        ends = row[ENDED_BY] != bidder  # its own leaving or second bid is not replayed
+        done_before, done = done, share_done(periods, query, time) if ends else done
+        climb.searches[unsigned(count)] = volume * (done - done_before)
+        spell = climb.spells[unsigned(spells)]
+        spell.interval, spell.first = interval, count
+        counts, is_new = ends & (row[len(row) - 2] >= too_good), is_new | (row[IS_NEW] != 0)
+        count, spells, is_new = count + counts, spells + (counts & is_new), is_new & (not counts)
+        interval += unsigned(1)
+    climb.spells[unsigned(spells)].first = count
+    return spells
+
+
+@inlined
+def _add_steps(climb: Climb, runs: int, first: int, intervals: int) -> None:
+    searches, room = load(climb.searches, first), climb.steps.shape[2]
+    clicks_below = fixed_below = slope_below = searches * 0.0
+    for number in range(unsigned(runs)):
+        run = climb.runs[number]
+        clicks, place = searches * run.chance, unsigned(run.place)
+        fixed, slope = clicks * run.fixed, clicks * run.slope
+        at = run.place * _MEASURES * room + climb.filled[place]
+        store(climb.steps, at + CLICKS * room, clicks - clicks_below)
+        store(climb.steps, at + FIXED_COST * room, fixed - fixed_below)
+        store(climb.steps, at + SLOPE * room, slope - slope_below)
+        differs = bits((clicks != clicks_below) | (fixed != fixed_below) | (slope != slope_below))
+        climb.filled[place] += intervals if differs & ((1 << intervals) - 1) else 0
+        clicks_below, fixed_below, slope_below = clicks, fixed, slope
 
 
 @inlined
