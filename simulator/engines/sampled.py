@@ -15,13 +15,12 @@ from ...scenarios.keys.schema import Scenario
 from .base import Engine
 from .glancing import Glance, add_impressions, glance_at_searches, glance_for
 from .itemized import Items, Recorder, itemize, start_items
-from .lasting import Lasting, lasting_for, next_move, note_how_long
+from .lasting import Lasting, has_lasted, lasting_for, next_move, note_how_long
 from .ledger import MILLIONTHS, charge
 from .lineups import count_the_held_back, note_spend
 from .pacing import Pacer, make_pacer
 from .pages import (
     EMPTY,
-    STALE,
     Day,
     expect_bidders,
     make_page,
@@ -206,13 +205,12 @@ def _renew(
 ) -> None:
     """Search s of n happens at time (s + ½) / n, clear of the round times where slots change."""
     page, time = day.pages[query], (search + 0.5) / searches
-    if lasting is not None:  # noqa: SIM102 (Numba drops only a branch that tests nothing else)
-        if page.until != STALE and time < lasting.until[query]:
-            page.until = next_move(day.market, query, time) * searches - 0.5
-            retire_page(day, query)
-            return
     expect_bidders(day, query)
-    retire_page(day, query)
+    retire_page(day, query)  # even if it lasts, so that sums are made in the same order
+    if lasting is not None:  # noqa: SIM102 (Numba drops only a branch that tests nothing else)
+        if has_lasted(day, lasting, query, time):
+            page.until = next_move(day.market, query, time) * searches - 0.5
+            return
     page.until = make_page(day, auction, query, time) * searches - 0.5
     _set_odds(day, reading, query)
     if lasting is not None:

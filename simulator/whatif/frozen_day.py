@@ -152,17 +152,13 @@ class WhatIf:
         share = self.population.keyword_share
         return bid_there if share is None else ratio(bid_there, share[matches], 0.0)
 
-    def steps_of(
-        self, advertiser: int, bids: Floats | None, leaves_at: Floats, highest: float = np.inf
+    def steps_on(
+        self, matches: Integers, bids: Floats | None, leaves_at: Floats, highest: float = np.inf
     ) -> Records:
-        """Its own auctions held again, as `replay` describes."""
-        truth, limits = (
-            self.engine.truth(self.crowd),
-            (self.population.bid_cap, self.bid_share, leaves_at),
-        )
-        return replay(
-            self.rules, truth, self.population.billing, *limits, advertiser, bids, highest
-        )
+        """One advertiser's auctions held again, as `replay` describes."""
+        truth, billing = self.engine.truth(self.crowd), self.population.billing
+        limits = self.population.bid_cap, self.bid_share, leaves_at
+        return replay(self.rules, truth, billing, *limits, matches, bids, highest)
 
     @cached_property
     def engine(self) -> ExpectedEngine:

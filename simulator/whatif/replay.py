@@ -14,11 +14,11 @@ import numpy as np
 
 from ...agents.billing import IMPRESSION, Billing, clicks_in_a_charge
 from ...agents.crowd import odds
-from ...mechanisms.arrays import Floats, Records
+from ...mechanisms.arrays import Floats, Integers, Records
 from ...mechanisms.auction import ENTRANT, PLACEMENT, enter
 from ...mechanisms.base import Rules
 from ...mechanisms.compiled import helper, inlined, kernel, signed
-from ...mechanisms.market import TIE, MarketView, bid_at, ctr_and_weight, matches_of, reserve_of
+from ...mechanisms.market import TIE, MarketView, bid_at, ctr_and_weight, reserve_of
 from ..engines.pages import Truth
 from ..engines.periods import share_done
 
@@ -68,11 +68,11 @@ def replay(
     bid_cap: Floats,
     bid_share: Floats,
     leaves_at: Floats,
-    advertiser: int,
+    matches: Integers,
     bids: Floats | None,
     highest: float = np.inf,
 ) -> Records:
-    """The steps of a day without its own budget: at these rising bids, or else at any bid."""
+    """The steps on one advertiser's matches, with no budget: at these rising bids, or at any."""
     market, slots = rules.market, len(rules.market.visibility)
     most_bidders = np.diff(market.matches.query_start).max()
     ranks = rules.only_the_best_count
@@ -96,15 +96,10 @@ def replay(
         highest,
         *scratch,
     )
-    room = (
-        16
-        * (1 + 3 * bool(len(market.splits.bid)))
-        * (slots + 1)
-        * len(market.matches.of(advertiser))
-    )
+    room = (64 if len(market.splits.bid) else 16) * (slots + 1) * len(matches)
     while True:
         steps = np.empty(room + 1, STEP)
-        count = _replay(stage, rules.auction, advertiser, steps)
+        count = _replay(stage, rules.auction, matches, steps)
         rules.raise_failure()
         if count <= room:
             return steps[:count]
@@ -123,10 +118,10 @@ def totals_at(steps: Records, bids: Floats, click_value: Floats) -> Floats:
 
 
 @kernel
-def _replay(stage: Stage, rule: Any, advertiser: int, steps: Records) -> int:
+def _replay(stage: Stage, rule: Any, own_matches: Integers, steps: Records) -> int:
     """Returns how many steps there are, which may be more than `steps` has room for."""
     market, matches, count = stage.market, stage.market.matches, signed(0)
-    for own in matches_of(matches, advertiser):
+    for own in own_matches:
         query, time, runs, last_rungs = matches.query[own], 0.0, signed(-1), signed(0)
         while time < 1:
             bidders, place, until, best = signed(0), signed(0), 1.0, 0.0

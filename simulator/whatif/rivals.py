@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from ...agents.landscape import Landscape
 from ...agents.strategies.base import TwoBids
-from ...mechanisms.arrays import Floats, distinct, ratio
+from ...mechanisms.arrays import Floats, Integers, distinct, ratio
 from ...mechanisms.errors import InputError
 from ...mechanisms.scheduler import Scheduler
 from ..engines.streams import Purpose, generator
@@ -93,7 +93,7 @@ class RivalsOf:
         day, ranked = self._night.day, self._night.ranked
         if ranked and (table := ranked.totals(self._advertiser, rising)) is not None:
             return table
-        steps = day.steps_of(self._advertiser, rising, self._night.leaves_at)
+        steps = day.steps_on(day.market.matches.of(self._advertiser), rising, self._night.leaves_at)
         return totals_at(steps, rising, day.population.click_values)
 
     def hindsight(self) -> tuple[Floats, Floats, Floats, Floats]:
@@ -114,8 +114,19 @@ class RivalsOf:
             )
         own, ranked = day.market.matches.of(self._advertiser), self._night.ranked
         names = self._night.queries[day.market.matches.query[own]].tolist()
-        if ranked and (points := ranked.points(self._advertiser, up_to)):
-            return Landscape(names, points[0], *points[1], np.ones(len(names)))
-        steps = day.steps_of(self._advertiser, None, self._night.leaves_at, up_to)
+        if not ranked:
+            return self._replayed(names, own, own, up_to)
+        query, points, left = ranked.points(self._advertiser, up_to)
+        if len(left):
+            rest = self._replayed(names, own, left, up_to)
+            query = np.append(query, rest.query)
+            points = np.hstack((points, (rest.bid, rest.clicks, rest.cost, rest.slope)))
+            order = np.argsort(query, kind="stable")
+            query, points = query[order], points[:, order].copy()
+        return Landscape(names, query, *points, np.ones(len(names)))
+
+    def _replayed(self, names: list[str], own: Integers, some: Integers, up_to: float) -> Landscape:
+        """With points for only some of its own matches."""
+        steps = self._night.day.steps_on(some, None, self._night.leaves_at, up_to)
         changes = (steps[name] for name in ("bid", "clicks", "fixed_cost", "slope"))
         return Landscape.from_changes(names, np.searchsorted(own, steps["match"]), *changes)

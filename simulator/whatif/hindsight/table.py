@@ -159,7 +159,7 @@ class Hindsight:
     def _replayed(self, own: int) -> Floats:
         bids = np.append(self.ladder(own), self._day.bid[own])
         rising, back = np.unique(bids, return_inverse=True)
-        steps = self._day.steps_of(own, rising, self._leaves_at)
+        steps = self._day.steps_on(self._day.market.matches.of(own), rising, self._leaves_at)
         row = totals_at(steps, rising, self._day.population.click_values)[:, back]
         return self._within_budget(own, row, bids)
 

@@ -18,10 +18,7 @@ _ANY_BID = np.empty(0)
 
 
 class RankedReplay(NamedTuple):
-    """Its methods return None for an advertiser who needs its auctions held again after all."""
-
     climb: Climb
-    is_capped: Floats  # (advertisers,) whether it has keyword bids
 
     @classmethod
     def of(cls, day: WhatIf, leaves_at: Floats) -> Self | None:
@@ -37,12 +34,11 @@ class RankedReplay(NamedTuple):
         ):
             return None
         standings, truth = blank_standings(market, leaves_at), day.engine.truth(day.crowd)
-        climb = climb_for(market, truth, standings, rule is FirstPrice.rule)
-        return cls(climb, market.matches.total(population.bid_cap < np.inf))
+        return cls(climb_for(market, truth, standings, population.bid_cap, rule is FirstPrice.rule))
 
     def totals(self, advertiser: int, bids: Floats) -> Floats | None:
-        """Rows of clicks, spend and welfare at these rising bids."""
-        if self.is_capped[advertiser] or not (len(bids) and np.isfinite(bids[-1])):
+        """Rows of clicks, spend and welfare at these rising bids, if they can be read."""
+        if not (len(bids) and np.isfinite(bids[-1])):
             return None
         sums = np.zeros((len(bids), 4))
         if not _add_up(self.climb, self.climb.market.matches.of(advertiser), bids, sums):
@@ -50,17 +46,16 @@ class RankedReplay(NamedTuple):
         clicks, fixed_cost, slope, welfare = sums.cumsum(axis=0).T
         return np.array([clicks, fixed_cost + slope * bids, welfare])
 
-    def points(self, advertiser: int, highest: float) -> tuple[Integers, Floats] | None:
-        """For a landscape: which of its matches, and rows of bid, clicks, cost and slope."""
-        if self.is_capped[advertiser]:
-            return None
-        matches, targets = self.climb.market.matches.of(advertiser), len(self.climb.targets.rung)
-        query, points = (
-            np.empty(len(matches) * targets, np.int64),
-            np.empty((4, len(matches) * targets)),
-        )
-        count = _list_points(self.climb, matches, _ANY_BID, highest, query, points)
-        return None if count == GIVEN_UP else (query[:count].copy(), points[:, :count].copy())
+    def points(self, advertiser: int, highest: float) -> tuple[Integers, Floats, Integers]:
+        """For a landscape: which of its matches, and rows of bid, clicks, cost and slope.
+
+        Last come the matches that are left out, as their auctions must be held again.
+        """
+        matches = self.climb.market.matches.of(advertiser)
+        room, left = len(matches) * len(self.climb.filled), np.empty_like(matches)
+        query, points = np.empty(room, np.int64), np.empty((4, room))
+        count, missed = _list_points(self.climb, matches, _ANY_BID, highest, query, points, left)
+        return query[:count].copy(), points[:, :count].copy(), left[:missed]
 
 
 @inlined
@@ -71,14 +66,16 @@ def _expect(climb: Climb, matches: Integers, turn: int) -> None:
     prefetch(query, later)
     prefetch(climb.market.matches.advertiser, later)
     prefetch(climb.truth.click_value, later)
+    prefetch(climb.bid_cap, later)
     prefetch(standings.queries, near)
     prefetch(climb.market.matches.query_start, near)
     soon = standings.queries[query[matches[min(turn + 1, last)]]]
-    for ahead in range(0, 24, 4):
+    for ahead in range(0, 48, 8):
         prefetch(standings.intervals, soon.first_interval + ahead)
-        prefetch(standings.until, soon.first_interval + 2 * ahead)
-    for ahead in range(0, 32, 8):
+        prefetch(standings.intervals, soon.first_interval + ahead + 4)
+        prefetch(standings.until, soon.first_interval + ahead)
         prefetch(standings.score, soon.first_offer + ahead)
+    for ahead in range(0, 48, 16):
         prefetch(standings.match, soon.first_offer + ahead)
         prefetch(standings.advertiser, soon.first_offer + ahead)
 
@@ -112,14 +109,21 @@ def _add_up(climb: Climb, matches: Integers, ladder: Floats, sums: Floats) -> bo
 
 @kernel
 def _list_points(
-    climb: Climb, matches: Integers, ladder: Floats, highest: float, query: Integers, points: Floats
-) -> int:
-    listed = 0
+    climb: Climb,
+    matches: Integers,
+    ladder: Floats,
+    highest: float,
+    query: Integers,
+    points: Floats,
+    left: Integers,
+) -> tuple[int, int]:
+    listed = missed = 0
     for turn, match in enumerate(matches):
         _expect(climb, matches, turn)
         best = find_steps(climb, signed(match), ladder, highest)
         if best == GIVEN_UP:
-            return GIVEN_UP
+            left[missed], missed = match, missed + 1
+            continue
         clicks = fixed_cost = slope = 0.0
         for place in range(_offers_against(climb, match), best - 1, -1):
             if climb.filled[unsigned(place)]:
@@ -131,4 +135,4 @@ def _list_points(
                 query[listed], points[0, listed], points[1, listed] = turn, bid, clicks
                 points[2, listed], points[3, listed] = max(fixed_cost + slope * bid, 0.0), slope
                 listed, climb.filled[unsigned(place)] = listed + 1, 0
-    return listed
+    return listed, missed

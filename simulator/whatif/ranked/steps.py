@@ -32,6 +32,7 @@ class Climb(NamedTuple):
     market: MarketView
     truth: Truth
     standings: Standings
+    bid_cap: Floats  # (matches,)
     pays_its_bid: bool
     # Scratch:
     targets: Targets
@@ -44,14 +45,16 @@ class Climb(NamedTuple):
     filled: Integers  # (places,) how many steps it has; whoever reads them sets this to 0
 
 
-def climb_for(market: MarketView, truth: Truth, standings: Standings, pays_its_bid: bool) -> Climb:
+def climb_for(
+    market: MarketView, truth: Truth, standings: Standings, bid_cap: Floats, pays_its_bid: bool
+) -> Climb:
     bidders, slots = len(standings.present), len(market.visibility)
     by_slot = (np.empty(slots, kind) for kind in (np.int64, float, _RUN))
     places, intervals = 2 * bidders + 1, 3 * bidders + 1 + WIDTH
     by_interval = np.zeros(intervals), np.empty(intervals, _SPELL)
     by_place = np.empty((places, _MEASURES, intervals)), np.zeros(places, np.int64)
     scratch = blank_targets(2 * bidders), *by_slot, *by_interval, *by_place
-    return Climb(market, truth, standings, pays_its_bid, *scratch)
+    return Climb(market, truth, standings, bid_cap, pays_its_bid, *scratch)
 
 
 @helper
@@ -64,7 +67,7 @@ def find_steps(climb: Climb, match: int, ladder: Floats, highest: float) -> int:
     own = standings.queries[query]
     if own.offers == UNKNOWN:
         work_out(standings, climb.market, query)
-    if own.offers == TANGLED:
+    if own.offers == TANGLED or climb.bid_cap[match] < np.inf:
         return GIVEN_UP
     too_good = aim(climb.targets, standings, climb.market, match, ladder, highest)
     if too_good == GIVEN_UP:

@@ -5,7 +5,6 @@ import pytest
 
 from slotmarket.simulator import MarketModel
 from slotmarket.simulator.market.model import backstage
-from slotmarket.simulator.whatif.ranked.replaying import RankedReplay
 from slotmarket.simulator.whatif.rivals import Night, RivalsOf
 from support.markets import (
     column,
@@ -48,7 +47,7 @@ def read_from_standings(scenario):
         for read, replayed in zip(answers(quick, own), answers(slow, own), strict=True):
             np.testing.assert_array_equal(read, replayed, err_msg=f"of {own}")
     assert slow.ranked is None
-    return sum(quick.ranked.points(own, np.inf) is not None for own in everyone)
+    return sum(not len(quick.ranked.points(own, np.inf)[2]) for own in everyone)
 
 
 @pytest.mark.parametrize("strategy", ["best-response", "single-bid", "two-bid"])
@@ -74,13 +73,21 @@ def test_with_many_bidders(kind):
     assert read_from_standings(scenario) == 40
 
 
-def test_scores_that_differ_only_by_rounding_are_replayed():
-    columns = {"value": [2, 3, 1], "ctr": [0.15, 0.1, 0.2]}
-    scenario = one_query("gsp", separable(1, 0.5), 100, {"strategy": "single-bid"}, **columns)
+def test_only_a_query_whose_scores_differ_by_rounding_is_replayed():
     assert 2 * 0.15 != 3 * 0.1
-    night = night_after(scenario)
-    ranked = RankedReplay.of(night.day.with_bids(np.array([2.0, 3, 1])), night.leaves_at)
-    assert ranked.points(2, np.inf) is None
+    columns = {
+        "value": [2, 3, 4, 1],
+        "ctr": [0.15, 0.1, 0.2, 0.2],
+        "keywords": [["q"], ["q"], ["p", "q", "r"], ["p", "r"]],
+        "strategy": ["fixed", "fixed", "single-bid", "fixed"],
+    }
+    scenario = one_query("gsp", separable(1, 0.5), **columns)
+    scenario["queries"] = [{"text": text, "volume": 50} for text in "pqr"]
+    assert read_from_standings(scenario) == 1
+    ranked = night_after(scenario).ranked
+    query, _, left = ranked.points(2, np.inf)
+    assert set(query) == {0, 2}
+    assert ranked.climb.market.matches.query[left].tolist() == [1]
     assert ranked.totals(2, np.array([1.5])) is None
 
 
