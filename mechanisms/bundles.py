@@ -57,8 +57,8 @@ class _Model(models.PrimitiveModel):  # type: ignore[misc]
     """Bundles within a bundle are laid out in place, so that one pointer reaches every field."""
 
     def __init__(self, manager: Any, bundle: _Bundle) -> None:
-        parts = [manager.lookup(kind) for kind in bundle.fields.values()]
-        self.layout = ir.LiteralStructType(
+        parts: list[Any] = [manager.lookup(kind) for kind in bundle.fields.values()]
+        self.layout: Any = ir.LiteralStructType(
             [part.layout if isinstance(part, _Model) else part.get_value_type() for part in parts]
         )
         super().__init__(manager, bundle, self.layout.as_pointer())

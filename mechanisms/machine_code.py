@@ -62,9 +62,8 @@ class MachineCodeCache:
             return found
         hold = self._while_compiling.enter_context
         hold(compiling())
-        with suppress(
-            OSError, NotImplementedError
-        ):  # no turns without a lock, or after a long wait
+        # There are no turns without a lock, or after a long wait.
+        with suppress(OSError, NotImplementedError):
             hold(FileLock(self._folders[0] / f"{name}.lock", _LONGEST_WAIT))
         return self._stored(name, signature, context)
 

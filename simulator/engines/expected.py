@@ -96,7 +96,7 @@ def _run_out(day: Day, flow: _Flow, advertiser: int, time: float) -> None:
     stop_advertiser(day, advertiser, time, True)
 
 
-@inlined
+@helper
 def _renew(day: Day, auction: Any, flow: _Flow, query: int, time: float) -> None:
     _take_down(day, flow, query, time)
     expires = make_page(day, auction, query, time)

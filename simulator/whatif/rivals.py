@@ -123,7 +123,8 @@ class RivalsOf:
             points = np.hstack((points, (rest.bid, rest.clicks, rest.cost, rest.slope)))
             order = np.argsort(query, kind="stable")
             query, points = query[order], points[:, order].copy()
-        return Landscape(names, query, *points, np.ones(len(names)))
+        bid, clicks, cost, slope = points
+        return Landscape(names, query, bid, clicks, cost, slope, np.ones(len(names)))
 
     def _replayed(self, names: list[str], own: Integers, some: Integers, up_to: float) -> Landscape:
         """With points for only some of its own matches."""

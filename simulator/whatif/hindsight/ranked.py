@@ -84,11 +84,17 @@ def ranks_for(mechanism: Mechanism, sheet: Sheet) -> Ranks:
     if rule is VCG.rule:
         slots["of_below"] = ratio(np.append(visibility[1:], 0), visibility, 1.0)
     patient = np.cumprod(np.column_stack((crowd.share, crowd.patience[:, :-1])), axis=1)
-    scratch = (aligned_zeros((room,), kind) for kind in (float, np.int64, np.int64, float))
-    steps = aligned_zeros((room, 2, sheet.done.shape[1]))
-    pays_its_bid = rule not in (GSP.rule, VCG.rule)
     return Ranks(
-        spells, pays_its_bid, rule is VCG.rule, slots, patient * crowd.visibility, *scratch, steps
+        spells,
+        pays_its_bid=rule not in (GSP.rule, VCG.rule),
+        laddered=rule is VCG.rule,
+        slots=slots,
+        seen=patient * crowd.visibility,
+        level=aligned_zeros((room,)),
+        rung=aligned_zeros((room,), np.int64),
+        beaten=aligned_zeros((room,), np.int64),
+        go_on=aligned_zeros((room,)),
+        steps=aligned_zeros((room, 2, sheet.done.shape[1])),
     )
 
 

@@ -43,7 +43,9 @@ def blank_standings(market: MarketView, leaves_at: Floats) -> Standings:
     offers, intervals = queries[-1]["first_offer"], queries[-1]["first_interval"]
     return Standings(
         queries,
-        *(np.zeros(offers + WIDTH, kind) for kind in (float, np.int32, np.int32)),
+        np.zeros(offers + WIDTH),
+        np.zeros(offers + WIDTH, np.int32),
+        np.zeros(offers + WIDTH, np.int32),
         np.empty(intervals),
         np.empty((intervals, BEST + len(market.visibility) + 1), np.int16),
         leaves_at,

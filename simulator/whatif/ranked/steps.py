@@ -49,12 +49,22 @@ def climb_for(
     market: MarketView, truth: Truth, standings: Standings, bid_cap: Floats, pays_its_bid: bool
 ) -> Climb:
     bidders, slots = len(standings.present), len(market.visibility)
-    by_slot = (np.empty(slots, kind) for kind in (np.int64, float, _RUN))
     places, intervals = 2 * bidders + 1, 3 * bidders + 1 + WIDTH
-    by_interval = np.zeros(intervals), np.empty(intervals, _SPELL)
-    by_place = np.empty((places, _MEASURES, intervals)), np.zeros(places, np.int64)
-    scratch = blank_targets(2 * bidders), *by_slot, *by_interval, *by_place
-    return Climb(market, truth, standings, bid_cap, pays_its_bid, *scratch)
+    return Climb(
+        market,
+        truth,
+        standings,
+        bid_cap,
+        pays_its_bid,
+        targets=blank_targets(2 * bidders),
+        rivals=np.empty(slots, np.int64),
+        chances=np.empty(slots),
+        runs=np.empty(slots, _RUN),
+        searches=np.zeros(intervals),
+        spells=np.empty(intervals, _SPELL),
+        steps=np.empty((places, _MEASURES, intervals)),
+        filled=np.zeros(places, np.int64),
+    )
 
 
 @helper

@@ -43,8 +43,8 @@ class Targets(NamedTuple):
 
 
 def blank_targets(offers: int) -> Targets:
-    kinds = np.int64, np.int64, float, float
-    return Targets(*(np.zeros(offers + WIDTH, kind) for kind in kinds), np.arange(offers + WIDTH))
+    (rung, place), (bid, price) = (np.zeros((2, offers + WIDTH), kind) for kind in ("i8", "f8"))
+    return Targets(rung, place, bid, price, np.arange(offers + WIDTH))
 
 
 @inlined
