@@ -4,7 +4,9 @@ The floor is NumPy drawing five random numbers for each search.
 """
 
 import numpy as np
-from harness import REFERENCE, finish, interleaved, reference_model
+from harness import REFERENCE, finish, interleaved, reference_model, seconds
+
+from slotmarket.simulator import MarketModel
 
 SEARCHES = REFERENCE["generate"]["searches"]
 TARGETS = {"markov-vcg": 2, "price-setting": 10, "greedy-first-price": 5}
@@ -17,6 +19,16 @@ def floor():
         rng.random(out=buffer)
 
 
+def worst_early_day(kind, days=10):
+    """Against GSP's day of the same number, from the very first, while bids are still falling."""
+    rounds = []
+    for _ in range(3):
+        models = [MarketModel(REFERENCE, {"mechanism": each}) for each in (kind, "gsp")]
+        rounds.append([[seconds(model.step) for model in models] for _ in range(days)])
+    own, gsp = np.median(rounds, axis=0).T
+    return (own / gsp).max()
+
+
 def main():
     models = {kind: reference_model(mechanism=kind) for kind in ("gsp", *TARGETS)}
     times = interleaved({"floor": floor} | {k: model.step for k, model in models.items()}, 7)
@@ -26,7 +38,9 @@ def main():
         rate = SEARCHES / times[kind] / 1e6
         print(f"{kind:<20} {times[kind]:6.3f} s {rate:5.1f}M searches/s  {ran_out:.0%} ran out")
     others = [(f"{k} day / gsp day", times[k] / times["gsp"], most) for k, most in TARGETS.items()]
-    finish([("gsp day / floor", times["gsp"] / times["floor"], 3), *others])
+    greedy = "greedy-first-price"
+    early = f"{greedy}, worst of days 1 to 10", worst_early_day(greedy), TARGETS[greedy]
+    finish([("gsp day / floor", times["gsp"] / times["floor"], 3), *others, early])
 
 
 if __name__ == "__main__":

@@ -10,7 +10,7 @@ import typer
 from . import flags
 from .output import allow_plugins, deliver, make_and_save, show
 from .terminal import handling_errors, say
-from .waiting import progress_bar
+from .waiting import counting
 
 _ScenarioFolder = Annotated[
     Path, typer.Option("--out", "-o", metavar="FOLDER", help="For the scenario.")
@@ -139,28 +139,27 @@ def optimize(
         from ..results.optimization import Optimization
 
         allow_plugins(plugins)
-        with progress_bar("days") as progress:
-            work = partial(
-                optimizing.optimize,
-                source,
-                budget,
-                advertiser,
-                value=value,
-                days=days,
-                currency=currency,
-                weights=weights,
-                max_bid=max_bid,
-                bids=bids,
-                keywords=keywords,
-                exact=exact,
-                overrides=parse_settings(settings or []),
-                files={"encoding": encoding, "decimal": decimal, "sheet": sheet},
-                progress=progress,
-            )
-            inputs = source, weights, bids, keywords
-            best, folder = make_and_save(
-                Optimization, work, "{.name}-optimized".format, inputs, out, no_save, overwrite
-            )
+        work = partial(
+            optimizing.optimize,
+            source,
+            budget,
+            advertiser,
+            value=value,
+            days=days,
+            currency=currency,
+            weights=weights,
+            max_bid=max_bid,
+            bids=bids,
+            keywords=keywords,
+            exact=exact,
+            overrides=parse_settings(settings or []),
+            files={"encoding": encoding, "decimal": decimal, "sheet": sheet},
+            progress=counting("days"),
+        )
+        inputs = source, weights, bids, keywords
+        best, folder = make_and_save(
+            Optimization, work, "{.name}-optimized".format, inputs, out, no_save, overwrite
+        )
         deliver(best, folder, as_json)
         for name in best.editor_bids if folder and not as_json else ():
             say(f"For Google Ads Editor: {folder}/{name}.csv")

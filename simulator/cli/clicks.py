@@ -11,7 +11,7 @@ import typer
 from . import flags
 from .output import deliver, load_with_settings, make_and_save, show
 from .terminal import handling_errors, say
-from .waiting import progress_bar
+from .waiting import counting
 
 
 def _share_of_day(time: str) -> float:
@@ -39,10 +39,9 @@ def explain(
         chosen = load_with_settings(scenario, settings, plugins)
         from ..experiments import running
 
-        with progress_bar("days") as progress:
-            found = running.explain(
-                chosen, query, day=day, time=_share_of_day(time), progress=progress
-            )
+        found = running.explain(
+            chosen, query, day=day, time=_share_of_day(time), progress=counting("days")
+        )
         show(found, as_json)
 
 
@@ -71,11 +70,10 @@ def fit(
         from ..results.fit import Fit
 
         files = {"encoding": encoding, "decimal": decimal, "sheet": sheet}
-        with progress_bar("stages") as progress:
-            work = partial(fitting.fit, log, test, by=by, files=files, progress=progress)
-            found, folder = make_and_save(
-                Fit, work, "{.name}-fitted".format, (log, test), out, no_save, overwrite
-            )
+        work = partial(fitting.fit, log, test, by=by, files=files, progress=counting("stages"))
+        found, folder = make_and_save(
+            Fit, work, "{.name}-fitted".format, (log, test), out, no_save, overwrite
+        )
         deliver(found, folder, as_json)
         if folder and not as_json:
             say(f"Next: slotmarket run {shlex.quote(str(folder))}")

@@ -10,7 +10,6 @@ import typer
 from . import flags
 from .output import load_with_settings
 from .terminal import handling_errors, say
-from .waiting import progress_bar
 
 
 def serve(
@@ -34,7 +33,7 @@ def serve(
         chosen = load_with_settings(scenario, settings, plugins)
         from ..dashboard import serving
 
-        if not sys.stderr.isatty():  # where no progress bar says so
+        if not sys.stderr.isatty():  # where no status line says so
             say("Starting. The very first run compiles, which takes about a minute.", err=True)
         with suppress(KeyboardInterrupt):
-            serving.serve(chosen, port, progress_bar("days"), ready)
+            serving.serve(chosen, port, ready)

@@ -8,7 +8,7 @@ import typer
 from . import flags
 from .output import deliver, destination, load_with_settings
 from .terminal import handling_errors
-from .waiting import progress_bar
+from .waiting import counting
 
 
 def experiment(
@@ -45,10 +45,7 @@ def experiment(
         from ..experiments import experimenting
 
         change = parse_settings(treatment or [], "--treatment")
-        with (
-            destination(f"{chosen.name}-tested", out, no_save, resume) as folder,
-            progress_bar("runs") as progress,
-        ):
+        with destination(f"{chosen.name}-tested", out, no_save, resume) as folder:
             tested = experimenting.experiment(
                 chosen,
                 change,
@@ -56,7 +53,7 @@ def experiment(
                 designs=re.findall(r"[^,\s]+", ",".join(designs)) if designs else None,
                 seeds=seeds,
                 warmup=warmup,
-                progress=progress,
+                progress=counting("runs"),
                 out=folder,
                 resume=resume,
                 overwrite=overwrite,

@@ -9,7 +9,7 @@ import typer
 from . import flags
 from .output import deliver, destination, load_with_settings
 from .terminal import handling_errors, say
-from .waiting import progress_bar
+from .waiting import counting
 
 
 def run(
@@ -34,16 +34,13 @@ def run(
         chosen = load_with_settings(scenario, settings, plugins, by)
         from ..experiments import running
 
-        with (
-            destination(chosen.name, out, no_save, resume) as folder,
-            progress_bar("days") as progress,
-        ):
+        with destination(chosen.name, out, no_save, resume) as folder:
             result = running.run(
                 chosen,
                 out=folder,
                 resume=resume,
                 overwrite=overwrite,
-                progress=progress,
+                progress=counting("days"),
                 click_log=click_log,
                 log_share=log_share,
             )
@@ -82,16 +79,13 @@ def compare(
         from ..experiments import comparing
 
         names = re.findall(r"[^,\s]+", ",".join(mechanisms)) if mechanisms else None
-        with (
-            destination(f"{chosen.name}-compared", out, no_save, resume) as folder,
-            progress_bar("runs") as progress,
-        ):
+        with destination(f"{chosen.name}-compared", out, no_save, resume) as folder:
             comparison = comparing.compare(
                 chosen,
                 names,
                 seeds=seeds,
                 warmup=warmup,
-                progress=progress,
+                progress=counting("runs"),
                 out=folder,
                 resume=resume,
                 overwrite=overwrite,
@@ -133,17 +127,14 @@ def sweep(
         from ..experiments import sweeping
 
         axes = parse_axes(vary or [])
-        with (
-            destination(f"{chosen.name}-swept", out, no_save, resume) as folder,
-            progress_bar("runs") as progress,
-        ):
+        with destination(f"{chosen.name}-swept", out, no_save, resume) as folder:
             grid = sweeping.sweep(
                 chosen,
                 axes,
                 seeds=seeds,
                 warmup=warmup,
                 advertiser=advertiser,
-                progress=progress,
+                progress=counting("runs"),
                 out=folder,
                 resume=resume,
                 overwrite=overwrite,

@@ -7,7 +7,7 @@ import typer
 from . import flags
 from .output import load_with_settings, show
 from .terminal import handling_errors, print_json, say, show_table
-from .waiting import progress_bar
+from .waiting import counting
 
 
 def audit(
@@ -24,8 +24,7 @@ def audit(
         chosen = load_with_settings(scenario, settings, plugins)
         from ..experiments import auditing
 
-        with progress_bar("advertisers") as progress:
-            found = auditing.audit(chosen, full=full, progress=progress)
+        found = auditing.audit(chosen, full=full, progress=counting("advertisers"))
         show(found, as_json)
 
 
@@ -85,8 +84,7 @@ def reproduce(
         from ..reports.overview import Table
         from ..theory import reproducing
 
-        with progress_bar("cases") as progress:
-            table = reproducing.reproduce(only, progress=progress)
+        table = reproducing.reproduce(only, progress=counting("cases"))
         failed = int((~table["passed"]).sum())
         if as_json:
             print_json({"failed": failed, "cases": table.to_dict("records")})

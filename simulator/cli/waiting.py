@@ -50,12 +50,11 @@ def end_status() -> None:
     _statuses.clear()
 
 
-@contextmanager
-def progress_bar(unit: str) -> Iterator[Callable[[int, int], None]]:
+def counting(unit: str) -> Callable[[int, int], None]:
     """Counts `unit`s on the status line, if there is one."""
 
     def count(done: int, total: int) -> None:
         for status in _statuses:
             status.count(unit, done, total)
 
-    yield count
+    return count

@@ -4,7 +4,6 @@ import os
 import socket
 import warnings
 from collections.abc import Callable
-from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any
 
@@ -29,12 +28,7 @@ _FOR_APP_AUTHORS = ("Cookies with samesite", "Attempting to work in a virtualenv
 Page: Any = None  # where Solara looks for it
 
 
-def serve(
-    settings: Scenario,
-    port: int,
-    starting: AbstractContextManager[Any],
-    ready: Callable[[str], None],
-) -> None:
+def serve(settings: Scenario, port: int, ready: Callable[[str], None]) -> None:
     """Run until interrupted. Port 0 takes any free one, and `ready` is told the address."""
     global Page
     require_number("--port", port, 0, 65535, whole=True)
@@ -48,8 +42,7 @@ def serve(
             "--port, or any free one with --port 0."
         ) from None
     with listener:
-        with starting:
-            offer = Offer(settings)
+        offer = Offer(settings)
         os.environ.update(_SOLARA)
         for advice in _FOR_APP_AUTHORS:
             warnings.filterwarnings("ignore", advice)
