@@ -147,11 +147,10 @@ class GapMeter:
             utility = goal.worth(clicks[:AS_BID], spend[:AS_BID], welfare[:AS_BID], budget)
             best = utility.max()
             achieved = goal.credit(clicks[AS_BID], spend[AS_BID], welfare[AS_BID], budget, best)
-            if best - achieved <= NEGLIGIBLE * welfare.max() / goal.money_per_unit(
-                entry.value or 1
-            ):
+            rounding = NEGLIGIBLE * welfare.max() / goal.money_per_unit(entry.value or 1)
+            as_good = np.flatnonzero(utility >= best - rounding)
+            if best - achieved <= rounding:
                 best = achieved
-            as_good = np.flatnonzero(utility == utility.max())
             best_bid = ladder_of(entry)[as_good[len(as_good) // 2]]
             found.append((achieved * money, best * money, best_bid))
         achieved, best, best_bid = np.array(found).T

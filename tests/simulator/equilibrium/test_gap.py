@@ -6,7 +6,7 @@ from slotmarket.agents import Strategy
 from slotmarket.simulator import audit, compare, load, run
 from slotmarket.simulator.results.run_overview import verdict_sentence
 from slotmarket.simulator.theory.markets import slot_clicks
-from support.markets import one_query, random_market, separable, with_each
+from support.markets import column, one_query, random_market, separable, with_each
 
 MEASURED = {"regret": "quick"}
 SMALL = {"generate.advertisers": 40, "generate.queries": 60, "generate.searches": 20_000}
@@ -116,3 +116,12 @@ def test_a_comparison_counts_clicks_at_their_value_where_units_differ():
 def test_a_slow_search_is_announced_before_the_first_day():
     with pytest.raises(Warning, match=r'"full" will take roughly \d+ minutes'):
         run("retail", {"regret": "full"})
+
+
+def test_rounding_does_not_choose_among_equally_good_bids():
+    scenario = cheaper = random_market(28, "vcg", "separable", 6, 12)
+    for key in ("bid", "budget"):
+        cheaper = with_each(cheaper, key, column(scenario, key) * 1e-3)
+    own = run(scenario, MEASURED).gaps
+    reserve = {"mechanism.reserve": scenario["mechanism"]["reserve"] * 1e-3}
+    assert run(cheaper, MEASURED | reserve).gaps.best_bid.tolist() == approx(own.best_bid * 1e-3)
