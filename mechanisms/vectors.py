@@ -6,7 +6,7 @@ the other side stands for itself in every lane, and is converted to the vector's
 """
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numba
@@ -46,24 +46,30 @@ _COMPARISONS = {
 
 
 class _Vector(types.Type):  # type: ignore[misc]
-    def __init__(self, lane: Any) -> None:
-        self.lane = lane
-        super().__init__(f"vector({lane})")
+    def __init__(self, lane: Any, width: int = WIDTH) -> None:
+        self.lane, self.width = lane, width
+        super().__init__(f"vector({lane}, {width})")
 
-
-_MASK = _Vector(types.boolean)
+    def of(self, lane: Any) -> "_Vector":
+        return _Vector(lane, self.width)
 
 
 @register_model(_Vector)
 class _Model(models.PrimitiveModel):  # type: ignore[misc]
     def __init__(self, manager: Any, vector: _Vector) -> None:
         lane = manager.lookup(vector.lane).get_value_type()
-        super().__init__(manager, vector, ir.VectorType(lane, WIDTH))
+        super().__init__(manager, vector, ir.VectorType(lane, vector.width))
 
 
 def _shared_type(*kinds: Any) -> Any:
     """That of the vectors among them, or else of the first."""
     return next((kind for kind in kinds if isinstance(kind, _Vector)), types.unliteral(kinds[0]))
+
+
+def picked(builder: Any, left: Any, right: Any, lanes: Iterable[int]) -> Any:
+    """For intrinsics: the code that picks these lanes. Those of `right` follow those of `left`."""
+    places = list(lanes)
+    return builder.shuffle_vector(left, right, ir.VectorType(_INDEX, len(places))(places))
 
 
 def _as_vectors(context: Any, builder: Any, kinds: Any, values: Any) -> list[Any]:
@@ -74,7 +80,7 @@ def _as_vectors(context: Any, builder: Any, kinds: Any, values: Any) -> list[Any
         if isinstance(vector, _Vector) and kind != vector:
             blank = context.get_value_type(vector)(ir.Undefined)
             first = builder.insert_element(blank, value, _INDEX(0))
-            value = builder.shuffle_vector(first, blank, ir.VectorType(_INDEX, WIDTH)(None))
+            value = picked(builder, first, blank, [0] * vector.width)
         found.append(value)
     return found
 
@@ -100,7 +106,7 @@ def _define(operation: Callable[..., Any]) -> None:
             vector = _shared_type(*kinds)
             if not isinstance(vector, _Vector):
                 return None
-            return (_MASK if operation in _COMPARISONS else vector)(*kinds)
+            return (vector.of(types.boolean) if operation in _COMPARISONS else vector)(*kinds)
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         vector = _shared_type(*signature.args)
@@ -141,7 +147,7 @@ def store(typing_context: Any, array: Any, first: Any, vector: Any) -> Any:
         builder.store(values[2], _address(context, builder, signature.args, values, vector), 1)
         return context.get_dummy_value()
 
-    return numba.void(array, first, _Vector(array.dtype)), generate
+    return numba.void(array, first, vector.of(array.dtype)), generate
 
 
 @intrinsic
@@ -151,12 +157,12 @@ def gather(typing_context: Any, array: Any, places: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         data = context.make_array(array)(context, builder, values[0]).data
         found = context.get_value_type(signature.return_type)(ir.Undefined)
-        for lane in map(_INDEX, range(WIDTH)):
+        for lane in map(_INDEX, range(places.width)):
             number = builder.load(builder.gep(data, [builder.extract_element(values[1], lane)]))
             found = builder.insert_element(found, number, lane)
         return found
 
-    return _Vector(array.dtype)(array, places), generate
+    return places.of(array.dtype)(array, places), generate
 
 
 @inlined
@@ -196,7 +202,7 @@ def viewed(typing_context: Any, value: Any, dtype: Any) -> Any:
         return builder.bitcast(values[0], context.get_value_type(signature.return_type))
 
     lane = dtype.instance_type
-    return (_Vector(lane) if isinstance(value, _Vector) else lane)(value, dtype), generate
+    return (value.of(lane) if isinstance(value, _Vector) else lane)(value, dtype), generate
 
 
 @intrinsic
@@ -207,7 +213,7 @@ def converted(typing_context: Any, vector: Any, dtype: Any) -> Any:
         convert = getattr(builder, _by_kind(vector, ("fptosi", "sitofp", None)))
         return convert(values[0], context.get_value_type(signature.return_type))
 
-    return _Vector(dtype.instance_type)(vector, dtype), generate
+    return vector.of(dtype.instance_type)(vector, dtype), generate
 
 
 @intrinsic
@@ -215,9 +221,19 @@ def bits(typing_context: Any, mask: Any) -> Any:
     """Bit i is lane i of a comparison."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.zext(builder.bitcast(values[0], ir.IntType(WIDTH)), cgutils.intp_t)
+        return builder.zext(builder.bitcast(values[0], ir.IntType(mask.width)), cgutils.intp_t)
 
-    return numba.intp(_MASK), generate
+    return numba.intp(mask.of(types.boolean)), generate
+
+
+@intrinsic
+def first_half(typing_context: Any, vector: Any) -> Any:
+    """A narrower vector, which on most processors halves the work."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return picked(builder, values[0], values[0], range(vector.width // 2))
+
+    return _Vector(vector.lane, vector.width // 2)(vector), generate
 
 
 def aligned_zeros(shape: tuple[int, ...], dtype: Any = float) -> Any:

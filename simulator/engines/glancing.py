@@ -111,6 +111,7 @@ def glance_at_searches(
             day.pages[query].until = 0.0
             line_up(lineups, day, query)
         if glance.cascade:
+            _expect_accounts(day, query)
             shown = by_cascade(glance.rough, lineups, day, query, search)
         else:
             shown = by_rank(glance.rough, lineups, day, query, search)
@@ -138,6 +139,14 @@ def _expect_page(day: Day, glance: Glance, soon: int, later: int) -> None:
         prefetch(day.totals, soon)
         for slot in (0, 2, 3):
             prefetch(day.ads[unsigned(soon)], slot)
+
+
+@inlined
+def _expect_accounts(day: Day, query: int) -> None:
+    """Of the page that is about to be retired."""
+    for ad in day.ads[unsigned(query)]:
+        prefetch(day.ledger.accounts, ad.advertiser)
+        prefetch(day.ledger.accounts, ad.advertiser + 1)  # what is counted is at an account's end
 
 
 @inlined

@@ -28,16 +28,22 @@ from .pacing import FULL_FACTOR, PERTURB, THROTTLE, budget_factor
 from .pages import Day
 from .shortlist import scoring
 from .sorting import best_first
-from .streams import bits_at, random_bits
+from .streams import random_bits
 
 PLACE_BITS = 20  # a mark is a level, and then so many bits for a place in the lineup
 LEVEL_BITS = 28  # a doubling of the score adds 2 to this power
 TOO_CLOSE = 32  # levels; rounding moves each by less than 8
 LEVEL_OF_ONE = 1 << 40  # so that a mark of 0 is nobody
 
-# The rows of a block: the bid's level, the match and the advertiser in a half each, the reserve's
-# level, the least that a die's top 53 bits must be to hold the bidder back, and how often they did.
-_MOST, _WHO, _LEAST, _HELD_FROM, _TIMES_HELD, _ROWS = range(6)
+# The rows of a block:
+_LEAST = 0  # the reserve's level
+_PERTURB_KEY = 1  # of the match's own dice
+_MOST = 2  # the bid's level
+_WHO = 3  # the match and the advertiser, in a half each
+_THROTTLE_KEY = 4
+_HELD_FROM = 5  # the least that a die's top 53 bits must be to hold the bidder back
+_TIMES_HELD = 6
+_ROWS = 7
 _HALF = (1 << 32) - 1
 _LINEUP = np.dtype([("first", "u4"), ("count", "u4")])
 
@@ -46,7 +52,7 @@ class Lineups(NamedTuple):
     blocks: Integers  # one after another, each of `_ROWS` vectors
     of_query: Records  # its first block, and how many stand in it
     levels: Integers  # (matches, 2) of the bid and the reserve
-    cut: int  # the most that perturbing takes off a level
+    cut: Any  # the most that perturbing takes off a level; 32 bits, which multiply quickly
     pacing: Integers  # (advertisers,) what MSVV adds to it, which is never above 0
     factor: Floats  # (advertisers,) the same exactly, as what its bid is multiplied by
     patience: Integers  # (advertisers,) what makes it an adjusted ecpm's; 0 where rank decides
@@ -69,7 +75,7 @@ def lineups_for(day: Day, cascade: bool, held_back: Integers) -> Lineups:
         aligned_zeros(((blocks.sum() + 1) * _ROWS * WIDTH,), np.int64),
         of_query,
         _level(np.maximum(scores, 1e-300)).astype(np.int64),
-        round(day.pacer.rule.perturb / np.log(2) * 2**LEVEL_BITS),
+        np.uint32(round(day.pacer.rule.perturb / np.log(2) * 2**LEVEL_BITS)),
         np.zeros(len(patience), np.int64),
         np.full(len(patience), FULL_FACTOR),
         _level(patience).astype(np.int64),
@@ -136,7 +142,10 @@ def line_up(lineups: Lineups, day: Day, query: int) -> None:
         cells[at + _MOST * WIDTH] = most = lineups.levels[match, 0]
         cells[at + _LEAST * WIDTH] = lineups.levels[match, 1]
         cells[at + _WHO * WIDTH] = match << 32 | advertiser
+        if lineups.cut:
+            cells[at + _PERTURB_KEY * WIDTH] = random_bits(day.pacer.keys[PERTURB], match)
         if rule.throttled:
+            cells[at + _THROTTLE_KEY * WIDTH] = random_bits(day.pacer.keys[THROTTLE], match)
             cells[at + _HELD_FROM * WIDTH] = np.ceil(day.market.admission[advertiser] * 2.0**53)
             cells[at + _TIMES_HELD * WIDTH] = 0
         better = _always_better(lineups, rivals, most + TOO_CLOSE, lineups.patience[advertiser])
@@ -169,8 +178,10 @@ def expect_lineup(lineups: Lineups, throttled: bool, soon: int, later: int) -> N
         prefetch(rows, at + _MOST * WIDTH)
         if lineups.cut:
             prefetch(rows, at + _LEAST * WIDTH)
+            prefetch(rows, at + _PERTURB_KEY * WIDTH)
         prefetch(rows, at + _WHO * WIDTH)
         if throttled:
+            prefetch(rows, at + _THROTTLE_KEY * WIDTH)
             prefetch(rows, at + _HELD_FROM * WIDTH)
             prefetch(rows, at + _TIMES_HELD * WIDTH)
 
@@ -183,18 +194,18 @@ def levels_now(
     rule, at = day.pacer.rule, _at(lineups, query, 0, place)
     level, who = load(lineups.blocks, at + _MOST * WIDTH), load(lineups.blocks, at + _WHO * WIDTH)
     advertiser = who & _HALF
-    is_in = load(lineups.places, place) < lineups.of_query[unsigned(query)].count
     if lineups.cut:
-        die = viewed(_dice(day, PERTURB, who, search) >> 34, np.int64)
+        die = _dice(lineups, at + _PERTURB_KEY * WIDTH, search, 30)
         level = larger(level - (die * lineups.cut >> 30), load(lineups.blocks, at + _LEAST * WIDTH))
     if rule.by_spend:
         level = level + gather(lineups.pacing, advertiser)
     if rule.throttled:
-        die = viewed(_dice(day, THROTTLE, who, search) >> 11, np.int64)
+        die = _dice(lineups, at + _THROTTLE_KEY * WIDTH, search, 53)
         let_in = die < load(lineups.blocks, at + _HELD_FROM * WIDTH)
         add_to(lineups.blocks, at + _TIMES_HELD * WIDTH, where(let_in, who ^ who, 1))
-        is_in = is_in & let_in
-    return where(is_in, level + LEVEL_OF_ONE, 0), advertiser
+        level = where(let_in, level, -LEVEL_OF_ONE)
+    stands = load(lineups.places, place) < lineups.of_query[unsigned(query)].count
+    return where(stands, level + LEVEL_OF_ONE, 0), advertiser
 
 
 @inlined
@@ -203,5 +214,6 @@ def marks_of(lineups: Lineups, level: Vector, place: int) -> Vector:
 
 
 @inlined
-def _dice(day: Day, purpose: int, who: Vector, search: int) -> Vector:
-    return random_bits(bits_at(day.pacer.keys[purpose], viewed(who >> 32, np.uint64)), search)
+def _dice(lineups: Lineups, keys_at: int, search: int, top_bits: int) -> Vector:
+    keys = viewed(load(lineups.blocks, keys_at), np.uint64)
+    return viewed(random_bits(keys, search) >> 64 - top_bits, np.int64)

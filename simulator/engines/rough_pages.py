@@ -13,6 +13,7 @@ from ...mechanisms.vectors import (
     Vector,
     aligned_zeros,
     bits,
+    first_half,
     gather,
     larger,
     load,
@@ -31,7 +32,7 @@ from .lineups import (
     standing_at,
 )
 from .pages import Day
-from .sorting import falling, merged, moved
+from .sorting import falling, merged, moved, ranked
 
 UNDECIDED = -1
 PLACES = (1 << PLACE_BITS) - 1
@@ -64,10 +65,11 @@ def by_rank(rough: Rough, lineups: Lineups, day: Day, query: int, search: int) -
     if standing < _A_WORD and not (lineups.cut or rule.by_spend):
         best = _first_let_in(rough, lineups, day, query, search)
     else:
-        best = falling(marks_of(lineups, levels_now(lineups, day, query, 0, search)[0], 0))
+        best = ranked(marks_of(lineups, levels_now(lineups, day, query, 0, search)[0], 0))
         for place in range(WIDTH, standing, WIDTH):
             level, _ = levels_now(lineups, day, query, place, search)
-            best = merged(best, falling(marks_of(lineups, level, place)))
+            best = merged(best, ranked(marks_of(lineups, level, place)))
+        best = falling(best)
     store(rough.best, 0, best)
     slots = len(day.slots)
     tied = bits((best > 0) & (best - moved(best, 1) < CLEAR_GAP)) & ((2 << slots) - 1)
@@ -118,7 +120,7 @@ def by_cascade(rough: Rough, lineups: Lineups, day: Day, query: int, search: int
 @inlined
 def no_slates(rough: Rough) -> Vector:
     """Lane i is what the best slate of at most i + 1 ads is worth, as yet from no ads."""
-    return viewed(load(rough.best, 0) & 0, np.float64)
+    return viewed(first_half(load(rough.best, 0)) & 0, np.float64)
 
 
 @inlined

@@ -12,6 +12,7 @@ from slotmarket.mechanisms.vectors import (
     aligned_zeros,
     bits,
     converted,
+    first_half,
     gather,
     larger,
     load,
@@ -69,6 +70,20 @@ def test_floats_are_rounded_at_every_step():
     on_floats(Pair(left, right), out)
     wanted = left * right + 1 / right, np.trunc(left * 10), np.nextafter(left, 2 * left)
     np.testing.assert_array_equal(out, wanted)
+
+
+@kernel
+def on_half(pair, out):
+    left, right = first_half(load(pair.left, 0)), first_half(load(pair.right, 0))
+    store(out, 0, larger(left, right) + 1)
+    return bits(left < right)
+
+
+def test_half_a_vector_touches_half_of_the_places():
+    (left, right), out = np.random.default_rng(1).normal(size=(2, WIDTH)), np.zeros(WIDTH)
+    mask, inside = on_half(Pair(left, right), out), np.arange(WIDTH) < WIDTH // 2
+    assert out.tolist() == np.where(inside, np.maximum(left, right) + 1, 0).tolist()
+    assert mask == ((left < right) & inside) @ (1 << np.arange(WIDTH))
 
 
 def test_other_compiled_code_still_sees_our_tuples_as_tuples():

@@ -5,13 +5,13 @@ import pytest
 
 from slotmarket.mechanisms.compiled import kernel
 from slotmarket.mechanisms.vectors import WIDTH, load, store
-from slotmarket.simulator.engines.sorting import best_first, falling, merged
+from slotmarket.simulator.engines.sorting import best_first, falling, merged, ranked
 
 
 @kernel
 def keep_the_largest(rows):
     for row in rows:
-        store(row, 0, merged(falling(load(row, 0)), falling(load(row, WIDTH))))
+        store(row, 0, falling(merged(ranked(load(row, 0)), ranked(load(row, WIDTH)))))
 
 
 def test_the_network_sorts_all_zeros_and_ones_and_so_everything():
