@@ -12,10 +12,12 @@ from typing import NamedTuple
 
 from .arrays import Floats, Integers
 from .compiled import helper, inlined
+from .machine import prefetch
 from .market import TIE
 
 _CERTAIN = 1e-100  # stands in for a 1 − q of zero, so that such ads come first, by ecpm
 _SHORT_RUN = 24
+_AHEAD = 32
 
 
 class Ads(NamedTuple):
@@ -106,6 +108,7 @@ def solve(ads: Ads, order: Integers, best: Floats, lateness: Integers, slate: In
         best[count, left] = 0.0
         lateness[count, left] = left * slots * len(ads.ecpm)
     for place in range(count - 1, -1, -1):
+        _expect_above(ads, order, place)
         best[place, 0] = 0.0
         lateness[place, 0] = 0
         for left in range(1, slots + 1):
@@ -120,6 +123,14 @@ def solve(ads: Ads, order: Integers, best: Floats, lateness: Integers, slate: In
         if shown < slots and _takes(ads, order[place], best, lateness, place, slots - shown):
             slate[shown] = place
             shown += 1
+
+
+@inlined
+def _expect_above(ads: Ads, order: Integers, place: int) -> None:
+    """A long order jumps about in memory, so start loading an ad that is still to come."""
+    if place >= _AHEAD:
+        prefetch(ads.ecpm, order[place - _AHEAD])
+        prefetch(ads.continuation, order[place - _AHEAD])
 
 
 @inlined
@@ -146,6 +157,7 @@ def value_with_lower_ecpm(
     if ecpm > 0:
         _offer(row, ecpm, continuation)
     for above in range(below - 1, -1, -1):
+        _expect_above(ads, order, above)
         if above != place:
             _offer(row, ads.ecpm[order[above]], ads.continuation[order[above]])
     return row[-1]
