@@ -45,9 +45,8 @@ class _Search:
         self._day, self._own = day, advertiser
         self._goal = day.population.advertisers[advertiser].goal
         self.best_bid, self.best_budget = day.bid[advertiser], day.market.budget[advertiser]
-        # Compare like with like: after its throttle has adapted.
-        if day.mechanism.paces.throttled and not day.is_split(advertiser):
-            standing = day.outcome_if(advertiser, self.best_bid, self.best_budget)
+        if not day.is_split(advertiser):  # to compare like with like
+            standing = day.once_adapted(day.market, standing, advertiser)
         self.achieved = self.best = self._worth(standing)
         self._standing = self._at_best = standing
         self._tried = set() if day.is_split(advertiser) else {(self.best_bid, self.best_budget)}

@@ -109,11 +109,16 @@ class WhatIf:
             begins[own] = ends[own] = np.inf
             market = market._replace(splits=Splits(market.splits.bid, begins, ends))
         outcome = self.engine.run_day(self._rules_for(market), self.crowd, 1)
+        return self.once_adapted(market, outcome, advertiser)
+
+    def once_adapted(self, market: MarketView, outcome: Outcome, advertiser: int) -> Outcome:
+        """This market's outcome after the advertiser's throttle has had a night to follow it."""
         if not self.mechanism.paces.throttled:
             return outcome
-        # Its own throttle would adapt to the new bid within a night.
         admission = market.admission.copy()
-        admission[advertiser] = admission_chance(budgets, outcome.demand)[advertiser]
+        admission[advertiser] = admission_chance(market.budget, outcome.demand)[advertiser]
+        if admission[advertiser] == market.admission[advertiser]:
+            return outcome
         rules = self._rules_for(market._replace(admission=admission))
         return self.engine.run_day(rules, self.crowd, 1)
 
