@@ -24,6 +24,7 @@ _FACTS = (
 )
 _TABLES = ("positions", "ads", "pairs", "queries")
 _MOST_ADS = 10
+_ROUNDING = 1e-9  # of a log-likelihood; with one slot, the two models differ by nothing else
 _HABITS = {
     "separable": "whether an ad is read depends on its position alone",
     "markov": "whether an ad is read depends on the ads above it",
@@ -69,8 +70,8 @@ class Fit(Results):
 
     @property
     def better(self) -> str:
-        """The model of higher held-out log-likelihood."""
-        return max(("separable", "markov"), key=self.log_likelihood.__getitem__)
+        """The model of higher held-out log-likelihood; "separable" in a tie."""
+        return "markov" if self._ahead("markov", "separable") > 0 else "separable"
 
     @property
     def decisive(self) -> bool:
@@ -113,7 +114,11 @@ class Fit(Results):
 
     @property
     def _lead(self) -> float:
-        return abs(self.log_likelihood["markov"] - self.log_likelihood["separable"])
+        return abs(self._ahead("markov", "separable"))
+
+    def _ahead(self, model: str, other: str) -> float:
+        lead = self.log_likelihood[model] - self.log_likelihood[other]
+        return lead if abs(lead) > _ROUNDING * abs(self.log_likelihood[other]) else 0.0
 
     def _chosen(self, model: str | None) -> str:
         if model not in (None, "separable", "markov"):
@@ -179,7 +184,7 @@ class Fit(Results):
         )
 
     def _checks(self) -> list[Check]:
-        gain = self.log_likelihood[self.better] - self.log_likelihood["position_baseline"]
+        gain = self._ahead(self.better, "position_baseline")
         return [
             Check(
                 "Beats position alone",

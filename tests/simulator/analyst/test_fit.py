@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -249,3 +251,17 @@ def test_a_tie_has_no_winner(log_of):
     tied = fit(log_of("markov", 3000, advertisers=alike))  # both models describe these users
     assert overview_of(tied).finding.startswith("There is no clear difference")
     assert overview_of(fit(log_of("markov", 60_000))).finding.startswith("Markov users fit")
+
+
+@pytest.mark.parametrize("lead", [-1e-15, 1e-15])
+def test_rounding_picks_no_model(log_of, lead):
+    found = fit(log_of("markov", 1000, users=markov(1)))
+
+    def with_lead(lead):
+        scores = {"separable": -0.5, "markov": -0.5 + lead, "position_baseline": -0.5 - 1e-15}
+        return replace(found, log_likelihood=scores, margin=1e-17)
+
+    tied, won = with_lead(lead), with_lead(1e-6)
+    assert (tied.better, tied.decisive) == ("separable", False)
+    assert (won.better, won.decisive) == ("markov", True)
+    assert [overview_of(each).checks[0].passed for each in (tied, won)] == [False, True]
