@@ -122,7 +122,7 @@ class Scenario(Options):
     )
     days: Annotated[Count, Field(le=MAX_DAYS)] = described(60, "How many days to simulate.")
     seed: Seed = described(
-        1, "The seed of all random numbers. The same seed gives exactly the same result."
+        1, "The seed of all random numbers. On one machine, the same seed gives the same result."
     )
     engine: Literal["sampled", "expected"] = described(
         "sampled",

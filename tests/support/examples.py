@@ -10,9 +10,14 @@ import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import numpy as np
+
 # These install the project, or keep running until they are stopped.
 NOT_RUN = ("pip install", "dask scheduler", "slotmarket serve")
 EXAMPLE = re.compile(r"```(sh|python)\n(.*?)```(?:\n\n```output\n(.*?)```)?", re.DOTALL)
+# NumPy's last digits depend on the processor's vector instructions, and a tie can turn on them.
+_VECTORS = np.show_config(mode="dicts")["SIMD Extensions"].get("found", [])
+ON_ANY_MACHINE = {"PYTHONUTF8": "1", "NPY_DISABLE_CPU_FEATURES": " ".join(_VECTORS)}
 
 
 def is_run(code):
@@ -27,7 +32,7 @@ def examples(page):
 def printed_by(language, code, folder):
     command = ["bash", "-ec", code] if language == "sh" else [sys.executable, "-c", code]
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    options = {"cwd": folder, "env": os.environ | {"PATH": path, "PYTHONUTF8": "1"}}
+    options = {"cwd": folder, "env": os.environ | ON_ANY_MACHINE | {"PATH": path}}
     done = subprocess.run(command, capture_output=True, encoding="utf-8", check=False, **options)
     assert done.returncode == 0, code + done.stderr
     return "\n".join(line.rstrip() for line in done.stdout.splitlines())
