@@ -12,7 +12,8 @@ import pandas as pd
 from scipy import special
 
 from ...mechanisms.arrays import Floats, ratio
-from ..results.experiment_overview import ARMS, LEAST_LIFT, ROUNDING, TRUTH, is_clear
+from ..results.differences import ROUNDING
+from ..results.experiment_overview import ARMS, LEAST_LIFT, TRUTH, is_clear
 from .designs import DESIGNS
 from .intervals import mean_and_interval
 

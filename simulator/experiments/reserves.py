@@ -16,6 +16,7 @@ from ...scenarios.keys.labels import QUERY_GROUPS
 from ...scenarios.keys.problems import given_already
 from ...scenarios.keys.schema import Scenario
 from ...scenarios.loading import load_scenario
+from ..results.differences import ROUNDING
 from ..results.groups import query_groups
 from ..results.reserves import AS_IT_IS, BY_GROUP, ONE_FOR_ALL
 from .intervals import paired_summary
@@ -24,7 +25,6 @@ from .runner import failure
 
 KEY = "mechanism.reserve"
 _MEASURES = ("revenue", "surplus", "welfare", "clicks", "gap")
-_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
@@ -87,7 +87,7 @@ class ReserveSearch:
         revenue = pd.concat(parts).pivot_table("revenue", "group", "reserve", sort=False)
         shared = float(revenue.columns[int(revenue.sum().argmax())])
         most, at_shared = revenue.max(axis=1), revenue[shared]
-        reserve = revenue.idxmax(axis=1).where(most > at_shared * (1 + _ROUNDING), shared)
+        reserve = revenue.idxmax(axis=1).where(most > at_shared * (1 + ROUNDING), shared)
         best = {"reserve": reserve.astype(float), "revenue": most, "revenue_at_shared": at_shared}
         return shared, pd.DataFrame(best).sort_values("revenue", ascending=False, kind="stable")
 

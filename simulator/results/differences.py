@@ -7,14 +7,14 @@ import pandas as pd
 
 from ..reports.wording import Measure, amount, amounts, percent, signed
 
-_ROUNDING = 1e-9
+ROUNDING = 1e-9  # a relative difference this small is none
 
 
 def is_clear(row: Any) -> bool:
     """Whether the interval that is shown leaves out zero. With one seed, any difference counts."""
     kind = "difference" if np.isnan(row.relative) else "relative"
     low, high = getattr(row, f"{kind}_low"), getattr(row, f"{kind}_high")
-    return bool(abs(row.difference) > _ROUNDING * abs(row.mean) and not low <= 0 <= high)
+    return bool(abs(row.difference) > ROUNDING * abs(row.mean) and not low <= 0 <= high)
 
 
 def change(row: Any, verb: str, noun: str = "") -> str:
@@ -52,6 +52,6 @@ def with_relative(summary: pd.DataFrame) -> pd.DataFrame:
     if "relative" in summary:
         return summary
     base = (summary["mean"] - summary["difference"]).abs()
-    base = base.where(base > _ROUNDING * summary["mean"].abs())
+    base = base.where(base > ROUNDING * summary["mean"].abs())
     ends = ("", "_low", "_high")
     return summary.assign(**{f"relative{end}": summary[f"difference{end}"] / base for end in ends})

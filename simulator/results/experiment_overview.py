@@ -12,11 +12,11 @@ from ..reports import wording
 from ..reports.overview import Check, Overview, Table
 from ..reports.wording import MEASURES, NOTHING, count, day_range
 from . import checks
+from .differences import ROUNDING
 from .run_overview import event_facts
 
 TRUTH, ARMS = "truth", ("control", "treated")
 LEAST_LIFT = 0.01  # what a test should be able to find, where the true lift is unclear
-ROUNDING = 1e-9
 LABELS = {name: each.label for name, each in MEASURES.items()} | {"impressions": "Ads shown"}
 
 _ENOUGH_SEEDS = 10

@@ -14,6 +14,7 @@ from ..reports.display import without_nan
 from ..reports.overview import Check, Overview, Table
 from ..reports.wording import CLICK_MODELS, amount, count, margin, printable
 from .base import Chart, Results
+from .differences import ROUNDING
 from .files import write_csv, write_text
 from .folder import package_versions
 from .writing import Writers
@@ -24,7 +25,6 @@ _FACTS = (
 )
 _TABLES = ("positions", "ads", "pairs", "queries")
 _MOST_ADS = 10
-_ROUNDING = 1e-9  # of a log-likelihood; with one slot, the two models differ by nothing else
 _HABITS = {
     "separable": "whether an ad is read depends on its position alone",
     "markov": "whether an ad is read depends on the ads above it",
@@ -117,8 +117,9 @@ class Fit(Results):
         return abs(self._ahead("markov", "separable"))
 
     def _ahead(self, model: str, other: str) -> float:
+        """With one slot, the two models differ by rounding alone."""
         lead = self.log_likelihood[model] - self.log_likelihood[other]
-        return lead if abs(lead) > _ROUNDING * abs(self.log_likelihood[other]) else 0.0
+        return lead if abs(lead) > ROUNDING * abs(self.log_likelihood[other]) else 0.0
 
     def _chosen(self, model: str | None) -> str:
         if model not in (None, "separable", "markov"):

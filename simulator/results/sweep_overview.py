@@ -12,6 +12,7 @@ from ..reports.overview import Check, Overview, Table
 from ..reports.wording import MEASURES, OWN_MEASURES, Measure, amount, amounts, count, listed
 from . import checks
 from .comparison_tables import verdict_meanings, verdicts
+from .differences import ROUNDING
 from .groups import MEANINGS, shown_ways
 from .reserves import reserve_tables, reserves_finding
 
@@ -19,7 +20,6 @@ Points = dict[str, pd.DataFrame]  # each point's runs, by what it is called
 
 _MOST_ROWS = 60
 _MOST_GROUPS = 6
-_ROUNDING = 1e-9
 
 
 def headlines(advertiser: str | None, summary: pd.DataFrame) -> dict[str, Measure]:
@@ -96,7 +96,7 @@ def _best(points: Points, measure: str, subject: str) -> str:
     best = str(by_seed.mean().idxmax())
     behind = by_seed.rsub(by_seed[best], axis=0).drop(columns=best)
     margin = (special.stdtrit(behind.count() - 1, 0.975) * behind.sem()).fillna(0)
-    close = behind.mean() <= margin + _ROUNDING * abs(by_seed[best].mean())
+    close = behind.mean() <= margin + ROUNDING * abs(by_seed[best].mean())
     most = f"{amount(by_seed[best].mean())} a day"
     if close.all():
         return (
