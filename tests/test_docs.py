@@ -13,7 +13,7 @@ from slotmarket.mechanisms import MECHANISMS
 from slotmarket.simulator import run
 from slotmarket.simulator.cli import app
 from support import api_reference, key_reference, notebook
-from support.examples import examples, with_real_output
+from support.examples import ON_ANY_MACHINE, examples, with_real_output
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -37,6 +37,8 @@ def test_the_notebook_runs_and_shows_the_studys_figures_and_numbers(tmp_path, mo
     import nbformat
 
     monkeypatch.delenv("MPLBACKEND", raising=False)
+    for name, value in ON_ANY_MACHINE.items():
+        monkeypatch.setenv(name, value)
     book = nbformat.read(notebook.NOTEBOOK, 4)
     nbformat.validate(book)
     nbclient.execute(book, cwd=str(tmp_path), timeout=900)
