@@ -4,7 +4,7 @@ import math
 
 import mesa
 
-from ..mechanisms.errors import InputError, blame
+from ..mechanisms.core.errors import InputError, blame
 from .strategies.base import Memory, Report, Strategy, TwoBids
 from .strategies.goals import highest_share
 

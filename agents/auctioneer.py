@@ -5,8 +5,8 @@ from typing import Any
 import mesa
 import numpy as np
 
-from ..mechanisms.arrays import Floats, ratio
 from ..mechanisms.base import Mechanism
+from ..mechanisms.core.arrays import Floats, ratio
 from ..mechanisms.market import ByQuery, MarketView, Splits
 from .billing import BY_CLICK, Billing, ranking_ctr
 from .learning import Beliefs

@@ -8,8 +8,8 @@ from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 
-from ..mechanisms.arrays import Floats, Integers, ratio
-from ..mechanisms.compiled import inlined
+from ..mechanisms.core.arrays import Floats, Integers, ratio
+from ..mechanisms.jit.decorators import inlined
 from ..mechanisms.market import MarketView, ctr_and_weight
 
 PayPer = Literal["click", "impression", "conversion"]

@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from ..mechanisms.arrays import Floats, Integers, ratio, sorted_order
-from ..mechanisms.compiled import kernel
+from ..mechanisms.core.arrays import Floats, Integers, ratio, sorted_order
+from ..mechanisms.jit.decorators import kernel
 from ..mechanisms.market import TIE
 from .landscape import Landscape, Points, by_cost, hull
 

@@ -12,9 +12,9 @@ from typing import Annotated, Any, ClassVar, NamedTuple, Self
 import numpy as np
 from pydantic import Discriminator, Field, PlainSerializer, PlainValidator, Tag, model_validator
 
-from ..mechanisms.arrays import Floats, ratio
 from ..mechanisms.base import MAX_SLOTS, Visibility
-from ..mechanisms.options import Options, Probability, Whole, choose, key_error
+from ..mechanisms.core.arrays import Floats, ratio
+from ..mechanisms.core.options import Options, Probability, Whole, choose, key_error
 
 Slots = Annotated[Whole, Field(ge=1, le=MAX_SLOTS)]
 Patience = Annotated[

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..mechanisms.arrays import Floats
-from ..mechanisms.compiled import inlined
+from ..mechanisms.core.arrays import Floats
+from ..mechanisms.jit.decorators import inlined
 from .click_models import Habits
 
 

@@ -9,8 +9,8 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
-from ..mechanisms.arrays import Floats, Integers
-from ..mechanisms.errors import InputError
+from ..mechanisms.core.arrays import Floats, Integers
+from ..mechanisms.core.errors import InputError
 from .budgeting import BidPlan, mix
 from .landscape import Landscape, Points
 

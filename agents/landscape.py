@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 
-from ..mechanisms.arrays import Flags, Floats, Integers, group_starts, sorted_order
-from ..mechanisms.compiled import inlined, kernel
-from ..mechanisms.errors import InputError, suggest
+from ..mechanisms.core.arrays import Flags, Floats, Integers, group_starts, sorted_order
+from ..mechanisms.core.errors import InputError, suggest
+from ..mechanisms.jit.decorators import inlined, kernel
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -10,9 +10,9 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field, model_validator
 
-from ..mechanisms.arrays import Floats
+from ..mechanisms.core.arrays import Floats
+from ..mechanisms.core.options import Amount, Number, Options
 from ..mechanisms.market import Matches
-from ..mechanisms.options import Amount, Number, Options
 
 _SLIVER = 1e-9  # a beta distribution needs both of its counts above zero
 

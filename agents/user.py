@@ -2,7 +2,7 @@
 
 import mesa
 
-from ..mechanisms.arrays import Floats
+from ..mechanisms.core.arrays import Floats
 from .click_models import OneKind
 
 

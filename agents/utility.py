@@ -4,7 +4,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from ..mechanisms.arrays import Floats, ratio
+from ..mechanisms.core.arrays import Floats, ratio
 
 Utility = Literal["clicks", "profit"]
 

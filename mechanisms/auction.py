@@ -8,8 +8,8 @@ import numba
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arrays import Floats, Integers, Records
-from .compiled import inlined, unsigned
+from .core.arrays import Floats, Integers, Records
+from .jit.decorators import inlined, unsigned
 from .market import ANYWHERE, MarketView, Matches, ctr_and_weight, reserve_of
 
 BIDDER_FIELDS = ("bid", "ctr", "continuation", "reserve", "lowest_position")

@@ -10,10 +10,10 @@ from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
 import numpy as np
 from pydantic import AfterValidator, Field
 
-from .arrays import Floats, Integers
 from .auction import Names
+from .core.arrays import Floats, Integers
+from .core.options import Amount, Plugin, Probability
 from .market import ByQuery, MarketView
-from .options import Amount, Plugin, Probability
 
 MAX_SLOTS = 64
 

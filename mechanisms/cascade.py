@@ -10,9 +10,9 @@ is the most that j slots can earn from ad i onwards.
 
 from typing import NamedTuple
 
-from .arrays import Floats, Integers
-from .compiled import helper, inlined
-from .machine import prefetch
+from .core.arrays import Floats, Integers
+from .jit.decorators import helper, inlined
+from .jit.intrinsics import prefetch
 from .market import TIE
 
 _CERTAIN = 1e-100  # stands in for a 1 − q of zero, so that such ads come first, by ecpm
@@ -108,7 +108,7 @@ def solve(ads: Ads, order: Integers, best: Floats, lateness: Integers, slate: In
         best[count, left] = 0.0
         lateness[count, left] = left * slots * len(ads.ecpm)
     for place in range(count - 1, -1, -1):
-        _expect_above(ads, order, place)
+        _prefetch_above(ads, order, place)
         best[place, 0] = 0.0
         lateness[place, 0] = 0
         for left in range(1, slots + 1):
@@ -126,7 +126,7 @@ def solve(ads: Ads, order: Integers, best: Floats, lateness: Integers, slate: In
 
 
 @inlined
-def _expect_above(ads: Ads, order: Integers, place: int) -> None:
+def _prefetch_above(ads: Ads, order: Integers, place: int) -> None:
     """A long order jumps about in memory, so start loading an ad that is still to come."""
     if place >= _AHEAD:
         prefetch(ads.ecpm, order[place - _AHEAD])
@@ -157,7 +157,7 @@ def value_with_lower_ecpm(
     if ecpm > 0:
         _offer(row, ecpm, continuation)
     for above in range(below - 1, -1, -1):
-        _expect_above(ads, order, above)
+        _prefetch_above(ads, order, above)
         if above != place:
             _offer(row, ads.ecpm[order[above]], ads.continuation[order[above]])
     return row[-1]

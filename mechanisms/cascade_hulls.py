@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Floats, Integers, Records
 from .cascade import Ads, first_below
-from .compiled import allocating, helper, inlined
+from .core.arrays import Floats, Integers, Records
+from .jit.decorators import allocating, helper, inlined
 from .market import TIE
 
 _BUCKET = 16  # places in a leaf, which are quicker to scan than to index

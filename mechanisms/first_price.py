@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
-from .arrays import Floats, Integers, Records
 from .auction import Auction
 from .base import Deciders
+from .core.arrays import Floats, Integers, Records
 from .ranking import PositionAuction, rank
 
 

@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from .arrays import Floats, Integers, Records
-from .compiled import helper, inlined, signed, unsigned
-from .machine import prefetch
+from .core.arrays import Floats, Integers, Records
+from .jit.decorators import helper, inlined, signed, unsigned
+from .jit.intrinsics import prefetch
+from .jit.vectors import WIDTH, bits, gather, load
 from .market import MarketView, matches_of
-from .vectors import WIDTH, bits, gather, load
 
 DUST = 1e-12  # a relative amount that is rounding, not supply
 UNSEEN = -1

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from .arrays import Floats, Integers, ratio
-from .compiled import helper, kernel
+from .core.arrays import Floats, Integers, ratio
 from .flow import (
     SEALED,
     UNSEEN,
@@ -16,6 +15,7 @@ from .flow import (
     push,
     shift,
 )
+from .jit.decorators import helper, kernel
 from .market import MarketView
 from .scheduler import Allocation, Scheduler
 

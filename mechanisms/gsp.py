@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .arrays import Floats, Integers, Records
 from .auction import Auction
 from .base import Deciders
+from .core.arrays import Floats, Integers, Records
 from .market import TIE
 from .ranking import PositionAuction, least_bid, rank
 

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from .arrays import Flags, Floats, Integers, group_starts, ratio
-from .compiled import inlined, unsigned, view
+from .core.arrays import Flags, Floats, Integers, group_starts, ratio
+from .jit.decorators import inlined, unsigned, view
 
 # Scores this close are tied: 2 × 0.15 and 3 × 0.1 differ only by rounding.
 TIE = 1e-12

@@ -10,12 +10,12 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 from pydantic import Field
 
-from .arrays import Floats, Integers, Records
 from .auction import Auction
 from .base import Deciders, Guarantee
 from .cascade import Ads, adjust, prune, solve, sort_by_adjusted_ecpm, value_with_lower_ecpm
 from .cascade_hulls import build_hulls, grow_slate, regrow_with_lower_ecpm
-from .compiled import allocating, inlined
+from .core.arrays import Floats, Integers, Records
+from .jit.decorators import allocating, inlined
 from .per_query import CompiledMechanism
 
 _ALGORITHMS = ("auto", "recurrence", "hulls")

@@ -9,12 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field
 
-from .arrays import Floats, Integers, Records
 from .auction import BIDDER_FIELDS, ENTRANT, PLACEMENT, RULE, Auction
 from .base import Deciders, Mechanism, Pacing, Rules
-from .compiled import callback, kernel
+from .core.arrays import Floats, Integers, Records
+from .core.options import Number
+from .jit.decorators import callback, kernel
 from .market import MarketView, admitted
-from .options import Number
 from .python_rule import PythonRule, call_python
 
 

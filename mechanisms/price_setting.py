@@ -14,9 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Floats, Integers, ratio
 from .base import Guarantee
-from .compiled import helper, inlined, kernel
+from .core.arrays import Floats, Integers, ratio
 from .flow import (
     DUST,
     UNSEEN,
@@ -28,6 +27,7 @@ from .flow import (
     is_open,
     push,
 )
+from .jit.decorators import helper, inlined, kernel
 from .market import MarketView, matches_of
 from .scheduler import Allocation, Scheduler
 

@@ -12,10 +12,10 @@ import numpy as np
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from .arrays import Floats, Records
 from .auction import BIDDER_FIELDS, Auction, Names
-from .compiled import inlined, signed
-from .errors import InputError, blame
+from .core.arrays import Floats, Records
+from .core.errors import InputError, blame
+from .jit.decorators import inlined, signed
 from .market import TIE
 
 # The header: the rule's address, and after a faulty page what is wrong with which slot.

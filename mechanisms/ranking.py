@@ -6,10 +6,10 @@ from typing import Annotated, ClassVar
 import numpy as np
 from pydantic import Field
 
-from .arrays import Floats, Records
-from .compiled import helper, inlined
+from .core.arrays import Floats, Records
+from .core.options import Number
+from .jit.decorators import helper, inlined
 from .market import TIE
-from .options import Number
 from .per_query import CompiledMechanism
 
 

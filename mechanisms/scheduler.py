@@ -7,8 +7,8 @@ from typing import ClassVar, Literal, NamedTuple
 import numpy as np
 from pydantic import Field
 
-from .arrays import Floats, Integers, Records, ratio
 from .base import Mechanism, Plan, Rules, Visibility
+from .core.arrays import Floats, Integers, Records, ratio
 from .market import ONE_CTR, TIE, ByQuery, MarketView, admitted
 from .per_query import compile_rule
 from .timetable import build_timetable

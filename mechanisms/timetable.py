@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Floats, Integers, Records, group_starts
 from .base import Timetable
-from .compiled import helper, inlined, kernel
+from .core.arrays import Floats, Integers, Records, group_starts
 from .flow import DUST
+from .jit.decorators import helper, inlined, kernel
 from .market import MarketView
 
 _IDLE = -1

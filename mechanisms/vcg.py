@@ -8,9 +8,9 @@ from collections.abc import Sequence
 
 from pydantic import Field
 
-from .arrays import Floats, Integers, Records
 from .auction import Auction
 from .base import Deciders, Guarantee, Visibility
+from .core.arrays import Floats, Integers, Records
 from .ranking import PositionAuction, least_bid, rank
 
 

@@ -1,6 +1,6 @@
 """What a market is: the schema, file readers, keyword matching and the generator."""
 
-from ..mechanisms.errors import InputError
+from ..mechanisms.core.errors import InputError
 from .keys.plugins import allow_plugin
 from .keys.problems import ScenarioWarning
 from .keys.schema import Scenario

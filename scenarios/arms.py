@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ..mechanisms import Mechanism
-from ..mechanisms.errors import InputError
+from ..mechanisms.core.errors import InputError
 from .keys.experiment_keys import ArmSpec
 from .keys.schema import Scenario
 from .loading import load_scenario

@@ -8,8 +8,8 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from ..mechanisms.errors import InputError, suggest
-from ..mechanisms.options import Options
+from ..mechanisms.core.errors import InputError, suggest
+from ..mechanisms.core.options import Options
 from .keys.labels import ADVERTISER_GROUPS, QUERY_GROUPS
 from .keys.problems import explain
 from .keys.schema import FORMAT_VERSION, Files, Scenario, Ways

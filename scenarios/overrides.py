@@ -10,8 +10,8 @@ from typing import Any
 from pydantic import BaseModel
 
 from ..agents.click_models import ClickModel, Mixed
-from ..mechanisms.errors import InputError, suggest
-from ..mechanisms.options import Plugin
+from ..mechanisms.core.errors import InputError, suggest
+from ..mechanisms.core.options import Plugin
 from .keys.limits import MAX_RUNS
 from .keys.numbers import LONGEST
 from .reading.toml_text import MOST_DEPTH, parse_toml

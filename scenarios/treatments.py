@@ -5,8 +5,8 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from ..mechanisms.errors import InputError
-from ..mechanisms.options import Options, Plugin
+from ..mechanisms.core.errors import InputError
+from ..mechanisms.core.options import Options, Plugin
 from .keys.schema import Scenario
 from .loading import load_scenario
 

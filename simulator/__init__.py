@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from ..mechanisms.errors import InputError, RunError
+    from ..mechanisms.core.errors import InputError, RunError
     from .analyst.accounts.importing import import_account
     from .analyst.accounts.summary import AccountImport
     from .analyst.clicks.fitting import fit
@@ -39,13 +39,13 @@ _HOMES = {
     "Experiment": ".results.experiment",
     "Explanation": ".whatif.explanation",
     "Fit": ".results.fit",
-    "InputError": "..mechanisms.errors",
+    "InputError": "..mechanisms.core.errors",
     "MarketModel": ".market.model",
     "Optimization": ".results.optimization",
     "PlannerImport": ".analyst.importing",
     "PlatformsModel": ".market.platforms",
     "Result": ".results.result",
-    "RunError": "..mechanisms.errors",
+    "RunError": "..mechanisms.core.errors",
     "Sweep": ".results.sweep",
     "audit": ".experiments.auditing",
     "check_mechanism": ".theory.contracts",

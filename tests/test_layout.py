@@ -10,12 +10,12 @@ from pathlib import Path
 ROOT = Path(__file__).parents[1]
 LAYERS = ["mechanisms", "agents", "scenarios", "simulator"]
 ROOMS = [
-    "mechanisms",
+    *("mechanisms.core", "mechanisms.jit", "mechanisms"),
     "agents",
     *(f"scenarios.{room}" for room in ("keywords", "keys", "reading", "tables", "building")),
     "scenarios",
-    *(f"simulator.{room}" for room in ("reports", "engines", "whatif", "equilibrium", "results")),
-    *(f"simulator.{room}" for room in ("market", "experiments", "analyst", "theory")),
+    *(f"simulator.{room}" for room in ("storage", "reports", "engines", "whatif", "equilibrium")),
+    *(f"simulator.{room}" for room in ("results", "market", "experiments", "analyst", "theory")),
     *(f"simulator.{room}" for room in ("rl", "dashboard", "cli")),
 ]
 SOURCES = [path.relative_to(ROOT) for layer in LAYERS for path in (ROOT / layer).rglob("*.py")]

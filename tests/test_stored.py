@@ -9,8 +9,8 @@ from pytest import approx
 
 from slotmarket.scenarios import load_scenario
 from slotmarket.simulator import load
-from slotmarket.simulator.results.folder import FORMAT_VERSION
 from slotmarket.simulator.results.loading import _KINDS
+from slotmarket.simulator.storage.folder import FORMAT_VERSION
 
 STORED = Path(__file__).parent / "stored"
 FOLDERS = sorted(STORED.glob("format-*/*"))

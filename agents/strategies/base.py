@@ -8,9 +8,9 @@ from typing import Annotated, Any, ClassVar, NamedTuple, Protocol
 import numpy as np
 from pydantic import Field
 
-from ...mechanisms.arrays import Floats
 from ...mechanisms.base import Mechanism
-from ...mechanisms.options import Amount, Plugin
+from ...mechanisms.core.arrays import Floats
+from ...mechanisms.core.options import Amount, Plugin
 from ..landscape import Landscape
 
 Memory = dict[str, Any]  # numbers, text and NumPy arrays can be saved for resuming

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...mechanisms.arrays import distinct, thinned
+from ...mechanisms.core.arrays import distinct, thinned
 from ..utility import worth
 from .base import Increment, Memory, Report, Strategy
 

@@ -16,7 +16,7 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from ...mechanisms.arrays import Floats
+from ...mechanisms.core.arrays import Floats
 from ..utility import worth
 from .base import Memory, Report, Strategy
 

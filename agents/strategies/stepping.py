@@ -5,7 +5,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from ...mechanisms.options import Number
+from ...mechanisms.core.options import Number
 from .base import Memory, Report, Strategy
 
 _LONG_RUN = 4  # days on one side of the target before the step may grow

@@ -12,7 +12,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from ...mechanisms.options import Amount, Number
+from ...mechanisms.core.options import Amount, Number
 from .base import Memory, Report
 from .stepping import Targeting
 

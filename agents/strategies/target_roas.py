@@ -11,7 +11,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from ...mechanisms.options import Number
+from ...mechanisms.core.options import Number
 from .base import Memory, Report
 from .stepping import Targeting
 

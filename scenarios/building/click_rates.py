@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...mechanisms.arrays import Floats, Integers
+from ...mechanisms.core.arrays import Floats, Integers
 from ...mechanisms.market import Matches
 from ..keys.market_keys import ClickRate
 from ..keys.problems import some_of, unmatched_keywords, warn

@@ -8,7 +8,7 @@ from ...agents.click_models import TYPICAL_FALL
 from ...agents.strategies import Strategy, TargetCPA
 from ...agents.strategies.goals import goal_of, highest_share
 from ...agents.utility import Goal, usual_utility
-from ...mechanisms.errors import InputError, suggest
+from ...mechanisms.core.errors import InputError, suggest
 from ...mechanisms.market import ANYWHERE
 from ..keys.market_keys import AdvertiserSpec
 from ..keys.problems import some_of

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from ...mechanisms.arrays import Floats, Integers
+from ...mechanisms.core.arrays import Floats, Integers
 from ..keys.market_keys import Generate
 
 _MODIFIERS = ("buy", "cheap", "best", "new", "used", "discount", "online", "local")

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...mechanisms.arrays import Floats, Integers
-from ...mechanisms.errors import InputError, suggest
+from ...mechanisms.core.arrays import Floats, Integers
+from ...mechanisms.core.errors import InputError, suggest
 from ...mechanisms.market import Matches
 from ..keys.limits import check_market, check_searches
 from ..keys.problems import some_of, unmatched_keywords, warn

@@ -9,7 +9,7 @@ import numpy as np
 from ...agents.billing import BY_CLICK, EVENTS, Billing
 from ...agents.click_models import shares
 from ...agents.crowd import Crowd, gather
-from ...mechanisms.arrays import Flags, Floats, Integers, ratio
+from ...mechanisms.core.arrays import Flags, Floats, Integers, ratio
 from ...mechanisms.market import ByQuery, MarketView, Matches
 from ..keys.schema import EQUILIBRIUM_OF, Scenario
 from .entries import Entry

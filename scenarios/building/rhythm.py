@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...mechanisms.arrays import Flags, Floats, Integers
+from ...mechanisms.core.arrays import Flags, Floats, Integers
 from ..keys.changes import HOURS, WEEK, Profile, Traffic
 from ..keys.problems import unmatched_keywords, warn
 from ..keys.schema import Scenario

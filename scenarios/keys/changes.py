@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from ...mechanisms.options import Amount, Number, Options, key_error
+from ...mechanisms.core.options import Amount, Number, Options, key_error
 from .fields import Budget, ChosenMechanism, Count, Keyword, Name, described
 
 WEEK, HOURS = 7, 24

@@ -11,7 +11,7 @@ from pydantic import (
 )
 
 from ...agents.click_models import ClickModel
-from ...mechanisms.options import Options, Plugin, key_error
+from ...mechanisms.core.options import Options, Plugin, key_error
 from .fields import (
     ChosenMechanism,
     ChosenStrategy,

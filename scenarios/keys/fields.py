@@ -17,7 +17,7 @@ from pydantic import (
 from ...agents.click_models import CLICK_MODELS, ClickModel, Mixed
 from ...agents.strategies import STRATEGIES, Strategy
 from ...mechanisms import MECHANISMS, Mechanism
-from ...mechanisms.options import Amount, Number, Probability, Whole, choose, key_error
+from ...mechanisms.core.options import Amount, Number, Probability, Whole, choose, key_error
 from ..keywords.syntax import parse_keyword
 from .numbers import NumberKind, lone_number
 from .plugins import choose_plugin

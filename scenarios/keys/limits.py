@@ -3,7 +3,7 @@
 import shutil
 from pathlib import Path
 
-from ...mechanisms.errors import InputError, require_number
+from ...mechanisms.core.errors import InputError, require_number
 from ...mechanisms.scheduler import Scheduler
 from .memory import free_memory
 from .schema import Scenario

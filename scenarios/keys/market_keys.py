@@ -14,7 +14,7 @@ from pydantic import (
 from ...agents.billing import PayPer
 from ...agents.utility import Utility
 from ...mechanisms.base import MAX_SLOTS
-from ...mechanisms.options import Amount, Number, Options, Probability, key_error
+from ...mechanisms.core.options import Amount, Number, Options, Probability, key_error
 from ..keywords.syntax import is_negative
 from .fields import (
     Budget,

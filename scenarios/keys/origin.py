@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from ...mechanisms.options import Options, Probability
+from ...mechanisms.core.options import Options, Probability
 from .fields import Money, Name, Positive, described
 
 

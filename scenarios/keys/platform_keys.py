@@ -5,8 +5,8 @@ from typing import Annotated
 
 from pydantic import BeforeValidator, Field
 
-from ...mechanisms.errors import suggest
-from ...mechanisms.options import Options, key_error
+from ...mechanisms.core.errors import suggest
+from ...mechanisms.core.options import Options, key_error
 from .fields import ChosenMechanism, ChosenUsers, Name, Rate, described
 
 MAX_PLATFORMS = 20

@@ -17,8 +17,8 @@ from typing import Any
 
 import cloudpickle
 
-from ...mechanisms.errors import InputError, locate, suggest
-from ...mechanisms.options import Chosen, choose, key_error
+from ...mechanisms.core.errors import InputError, locate, suggest
+from ...mechanisms.core.options import Chosen, choose, key_error
 
 _allowed: dict[str, ModuleType] = {}
 

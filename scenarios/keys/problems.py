@@ -8,7 +8,7 @@ from typing import Any
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
-from ...mechanisms.errors import InputError, suggest
+from ...mechanisms.core.errors import InputError, suggest
 from ..keywords.matching import QueryIndex
 from .schema import Scenario
 

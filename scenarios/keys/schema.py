@@ -16,8 +16,8 @@ from ...agents.click_models import Markov
 from ...agents.learning import Learning
 from ...agents.strategies import Uniform
 from ...mechanisms import GSP, Mechanism
-from ...mechanisms.errors import InputError
-from ...mechanisms.options import Options, Probability, Whole, key_error
+from ...mechanisms.core.errors import InputError
+from ...mechanisms.core.options import Options, Probability, Whole, key_error
 from ..keywords.spelling import normalise
 from ..keywords.syntax import MatchType
 from .changes import Event, Traffic

@@ -9,7 +9,7 @@ from typing import get_args
 
 import numpy as np
 
-from ...mechanisms.arrays import Integers
+from ...mechanisms.core.arrays import Integers
 from .spelling import is_unspaced, loosely, normalise, straighten, words_of
 from .syntax import Keyword, MatchType, Term, parse_keyword
 

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow.compute as pc
 
-from ...mechanisms.arrays import Flags, Floats
-from ...mechanisms.errors import InputError
+from ...mechanisms.core.arrays import Flags, Floats
+from ...mechanisms.core.errors import InputError
 from ..keys import numbers
 from ..keys.numbers import NumberKind
 

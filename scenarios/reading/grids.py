@@ -19,8 +19,8 @@ import pyarrow.compute as pc
 import pyarrow.csv
 import pyarrow.parquet as pq
 
-from ...mechanisms.arrays import Floats, Integers
-from ...mechanisms.errors import InputError, suggest
+from ...mechanisms.core.arrays import Floats, Integers
+from ...mechanisms.core.errors import InputError, suggest
 from ..keys.limits import check_file
 from ..keys.numbers import LONGEST, decimal_mark
 from ..keys.schema import Files

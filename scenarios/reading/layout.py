@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal
 
-from ...mechanisms.errors import InputError, suggest
+from ...mechanisms.core.errors import InputError, suggest
 from ..keys.numbers import NumberKind
 from ..keys.problems import some_of, warn
 from ..keywords.spelling import normalise

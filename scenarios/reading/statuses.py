@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...mechanisms.arrays import Flags
+from ...mechanisms.core.arrays import Flags
 from ..keys.numbers import DASHES
 from ..keywords.spelling import normalise
 

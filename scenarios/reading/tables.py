@@ -12,8 +12,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ...mechanisms.arrays import Flags, Floats, Integers
-from ...mechanisms.errors import InputError
+from ...mechanisms.core.arrays import Flags, Floats, Integers
+from ...mechanisms.core.errors import InputError
 from ..keys.numbers import DASHES
 from ..keys.problems import some_of, warn
 from ..keys.schema import Files
@@ -35,7 +35,7 @@ _SPREADSHEET_ERROR = (
 
 
 @dataclass(frozen=True)
-class Table:
+class InputTable:
     label: str
     headers: dict[str, str]  # as the file spells each column
     rows: Integers
@@ -88,7 +88,7 @@ class Table:
                 {key: cell for key, cell in named if cell == cell and cell != ""},
             )
 
-    def keep(self, wanted: Flags) -> "Table":
+    def keep(self, wanted: Flags) -> "InputTable":
         if wanted.all():
             return self
         return replace(
@@ -100,7 +100,7 @@ class Table:
             dashes={name: cells[wanted] for name, cells in self.dashes.items()},
         )
 
-    def active(self) -> "Table":
+    def active(self) -> "InputTable":
         """Without the rows that are paused or removed, of which the user is told."""
         if self.inactive.all():
             raise InputError(f"{self.label}: every row is paused or removed. Enable at least one.")
@@ -112,7 +112,9 @@ class Table:
         return self.keep(~self.inactive)
 
 
-def read_table(source: TableSource, layout: Layout, files: Files, name: str = "table") -> Table:
+def read_table(
+    source: TableSource, layout: Layout, files: Files, name: str = "table"
+) -> InputTable:
     """Read a CSV, TSV, xlsx or Parquet file, or a DataFrame, which messages call by `name`.
 
     Empty rows, repeats of the header and rows of totals are left out.
@@ -131,7 +133,7 @@ def read_table(source: TableSource, layout: Layout, files: Files, name: str = "t
     raw = _raw_table(grid, places, layout, inactive)
     decimal = files.decimal or shown_mark(_written(raw, layout).values())
 
-    def figures(table: Table, forgiven: Flags) -> dict[str, Figures]:
+    def figures(table: InputTable, forgiven: Flags) -> dict[str, Figures]:
         return {
             column: read_figures(own, decimal, grid.usual_mark, forgiven, _cell(table, column))
             for column, own in _written(table, layout).items()
@@ -156,7 +158,7 @@ def read_table(source: TableSource, layout: Layout, files: Files, name: str = "t
 
 
 def _mention_doubts(
-    raw: Table, layout: Layout, read: dict[str, Figures], shown: str | None, usual: str | None
+    raw: InputTable, layout: Layout, read: dict[str, Figures], shown: str | None, usual: str | None
 ) -> None:
     """`shown` is the decimal mark, if it was taken from a cell."""
     for column, written in _written(raw, layout).items():
@@ -172,11 +174,11 @@ def _flags(mask: Any) -> Flags:
     return np.asarray(mask, dtype=bool)
 
 
-def _cell(table: Table, column: str) -> Callable[[Any], str]:
+def _cell(table: InputTable, column: str) -> Callable[[Any], str]:
     return lambda index: f"{table.place(index)}: {column}"
 
 
-def _written(raw: Table, layout: Layout) -> dict[str, Written]:
+def _written(raw: InputTable, layout: Layout) -> dict[str, Written]:
     return {
         column: Written(kind, unit(header), raw.text.get(column), raw.numbers[column])
         for column, header in raw.headers.items()
@@ -194,7 +196,7 @@ def _statuses(grid: Grid) -> dict[int, Flags]:
     return {index: rows for index, rows in found.items() if rows is not None}
 
 
-def _mention_unknown_statuses(raw: Table, grid: Grid, columns: Iterable[int]) -> None:
+def _mention_unknown_statuses(raw: InputTable, grid: Grid, columns: Iterable[int]) -> None:
     for index in columns:
         header = grid.headers[index]
         in_use = grid.as_text(index).filter(np.isin(grid.rows, raw.rows[~raw.inactive]))
@@ -205,7 +207,7 @@ def _mention_unknown_statuses(raw: Table, grid: Grid, columns: Iterable[int]) ->
             )
 
 
-def _raw_table(grid: Grid, places: dict[str, int], layout: Layout, inactive: Flags) -> Table:
+def _raw_table(grid: Grid, places: dict[str, int], layout: Layout, inactive: Flags) -> InputTable:
     """Trimmed text and stored numbers, without empty rows and repeats of the header."""
     text, stored, dashes = {}, {}, {}
     no_value = f"(?i)^({DASHES}|n/a|null)$" if layout.foreign else f"^{DASHES}$"
@@ -228,7 +230,7 @@ def _raw_table(grid: Grid, places: dict[str, int], layout: Layout, inactive: Fla
         unwritten = dashes[column] | ~np.isnan(stored[column])
         text[column] = pc.if_else(unwritten, "", cells) if unwritten.any() else cells
     headers = {column: grid.headers[index] for column, index in places.items()}
-    return Table(grid.label, headers, grid.rows, inactive, text, stored, dashes).keep(
+    return InputTable(grid.label, headers, grid.rows, inactive, text, stored, dashes).keep(
         ~(empty | (repeats & (len(places) > 1)))
     )
 
@@ -248,12 +250,12 @@ def _tidy(cells: Any) -> Any:
 
 
 def _without_totals(
-    raw: Table,
+    raw: InputTable,
     grid: Grid,
     places: dict[str, int],
     layout: Layout,
-    figures: Callable[[Table, Flags], dict[str, Figures]],
-) -> Table:
+    figures: Callable[[InputTable, Flags], dict[str, Figures]],
+) -> InputTable:
     subjects = [column for column in places if layout.columns[column].is_subject]
     among = _lacks_a_figure(raw, layout) if layout.is_log else np.ones(len(raw), bool)
     if not among.any():
@@ -291,7 +293,7 @@ def _without_totals(
     return raw.keep(~is_total)
 
 
-def _lacks_a_figure(raw: Table, layout: Layout) -> Flags:
+def _lacks_a_figure(raw: InputTable, layout: Layout) -> Flags:
     lacks = np.zeros(len(raw), bool)
     for column, own in _written(raw, layout).items():
         if layout.columns[column].required:
@@ -300,7 +302,7 @@ def _lacks_a_figure(raw: Table, layout: Layout) -> Flags:
     return lacks
 
 
-def _refuse_lost_cells(raw: Table, grid: Grid, places: dict[str, int], layout: Layout) -> None:
+def _refuse_lost_cells(raw: InputTable, grid: Grid, places: dict[str, int], layout: Layout) -> None:
     in_use = set(raw.rows[~raw.inactive].tolist()) if grid.lost else set()
     for (row, index), problem in sorted(grid.lost.items()):
         header = grid.headers[index]

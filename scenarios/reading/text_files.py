@@ -7,7 +7,7 @@ import re
 import zlib
 from pathlib import Path
 
-from ...mechanisms.errors import InputError, suggest
+from ...mechanisms.core.errors import InputError, suggest
 from ..keys.limits import check_file
 from ..keys.problems import warn
 from .inputs import note_inputs

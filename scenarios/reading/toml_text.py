@@ -3,7 +3,7 @@
 import tomllib
 from typing import Any
 
-from ...mechanisms.errors import InputError
+from ...mechanisms.core.errors import InputError
 from ..keys.numbers import LONGEST
 
 MOST_DEPTH = 50

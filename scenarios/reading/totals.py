@@ -15,7 +15,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 import pyarrow.compute as pc
 
-from ...mechanisms.arrays import Flags, Floats
+from ...mechanisms.core.arrays import Flags, Floats
 from ..keys.numbers import DASHES
 from ..keywords.spelling import MARKS
 from .layout import Layout

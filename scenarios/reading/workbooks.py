@@ -9,7 +9,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ...mechanisms.errors import InputError
+from ...mechanisms.core.errors import InputError
 from ..keys.limits import MAX_WORKBOOK_BYTES, check_file
 
 # openpyxl reports the first of these as set even where the file leaves it out.

@@ -4,14 +4,14 @@ import math
 import re
 from typing import Any, NamedTuple
 
-from ...mechanisms.errors import InputError
+from ...mechanisms.core.errors import InputError
 from ..keys.numbers import DASHES
 from ..keys.problems import some_of, warn
 from ..keys.schema import Files
 from ..keywords.spelling import normalise
 from ..keywords.syntax import is_negative, names_a_negative, with_match_type
 from ..reading.layout import Column, Layout, with_labels_gathered
-from ..reading.tables import Table, TableSource, read_table
+from ..reading.tables import InputTable, TableSource, read_table
 from .keyword_rows import MATCH, marked
 from .sources import CTR, Section
 
@@ -113,7 +113,7 @@ def _is_negative_row(cells: dict[str, Any]) -> bool:
     return is_negative(cells["keyword"]) or names_a_negative(cells.get("match", ""))
 
 
-def _lift_dashed_budgets(advertisers: list[dict[str, Any]], table: Table) -> None:
+def _lift_dashed_budgets(advertisers: list[dict[str, Any]], table: InputTable) -> None:
     """A dash means no limit, unless another of the advertiser's rows gives one."""
     if "budget" in table.dashes:
         dashed = set(table.text["name"].filter(table.dashes["budget"]).to_pylist())

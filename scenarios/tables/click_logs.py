@@ -7,13 +7,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ...mechanisms.arrays import Flags, Integers, group_starts, sorted_order
 from ...mechanisms.base import MAX_SLOTS
-from ...mechanisms.errors import InputError
+from ...mechanisms.core.arrays import Flags, Integers, group_starts, sorted_order
+from ...mechanisms.core.errors import InputError
 from ..keys.schema import Files
 from ..keywords.spelling import normalise, on_one_line
 from ..reading.layout import Column, Layout
-from ..reading.tables import Table, TableSource, read_table
+from ..reading.tables import InputTable, TableSource, read_table
 
 _LAYOUT = Layout(
     {
@@ -78,12 +78,12 @@ def read_click_log(source: TableSource, files: Files, name: str) -> Searches:
     )
 
 
-def _names(table: Table, column: str, key: Callable[[str], str]) -> tuple[list[str], Integers]:
+def _names(table: InputTable, column: str, key: Callable[[str], str]) -> tuple[list[str], Integers]:
     texts, numbers = table.distinct(column, lambda text: key(on_one_line(text)))
     return [on_one_line(text) or "?" for text in texts], numbers
 
 
-def _clicks(table: Table) -> Flags:
+def _clicks(table: InputTable) -> Flags:
     spellings, spelling = table.distinct("clicked")
     clicked = np.array([_CLICKED.get(normalise(text), -1) for text in spellings])[spelling]
     odd = spellings[spelling[clicked.argmin()]]
@@ -91,7 +91,7 @@ def _clicks(table: Table) -> Flags:
     return clicked > 0
 
 
-def _number_searches(table: Table) -> tuple[Integers, int]:
+def _number_searches(table: InputTable) -> tuple[Integers, int]:
     """Each row's search, from 0, and how many days there are. Ids may repeat on other days."""
     ids = table.text["search"]
     table.require(np.asarray(pc.not_equal(ids, "")), "search", "is empty. Fill it in on every row.")

@@ -3,9 +3,9 @@
 import re
 from collections.abc import Iterable
 
-from ...mechanisms.errors import InputError
+from ...mechanisms.core.errors import InputError
 from ..keywords.spelling import normalise
-from ..reading.tables import Table
+from ..reading.tables import InputTable
 
 # `$`, `¥` and `kr` each stand for several, so they stay as they are.
 _CODES = {"R$": "BRL", "€": "EUR", "£": "GBP", "₹": "INR", "US$": "USD", "A$": "AUD", "CA$": "CAD"}
@@ -13,7 +13,7 @@ _DECIMALS = dict.fromkeys(("JPY", "¥", "KRW", "₩", "VND", "₫", "CLP", "ISK"
 _DECIMALS |= dict.fromkeys(("BHD", "JOD", "KWD", "OMR", "TND"), 3)
 
 
-def currency_of(table: Table, column: str, amounts: Iterable[str]) -> str | None:
+def currency_of(table: InputTable, column: str, amounts: Iterable[str]) -> str | None:
     """The code in this column, or else the one that those columns of amounts show."""
     codes = table.text[column].unique().to_pylist() if column in table.text else []
     named = sorted({normalise(code).upper() for code in codes if code.isalpha()})

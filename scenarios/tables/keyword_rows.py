@@ -3,7 +3,7 @@
 import re
 from typing import Any
 
-from ...mechanisms.errors import InputError
+from ...mechanisms.core.errors import InputError
 from ..keys.numbers import DASHES
 from ..keywords.syntax import with_match_type
 from ..reading.layout import Column

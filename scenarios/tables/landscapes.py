@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from ...agents.landscape import Landscape
-from ...mechanisms.arrays import Floats, Integers, sorted_order
-from ...mechanisms.errors import InputError, suggest
+from ...mechanisms.core.arrays import Floats, Integers, sorted_order
+from ...mechanisms.core.errors import InputError, suggest
 from ...mechanisms.market import LEAST_BID
 from ..keys.problems import some_of, unmatched_keywords, warn
 from ..keys.schema import Files
@@ -18,7 +18,7 @@ from ..keywords.matching import QueryIndex
 from ..keywords.spelling import normalise
 from ..keywords.syntax import MatchType, is_negative
 from ..reading.layout import Column, Layout
-from ..reading.tables import Table, TableSource, read_table
+from ..reading.tables import InputTable, TableSource, read_table
 from .currencies import code_of, currency_of
 from .keyword_rows import MATCH, marked
 from .periods import period_in
@@ -101,7 +101,7 @@ def read_landscape(
     return _landscape(table, days), code_of(currency_of(table, "currency", ("cost", "bid")))
 
 
-def _landscape(table: Table, days: float | None) -> Landscape:
+def _landscape(table: InputTable, days: float | None) -> Landscape:
     queries, query = [_ONLY_QUERY], np.zeros(len(table), np.int64)
     if "query" in table.text:
         queries, query = table.distinct("query")
@@ -149,7 +149,7 @@ def _landscape(table: Table, days: float | None) -> Landscape:
     )
 
 
-def _days_of(table: Table) -> Floats | None:
+def _days_of(table: InputTable) -> Floats | None:
     """How many days each row covers, if the table says."""
     if "days" in table.numbers:
         table.require(table.amounts("days") > 0, "days", "must be above 0.")
@@ -171,7 +171,7 @@ def _days_of(table: Table) -> Floats | None:
     return None
 
 
-def _refuse_a_report(table: Table, query: Integers, queries: int) -> None:
+def _refuse_a_report(table: InputTable, query: Integers, queries: int) -> None:
     """An account's report has the same columns, but only what each keyword got at its one bid."""
     if [normalise(table.headers[column]) for column in ("query", "bid")] == ["query", "bid"]:
         return
@@ -186,7 +186,7 @@ def _refuse_a_report(table: Table, query: Integers, queries: int) -> None:
         )
 
 
-def _weights_in_rows(table: Table, queries: list[str], query: Integers) -> Floats:
+def _weights_in_rows(table: InputTable, queries: list[str], query: Integers) -> Floats:
     weight = np.ones(len(queries))
     if "weight" not in table.numbers or np.isnan(table.numbers["weight"]).all():
         return weight
@@ -203,7 +203,7 @@ def _weights_in_rows(table: Table, queries: list[str], query: Integers) -> Float
     return weight
 
 
-def _table(source: ByName, layout: Layout, files: Files, name: str) -> Table:
+def _table(source: ByName, layout: Layout, files: Files, name: str) -> InputTable:
     if isinstance(source, Mapping):
         label, number = (name for name, column in layout.columns.items() if column.required)
         source = pd.DataFrame({label: list(source), number: list(source.values())})
@@ -233,7 +233,7 @@ def read_bids(source: ByName, files: Files) -> dict[str, float]:
     return dict(zip(keywords, bids.tolist(), strict=True))
 
 
-def _keyword_rows(table: Table) -> Iterator[tuple[str, dict[str, Any]]]:
+def _keyword_rows(table: InputTable) -> Iterator[tuple[str, dict[str, Any]]]:
     for place, cells in table.records():
         if "keyword" not in cells:
             raise InputError(f"{place}: keyword: is empty. Fill it in on every row.")

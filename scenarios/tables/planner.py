@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...mechanisms.arrays import Floats, Integers
-from ...mechanisms.errors import InputError
+from ...mechanisms.core.arrays import Floats, Integers
+from ...mechanisms.core.errors import InputError
 from ..keys.schema import Files
 from ..keywords.spelling import normalise, on_one_line, straighten
 from ..reading.layout import Column, Layout
-from ..reading.tables import Table, TableSource, read_table
+from ..reading.tables import InputTable, TableSource, read_table
 from .currencies import currency_of
 from .periods import Period, period_in, period_of_months
 
@@ -137,7 +137,7 @@ def read_export(source: TableSource, files: Files) -> Export:
     )
 
 
-def _variants(table: Table, kept: list[int]) -> tuple[Integers, int]:
+def _variants(table: InputTable, kept: list[int]) -> tuple[Integers, int]:
     """Google gives all close variants the figures of their whole group.
 
     Small keywords often have equal months by chance, so those with no bids are never grouped.
@@ -163,13 +163,13 @@ def _without_match_marks(text: str) -> str:
     return re.sub(r"(?<!\S)\+(?=[^\W\d])", "", text)  # `+red +shoes`
 
 
-def _positive(table: Table, column: str) -> Floats:
+def _positive(table: InputTable, column: str) -> Floats:
     """Exports write a bid that they do not know as 0."""
     values = table.numbers.get(column, np.zeros(len(table)))
     return np.where(values > 0, values, np.nan)
 
 
-def _competition(table: Table) -> Floats:
+def _competition(table: InputTable) -> Floats:
     """The index from 0 to 100, or else a word, or the older layouts' share from 0 to 1."""
     index = table.numbers.get(_INDEX, np.full(len(table), np.nan))
     table.require(~(index > 100), _INDEX, "must be from 0 to 100.")

@@ -8,14 +8,14 @@ from pathlib import Path
 
 import numpy as np
 
-from ...mechanisms.arrays import Integers
-from ...mechanisms.errors import InputError
+from ...mechanisms.core.arrays import Integers
+from ...mechanisms.core.errors import InputError
 from ..keys.problems import warn
 from ..keys.schema import Files
 from ..keywords.spelling import normalise
 from ..reading.grids import DELIMITERS, PARQUET, WORKBOOK
 from ..reading.layout import MOST_TITLE_ROWS, Column, Layout
-from ..reading.tables import Table, TableSource, read_table
+from ..reading.tables import InputTable, TableSource, read_table
 from ..reading.text_files import decode, format_suffix, read_bytes
 from .sources import QUERY, VOLUME_HEADERS
 
@@ -75,7 +75,7 @@ def logged_searches(source: TableSource, files: Files) -> list[str]:
     return _once_a_search(table, searches) if {"search", "position"} <= {*table.text} else searches
 
 
-def _once_a_search(table: Table, queries: list[str]) -> list[str]:
+def _once_a_search(table: InputTable, queries: list[str]) -> list[str]:
     """A click log has a row for each ad shown. An id with the same position twice was reused."""
     shown: Counter[tuple[str, str, str]] = Counter()
     counted: Counter[tuple[str, str]] = Counter()
@@ -94,7 +94,7 @@ def _once_a_search(table: Table, queries: list[str]) -> list[str]:
     return searches
 
 
-def _is_a_report(table: Table, searches: list[str]) -> bool:
+def _is_a_report(table: InputTable, searches: list[str]) -> bool:
     """One search may get a few clicks, so the clicks alone do not tell."""
     clicks = table.text["clicks"].to_pylist() if "clicks" in table.text else []
     several = any(re.match(r"[2-9]|1[\d,]", cell) for cell in clicks)

@@ -4,7 +4,7 @@ from typing import Any
 
 from ..keys.schema import Files
 from ..reading.layout import Column, Layout, with_labels_gathered
-from ..reading.tables import Table, TableSource, read_table
+from ..reading.tables import InputTable, TableSource, read_table
 
 # A section's entries, and for each the place of its keys in the file.
 Section = tuple[list[dict[str, Any]], list[dict[str, str]]]
@@ -44,6 +44,6 @@ def read_click_rates(source: TableSource, files: Files) -> Section:
     return _plain_rows(read_table(source, _CLICK_RATES, files, "click_rates"))
 
 
-def _plain_rows(table: Table) -> Section:
+def _plain_rows(table: InputTable) -> Section:
     rows = list(table.records())
     return [with_labels_gathered(cells) for _, cells in rows], [{"": place} for place, _ in rows]

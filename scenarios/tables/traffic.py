@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ...mechanisms.arrays import Integers
-from ...mechanisms.errors import InputError
+from ...mechanisms.core.arrays import Integers
+from ...mechanisms.core.errors import InputError
 from ..keys.changes import HOURS, WEEK
 from ..keys.schema import Files
 from ..reading.layout import Column, Layout
-from ..reading.tables import Table, TableSource, read_table
+from ..reading.tables import InputTable, TableSource, read_table
 from .languages import headers, place_among
 
 _TRAFFIC = Layout(
@@ -48,7 +48,9 @@ def read_traffic(source: TableSource, files: Files) -> dict[str, Any]:
     return {"weekdays" if size == WEEK else "hours": np.bincount(place, volume, size).tolist()}
 
 
-def _places(table: Table, column: str, read: Callable[[str], int | None], like: str) -> Integers:
+def _places(
+    table: InputTable, column: str, read: Callable[[str], int | None], like: str
+) -> Integers:
     texts, rows = table.distinct(column)
     places = np.array([-1 if (place := read(text)) is None else place for text in texts])[rows]
     odd = texts[rows[places.argmin()]]

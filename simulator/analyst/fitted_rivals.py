@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-from ...mechanisms.arrays import Flags, Floats
+from ...mechanisms.core.arrays import Flags, Floats
 from ...scenarios.tables.planner import Export
 from ..reports.wording import count
 
@@ -21,7 +21,7 @@ _MOST_ABOVE_THE_BEST = 0.15
 
 
 @dataclass(frozen=True)
-class Rivals:
+class FittedRivals:
     bids: Floats  # (keywords, slots + 1), falling along a row; NaN where there is no such rival
     reserve: float
     typical_high: float
@@ -33,7 +33,7 @@ def significant(number: float, digits: int = 3) -> float:
     return float(f"{number:.{digits}g}")
 
 
-def fit_rivals(export: Export) -> Rivals:
+def fit_rivals(export: Export) -> FittedRivals:
     """A keyword gets a rival for each slot that its competition fills, and one to set the price.
 
     Their bids are quantiles of the lognormal whose 20th and 80th percentiles are the low and the
@@ -64,7 +64,7 @@ def fit_rivals(export: Export) -> Rivals:
         rank < rivals, np.maximum(np.vectorize(significant)(spread, 4), reserve), np.nan
     )
     assumptions.append(f"The reserve price is {reserve:g}, near the lowest of the low bids.")
-    return Rivals(bids, reserve, significant(float(np.median(high))), priced, assumptions)
+    return FittedRivals(bids, reserve, significant(float(np.median(high))), priced, assumptions)
 
 
 def _depth(rank: Any, rivals: Floats) -> Floats:

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from ...mechanisms import GSP, Auction
-from ...mechanisms.arrays import Floats
-from ...mechanisms.errors import require_number
+from ...mechanisms.core.arrays import Floats
+from ...mechanisms.core.errors import require_number
+from ...mechanisms.core.options import MAX_AMOUNT
 from ...mechanisms.market import LEAST_BID
-from ...mechanisms.options import MAX_AMOUNT
 from ...scenarios.loading import file_options
 from ...scenarios.reading.inputs import remembers_inputs
 from ...scenarios.reading.tables import TableSource
@@ -21,11 +21,11 @@ from ...scenarios.tables.planner import Export, read_export
 from ..reports.display import Displayable, without_nan
 from ..reports.overview import Overview
 from ..reports.wording import count
-from ..results.files import write_csv, write_text
-from ..results.folder import Folder
-from ..results.inventory import Role
-from ..results.writing import check_files, write_files
-from .fitted_rivals import DAYS_A_MONTH, VISIBILITY, Rivals, fit_rivals, significant
+from ..storage.files import write_csv, write_text
+from ..storage.folder import Folder
+from ..storage.inventory import Role
+from ..storage.writing import check_files, write_files
+from .fitted_rivals import DAYS_A_MONTH, VISIBILITY, FittedRivals, fit_rivals, significant
 from .scenario_text import YOU, name_after, toml_table
 
 USUAL_CTR = 0.05
@@ -198,7 +198,7 @@ def import_planner(
     )
 
 
-def _advertisers(export: Export, rivals: Rivals, you: dict[str, float]) -> pd.DataFrame:
+def _advertisers(export: Export, rivals: FittedRivals, you: dict[str, float]) -> pd.DataFrame:
     rank, keyword = np.nonzero(~np.isnan(rivals.bids.T))
     rows = pd.DataFrame(
         {
@@ -212,7 +212,7 @@ def _advertisers(export: Export, rivals: Rivals, you: dict[str, float]) -> pd.Da
     return pd.concat([own, rows] if len(rows) else [own], ignore_index=True)
 
 
-def _top_prices(rivals: Rivals) -> Floats:
+def _top_prices(rivals: FittedRivals) -> Floats:
     """Each keyword's auction among the rivals alone; NaN where nobody is shown."""
     auctions = (
         Auction.of(bids[~np.isnan(bids)], VISIBILITY, reserve=rivals.reserve)

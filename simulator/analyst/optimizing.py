@@ -9,8 +9,8 @@ import pandas as pd
 
 from ...agents.budgeting import BidPlan, Optimizer
 from ...agents.landscape import Landscape
-from ...mechanisms.errors import InputError, require_number
-from ...mechanisms.options import MAX_AMOUNT
+from ...mechanisms.core.errors import InputError, require_number
+from ...mechanisms.core.options import MAX_AMOUNT
 from ...scenarios.keys.problems import some_of, warn
 from ...scenarios.keys.schema import MAX_DAYS, Files
 from ...scenarios.keywords.spelling import normalise

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ..reports.wording import printable
-from ..results.folder import Folder
+from ..storage.folder import Folder
 
 YOU = "you"
 

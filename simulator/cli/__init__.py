@@ -2,7 +2,18 @@
 
 import typer
 
-from . import analyst, clicks, dashboard, designs, files, simulate, theory
+from . import (
+    analyst,
+    audit,
+    equilibria,
+    experiment,
+    explain,
+    files,
+    fit,
+    reproduce,
+    serve,
+    simulate,
+)
 
 app = typer.Typer(
     help="Simulate sponsored-search markets. Start with: slotmarket compare retail",
@@ -15,16 +26,16 @@ app = typer.Typer(
 app.command("run")(simulate.run)
 app.command("compare")(simulate.compare)
 app.command("sweep")(simulate.sweep)
-app.command("experiment")(designs.experiment)
-app.command("serve")(dashboard.serve)
-app.command("explain")(clicks.explain)
-app.command("fit")(clicks.fit)
+app.command("experiment")(experiment.experiment)
+app.command("serve")(serve.serve)
+app.command("explain")(explain.explain)
+app.command("fit")(fit.fit)
 app.command("optimize")(analyst.optimize)
 app.command("import-account")(analyst.import_account)
 app.command("import-planner")(analyst.import_planner)
-app.command("audit")(theory.audit)
-app.command("equilibria")(theory.equilibria)
-app.command("reproduce")(theory.reproduce)
+app.command("audit")(audit.audit)
+app.command("equilibria")(equilibria.equilibria)
+app.command("reproduce")(reproduce.reproduce)
 app.command("plot")(files.plot)
 app.command("export")(files.export)
 app.command("list")(files.list_bundled)

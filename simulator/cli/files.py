@@ -25,8 +25,8 @@ def plot(
 ) -> None:
     """Write the figures of saved results as image files."""
     with handling_errors():
-        from ..results.folder import FIGURES
         from ..results.loading import load
+        from ..storage.folder import FIGURES
 
         target, replace = out or folder / FIGURES, overwrite or not out
         files = load(folder).save_figures(target, format=image_format.lower(), overwrite=replace)
@@ -43,8 +43,8 @@ def export(
 ) -> None:
     """Write the tables of saved results as CSV."""
     with handling_errors():
-        from ..results.folder import CSV
         from ..results.loading import load
+        from ..storage.folder import CSV
 
         _list_files(load(folder).export(out or folder / CSV, overwrite=overwrite), as_json)
 
@@ -88,10 +88,10 @@ def init(
 ) -> None:
     """Write a commented scenario file to start from."""
     with handling_errors():
-        from ...mechanisms.errors import InputError, suggest
+        from ...mechanisms.core.errors import InputError, suggest
         from ...scenarios.loading import BUNDLED, bundled_scenarios
-        from ..results.inventory import Role
-        from ..results.writing import write_files
+        from ..storage.inventory import Role
+        from ..storage.writing import write_files
 
         if source not in (known := bundled_scenarios()):
             raise InputError(f"--from: {source!r} is unknown. {suggest(source, known)}")

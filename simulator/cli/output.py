@@ -12,9 +12,8 @@ from .terminal import print_json, say, show_overview
 if TYPE_CHECKING:
     from ...scenarios.keys.schema import Scenario
     from ..reports.display import Displayable
-    from ..results.base import Results
 
-Made = TypeVar("Made", bound="Results")
+Made = TypeVar("Made", bound="StoredResult")
 
 _DEFAULT_PLACE = Path("results")
 
@@ -44,7 +43,7 @@ def destination(
     name: str, out: Path | None, no_save: bool, resume: bool = False
 ) -> Iterator[Path | None]:
     """`out`, or a new folder under results/, or the latest there when resuming."""
-    from ..results.disk import removed_if_unused
+    from ..storage.disk import removed_if_unused
 
     _check_saving(out, no_save, resume)
     if no_save or out:
@@ -74,8 +73,8 @@ def _is_made_now(folder: Path) -> bool:
 
 
 def _check_saving(out: Path | None, no_save: bool, resume: bool = False) -> None:
-    from ...mechanisms.errors import InputError
-    from ..results.writing import check_destination
+    from ...mechanisms.core.errors import InputError
+    from ..storage.writing import check_destination
 
     if no_save and (out or resume):
         raise InputError(
@@ -96,7 +95,7 @@ def make_and_save(
 ) -> tuple[Made, Path | None]:
     """For work that does not save itself. `out` is checked before it starts, and held meanwhile."""
     from ..results.base import outputs_of, write_results
-    from ..results.writing import claim
+    from ..storage.writing import claim
 
     _check_saving(out, no_save)
     if out:
@@ -119,8 +118,8 @@ def show(found: "Displayable", as_json: bool) -> None:
         show_overview(overview_of(found))
 
 
-def deliver(results: "Results", folder: Path | None, as_json: bool) -> None:
-    from ..results.folder import REPORT
+def deliver(results: "StoredResult", folder: Path | None, as_json: bool) -> None:
+    from ..storage.folder import REPORT
 
     if as_json:
         print_json({**results.to_dict(), "out": folder and str(folder)})

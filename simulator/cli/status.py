@@ -4,7 +4,7 @@ import time
 from collections import defaultdict
 from collections.abc import Callable
 
-from ...mechanisms.stages import COMPILING, Stage
+from ...mechanisms.core.stages import COMPILING, Stage
 
 _STARTING = Stage("Starting")
 

@@ -64,7 +64,7 @@ def handling_errors(resumable: bool = False) -> Iterator[None]:
         say(f"Interrupted.{go_on}", err=True)
         raise typer.Exit(130) from None
     except Exception as error:
-        from ...mechanisms.errors import users_fault
+        from ...mechanisms.core.errors import users_fault
 
         if fault := users_fault(error):
             say(f"Error: {fault}", err=True)
@@ -76,7 +76,7 @@ def handling_errors(resumable: bool = False) -> Iterator[None]:
 
 
 def _failure(error: Exception, go_on: str) -> str | None:
-    from ...mechanisms.errors import RunError
+    from ...mechanisms.core.errors import RunError
 
     if isinstance(error, RunError | ConnectionError):
         return f"{str(error).rstrip('.')}.{go_on}"

@@ -36,7 +36,7 @@ def showing_status() -> Iterator[None]:
         stack.callback(end_status)
         _lines[-1].start(refresh=True)
         # Only now, as these take a moment to load.
-        from ...mechanisms.stages import listening
+        from ...mechanisms.core.stages import listening
         from .status import Status
 
         _statuses.append(status := Status())

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...mechanisms import MECHANISMS, Mechanism
-from ...mechanisms.errors import InputError
+from ...mechanisms.core.errors import InputError
 from ...scenarios.building.populating import populate
 from ...scenarios.building.population import objection
 from ...scenarios.keys.changes import change_days
@@ -107,7 +107,7 @@ class LiveMarket(MarketModel):
                 mechanism = self._offer.mechanisms[choices.mechanism]
             trading.change_mechanism(mechanism.model_copy(update={"reserve": choices.reserve}))
         usual = [entry.budget for entry in trading.population.advertisers]
-        changed = dict(trading.timeline.cast_on(tomorrow).budgets)
+        changed = dict(trading.timeline.presence_on(tomorrow).budgets)
         for number, advertiser in enumerate(self.advertisers):
             advertiser.budget = changed.get(number, usual[number]) * choices.budget_scale
 

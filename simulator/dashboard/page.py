@@ -12,12 +12,12 @@ import solara.lab
 from mesa.visualization.solara_viz import ModelController
 from mesa.visualization.utils import update_counter
 
-from ...mechanisms.errors import users_fault
+from ...mechanisms.core.errors import users_fault
 from ...scenarios.keys.changes import HOURS
 from ..reports.display import overview_of
 from ..reports.html import render_inline
 from ..reports.overview import Overview, Table
-from ..reports.plots.layout import Layout
+from ..reports.plots.layout import FigureLayout
 from ..results.base import Chart, charts_of
 from .live import Choices, LiveMarket, Offer
 
@@ -161,5 +161,5 @@ def _first_panel(charts: Mapping[str, Chart], name: str) -> Chart:
     """One panel fits both a column of the page and a phone."""
     title, whole = charts[name].title, charts[name].draw
     return Chart(
-        title, _CAPTIONS[name], Layout({name: next(iter(whole.panels.values()))}).narrowed()
+        title, _CAPTIONS[name], FigureLayout({name: next(iter(whole.panels.values()))}).narrowed()
     )

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from ...mechanisms.errors import InputError, require_extra, require_number
+from ...mechanisms.core.errors import InputError, require_extra, require_number
 from ...scenarios.keys.schema import Scenario
 from .live import Offer
 

@@ -5,8 +5,8 @@ Event e is leaf `size + e`; every other node holds the earlier of its two childr
 
 import numpy as np
 
-from ...mechanisms.arrays import Records
-from ...mechanisms.compiled import inlined
+from ...mechanisms.core.arrays import Records
+from ...mechanisms.jit.decorators import inlined
 
 _NODE = np.dtype([("time", "f8"), ("event", "i8")])
 

@@ -10,9 +10,9 @@ import numpy as np
 
 from ...agents.billing import billed_on_average
 from ...agents.crowd import odds
-from ...mechanisms.arrays import Floats, Integers, Records
 from ...mechanisms.base import Rules
-from ...mechanisms.compiled import helper, inlined, kernel, signed
+from ...mechanisms.core.arrays import Floats, Integers, Records
+from ...mechanisms.jit.decorators import helper, inlined, kernel, signed
 from ...mechanisms.market import matches_of
 from .agenda import empty_agenda, next_event, set_time
 from .base import Engine

@@ -5,8 +5,8 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from ...agents.billing import billed
-from ...mechanisms.arrays import Integers, Records
-from ...mechanisms.compiled import inlined
+from ...mechanisms.core.arrays import Integers, Records
+from ...mechanisms.jit.decorators import inlined
 from .ledger import charge
 from .pages import EMPTY, Day
 from .streams import Keys, Purpose, random_fraction, stream_keys

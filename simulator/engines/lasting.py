@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...mechanisms.arrays import Floats, Records
 from ...mechanisms.base import Rules
-from ...mechanisms.compiled import inlined, unsigned
+from ...mechanisms.core.arrays import Floats, Records
+from ...mechanisms.jit.decorators import inlined, unsigned
 from ...mechanisms.market import CLEARLY_BELOW, MarketView, bid_at, ctr_and_weight
 from .ledger import OPEN
 from .pages import STALE, Day

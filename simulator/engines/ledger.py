@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...agents.billing import Billing, most_clicks_in_a_charge
-from ...mechanisms.arrays import Floats, Records
-from ...mechanisms.compiled import inlined
+from ...mechanisms.core.arrays import Floats, Records
+from ...mechanisms.jit.decorators import inlined
 from ...mechanisms.market import MarketView
 
 OPEN = -1.0

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...mechanisms.arrays import Floats, Records, ratio
 from ...mechanisms.base import Plan, Rules
+from ...mechanisms.core.arrays import Floats, Records, ratio
 from .ledger import OPEN
 from .pages import Day
 

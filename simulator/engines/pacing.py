@@ -13,9 +13,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...mechanisms.arrays import Flags, Integers, Records
 from ...mechanisms.base import NO_PACING, Pacing, Rules
-from ...mechanisms.compiled import helper, inlined
+from ...mechanisms.core.arrays import Flags, Integers, Records
+from ...mechanisms.jit.decorators import helper, inlined
 from ...mechanisms.market import MarketView
 from .streams import Keys, Purpose, bits_at, random_bits, random_fraction, stream_keys
 

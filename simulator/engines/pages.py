@@ -9,11 +9,11 @@ import numpy as np
 
 from ...agents.billing import clicks_in_a_charge
 from ...agents.crowd import Crowd, odds
-from ...mechanisms.arrays import Floats, Integers, Records
 from ...mechanisms.auction import ENTRANT, PLACEMENT, enter
 from ...mechanisms.base import Rules, Timetable
-from ...mechanisms.compiled import helper, inlined, signed, unsigned
-from ...mechanisms.machine import prefetch
+from ...mechanisms.core.arrays import Floats, Integers, Records
+from ...mechanisms.jit.decorators import helper, inlined, signed, unsigned
+from ...mechanisms.jit.intrinsics import prefetch
 from ...mechanisms.market import MarketView, bid_at, matches_of
 from .ledger import OPEN, Ledger, as_charged
 from .pacing import Pacer, pace
@@ -95,7 +95,7 @@ def open_day(rules: Rules, truth: Truth, ledger: Ledger, pacer: Pacer, by_match:
 
 
 @inlined
-def expect_bidders(day: Day, query: int) -> None:
+def prefetch_bidders(day: Day, query: int) -> None:
     """Ask for all that a new page needs at once, so that the waits for memory overlap."""
     market, starts = day.market, day.market.matches.query_start
     for match in range(starts[query], min(starts[query + 1], starts[query] + 32) + 7, 8):

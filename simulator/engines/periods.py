@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...mechanisms.arrays import Floats, Integers
 from ...mechanisms.base import Plan
-from ...mechanisms.compiled import inlined
+from ...mechanisms.core.arrays import Floats, Integers
+from ...mechanisms.jit.decorators import inlined
 from ...scenarios.building.population import Population
 from ...scenarios.keys.changes import HOURS
 

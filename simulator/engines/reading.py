@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...mechanisms.arrays import Floats, Integers
-from ...mechanisms.compiled import inlined, signed, unsigned
-from ...mechanisms.machine import LANES, lanes_below, prefetch
+from ...mechanisms.core.arrays import Floats, Integers
+from ...mechanisms.jit.decorators import inlined, signed, unsigned
+from ...mechanisms.jit.intrinsics import LANES, lanes_below, prefetch
 from .streams import Keys, Purpose, random_bits, stream_keys
 
 BLOCK = 256  # searches whose dice are rolled together
@@ -55,7 +55,7 @@ def set_odds(reading: Reading, view: int, slot: int, odds: tuple[float, float, f
 
 
 @inlined
-def expect_view(reading: Reading, view: int) -> None:
+def prefetch_view(reading: Reading, view: int) -> None:
     row = view * len(reading.keys) * 3
     prefetch(reading.thresholds, row)
     prefetch(reading.thresholds, row + _GO_ON)

@@ -6,24 +6,24 @@ import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
 from ...agents.crowd import odds
-from ...mechanisms.arrays import Integers, Records
 from ...mechanisms.base import Rules
-from ...mechanisms.compiled import helper, inlined, kernel, signed, unsigned
-from ...mechanisms.machine import prefetch
+from ...mechanisms.core.arrays import Integers, Records
+from ...mechanisms.jit.decorators import helper, inlined, kernel, signed, unsigned
+from ...mechanisms.jit.intrinsics import prefetch
 from ...scenarios.building.population import Population
 from ...scenarios.keys.schema import Scenario
 from .base import Engine
-from .glancing import Glance, add_impressions, glance_at_searches, glance_for
 from .itemized import Items, Recorder, itemize, start_items
 from .lasting import Lasting, has_lasted, lasting_for, next_move, note_how_long
 from .ledger import MILLIONTHS, charge
-from .lineups import count_the_held_back, note_spend
+from .paced.bidder_blocks import count_the_held_back, note_spend
+from .paced.serve import Glance, add_impressions, glance_at_searches, glance_for
 from .pacing import Pacer, make_pacer
 from .pages import (
     EMPTY,
     Day,
-    expect_bidders,
     make_page,
+    prefetch_bidders,
     retire_page,
     stop_advertiser,
     stop_the_penniless,
@@ -31,7 +31,7 @@ from .pages import (
 from .reading import (
     BLOCK,
     Reading,
-    expect_view,
+    prefetch_view,
     read_page,
     reads_by_slot,
     roll_block,
@@ -39,7 +39,7 @@ from .reading import (
     start_reading,
 )
 from .shortlist import Shortlist, expect_query, make_paced_page, shortlist_for
-from .traffic import Batch, Traffic
+from .traffic import Batch, SearchStream
 
 # Small enough to stay in cache and to let Ctrl-C through; large enough to hide the cost of a call.
 _BATCH = 1 << 19
@@ -51,7 +51,7 @@ class SampledEngine(Engine):
 
     def __init__(self, scenario: Scenario, population: Population, by_match: bool = False) -> None:
         super().__init__(scenario, population, by_match)
-        self._traffic = Traffic(population.volume, population.log, self.periods, scenario.seed)
+        self._traffic = SearchStream(population.volume, population.log, self.periods, scenario.seed)
         self._seed = scenario.seed
 
     def pacer(self, rules: Rules, number: int) -> Pacer:
@@ -172,7 +172,7 @@ def _search(
         soon = unsigned(min(offset + _LOOK_AHEAD, len(queries) - 1))
         prefetch(pages, queries[soon])
         prefetch(ads, queries[soon])
-        expect_view(reading, views[soon])
+        prefetch_view(reading, views[soon])
 
         query = np.uint32(queries[unsigned(offset)])
         pages[query].searches += 1
@@ -205,7 +205,7 @@ def _renew(
 ) -> None:
     """Search s of n happens at time (s + ½) / n, clear of the round times where slots change."""
     page, time = day.pages[query], (search + 0.5) / searches
-    expect_bidders(day, query)
+    prefetch_bidders(day, query)
     retire_page(day, query)  # even if it lasts, so that sums are made in the same order
     if lasting is not None:  # noqa: SIM102 (Numba drops only a branch that tests nothing else)
         if has_lasted(day, lasting, query, time):

@@ -9,16 +9,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...mechanisms.arrays import Flags, Floats, Integers, Records
 from ...mechanisms.auction import enter
 from ...mechanisms.base import Deciders, Rules
-from ...mechanisms.compiled import inlined, signed, unsigned
-from ...mechanisms.machine import prefetch
+from ...mechanisms.core.arrays import Flags, Floats, Integers, Records
+from ...mechanisms.jit.decorators import inlined, signed, unsigned
+from ...mechanisms.jit.intrinsics import prefetch
+from ...mechanisms.jit.sorting import best_first
 from ...mechanisms.market import CLEARLY_BELOW, MarketView
 from .ledger import OPEN
 from .pacing import FULL_FACTOR, budget_factor, match_keys, perturbed
 from .pages import Day, clear_page, put_up
-from .sorting import best_first
 from .streams import Keys, random_fraction
 
 # `most` is its highest score, and `patience` turns an ecpm into an adjusted one.

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...mechanisms.compiled import inlined, signed
+from ...mechanisms.jit.decorators import inlined, signed
 
 Keys = NDArray[np.uint64]
 

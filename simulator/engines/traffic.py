@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...mechanisms.arrays import Floats, Integers, Records
-from ...mechanisms.compiled import kernel
+from ...mechanisms.core.arrays import Floats, Integers, Records
+from ...mechanisms.jit.decorators import kernel
 from .periods import Periods, volume_in_hour
 from .streams import Keys, Purpose, random_bits, random_fraction, stream_keys
 
@@ -22,7 +22,7 @@ class Batch(NamedTuple):
     views: Integers  # query × kinds of user + each search's kind
 
 
-class Traffic:
+class SearchStream:
     def __init__(self, volume: Floats, log: Integers | None, periods: Periods, seed: int) -> None:
         self.searches = round(volume.sum())
         self._volume, self._log, self._periods, self._seed = volume, log, periods, seed

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from ...mechanisms import GSP, MECHANISMS, MarkovVCG, PriceSetting
-from ...mechanisms.arrays import Floats, Integers
 from ...mechanisms.base import NO_PACING
-from ...mechanisms.errors import InputError, require_number, suggest
+from ...mechanisms.core.arrays import Floats, Integers
+from ...mechanisms.core.errors import InputError, require_number, suggest
 from ...mechanisms.market import NUDGE, admitted
 from ...scenarios.building.populating import populate
 from ...scenarios.building.population import Population
@@ -18,7 +18,7 @@ from ...scenarios.keys.schema import EQUILIBRIUM_OF, Scenario
 from ...scenarios.loading import Source, load_scenario
 from ..engines.expected import ExpectedEngine
 from ..engines.outcome import Outcome
-from ..whatif.frozen_day import WhatIf
+from ..whatif.frozen_day import FrozenDay
 
 DEFAULT_EPSILON = 1e-3  # clicks
 
@@ -58,7 +58,7 @@ def solve(
         _require(settings.users.exactly == "separable", "separable users, and these are Markov")
         _require(not settings.learning, "an auctioneer that knows every ctr")
         _require(not len(population.query_ctr), "one ctr an advertiser")
-        day = WhatIf.opening(settings, population, mechanism)
+        day = FrozenDay.opening(settings, population, mechanism)
         _check_plain(day)
         bid, outcome = (
             _greedy_nash(day, epsilon) if kind == "greedy-nash" else _envy_free(day, kind)
@@ -88,7 +88,7 @@ def best_welfare_of_a_search(settings: Scenario, population: Population) -> Floa
 def _best_pages(settings: Scenario, population: Population, by_match: bool) -> Outcome | None:
     """None where the best page is not known: with a lowest position, or users of neither model."""
     mechanism = MarkovVCG() if settings.users.exactly == "markov" else GSP()
-    day = WhatIf.opening(settings, population, mechanism).without_budgets()
+    day = FrozenDay.opening(settings, population, mechanism).without_budgets()
     if not settings.users.exactly or day.market.lowest_position.min() < len(day.market.visibility):
         return None
     free = day.market._replace(
@@ -103,7 +103,7 @@ def _require(holds: Any, need: str) -> None:
         raise NoEquilibrium(need)
 
 
-def _check_plain(day: WhatIf) -> None:
+def _check_plain(day: FrozenDay) -> None:
     market, population = day.market, day.population
     value = population.column("value")[market.matches.advertiser]
     one_value = (population.click_values == value) & (population.keyword_bid >= value)
@@ -114,7 +114,7 @@ def _check_plain(day: WhatIf) -> None:
     _require(day.knows_visibility, "a plan made with the true visibility")
 
 
-def _envy_free(day: WhatIf, kind: str) -> tuple[Floats, Outcome]:
+def _envy_free(day: FrozenDay, kind: str) -> tuple[Floats, Outcome]:
     """Working up from the last slot, each bid leaves a neighbour just indifferent to swapping.
 
     In scores, with visibility x: b_s x_{s−1} = v (x_{s−1} − x_s) + b_{s+1} x_s, where v is the
@@ -151,7 +151,7 @@ def _keep_order(bid: Floats, ranked: Integers, weight: Floats) -> None:
         bid[ranked[slot]] = max(bid[ranked[slot]], to_beat / weight[slot])
 
 
-def _separate_auctions(day: WhatIf) -> list[Integers]:
+def _separate_auctions(day: FrozenDay) -> list[Integers]:
     """The groups of bidders that meet each other on all of their queries, and nobody else."""
     market, matches = day.market, day.market.matches
     enters = admitted(day.bid, market.reserve) & (market.ctr > 0)
@@ -173,7 +173,7 @@ def _separate_auctions(day: WhatIf) -> list[Integers]:
     return list(auctions.values())
 
 
-def _greedy_nash(day: WhatIf, epsilon: float) -> tuple[Floats, Outcome]:
+def _greedy_nash(day: FrozenDay, epsilon: float) -> tuple[Floats, Outcome]:
     """Each winner bids a little over its price-setting price, or its value if that is less."""
     by_clicks = day.population.column("utility") == "clicks"
     _require(by_clicks, 'advertisers who want clicks: set defaults.utility = "clicks"')

@@ -12,14 +12,14 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from ...mechanisms.arrays import Flags, Floats, ratio
-from ...mechanisms.errors import InputError
+from ...mechanisms.core.arrays import Flags, Floats, ratio
+from ...mechanisms.core.errors import InputError
 from ...scenarios.building.population import Population
 from ...scenarios.keys.changes import change_days
 from ...scenarios.keys.problems import warn
 from ...scenarios.keys.schema import Scenario
 from ..engines.outcome import Outcome
-from ..whatif.frozen_day import WhatIf
+from ..whatif.frozen_day import FrozenDay
 from ..whatif.hindsight.ladder import AS_BID, RUNGS, ladder_of
 from ..whatif.hindsight.table import Hindsight
 from .gap_sample import Span, choose_sample, spans_of
@@ -62,7 +62,7 @@ class GapMeter:
         self._plan(settings)
 
     def observe(
-        self, day: int, frozen: WhatIf, outcome: Outcome, present: Flags, hindsight: Hindsight
+        self, day: int, frozen: FrozenDay, outcome: Outcome, present: Flags, hindsight: Hindsight
     ) -> None:
         if not self._numbers:
             return

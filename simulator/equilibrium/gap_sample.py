@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...mechanisms import GSP
-from ...mechanisms.arrays import Floats, Integers
 from ...mechanisms.base import NO_PACING
+from ...mechanisms.core.arrays import Floats, Integers
 from ...scenarios.building.population import Population
 from ...scenarios.keys.schema import Scenario
 from ..whatif.cost import hindsight_seconds, run_seconds

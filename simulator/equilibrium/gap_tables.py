@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ...mechanisms.arrays import ratio
+from ...mechanisms.core.arrays import ratio
 from .verdict import Equilibrium
 
 _NUMBERS = ("achieved", "best", "gain", "relative", "best_bid", "weight")

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from ...agents.utility import unit_of
-from ...mechanisms.errors import InputError
+from ...mechanisms.core.errors import InputError
 from ...scenarios.keys.problems import warn
 from ...scenarios.keys.schema import EQUILIBRIUM_OF
 from ..whatif.cost import run_seconds
-from ..whatif.frozen_day import WhatIf
+from ..whatif.frozen_day import FrozenDay
 from .direct import NoEquilibrium, solve
 from .regret import by_size, measure_regret, regret_table
 from .verdict import Equilibrium
@@ -22,7 +22,7 @@ _QUICK_SHARE = 0.1
 _ALWAYS_AFFORDABLE = 0.1  # seconds
 
 
-def regret_on(day: WhatIf, number: int, days_in_run: int, wanted: bool = True) -> pd.DataFrame:
+def regret_on(day: FrozenDay, number: int, days_in_run: int, wanted: bool = True) -> pd.DataFrame:
     search = day.settings.regret.search if wanted else "off"
     whole = run_seconds(day.settings, day.population) * days_in_run / day.settings.days
     quick = max(_QUICK_SHARE * whole, _ALWAYS_AFFORDABLE)
@@ -52,7 +52,7 @@ def with_epsilon(equilibrium: Equilibrium, regret: pd.DataFrame, advertisers: in
     )
 
 
-def references(day: WhatIf) -> pd.DataFrame:
+def references(day: FrozenDay) -> pd.DataFrame:
     """The known equilibria of the day's mechanism, where the market meets their assumptions."""
     settings = day.settings.model_copy(update={"mechanism": day.mechanism})
     tables = []

@@ -11,13 +11,13 @@ import numpy as np
 import pandas as pd
 
 from ...agents.utility import unit_of
-from ...mechanisms.arrays import Floats, Integers, ratio, thinned
 from ...mechanisms.base import NO_PACING
+from ...mechanisms.core.arrays import Floats, Integers, ratio, thinned
 from ...mechanisms.market import LEAST_BID, NUDGE
 from ...mechanisms.scheduler import Scheduler
 from ..engines.outcome import Outcome
 from ..whatif.cost import expected_day_seconds, replay_seconds
-from ..whatif.frozen_day import WhatIf
+from ..whatif.frozen_day import FrozenDay
 from ..whatif.rivals import Night, RivalsOf
 from .gap_sample import stakes
 
@@ -41,7 +41,7 @@ class Regret(NamedTuple):
 class _Search:
     """One advertiser's trials, and the best so far."""
 
-    def __init__(self, day: WhatIf, standing: Outcome, advertiser: int) -> None:
+    def __init__(self, day: FrozenDay, standing: Outcome, advertiser: int) -> None:
         self._day, self._own = day, advertiser
         self._goal = day.population.advertisers[advertiser].goal
         self.best_bid, self.best_budget = day.bid[advertiser], day.market.budget[advertiser]
@@ -100,7 +100,7 @@ class _Search:
 
 
 def measure_regret(
-    day: WhatIf,
+    day: FrozenDay,
     seconds: float = np.inf,
     progress: Callable[[int, int], None] | None = None,
 ) -> list[Regret]:
@@ -131,7 +131,7 @@ def measure_regret(
     return sorted(found)
 
 
-def regret_table(day: WhatIf, found: list[Regret]) -> pd.DataFrame:
+def regret_table(day: FrozenDay, found: list[Regret]) -> pd.DataFrame:
     entries = [day.population.advertisers[regret.advertiser] for regret in found]
     money = np.array([entry.goal.money_per_unit(entry.value) for entry in entries])
     _, achieved, best, bid, budget, exact, _ = np.array(found, float).reshape(-1, 7).T
@@ -159,7 +159,7 @@ def by_size(regret: pd.DataFrame) -> pd.DataFrame:
     return regret.sort_values(size, ascending=False, kind="stable", ignore_index=True)
 
 
-def step_starts(day: WhatIf, own: int) -> Floats:
+def step_starts(day: FrozenDay, own: int) -> Floats:
     """The lowest bid of each range in which the advertiser's ranks stay the same, and zero."""
     level, rival = day.contests(own)
     matches = day.market.matches.of(own)
@@ -171,7 +171,7 @@ def step_starts(day: WhatIf, own: int) -> Floats:
     return np.append(0.0, np.unique(starts[starts >= entry.min(initial=np.inf)]))
 
 
-def _all_bids(day: WhatIf, order: Integers, days_allowed: float) -> dict[int, Floats] | None:
+def _all_bids(day: FrozenDay, order: Integers, days_allowed: float) -> dict[int, Floats] | None:
     """Everyone's step starts, or None if searching them all would take too long."""
     further = (
         len(_SHARES_OF_VALUE) + 2 * _REFINEMENTS if not _may_be_exact(day) or _coupled(day) else 1
@@ -188,7 +188,7 @@ def _all_bids(day: WhatIf, order: Integers, days_allowed: float) -> dict[int, Fl
     return starts
 
 
-def _may_be_exact(day: WhatIf) -> bool:
+def _may_be_exact(day: FrozenDay) -> bool:
     mechanism = day.mechanism
     if isinstance(mechanism, Scheduler):
         true_plan = day.knows_visibility and day.knows_supply and not mechanism.visibility
@@ -197,13 +197,13 @@ def _may_be_exact(day: WhatIf) -> bool:
     return mechanism.ranks_by_score and mechanism.paces == NO_PACING
 
 
-def _coupled(day: WhatIf) -> bool:
+def _coupled(day: FrozenDay) -> bool:
     """Whether a bid can move the time at which a rival runs out, without changing any rank."""
     stops = day.settings.budget_rule != "soft" and bool(np.isfinite(day.market.budget).any())
     return stops and not isinstance(day.mechanism, Scheduler)
 
 
-def _exhaust(day: WhatIf, search: _Search, own: int, starts: Floats) -> bool:
+def _exhaust(day: FrozenDay, search: _Search, own: int, starts: Floats) -> bool:
     """Try everything that there is to try. Returns whether the best found is the best there is."""
     value, budget = day.population.advertisers[own].value, day.market.budget[own]
     search.attempt(starts)
@@ -227,7 +227,7 @@ def _exhaust(day: WhatIf, search: _Search, own: int, starts: Floats) -> bool:
     return exact
 
 
-def _promising_bids(day: WhatIf, night: Night, own: int) -> Floats:
+def _promising_bids(day: FrozenDay, night: Night, own: int) -> Floats:
     """The bid that does best in a replay, which is quick; or guesses where a replay is not."""
     entry, bid = day.population.advertisers[own], day.bid[own]
     if isinstance(day.mechanism, Scheduler):

@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from scipy import special
 
-from ...mechanisms.arrays import Flags, Floats, ratio
+from ...mechanisms.core.arrays import Flags, Floats, ratio
 from ..reports.wording import NEAR_EQUILIBRIUM
 
 STILL = 0.01  # bids within this share of each other count as the same

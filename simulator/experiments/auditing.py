@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from ...agents import Fixed, Paced
-from ...mechanisms.arrays import thinned
 from ...mechanisms.base import NO_PACING, Guarantee
-from ...mechanisms.errors import InputError
+from ...mechanisms.core.arrays import thinned
+from ...mechanisms.core.errors import InputError
 from ...mechanisms.market import NUDGE, TIE
 from ...scenarios.building.populating import populate
 from ...scenarios.building.population import Population, opening_market
@@ -22,7 +22,7 @@ from ..reports.display import Displayable, without_nan
 from ..reports.overview import Overview, Table
 from ..reports.wording import amount, amounts, count, percent
 from ..whatif.cost import slowing_at_full_bids
-from ..whatif.frozen_day import WhatIf
+from ..whatif.frozen_day import FrozenDay
 from .running import Progress
 
 _USUAL_SECONDS = 20.0
@@ -147,7 +147,7 @@ def audit(
         opening_market(settings, population), population.names
     ):
         raise InputError(f"{settings.name}: {reason}")
-    day = WhatIf.opening(settings, population, settings.mechanism)
+    day = FrozenDay.opening(settings, population, settings.mechanism)
     seconds = np.inf if full else _USUAL_SECONDS / slowing_at_full_bids(population)
     found = measure_regret(day, seconds, progress)
     if not found:
@@ -187,7 +187,7 @@ def _truthful(population: Population) -> Population:
     return replace(population, advertisers=entries, keyword_bid=keyword_bid)
 
 
-def _failed_assumptions(guarantee: Guarantee, day: WhatIf, found: list[Regret]) -> list[str]:
+def _failed_assumptions(guarantee: Guarantee, day: FrozenDay, found: list[Regret]) -> list[str]:
     settings, population, users = day.settings, day.population, day.settings.users
     other_utility = int((population.column("utility") != guarantee.utility).sum())
     separable = guarantee.users == users.exactly == "separable"
@@ -220,7 +220,7 @@ def _failed_assumptions(guarantee: Guarantee, day: WhatIf, found: list[Regret]) 
     return [assumption for assumption, fails in checks.items() if fails]
 
 
-def _has_tie(day: WhatIf) -> bool:
+def _has_tie(day: FrozenDay) -> bool:
     # Bidders on different queries can still share a price block, through a common rival.
     score = np.sort(day.bid * day.market.weight)
     return bool(((score[:-1] > 0) & (score[1:] <= score[:-1] * (1 + TIE))).any())
@@ -234,7 +234,7 @@ def _falls(settings: Scenario, population: Population) -> tuple[pd.DataFrame, in
     for query in busiest[:_QUERIES_CHECKED]:
         alone = population.only(query)
         alone = replace(alone, keyword_bid=np.full(len(alone.keyword_bid), np.inf))
-        day = WhatIf.opening(settings, alone, settings.mechanism).without_budgets()
+        day = FrozenDay.opening(settings, alone, settings.mechanism).without_budgets()
         day = day.with_bids(population.only(query).click_values)
         for own in np.argsort(-day.bid * day.market.ctr, kind="stable")[:_BIDDERS_CHECKED]:
             sweeps += 1
@@ -242,7 +242,7 @@ def _falls(settings: Scenario, population: Population) -> tuple[pd.DataFrame, in
     return pd.DataFrame(rows, columns=_FALL), sweeps
 
 
-def _sweep(day: WhatIf, own: int) -> list[tuple[str, float, float, float, float]]:
+def _sweep(day: FrozenDay, own: int) -> list[tuple[str, float, float, float, float]]:
     """The first fall in clicks and in position, where off the page counts as one slot below it."""
     starts = thinned(step_starts(day, own), _BIDS_CHECKED)
     grid = np.geomspace(0.05, 4, 12) * max(starts[-1], day.bid[own])

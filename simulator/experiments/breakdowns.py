@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...mechanisms.arrays import Floats
+from ...mechanisms.core.arrays import Floats
 from ..engines.outcome import BY_QUERY
 from ..results.groups import MEMBER, SUMS, advertiser_groups, group_sums, query_groups
 from ..results.result import Result

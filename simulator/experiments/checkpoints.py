@@ -13,7 +13,7 @@ from ...scenarios.keys.problems import warn
 from ..market.plain_state import NotPlain, from_plain, to_plain
 from ..market.rows import FileRows
 from ..results.platforms import table_of
-from ..results.workspace import read_json, write_json
+from ..storage.workspace import read_json, write_json
 from .click_log import ClickLogWriter
 
 if TYPE_CHECKING:

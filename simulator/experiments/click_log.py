@@ -12,19 +12,19 @@ from typing import Any, NamedTuple
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from ...mechanisms.arrays import Records
-from ...mechanisms.errors import InputError, require_number
+from ...mechanisms.core.arrays import Records
+from ...mechanisms.core.errors import InputError, require_number
 from ...scenarios.building.population import Population
 from ...scenarios.keys.limits import check_disk
 from ...scenarios.keys.schema import Scenario
 from ..engines.ledger import MILLIONTHS
 from ..results.base import outputs_of
-from ..results.disk import flush
-from ..results.folder import INCOMPLETE, Folder
-from ..results.inventory import Role
 from ..results.result import Result
-from ..results.scratch import scratch
-from ..results.writing import check_files, write_files
+from ..storage.disk import flush
+from ..storage.folder import INCOMPLETE, Folder
+from ..storage.inventory import Role
+from ..storage.locks import locked_drafts
+from ..storage.writing import check_files, write_files
 
 _ROWS_IN_A_GROUP = 1 << 17
 _ROW_BYTES = 4  # on disk; `retail` takes 3
@@ -71,7 +71,7 @@ def reserved(log: LogRequest) -> Iterator[Path]:
     """Keep the log's name for this run. Yields an empty folder beside it."""
     purpose = f"log-{zlib.crc32(os.fsencode(log.file.name)):08x}"
     taken = f"Another run is writing to {log.file}. Wait for it, or name another file."
-    with scratch(log.file.parent, purpose, taken) as drafts:
+    with locked_drafts(log.file.parent, purpose, taken) as drafts:
         log.check_place()
         shutil.rmtree(drafts, ignore_errors=True)  # those of a run that was killed
         drafts.mkdir(exist_ok=True)

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from ...mechanisms.errors import InputError
+from ...mechanisms.core.errors import InputError
 from ...scenarios.arms import MechanismChoice, arm_scenarios
 from ...scenarios.building.populating import populate
 from ...scenarios.building.population import caveats, objection
@@ -19,9 +19,9 @@ from ...scenarios.reading.inputs import remembers_inputs
 from ..reports.wording import MEASURES, platform_measures
 from ..results.base import outputs_of
 from ..results.comparison import Comparison
-from ..results.folder import Folder
 from ..results.platforms import tables_of_a_run
-from ..results.workspace import fingerprint
+from ..storage.folder import Folder
+from ..storage.workspace import fingerprint
 from ..whatif.cost import warn_of_slow_regret
 from .breakdowns import Breakdown, leaders, paired_tables
 from .intervals import paired_summary

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...mechanisms.errors import InputError, require_number, suggest
+from ...mechanisms.core.errors import InputError, require_number, suggest
 from ...scenarios.building.populating import populate
 from ...scenarios.building.population import caveats, objection
 from ...scenarios.keys.limits import check_history, check_runs
@@ -20,8 +20,8 @@ from ..engines.outcome import BY_QUERY
 from ..results.base import outputs_of
 from ..results.experiment import Experiment
 from ..results.experiment_overview import ARMS, TRUTH
-from ..results.folder import Folder, package_versions
-from ..results.workspace import fingerprint
+from ..storage.folder import Folder, package_versions
+from ..storage.workspace import fingerprint
 from .designs import DESIGNS, Arm, Row, Trial
 from .jobs import Failed, Finished, Job
 from .lifts import read_tests, score_designs

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ...mechanisms.arrays import Floats, ratio
+from ...mechanisms.core.arrays import Floats, ratio
 
 _AS_GOOD_AS_NOTHING = 1e-9
 

@@ -7,16 +7,16 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from ...mechanisms.errors import InputError, users_fault
+from ...mechanisms.core.errors import InputError, users_fault
 from ...scenarios.building.entries import unknown_advertiser
 from ...scenarios.building.populating import QueryLog, populate
 from ...scenarios.keys.problems import given_already
 from ...scenarios.keys.schema import Scenario
 from ..results.base import details_of
-from ..results.folder import folder_writers, read_folder
 from ..results.platforms import platform_means, restored_run
 from ..results.result import Result
 from ..results.run_overview import mean_day
+from ..storage.folder import folder_writers, read_folder
 from .breakdowns import Breakdown, break_down, by_group
 from .running import run_with_warmup
 

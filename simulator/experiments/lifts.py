@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ...mechanisms.arrays import Floats, ratio
+from ...mechanisms.core.arrays import Floats, ratio
 from ..results.differences import ROUNDING
 from ..results.experiment_overview import ARMS, LEAST_LIFT, TRUTH, is_clear
 from .designs import DESIGNS

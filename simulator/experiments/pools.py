@@ -13,8 +13,8 @@ from typing import Any
 
 import cloudpickle
 
-from ...mechanisms.errors import InputError, require_extra
-from ...mechanisms.stages import COMPILING, Stage, during, listening
+from ...mechanisms.core.errors import InputError, require_extra
+from ...mechanisms.core.stages import COMPILING, Stage, during, listening
 from .jobs import Failed, Finished, Job, execute
 
 Numbered = Iterable[tuple[int, Job]]

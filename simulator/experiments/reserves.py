@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from ...mechanisms.errors import InputError
+from ...mechanisms.core.errors import InputError
 from ...scenarios.building.populating import populate
 from ...scenarios.building.population import Population, objection
 from ...scenarios.keys.labels import QUERY_GROUPS

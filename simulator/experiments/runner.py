@@ -10,24 +10,24 @@ from pathlib import Path
 from statistics import fmean
 from typing import Any, NamedTuple, TypeVar
 
-from ...mechanisms.errors import InputError, RunError, require_number
-from ...mechanisms.stages import Stage, during
+from ...mechanisms.core.errors import InputError, RunError, require_number
+from ...mechanisms.core.stages import Stage, during
 from ...scenarios.building.populating import QueryLog
 from ...scenarios.building.population import Population
 from ...scenarios.keys import limits
 from ...scenarios.keys.schema import Files, Scenario
 from ...scenarios.tables.query_logs import read_query_log
-from ..results.base import Results, write_results
-from ..results.folder import Folder
+from ..results.base import StoredResult, write_results
 from ..results.loading import load
-from ..results.workspace import Fingerprint, check_resume, is_finished, workspace
-from ..results.writing import Outputs
+from ..storage.folder import Folder
+from ..storage.workspace import Fingerprint, check_resume, is_finished, workspace
+from ..storage.writing import Outputs
 from ..whatif.cost import full_regret_seconds, run_seconds
 from . import pools
 from .jobs import Failed, Finished, Job, recall, store
 from .running import Progress
 
-Gathered = TypeVar("Gathered", bound=Results)
+Gathered = TypeVar("Gathered", bound=StoredResult)
 
 _WORTH_STARTING_WORKERS = 4.0  # seconds of work
 _WITH_THE_GAP = 2  # times the work of the days alone

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ...mechanisms.arrays import Floats
-from ...mechanisms.errors import require_number
+from ...mechanisms.core.arrays import Floats
+from ...mechanisms.core.errors import require_number
 from ...scenarios.building.populating import populate
 from ...scenarios.building.population import Population
 from ...scenarios.keys.limits import check_history
@@ -16,11 +16,11 @@ from ...scenarios.keys.schema import MAX_DAYS, RegretOptions, Scenario
 from ...scenarios.loading import Source, load_scenario
 from ...scenarios.reading.inputs import remembers_inputs
 from ..results.base import outputs_of, write_results
-from ..results.folder import Folder, StoredTable
 from ..results.loading import load
 from ..results.platforms import PlatformsResult, saved_in, tables_of_a_run
 from ..results.result import Result
-from ..results.workspace import check_resume, fingerprint, is_begun, is_finished, workspace
+from ..storage.folder import Folder, StoredTable
+from ..storage.workspace import check_resume, fingerprint, is_begun, is_finished, workspace
 from ..whatif.cost import warn_of_slow_regret
 from ..whatif.explanation import Explanation, find_query
 from .checkpoints import Checkpoints

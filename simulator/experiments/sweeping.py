@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...mechanisms.errors import InputError
+from ...mechanisms.core.errors import InputError
 from ...scenarios.building.entries import unknown_advertiser
 from ...scenarios.building.populating import check_generated, populate
 from ...scenarios.keys.experiment_keys import Axis
@@ -20,10 +20,10 @@ from ...scenarios.overrides import grouped
 from ...scenarios.reading.inputs import remembers_inputs
 from ..reports.wording import MEASURES, OWN_MEASURES, platform_measures
 from ..results.base import outputs_of
-from ..results.folder import Folder
 from ..results.groups import SUMS
 from ..results.sweep import Sweep
-from ..results.workspace import fingerprint
+from ..storage.folder import Folder
+from ..storage.workspace import fingerprint
 from ..whatif.cost import warn_of_slow_regret
 from .breakdowns import paired_members
 from .intervals import mean_and_interval

@@ -8,18 +8,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...mechanisms.arrays import Floats, ratio
+from ...mechanisms.core.arrays import Floats, ratio
 from ...scenarios.building.population import Population
 from ...scenarios.keys.schema import Scenario
 from ..engines.outcome import BY_QUERY
 from ..equilibrium.gap_tables import with_gap
 from ..equilibrium.measuring import with_epsilon
 from ..equilibrium.verdict import Equilibrium
-from ..results.folder import StoredTable, table_file
 from ..results.platforms import PlatformsResult, table_of
 from ..results.result import Result
+from ..storage.folder import StoredTable, table_file
 from .observer import Observer
-from .still_tables import roster
+from .static_tables import roster
 
 _LEAST_SETTLED_FIRST = ("drifting", "cycling", "hovering", "converged")
 _MEANS_BY_TRAFFIC = ("bid", "second_bid", "second_share", "ctr_estimate")

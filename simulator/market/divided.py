@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...mechanisms.arrays import Floats, ratio
+from ...mechanisms.core.arrays import Floats, ratio
 from ...scenarios.building.population import Population
 from ...scenarios.keys.schema import Scenario
 from .model import MarketModel, backstage
@@ -49,7 +49,7 @@ class DividedMarket:
         days = []
         for part, market, share in zip(self._parts, self.markets, placed, strict=True):
             whole, (trading, observer) = part.whole.column("budget"), backstage(market)
-            for number, budget in trading.timeline.cast_on(market.day + 1).budgets:
+            for number, budget in trading.timeline.presence_on(market.day + 1).budgets:
                 whole[number] = budget
             for advertiser, budget in zip(market.advertisers, _share_of(whole, share), strict=True):
                 advertiser.budget = budget

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...agents.advertiser import Advertiser
 from ...agents.landscape import Landscape
-from ...mechanisms.errors import InputError
+from ...mechanisms.core.errors import InputError
 from ...scenarios.building.entries import unknown_advertiser
 from ...scenarios.building.populating import populate
 from ...scenarios.building.population import Population, caveats

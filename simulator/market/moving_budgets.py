@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from ...mechanisms.arrays import Floats, Integers, ratio
+from ...mechanisms.core.arrays import Floats, Integers, ratio
 from ...mechanisms.per_query import PerQueryMechanism
 from ..engines.streams import Purpose, generator
 from ..whatif.hindsight.ladder import AS_BID

@@ -8,16 +8,16 @@ import mesa
 import numpy as np
 import pandas as pd
 
-from ...mechanisms.arrays import Floats
-from ...mechanisms.errors import InputError
+from ...mechanisms.core.arrays import Floats
+from ...mechanisms.core.errors import InputError
 from ...scenarios.keys.changes import change_days
 from ..equilibrium import direct, measuring
 from ..equilibrium.gap import GapMeter
 from ..equilibrium.gap_tables import with_gap
 from ..equilibrium.verdict import judge
-from ..results.folder import StoredTable
 from ..results.result import Result
-from ..whatif.frozen_day import WhatIf
+from ..storage.folder import StoredTable
+from ..whatif.frozen_day import FrozenDay
 from .all_knowing import AllKnowing
 from .participants import Participants
 from .record import Learnt, Record
@@ -101,7 +101,7 @@ class Observer:
         if self._all_knowing:
             self._all_knowing.model.release()
 
-    def _with_searches(self) -> WhatIf:
+    def _with_searches(self) -> FrozenDay:
         """The last day, with the usual volumes if nobody searched at all."""
         frozen, usual = self.last_day.frozen, self._trading.population.volume
         return frozen if frozen.population.volume.any() else frozen.with_volume(usual)
@@ -111,12 +111,12 @@ class Observer:
         if timeline.is_steady:
             return direct.best_welfare(settings, self._trading.population)
         days = range(1, self._model.day + 1)
-        casts = [timeline.cast_on(day)._replace(budgets=frozenset()) for day in days]
+        presences = [timeline.presence_on(day)._replace(budgets=frozenset()) for day in days]
         best = {
-            cast: direct.best_welfare_of_a_search(settings, timeline.population_with(cast))
-            for cast in set(casts)
+            presence: direct.best_welfare_of_a_search(settings, timeline.population_with(presence))
+            for presence in set(presences)
         }
-        return np.array([best[casts[day - 1]] @ timeline.volume_on(day) for day in days])
+        return np.array([best[presences[day - 1]] @ timeline.volume_on(day) for day in days])
 
 
 def _latest(record: Record, measure: str, model: mesa.Model) -> float:

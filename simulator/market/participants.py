@@ -9,7 +9,7 @@ from ...agents.advertiser import Advertiser
 from ...agents.auctioneer import Auctioneer
 from ...agents.learning import Beliefs
 from ...agents.user import User
-from ...mechanisms.errors import InputError
+from ...mechanisms.core.errors import InputError
 from ...scenarios.building.entries import unknown_advertiser
 from ...scenarios.building.population import Population, objection, opening_market
 from ...scenarios.keys.schema import Scenario

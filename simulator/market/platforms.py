@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import mesa
 
-from ...mechanisms.errors import InputError
+from ...mechanisms.core.errors import InputError
 from ...scenarios.building.joining import absent_from_platforms
 from ...scenarios.building.populating import populate
 from ...scenarios.building.population import Population, objection

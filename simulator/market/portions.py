@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...mechanisms.arrays import Floats, Integers
+from ...mechanisms.core.arrays import Floats, Integers
 from ...scenarios.building.population import Population
 from ...scenarios.keys.problems import given_already
 from ...scenarios.keys.schema import Scenario
 from ..engines.streams import Purpose, generator, stream_keys
-from .timeline import Cast, Timeline
+from .timeline import Presence, Timeline
 
 
 class Range(NamedTuple):
@@ -52,9 +52,9 @@ class PortionTimeline(Timeline):
         population = super().population_on(day)
         return replace(population, log=self._log_on(day)) if self._deals_a_log else population
 
-    def cast_on(self, day: int) -> Cast:
-        cast = super().cast_on(day)
-        return cast._replace(away=cast.away | self._portion.absent)
+    def presence_on(self, day: int) -> Presence:
+        presence = super().presence_on(day)
+        return presence._replace(away=presence.away | self._portion.absent)
 
     def volume_on(self, day: int) -> Floats:
         if self._deals_a_log:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ...agents.strategies.goals import highest_share
-from ...mechanisms.arrays import Flags, Floats, ratio
+from ...mechanisms.core.arrays import Flags, Floats, ratio
 from ...scenarios.building.population import Population
 from ...scenarios.keys.changes import WEEK
 from ...scenarios.keys.schema import Scenario
@@ -16,9 +16,9 @@ from ..engines.outcome import BY_QUERY, Outcome
 from ..engines.periods import on_the_clock
 from ..equilibrium.verdict import History
 from ..reports.trends import days_in_a_block
-from ..whatif.frozen_day import WhatIf
+from ..whatif.frozen_day import FrozenDay
 from .rows import MemoryRows, Rows
-from .still_tables import queries, roster, schedule
+from .static_tables import queries, roster, schedule
 
 _FROM_OUTCOME = (
     "impressions",
@@ -86,7 +86,12 @@ class Record:
         self.by_query = np.zeros((len(BY_QUERY), len(population.queries)))  # over all days
 
     def add(
-        self, day: WhatIf, outcome: Outcome, present: Flags, next_bid: Floats, learnt: Learnt | None
+        self,
+        day: FrozenDay,
+        outcome: Outcome,
+        present: Flags,
+        next_bid: Floats,
+        learnt: Learnt | None,
     ) -> None:
         next_bid = next_bid * present
         self._day, self._outcome, self._present, self._next_bid = day, outcome, present, next_bid

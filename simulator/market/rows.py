@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...mechanisms.arrays import Floats
+from ...mechanisms.core.arrays import Floats
 
 _NUMBER = np.dtype(float).itemsize
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...agents.strategies import Fixed
 from ...agents.utility import usual_utility
-from ...mechanisms.arrays import Floats
+from ...mechanisms.core.arrays import Floats
 from ...scenarios.building.population import Population
 from ...scenarios.building.rhythm import matching
 from ...scenarios.keys.changes import WEEK, Traffic
@@ -19,7 +19,7 @@ from ...scenarios.keywords.matching import QueryIndex
 from ..engines.streams import Purpose, generator
 
 
-class Cast(NamedTuple):
+class Presence(NamedTuple):
     """What events have done to advertisers, who go by their numbers."""
 
     away: frozenset[int] = frozenset()
@@ -42,7 +42,7 @@ class Timeline:
         self._own_utility = {
             spec.name: spec.utility for spec in settings.advertisers if spec.name in named
         }
-        self._latest = Cast(), population
+        self._latest = Presence(), population
 
     @property
     def is_steady(self) -> bool:
@@ -51,30 +51,30 @@ class Timeline:
 
     def population_on(self, day: int) -> Population:
         """The same object as before, while nothing changes."""
-        if (cast := self.cast_on(day)) != self._latest[0]:
-            self._latest = cast, self.population_with(cast)
+        if (presence := self.presence_on(day)) != self._latest[0]:
+            self._latest = presence, self.population_with(presence)
         population, volume = self._latest[1], self.volume_on(day)
         rhythm = self._usual.rhythm and self._usual.rhythm.on_day(day)
         if not np.array_equal(volume, population.volume) or rhythm is not population.rhythm:
-            self._latest = cast, replace(population, volume=volume, rhythm=rhythm)
+            self._latest = presence, replace(population, volume=volume, rhythm=rhythm)
         return self._latest[1]
 
-    def population_with(self, cast: Cast) -> Population:
+    def population_with(self, presence: Presence) -> Population:
         """One who is away bids nothing on any keyword, and has nothing to gain."""
         usual, entries = self._usual, list(self._usual.advertisers)
         keyword_bid = usual.keyword_bid.copy()
-        for number, budget in cast.budgets:
+        for number, budget in presence.budgets:
             given = self._own_utility.get(entries[number].name) or self._settings.defaults.utility
             entries[number] = entries[number]._replace(
                 budget=budget, utility=given or usual_utility(budget)
             )
-        for number in cast.away:
+        for number in presence.away:
             nothing = {"value": 0.0, "bid": 0.0, "budget": np.inf, "strategy": Fixed()}
             entries[number] = entries[number]._replace(**nothing)  # type: ignore[arg-type]
             keyword_bid[usual.matches.of(number)] = 0
         return replace(usual, advertisers=entries, keyword_bid=keyword_bid)
 
-    def cast_on(self, day: int) -> Cast:
+    def presence_on(self, day: int) -> Presence:
         present: dict[int, bool] = {}
         budgets: dict[int, float] = {}
         for event in self._events:
@@ -87,7 +87,7 @@ class Timeline:
                 present[number] = bool(event.enter)
             else:
                 present.setdefault(number, not event.enter)
-        return Cast(frozenset(n for n in present if not present[n]), frozenset(budgets.items()))
+        return Presence(frozenset(n for n in present if not present[n]), frozenset(budgets.items()))
 
     def volume_on(self, day: int) -> Floats:
         return self._usual_volume(day) * self._surprise(day)

@@ -11,9 +11,9 @@ from ...agents.click_models import shares
 from ...agents.crowd import gather
 from ...agents.strategies.base import Report, TwoBids
 from ...agents.strategies.planned import cannot_split
-from ...mechanisms.arrays import Flags, Floats
 from ...mechanisms.base import Mechanism
-from ...mechanisms.errors import InputError
+from ...mechanisms.core.arrays import Flags, Floats
+from ...mechanisms.core.errors import InputError
 from ...scenarios.building.population import Population
 from ...scenarios.keys.changes import Event
 from ...scenarios.keys.limits import check_searches
@@ -24,12 +24,12 @@ from ..engines.outcome import Outcome
 from ..engines.periods import on_the_clock
 from ..engines.sampled import SampledEngine
 from ..engines.streams import Purpose, generator, own_generator
-from ..whatif.frozen_day import WhatIf, split_days
+from ..whatif.frozen_day import FrozenDay, split_days
 from ..whatif.hindsight.table import Hindsight
 from ..whatif.rivals import Night, RivalsOf
 from .participants import Participants
 from .portions import Portion, PortionTimeline
-from .timeline import Cast, Timeline
+from .timeline import Presence, Timeline
 
 _ENGINES: dict[str, type[Engine]] = {"sampled": SampledEngine, "expected": ExpectedEngine}
 
@@ -44,7 +44,7 @@ class Submitted(NamedTuple):
 
 class FinishedDay(NamedTuple):
     submitted: Submitted
-    frozen: WhatIf
+    frozen: FrozenDay
     outcome: Outcome
     reports: list[Report]  # by advertiser
     next_bid: Floats  # by advertiser
@@ -61,7 +61,7 @@ class Trading:
         self.portion = portion  # of a larger market's searches, if that is all it has
         self.timeline = self._new_timeline()
         self.click_log: Recorder | None = None
-        self._mechanisms, self._cast = model.settings.mechanisms(), Cast()
+        self._mechanisms, self._presence = model.settings.mechanisms(), Presence()
         self._engine = self._engine_for(population)
         self._removed: set[int] = set()
         self._prepare_tomorrow()
@@ -83,7 +83,7 @@ class Trading:
             )
         return Submitted(self._of_advertisers("present") > 0, bids, budget)
 
-    def open_day(self, submitted: Submitted) -> WhatIf:
+    def open_day(self, submitted: Submitted) -> FrozenDay:
         model, settings, auctioneer = self._model, self._model.settings, self._model.auctioneer
         model.day += 1
         population = self.timeline.population_on(model.day)
@@ -106,9 +106,9 @@ class Trading:
         )
         habits = [user.habits for user in model.users]
         crowd = gather(habits, shares(model.users), population.query_ctr)
-        return WhatIf(settings, population, auctioneer.mechanism, market, crowd, bids)
+        return FrozenDay(settings, population, auctioneer.mechanism, market, crowd, bids)
 
-    def serve_searches(self, frozen: WhatIf) -> Outcome:
+    def serve_searches(self, frozen: FrozenDay) -> Outcome:
         outcome = self._engine.run_day(frozen.rules, frozen.crowd, self._model.day, self.click_log)
         auctioneer = self._model.auctioneer
         auctioneer.learn_visibility(outcome.slots["impressions"], outcome.slots["reads"])
@@ -116,7 +116,7 @@ class Trading:
         auctioneer.learn_rates(outcome.seen["looks"], outcome.seen["clicks"], outcome.conversions)
         return outcome
 
-    def adjust_bids(self, submitted: Submitted, frozen: WhatIf, outcome: Outcome) -> FinishedDay:
+    def adjust_bids(self, submitted: Submitted, frozen: FrozenDay, outcome: Outcome) -> FinishedDay:
         """Advertisers who take turns see the bids of those who went before them."""
         model, updates = self._model, self._model.settings.updates
         night = self._night_after(frozen, outcome)
@@ -169,7 +169,7 @@ class Trading:
                 setattr(advertiser, name, own)
         self._prepare_tomorrow()
 
-    def _night_after(self, frozen: WhatIf, outcome: Outcome) -> Night:
+    def _night_after(self, frozen: FrozenDay, outcome: Outcome) -> Night:
         return Night(frozen, outcome.ran_out_at, self._model.day)
 
     def _new_timeline(self) -> Timeline:
@@ -202,7 +202,7 @@ class Trading:
         if not gone:
             return
         self._removed |= gone
-        away_at_first = self.timeline.cast_on(1).away
+        away_at_first = self.timeline.presence_on(1).away
         names = {model.advertisers[number].name: number for number in sorted(gone)}
         events = [e for e in model.settings.events if e.day < tomorrow or e.who not in names]
         entered = {event.enter for event in events}
@@ -216,13 +216,13 @@ class Trading:
     def _prepare_tomorrow(self) -> None:
         """Events touch only those whom they name, so that changes made between steps last."""
         advertisers = self._model.advertisers
-        before, cast = self._cast, self.timeline.cast_on(self._model.day + 1)
-        for number in before.away ^ cast.away:
-            advertisers[number].present = number not in cast.away
-        for number, _ in before.budgets ^ cast.budgets:
+        before, presence = self._presence, self.timeline.presence_on(self._model.day + 1)
+        for number in before.away ^ presence.away:
+            advertisers[number].present = number not in presence.away
+        for number, _ in before.budgets ^ presence.budgets:
             usual = self.population.advertisers[number].budget
-            advertisers[number].budget = dict(cast.budgets).get(number, usual)
-        self._cast = cast
+            advertisers[number].budget = dict(presence.budgets).get(number, usual)
+        self._presence = presence
 
     def _had_a_day(self, that_day: Population) -> Flags:
         """A day on which nobody searches its queries says nothing about an advertiser's bid."""
@@ -232,7 +232,7 @@ class Trading:
         now, usually = (matches.total(each[matches.query]) for each in (volume, usual))
         return (now > 0) | (usually == 0)
 
-    def _reports(self, frozen: WhatIf, outcome: Outcome, night: Night) -> list[Report]:
+    def _reports(self, frozen: FrozenDay, outcome: Outcome, night: Night) -> list[Report]:
         numbers: tuple[Floats, ...] = (
             frozen.bid,
             self._of_advertisers("value"),

@@ -12,15 +12,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...agents.advertiser import Advertiser
-from ...mechanisms.arrays import Floats
 from ...mechanisms.base import Pacing, Rules
-from ...mechanisms.either import either, options_for
+from ...mechanisms.core.arrays import Floats
 from ...mechanisms.market import ByQuery, MarketView, Matches, Splits
 from ...mechanisms.per_query import CompiledMechanism
+from ...mechanisms.split_rule import either, options_for
 from ...scenarios.building.population import Population, opening_crowd, opening_market
 from ...scenarios.keys.schema import Scenario
 from ..engines.outcome import Outcome
-from ..whatif.frozen_day import WhatIf
+from ..whatif.frozen_day import FrozenDay
 from ..whatif.hindsight.table import Hindsight, Method
 from ..whatif.rivals import Night
 from .participants import Participants, opening_bids
@@ -88,7 +88,7 @@ class _Side(NamedTuple):
         )
         return self.settings.mechanism.prepare(own)
 
-    def day(self, both: WhatIf) -> WhatIf:
+    def day(self, both: FrozenDay) -> FrozenDay:
         population = replace(
             self.whole,
             advertisers=both.population.advertisers,
@@ -96,7 +96,7 @@ class _Side(NamedTuple):
             keyword_bid=self.half(both.population.keyword_bid),
         )
         mechanism, crowd = self.settings.mechanism, opening_crowd(self.settings, self.whole)
-        return WhatIf(
+        return FrozenDay(
             self.settings, population, mechanism, self.view(both.market), crowd, both.bids
         )
 
@@ -144,7 +144,7 @@ class _Both(CompiledMechanism):
 
 
 class _SplitTrading(Trading):
-    def _night_after(self, frozen: WhatIf, outcome: Outcome) -> Night:
+    def _night_after(self, frozen: FrozenDay, outcome: Outcome) -> Night:
         night = super()._night_after(frozen, outcome)
         night.hindsight = _AddedHindsight(frozen, night.leaves_at, night.dice)
         return night

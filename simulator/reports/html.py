@@ -15,7 +15,7 @@ from .plots.style import save_figure
 
 
 def render_report(overview: Overview, charts: Iterable[Any], versions: Mapping[str, str]) -> str:
-    """Each chart has a `title`, a `caption`, a `section` and a `Layout` to `draw` it."""
+    """Each chart has a `title`, a `caption`, a `section` and a `FigureLayout` to `draw` it."""
     drawn = [(chart, _embedded(chart.draw())) for chart in charts]
     leading = [
         (chart, image, _embedded(chart.draw.narrowed()()))

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from ...mechanisms.arrays import Floats, Integers, ratio
+from ...mechanisms.core.arrays import Floats, Integers, ratio
 
 FEW = 8  # advertisers that can each have a line of their own
 TIMES = np.linspace(0, 1, 201)

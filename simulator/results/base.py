@@ -11,21 +11,21 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self, TypeVar, get_
 
 import pandas as pd
 
-from ...mechanisms.errors import InputError, suggest
-from ...mechanisms.stages import Stage, during
+from ...mechanisms.core.errors import InputError, suggest
+from ...mechanisms.core.stages import Stage, during
 from ...scenarios.loading import BUNDLED
 from ...scenarios.reading.inputs import inputs_of, inputs_so_far
 from ..reports.display import Displayable
-from .files import write_csv, write_text
-from .folder import MANIFEST, REPORT, Folder, StoredTable, folder_writers, table_file
-from .inventory import Role
-from .writing import Outputs, Writers, claim, replace_results, write_files
+from ..storage.files import write_csv, write_text
+from ..storage.folder import MANIFEST, REPORT, Folder, StoredTable, folder_writers, table_file
+from ..storage.inventory import Role
+from ..storage.writing import Outputs, Writers, claim, replace_results, write_files
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from ..reports.plots.layout import Layout
+    from ..reports.plots.layout import FigureLayout
 
 _IMAGE_FORMATS = ("png", "svg", "pdf")
 _SECONDS_A_CHART = 0.3
@@ -34,7 +34,7 @@ _SECONDS_A_CHART = 0.3
 class Chart(NamedTuple):
     title: str
     caption: str
-    draw: "Layout"
+    draw: "FigureLayout"
     section: str = ""
     prefix: str = ""  # of its panels' names
 
@@ -48,7 +48,7 @@ def within(number: int, name: str, section: str, charts: Mapping[str, Chart]) ->
     }
 
 
-class Results(Displayable):
+class StoredResult(Displayable):
     kind: ClassVar[str]
     _scenario_files: ClassVar[tuple[str, ...]] = ()  # the keys of `_scenario_writers`
     _other_tables: ClassVar[tuple[str, ...]] = ()  # those that may be saved, but are no field
@@ -174,14 +174,14 @@ def _seen_from(folder: Path, files: Iterable[str]) -> list[str]:
 
 # The rest of slotmarket goes through these. Public methods would be promised with every result.
 
-Kind = TypeVar("Kind", bound=Results)
+Kind = TypeVar("Kind", bound=StoredResult)
 
 
-def charts_of(results: Results) -> Mapping[str, Chart]:
+def charts_of(results: StoredResult) -> Mapping[str, Chart]:
     return results._charts()  # noqa: SLF001
 
 
-def details_of(results: Results) -> dict[str, Any]:
+def details_of(results: StoredResult) -> dict[str, Any]:
     return results._details()  # noqa: SLF001
 
 
@@ -189,7 +189,7 @@ def restored(kind: type[Kind], details: Mapping[str, Any], tables: Mapping[str, 
     return kind._restore(details, tables)  # noqa: SLF001
 
 
-def outputs_of(kind: type[Results], more_tables: Iterable[str] = ()) -> Outputs:
+def outputs_of(kind: type[StoredResult], more_tables: Iterable[str] = ()) -> Outputs:
     """The files that results of this kind will be saved as: a table for each DataFrame field."""
     tables = [
         field.name.lstrip("_")
@@ -200,7 +200,7 @@ def outputs_of(kind: type[Results], more_tables: Iterable[str] = ()) -> Outputs:
 
 
 def write_results(
-    results: Results, folder: Folder, fingerprint: Mapping[str, str] | None = None
+    results: StoredResult, folder: Folder, fingerprint: Mapping[str, str] | None = None
 ) -> None:
     """Save them in a folder that the caller has claimed."""
     results._write(Path(folder), fingerprint)  # noqa: SLF001

@@ -10,10 +10,10 @@ import pandas as pd
 from ..reports.display import without_nan
 from ..reports.overview import Overview
 from ..reports.trends import FEW
-from .base import Chart, Results, details_of, within
+from ..storage.folder import package_versions
+from .base import Chart, StoredResult, details_of, within
 from .comparison_overview import Compared, arm_labels, describe_comparison
 from .differences import with_relative
-from .folder import package_versions
 from .groups import asked_groups
 from .platforms import restored_run
 from .result import Result, charts_like
@@ -32,7 +32,7 @@ def _no_rows(*keys: str) -> Any:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Comparison(Results):
+class Comparison(StoredResult):
     """What `compare` returns: several variants of a scenario, run on the same seeds.
 
     A variant is called an arm, and usually differs in its mechanism. Start with `summary`, which

@@ -8,16 +8,16 @@ import pandas as pd
 
 from ..reports.display import without_nan
 from ..reports.overview import Overview
-from .base import Chart, Results
+from ..storage.folder import package_versions
+from .base import Chart, StoredResult
 from .experiment_overview import LABELS, TRUTH, describe_experiment, design_to_trust, seeds_cover
-from .folder import package_versions
 
 _FACTS = ("scenario", "treatment", "share", "warmup", "skipped")
 _TABLES = ("summary", "runs", "days", "launches")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Experiment(Results):
+class Experiment(StoredResult):
     """What `experiment` returns: A/B tests of one change, beside what launching it would do.
 
     The launch is called the truth, and a lift is the relative change in a measure.

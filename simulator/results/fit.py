@@ -9,15 +9,15 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from ...mechanisms.errors import InputError
+from ...mechanisms.core.errors import InputError
 from ..reports.display import without_nan
 from ..reports.overview import Check, Overview, Table
 from ..reports.wording import CLICK_MODELS, amount, count, margin, printable
-from .base import Chart, Results
+from ..storage.files import write_csv, write_text
+from ..storage.folder import package_versions
+from ..storage.writing import Writers
+from .base import Chart, StoredResult
 from .differences import ROUNDING
-from .files import write_csv, write_text
-from .folder import package_versions
-from .writing import Writers
 
 _FACTS = (
     *("name", "by", "searches", "test_searches", "own_test"),
@@ -44,7 +44,7 @@ defaults = {{ value = 1.0 }}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Fit(Results):
+class Fit(StoredResult):
     """What `fit` returns: the separable and the Markov model of users, fitted to a click log.
 
     Each is scored on searches that it was not fitted to. docs/fit-a-click-log.md has an example.

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...mechanisms.arrays import Floats, ratio
+from ...mechanisms.core.arrays import Floats, ratio
 
 Range = tuple[float, float]
 INSIDE = 0.9  # the share of the markets that a range holds

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...mechanisms.arrays import Floats
+from ...mechanisms.core.arrays import Floats
 from ..reports.overview import Table
 from ..reports.wording import amounts
 

@@ -3,11 +3,11 @@
 from pathlib import Path
 
 from ...scenarios.reading.inputs import with_inputs
+from ..storage.folder import MANIFEST, Folder, damaged, read_folder
 from .base import restored
 from .comparison import Comparison
 from .experiment import Experiment
 from .fit import Fit
-from .folder import MANIFEST, Folder, damaged, read_folder
 from .optimization import Optimization
 from .platforms import PlatformsResult
 from .result import Result

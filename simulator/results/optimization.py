@@ -8,24 +8,24 @@ from typing import Any, Self
 import pandas as pd
 
 from ...agents.budgeting import BidPlan
-from ...mechanisms.arrays import ratio
+from ...mechanisms.core.arrays import ratio
 from ..reports import wording
 from ..reports.overview import Overview, Table
 from ..reports.wording import PLANS, amount, count, percent
+from ..storage.files import write_csv
+from ..storage.folder import package_versions
+from ..storage.inventory import Role
+from ..storage.writing import Outputs, Writers
 from . import advice_overview
 from .advice import Advice, restored_advice
-from .base import Chart, Results
-from .files import write_csv
-from .folder import package_versions
-from .inventory import Role
-from .writing import Outputs, Writers
+from .base import Chart, StoredResult
 
 _FACTS = ("name", "scenario", "advertiser", "budget", "queries", "weighted")
 _MOST_KEYWORDS = 15
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Optimization(Results):
+class Optimization(StoredResult):
     """What `optimize` returns: the bids that buy the most clicks with one day's budget.
 
     docs/landscapes.md explains the plans that it compares.

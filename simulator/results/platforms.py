@@ -11,8 +11,8 @@ from ...scenarios.keys.schema import Scenario
 from ..reports.display import without_nan
 from ..reports.overview import Overview
 from ..reports.wording import ON_A_PLATFORM, event_labels
+from ..storage.folder import StoredTable
 from .base import Chart, charts_of, details_of, restored, within
-from .folder import StoredTable
 from .platforms_overview import describe_platforms
 from .result import TABLES, Result
 

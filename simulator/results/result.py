@@ -14,8 +14,8 @@ from ..equilibrium.verdict import Equilibrium
 from ..reports.display import without_nan
 from ..reports.overview import Overview
 from ..reports.trends import Trends, days_in_a_block, gather_trends
-from .base import Chart, Results, charts_of
-from .folder import StoredTable, package_versions
+from ..storage.folder import StoredTable, package_versions
+from .base import Chart, StoredResult, charts_of
 from .groups import SUMS, advertiser_groups, asked_groups, group_sums, query_groups
 from .run_charts import run_charts
 from .run_overview import describe_run
@@ -41,7 +41,7 @@ _FURTHER_TOTALS = ("conversions", "welfare_lost")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Result(Results):
+class Result(StoredResult):
     """What `run` returns: the tables of one run, and a verdict on where its bids ended up.
 
     Start with `days` for the market's totals, `advertisers` for each advertiser's, and

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from ...mechanisms import MECHANISMS
-from ...mechanisms.arrays import ratio
+from ...mechanisms.core.arrays import ratio
 from ...mechanisms.scheduler import Scheduler
 from ..equilibrium.verdict import Equilibrium, gain_clause
 from ..reports import wording

@@ -8,8 +8,8 @@ import pandas as pd
 
 from ..reports.display import without_nan
 from ..reports.overview import Overview
-from .base import Chart, Results
-from .folder import package_versions
+from ..storage.folder import package_versions
+from .base import Chart, StoredResult
 from .groups import asked_groups
 from .sweep_overview import describe_sweep, headlines, sought
 
@@ -19,7 +19,7 @@ _ON_REQUEST = ("groups", "best_reserves", "query_reserves", "reserve_check")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Sweep(Results):
+class Sweep(StoredResult):
     """What `sweep` returns: a scenario run at every combination of some settings.
 
     Each varied key is a column of the tables. Start with `summary`, which has the daily means with

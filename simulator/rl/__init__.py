@@ -1,6 +1,6 @@
 """Reinforcement-learning environments, which need the extra `rl`. A step is a day."""
 
-from ...mechanisms.errors import require_extra
+from ...mechanisms.core.errors import require_extra
 
 require_extra("rl", "Reinforcement learning", "gymnasium", "pettingzoo")
 

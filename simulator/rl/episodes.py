@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 
 from ...agents.strategies import Fixed
 from ...agents.utility import worth
-from ...mechanisms.errors import InputError, require_number
+from ...mechanisms.core.errors import InputError, require_number
+from ...mechanisms.core.options import MAX_AMOUNT
 from ...mechanisms.market import LEAST_BID
-from ...mechanisms.options import MAX_AMOUNT
 from ...scenarios.building.entries import unknown_advertiser
 from ...scenarios.building.populating import populate
 from ...scenarios.keys.limits import check_history

@@ -10,7 +10,7 @@ import numpy as np
 from ...agents.strategies import Strategy
 from ...agents.strategies.goals import highest_share
 from ...mechanisms import GSP, MarkovVCG, Mechanism, PriceSetting
-from ...mechanisms.errors import require_number, users_fault
+from ...mechanisms.core.errors import require_number, users_fault
 from ...scenarios.building.populating import populate
 from ...scenarios.building.population import objection
 from ...scenarios.keys.problems import given_already

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from ...mechanisms.errors import InputError
+from ...mechanisms.core.errors import InputError
 from ..experiments.running import Progress
 from . import bidders, budgets, cascades, dynamics, experiments, positions, scheduling
 from .case import describe

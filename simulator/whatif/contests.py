@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ...mechanisms.arrays import Floats, Integers
-from ...mechanisms.compiled import kernel, unsigned
-from ...mechanisms.machine import prefetch
+from ...mechanisms.core.arrays import Floats, Integers
+from ...mechanisms.jit.decorators import kernel, unsigned
+from ...mechanisms.jit.intrinsics import prefetch
 from ...mechanisms.market import NUDGE, MarketView, ctr_and_weight, reserve_of
 
 

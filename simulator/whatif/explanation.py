@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from ...mechanisms import Auction, PerQueryMechanism
-from ...mechanisms.arrays import Flags, Floats, Integers
 from ...mechanisms.base import NO_PACING, Plan
-from ...mechanisms.errors import InputError, require_number, suggest
+from ...mechanisms.core.arrays import Flags, Floats, Integers
+from ...mechanisms.core.errors import InputError, require_number, suggest
 from ...mechanisms.market import admitted, bid_at
 from ...mechanisms.scheduler import Scheduler
 from ...scenarios.building.population import Population
@@ -23,7 +23,7 @@ from ..reports import wording
 from ..reports.display import Displayable, without_nan
 from ..reports.overview import Overview, Table
 from ..reports.wording import NOTHING, amounts, count
-from .frozen_day import WhatIf
+from .frozen_day import FrozenDay
 
 _MOST_ROWS = 30
 _SUGGESTED_FROM = 20_000  # queries
@@ -123,7 +123,7 @@ def find_query(settings: Scenario, population: Population, text: str) -> int:
 
 
 def explain_auction(
-    day: WhatIf, outcome: Outcome, present: Flags, number: int, text: str, clock: float
+    day: FrozenDay, outcome: Outcome, present: Flags, number: int, text: str, clock: float
 ) -> Explanation:
     require_number("time", clock, 0, 1)
     market, population = day.market, day.population
@@ -182,7 +182,7 @@ def explain_auction(
 
 
 def _auctioned_page(
-    day: WhatIf, own: Integers, bid: Floats, entered: Flags, names: list[str]
+    day: FrozenDay, own: Integers, bid: Floats, entered: Flags, names: list[str]
 ) -> Page:
     assert isinstance(day.mechanism, PerQueryMechanism)
     if not len(bidders := np.flatnonzero(entered)):
@@ -198,7 +198,7 @@ def _auctioned_page(
 
 
 def _planned_page(
-    day: WhatIf, plan: Plan, query: int, time: float, own: Integers, bid: Floats, entered: Flags
+    day: FrozenDay, plan: Plan, query: int, time: float, own: Integers, bid: Floats, entered: Flags
 ) -> Page:
     assert isinstance(day.mechanism, Scheduler)
     table, market, page = plan.timetable, day.market, []
@@ -230,7 +230,7 @@ def _keywords(settings: Scenario, queries: list[str], query: int, names: list[st
     return list(map(keyword, names))
 
 
-def _notes(day: WhatIf, who: Integers) -> list[str]:
+def _notes(day: FrozenDay, who: Integers) -> list[str]:
     billed = {day.population.advertisers[advertiser].pay_per for advertiser in who} - {"click"}
     notes = {
         "The whole day is planned at once, and ads take turns in the slots. Try other times.":

@@ -8,9 +8,9 @@ import numpy as np
 
 from ...agents.auctioneer import admission_chance
 from ...agents.crowd import Crowd
-from ...mechanisms.arrays import Floats, Integers, Records, ratio
 from ...mechanisms.auction import Names
 from ...mechanisms.base import Mechanism, Rules
+from ...mechanisms.core.arrays import Floats, Integers, Records, ratio
 from ...mechanisms.market import NO_SPLITS, TIE, MarketView, Splits
 from ...scenarios.building.population import Population, opening_crowd, opening_market
 from ...scenarios.keys.schema import Scenario
@@ -40,7 +40,7 @@ def split_days(population: Population, second_bid: Floats, share: Floats) -> Spl
 
 
 @dataclass(frozen=True)
-class WhatIf:
+class FrozenDay:
     settings: Scenario
     population: Population  # as it was on that day
     mechanism: Mechanism

@@ -14,10 +14,10 @@ import numpy as np
 
 from ...agents.billing import IMPRESSION, Billing, clicks_in_a_charge
 from ...agents.crowd import odds
-from ...mechanisms.arrays import Floats, Integers, Records
 from ...mechanisms.auction import ENTRANT, PLACEMENT, enter
 from ...mechanisms.base import Rules
-from ...mechanisms.compiled import helper, inlined, kernel, signed
+from ...mechanisms.core.arrays import Floats, Integers, Records
+from ...mechanisms.jit.decorators import helper, inlined, kernel, signed
 from ...mechanisms.market import TIE, MarketView, bid_at, ctr_and_weight, reserve_of
 from ..engines.pages import Truth
 from ..engines.periods import share_done

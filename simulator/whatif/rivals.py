@@ -8,11 +8,11 @@ from numpy.typing import NDArray
 
 from ...agents.landscape import Landscape
 from ...agents.strategies.base import TwoBids
-from ...mechanisms.arrays import Floats, Integers, distinct, ratio
-from ...mechanisms.errors import InputError
+from ...mechanisms.core.arrays import Floats, Integers, distinct, ratio
+from ...mechanisms.core.errors import InputError
 from ...mechanisms.scheduler import Scheduler
 from ..engines.streams import Purpose, generator
-from .frozen_day import WhatIf
+from .frozen_day import FrozenDay
 from .hindsight.ladder import AS_BID
 from .hindsight.table import Hindsight
 from .ranked.replaying import RankedReplay
@@ -25,10 +25,10 @@ _TRIALS_WITH_A_PLAN = 10  # each needs the whole day planned again
 class Night:
     """The day just ended, with the bids that have been changed since."""
 
-    def __init__(self, day: WhatIf, ran_out_at: Floats, number: int = 1) -> None:
+    def __init__(self, day: FrozenDay, ran_out_at: Floats, number: int = 1) -> None:
         self._day, self.number = day, number
         self._announced: dict[int, TwoBids] = {}
-        self._ranked: tuple[WhatIf | None, RankedReplay | None] = None, None
+        self._ranked: tuple[FrozenDay | None, RankedReplay | None] = None, None
         self.leaves_at = np.nan_to_num(ran_out_at, nan=1.0)
         self.dice = partial(generator, day.settings.seed, Purpose.HINDSIGHT, number)
         self.hindsight = Hindsight(day, self.leaves_at, self.dice)  # of the day as it was
@@ -38,7 +38,7 @@ class Night:
             self._announced[advertiser] = bids
 
     @property
-    def day(self) -> WhatIf:
+    def day(self) -> FrozenDay:
         if self._announced:
             bids = self._day.bids.copy()
             bids[:, list(self._announced)] = np.transpose(list(self._announced.values()))

@@ -9,8 +9,8 @@ from functools import cached_property
 from importlib import import_module
 from pathlib import Path
 
-from slotmarket.mechanisms.options import Options, Plugin
-from slotmarket.simulator.results.base import Results
+from slotmarket.mechanisms.core.options import Options, Plugin
+from slotmarket.simulator.results.base import StoredResult
 from support.key_reference import SECTIONS, row
 
 PAGE = Path(__file__).parents[2] / "docs" / "api.md"
@@ -118,7 +118,7 @@ def entry(name, thing):
         parts.append(f"```text\n{signature}\n```")
     parts.append(prose(thing))
     if inspect.isclass(thing):
-        if issubclass(thing, Results):
+        if issubclass(thing, StoredResult):
             parts.append("It has [what every result has](#what-every-result-has), and:")
         own = fields(thing)
         parts.append(own + "\n" * issubclass(thing, Options) + "".join(members(thing)))
@@ -139,7 +139,7 @@ def page():
         parts += [f"## `{module.__name__}`", prose(module), index]
         parts += [entry(name, getattr(module, name)) for name in names]
         if short == "simulator":
-            parts += ["### What every result has", "".join(members(Results)).strip()]
+            parts += ["### What every result has", "".join(members(StoredResult)).strip()]
     return "\n\n".join(parts) + "\n"
 
 

@@ -6,7 +6,7 @@ from typing import Annotated, Literal, get_args, get_origin
 
 from slotmarket.agents import Markov, Mixed, Separable
 from slotmarket.agents.learning import Learning
-from slotmarket.mechanisms.options import Options
+from slotmarket.mechanisms.core.options import Options
 from slotmarket.scenarios.keys import (
     changes,
     experiment_keys,

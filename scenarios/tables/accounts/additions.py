@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ....mechanisms.arrays import Floats, ratio
-from .reports import SUMMED, Report
+from ....mechanisms.core.arrays import Floats, ratio
+from .reports import SUMMED, AccountReport
 
 
 class Campaigns(NamedTuple):
@@ -31,7 +31,7 @@ def weighted_mean(values: Floats, weights: Floats) -> float:
     return float(ratio(values[known] @ weights[known], weights[known].sum()))
 
 
-def read_campaigns(report: Report, names: Collection[str]) -> Campaigns:
+def read_campaigns(report: AccountReport, names: Collection[str]) -> Campaigns:
     """Its search campaigns: those among `names`, or all if it has none of them."""
     campaign = report.texts("campaign")[1]
     figures = {name: report.figures(name) for name in SUMMED[:3]}
@@ -55,7 +55,7 @@ def read_campaigns(report: Report, names: Collection[str]) -> Campaigns:
     )
 
 
-def read_insights(report: Report) -> Insights:
+def read_insights(report: AccountReport) -> Insights:
     you = report.says("rival", "you")
     rivals = set(report.each("rival", str.casefold)[~you]) - {""}
     own = (

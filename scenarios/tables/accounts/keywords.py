@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from ....mechanisms.arrays import Floats, ratio
+from ....mechanisms.core.arrays import Floats, ratio
 from ...keywords.spelling import normalise
 from ...keywords.syntax import names_a_negative, with_match_type
 from ..languages import words
-from .reports import SUMMED, Report, share_in
+from .reports import SUMMED, AccountReport, share_in
 
 NAMES = ["campaign", "ad_group", "keyword", "match"]
 RATES = ("share", "top", "first")
@@ -36,7 +36,7 @@ class Total(NamedTuple):
     share: float
 
 
-def keyword_table(reports: Sequence[Report]) -> pd.DataFrame:
+def keyword_table(reports: Sequence[AccountReport]) -> pd.DataFrame:
     """The `NAMES`, a `status`, the `SUMMED` figures, the `bid`, the `RATES` and two more columns.
 
     `rough` is how much of the impression share comes from bounds like `< 10%`, and `lost` is the
@@ -53,7 +53,7 @@ def keyword_table(reports: Sequence[Report]) -> pd.DataFrame:
     return table.round({"bid": 6})
 
 
-def _rows(report: Report) -> pd.DataFrame:
+def _rows(report: AccountReport) -> pd.DataFrame:
     """Each mean comes as a numerator and a denominator, which can be summed over segments."""
     rows = _names(report)
     rows["active"] = (rows["status"] == ACTIVE) * 1.0
@@ -85,7 +85,7 @@ def _rows(report: Report) -> pd.DataFrame:
     return rows[has_figures]
 
 
-def _names(report: Report) -> pd.DataFrame:
+def _names(report: AccountReport) -> pd.DataFrame:
     by_term = report.kind == "search terms"
     texts, number = report.texts("term" if by_term else "keyword")
     marks = [text[:1] + text[1:][-1:] for text in texts]
@@ -119,11 +119,11 @@ def _match_type(label: str) -> str:
         return ""
 
 
-def _exact(report: Report, column: str) -> Floats:
+def _exact(report: AccountReport, column: str) -> Floats:
     return np.where(report.is_bound(column), np.nan, report.shares(column))
 
 
-def _rate(report: Report, name: str, slots: int) -> Floats:
+def _rate(report: AccountReport, name: str, slots: int) -> Floats:
     """The share of impressions in the first slots: as given, or from shares, or from a position."""
     rate = report.shares(name)
     from_shares = np.minimum(ratio(_exact(report, f"{name}_share"), _exact(report, "share")), 1)
@@ -135,7 +135,7 @@ def _rate(report: Report, name: str, slots: int) -> Floats:
     return rate
 
 
-def _lost_to_budget(report: Report) -> Floats:
+def _lost_to_budget(report: AccountReport) -> Floats:
     """A search is won, lost to rank or lost to budget, so two of those shares give the third."""
     lost = report.shares("lost_to_budget")
     for won, outranked in (("share", "lost_to_rank"), ("top_share", "top_lost_to_rank")):
@@ -144,7 +144,7 @@ def _lost_to_budget(report: Report) -> Floats:
     return lost
 
 
-def totals_of(report: Report) -> list[Total]:
+def totals_of(report: AccountReport) -> list[Total]:
     """Of the rows that share a label, the largest, since the others are its segments."""
     found: dict[str, Total] = {}
     for label, cells in report.table.totals:

@@ -11,13 +11,13 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from ....mechanisms.arrays import Flags, Floats, Integers
-from ....mechanisms.errors import InputError
+from ....mechanisms.core.arrays import Flags, Floats, Integers
+from ....mechanisms.core.errors import InputError
 from ...keys.numbers import DASHES, NumberKind, lone_number
 from ...keys.schema import Files
 from ...keywords.spelling import normalise, on_one_line
 from ...reading.layout import Column, Layout
-from ...reading.tables import Table, TableSource, read_table
+from ...reading.tables import InputTable, TableSource, read_table
 from ..currencies import code_of, currency_of
 from ..languages import headers, words
 from ..periods import Period, period_in, period_of_months, period_of_weeks
@@ -85,9 +85,9 @@ _REPORT = _AnyReport(
 
 
 @dataclass(frozen=True)
-class Report:
+class AccountReport:
     source: TableSource
-    table: Table
+    table: InputTable
 
     def has(self, *columns: str) -> bool:
         """Whether it has any of these."""
@@ -217,8 +217,8 @@ class Report:
         return rows["type"].to_numpy() == rows["type"].to_numpy()[commonest]
 
 
-def read_report(source: TableSource, files: Files) -> Report:
-    return Report(source, read_table(source, _REPORT, files, "report"))
+def read_report(source: TableSource, files: Files) -> AccountReport:
+    return AccountReport(source, read_table(source, _REPORT, files, "report"))
 
 
 def share_in(text: str) -> float:

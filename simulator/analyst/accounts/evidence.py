@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ....mechanisms.arrays import Floats, Integers, ratio
-from ....mechanisms.errors import InputError
+from ....mechanisms.core.arrays import Floats, Integers, ratio
+from ....mechanisms.core.errors import InputError
 from ....scenarios.tables.accounts.additions import weighted_mean
 from ...reports.wording import count
 from .gathering import Account

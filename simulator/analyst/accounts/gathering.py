@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ....mechanisms.arrays import Floats
-from ....mechanisms.errors import InputError
+from ....mechanisms.core.arrays import Floats
+from ....mechanisms.core.errors import InputError
 from ....scenarios.keys.changes import WEEK
 from ....scenarios.keys.schema import Files
 from ....scenarios.reading.tables import TableSource
@@ -20,7 +20,7 @@ from ....scenarios.tables.accounts.additions import (
     read_insights,
 )
 from ....scenarios.tables.accounts.keywords import NAMES, Total, keyword_table, totals_of
-from ....scenarios.tables.accounts.reports import DOWNLOAD, SUMMED, Kind, Report, read_report
+from ....scenarios.tables.accounts.reports import DOWNLOAD, SUMMED, AccountReport, Kind, read_report
 from ....scenarios.tables.periods import Period
 from ....scenarios.tables.traffic import read_traffic
 from ...reports.wording import count
@@ -34,7 +34,7 @@ _ADDS: dict[Kind, str] = {
 
 @dataclass(frozen=True)
 class Account:
-    reports: list[Report]  # those that list keywords or search terms
+    reports: list[AccountReport]  # those that list keywords or search terms
     keywords: pd.DataFrame  # as `keyword_table` gives them
     days: float
     period: Period | None
@@ -65,7 +65,7 @@ def gather(sources: Sequence[TableSource], days: float | None, options: Files) -
     if not sources:
         raise InputError(f"No report is given. {DOWNLOAD}")
     reports = [read_report(source, options) for source in sources]
-    by_kind: dict[Kind, list[Report]] = {}
+    by_kind: dict[Kind, list[AccountReport]] = {}
     for report in reports:
         by_kind.setdefault(report.kind, []).append(report)
     listing = by_kind.get("keywords") or by_kind.get("search terms")
@@ -101,7 +101,7 @@ def gather(sources: Sequence[TableSource], days: float | None, options: Files) -
     if "keywords" in by_kind:
         uses["search terms"] = "not used, as the keywords have the same clicks", {}
 
-    def described(report: Report) -> dict[str, Any]:
+    def described(report: AccountReport) -> dict[str, Any]:
         use, figures = uses.get(report.kind) or (count(len(report.table), "row"), {})
         return {"file": report.table.label, "kind": report.kind, "use": use, **figures}
 
@@ -120,7 +120,7 @@ def gather(sources: Sequence[TableSource], days: float | None, options: Files) -
     )
 
 
-def _one_currency(reports: list[Report]) -> str | None:
+def _one_currency(reports: list[AccountReport]) -> str | None:
     named = {report.currency: report.table.label for report in reports if report.currency}
     if len(named) > 1:
         each = " and ".join(f"{label} is in {code}" for code, label in named.items())
@@ -128,11 +128,11 @@ def _one_currency(reports: list[Report]) -> str | None:
     return next(iter(named), None)
 
 
-def _span(report: Report) -> Period | None:
+def _span(report: AccountReport) -> Period | None:
     return report.period[0] if report.period else None
 
 
-def _refuse_repeats(reports: list[Report]) -> None:
+def _refuse_repeats(reports: list[AccountReport]) -> None:
     """Reports add up if they are of different keywords, or of different days."""
     if len(reports) == 1:
         return
@@ -151,7 +151,7 @@ def _refuse_repeats(reports: list[Report]) -> None:
             raise InputError(f"{both} list the same keywords on the same days. Give one of them.")
 
 
-def _days(reports: list[Report], given: float | None) -> tuple[float, Period | None, str]:
+def _days(reports: list[AccountReport], given: float | None) -> tuple[float, Period | None, str]:
     spans = set(filter(None, map(_span, reports)))
     whole = Period(min(spans).first, max(spans).last) if spans else None
     found = sum(span.days for span in spans)
@@ -166,7 +166,10 @@ def _days(reports: list[Report], given: float | None) -> tuple[float, Period | N
 
 
 def _totals(
-    reports: list[Report], campaigns: Campaigns | None, of: Report | None, period: Period | None
+    reports: list[AccountReport],
+    campaigns: Campaigns | None,
+    of: AccountReport | None,
+    period: Period | None,
 ) -> list[Total]:
     """Several reports' totals may or may not overlap, so only a single report's are used."""
     found = totals_of(reports[0]) if len(reports) == 1 else []

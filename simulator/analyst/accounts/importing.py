@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ....mechanisms.arrays import Floats, ratio
-from ....mechanisms.errors import InputError, require_number
+from ....mechanisms.core.arrays import Floats, ratio
+from ....mechanisms.core.errors import InputError, require_number
+from ....mechanisms.core.options import MAX_AMOUNT
 from ....mechanisms.market import LEAST_BID
-from ....mechanisms.options import MAX_AMOUNT
 from ....scenarios.keys.schema import MAX_DAYS
 from ....scenarios.loading import file_options
 from ....scenarios.reading.inputs import inputs_so_far, remembers_inputs
@@ -20,10 +20,10 @@ from ....scenarios.tables.accounts.keywords import PAUSED, is_of_search
 from ....scenarios.tables.accounts.reports import SUMMED
 from ...reports import wording
 from ...results.advice import TESTED
-from ...results.folder import Folder
 from ...results.forecast import Forecast, forecast_of, share_of_day
-from ...results.inventory import Role
-from ...results.writing import check_files, write_files
+from ...storage.folder import Folder
+from ...storage.inventory import Role
+from ...storage.writing import check_files, write_files
 from ..fitted_rivals import significant
 from ..scenario_text import name_after
 from .evidence import Mended, evidence_of, mean_rate, mean_share, mend

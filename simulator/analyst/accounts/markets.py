@@ -19,7 +19,7 @@ import numpy as np
 from scipy.special import expit, logit, ndtr, ndtri
 
 from ....agents.click_models import TYPICAL_FALL
-from ....mechanisms.arrays import Floats, Integers, ratio
+from ....mechanisms.core.arrays import Floats, Integers, ratio
 
 SLOTS, TOP_SLOTS = 4, 3
 MARKETS = 200  # besides the central one

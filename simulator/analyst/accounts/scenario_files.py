@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from ....mechanisms.arrays import Integers, group_starts
-from ....mechanisms.errors import InputError
+from ....mechanisms.core.arrays import Integers, group_starts
+from ....mechanisms.core.errors import InputError
 from ....scenarios.keywords.spelling import normalise
 from ....scenarios.reading.inputs import note_inputs
 from ....scenarios.tables.accounts.keywords import NAMES
-from ...results.files import write_csv, write_text
-from ...results.writing import Writers
+from ...storage.files import write_csv, write_text
+from ...storage.writing import Writers
 from ..scenario_text import YOU, toml_table
 from .evidence import NO_GROUP
 from .markets import SLOTS, Market

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ....agents.landscape import Landscape
-from ....mechanisms.arrays import Floats, ratio, thinned
+from ....mechanisms.core.arrays import Floats, ratio, thinned
 from ....mechanisms.market import TIE
 from ....scenarios.tables.currencies import decimals_of
 from ...results.advice import TESTED, Advice, Option, Sensitivity

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ....agents.landscape import Landscape
-from ....mechanisms.errors import InputError
+from ....mechanisms.core.errors import InputError
 from ....scenarios.building.entries import Entry, unknown_advertiser
 from ....scenarios.building.populating import populate
 from ....scenarios.keys.origin import Origin
@@ -27,7 +27,7 @@ from .standing import Standing
 if TYPE_CHECKING:
     from collections.abc import Callable
 
-    from ...whatif.frozen_day import WhatIf
+    from ...whatif.frozen_day import FrozenDay
 
 LandscapeSource = Source | pd.DataFrame | Landscape
 
@@ -116,7 +116,7 @@ def _simulate(settings: Scenario, advertiser: str | None, progress: Progress | N
     )
 
 
-def _as_account(bidder: Bidder, origin: Origin, day: "WhatIf", number: int) -> Bidder:
+def _as_account(bidder: Bidder, origin: Origin, day: "FrozenDay", number: int) -> Bidder:
     """An account's keyword bids are only today's, so they do not cap what is advised."""
     from ...whatif.rivals import Night, RivalsOf
 
@@ -145,6 +145,6 @@ def _known_value(settings: Scenario, entry: Entry) -> float | None:
     return None if guessed else entry.value
 
 
-def _replay(day: "WhatIf", number: int, bid: float) -> tuple[float, float]:
+def _replay(day: "FrozenDay", number: int, bid: float) -> tuple[float, float]:
     outcome = day.outcome_if(number, bid, np.inf)
     return float(outcome.clicks[number]), float(outcome.spend[number])

@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from ....agents.landscape import Landscape, Points
-from ....mechanisms.arrays import Floats, Integers
+from ....mechanisms.core.arrays import Floats, Integers
 
 
 @dataclass(frozen=True)

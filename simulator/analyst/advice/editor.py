@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ....mechanisms.arrays import Floats, ratio
+from ....mechanisms.core.arrays import Floats, ratio
 from ....scenarios.keywords.syntax import Term, is_negative, parse_keyword
 from ....scenarios.tables.accounts.keywords import ACTIVE
 from ....scenarios.tables.currencies import decimals_of

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammaincinv, ndtri
 
-from ....mechanisms.arrays import Floats, ratio
+from ....mechanisms.core.arrays import Floats, ratio
 from .curve import Curve
 
 _MARKETS = 200

@@ -8,8 +8,8 @@ import pandas as pd
 from scipy.special import chdtrc
 
 from ....agents.landscape import Landscape
-from ....mechanisms.arrays import Floats, Integers, ratio
-from ....mechanisms.errors import InputError
+from ....mechanisms.core.arrays import Floats, Integers, ratio
+from ....mechanisms.core.errors import InputError
 from ....scenarios.keys.origin import Origin
 from ....scenarios.tables.accounts.keywords import PAUSED
 from ..accounts.evidence import NO_GROUP, Evidence, evidence_of

@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg, optimize
 
-from ....mechanisms.arrays import Floats
+from ....mechanisms.core.arrays import Floats
 from ....scenarios.keys.problems import warn
 from .likelihood import Likelihood
 from .pooling import Pool, Scaling
-from .tallies import Names
+from .tallies import LogNames
 
 MOST_WITH_ERRORS = 4000  # parameters; their covariance takes cubic time
 
@@ -27,7 +27,7 @@ class Estimate(NamedTuple):
         return self.ctr.rates(), self.falls.rates()
 
 
-def first_guess(likelihood: Likelihood, names: Names, by_query: bool) -> Estimate:
+def first_guess(likelihood: Likelihood, names: LogNames, by_query: bool) -> Estimate:
     pages = likelihood.pages
     shown, clicks = (pages.total(pages.slot, 0, per_row).sum() for per_row in (1.0, pages.clicked))
     ads = np.zeros(len(names.ads), np.int64)

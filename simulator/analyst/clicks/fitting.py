@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ....mechanisms.arrays import Floats, ratio
-from ....mechanisms.errors import InputError, suggest
+from ....mechanisms.core.arrays import Floats, ratio
+from ....mechanisms.core.errors import InputError, suggest
 from ....scenarios.keys.problems import warn
 from ....scenarios.loading import file_options
 from ....scenarios.reading.inputs import remembers_inputs
@@ -27,7 +27,7 @@ from .likelihood import (
     log_visibility_slopes,
     visibility,
 )
-from .tallies import Names, Pages, as_pages
+from .tallies import LogNames, Pages, as_pages
 
 _LEVELS = ("auto", "ad", "query")
 _MODELS = (SeparableLikelihood, MarkovLikelihood)
@@ -134,7 +134,7 @@ def fit(
     )
 
 
-def _train(pages: Pages, names: Names, by_query: bool) -> dict[type[Likelihood], Estimate]:
+def _train(pages: Pages, names: LogNames, by_query: bool) -> dict[type[Likelihood], Estimate]:
     estimates: dict[type[Likelihood], Estimate] = {}
     for kind in _MODELS:
         likelihood = kind(pages, names)
@@ -186,7 +186,11 @@ def _log_chances(pages: Pages, chance: Floats) -> Floats:
 
 
 def _positions(
-    whole: Pages, held_out: Pages, names: Names, separable: _Fitted, tested: Mapping[str, _Tested]
+    whole: Pages,
+    held_out: Pages,
+    names: LogNames,
+    separable: _Fitted,
+    tested: Mapping[str, _Tested],
 ) -> pd.DataFrame:
     falls, errors = separable.estimate.falls.rates(), np.full(names.slots, np.nan)
     if separable.covariance is not None:
@@ -214,7 +218,7 @@ def _counts(pages: Pages, by: Any, size: int) -> dict[str, Any]:
     }
 
 
-def _ads(whole: Pages, names: Names, fitted: Mapping[str, _Fitted], seen: int) -> pd.DataFrame:
+def _ads(whole: Pages, names: LogNames, fitted: Mapping[str, _Fitted], seen: int) -> pd.DataFrame:
     table = {"ad": names.ads, **_counts(whole, whole.ad, len(names.ads))}
     for model, own in fitted.items():
         table[f"{model}_ctr"], table[f"{model}_ctr_error"] = own.with_errors(0, 1)
@@ -223,7 +227,7 @@ def _ads(whole: Pages, names: Names, fitted: Mapping[str, _Fitted], seen: int) -
 
 
 def _pairs(
-    whole: Pages, names: Names, fitted: Mapping[str, _Fitted], by_query: bool
+    whole: Pages, names: LogNames, fitted: Mapping[str, _Fitted], by_query: bool
 ) -> pd.DataFrame:
     table: dict[str, Any] = {
         "query": pd.Index(names.queries).take(names.pair_query),

@@ -4,18 +4,18 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from ....mechanisms.arrays import Flags, Floats, Integers
+from ....mechanisms.core.arrays import Flags, Floats, Integers
 from ....scenarios.keys.problems import some_of
 from ...reports.wording import count, percent
 from .estimating import MOST_WITH_ERRORS
 from .likelihood import Likelihood
-from .tallies import Names, Pages
+from .tallies import LogNames, Pages
 
 _FEW_CLICKS = 5
 _BEYOND_CHANCE = 5  # standard deviations
 
 
-def differs_by_query(pairs: Likelihood, names: Names, ad_ctr: Floats, falls: Floats) -> bool:
+def differs_by_query(pairs: Likelihood, names: LogNames, ad_ctr: Floats, falls: Floats) -> bool:
     """Whether an ad's surprises on one query lean the same way, more than chance allows."""
     if len(np.unique(names.pair_ad)) == len(names.pair_ad):  # no ad has a second query
         return False
@@ -31,7 +31,7 @@ def differs_by_query(pairs: Likelihood, names: Names, ad_ctr: Floats, falls: Flo
 
 
 def blind_spots(
-    whole: Pages, training: Pages, held_out: Pages, names: Names, with_errors: bool
+    whole: Pages, training: Pages, held_out: Pages, names: LogNames, with_errors: bool
 ) -> list[str]:
     """Sentences, for the log as a whole and for the part that was held out."""
     ads = len(names.ads)
@@ -68,7 +68,7 @@ def blind_spots(
     return found
 
 
-def _some_ads(names: Names, chosen: Flags) -> str:
+def _some_ads(names: LogNames, chosen: Flags) -> str:
     ads = [names.ads[number] for number in np.flatnonzero(chosen)]
     return f"{count(len(ads), 'ad')} ({some_of(ads)})"
 

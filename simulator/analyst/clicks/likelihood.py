@@ -15,9 +15,9 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ....mechanisms.arrays import Floats, Integers
-from ....mechanisms.compiled import kernel
-from .tallies import Names, Pages
+from ....mechanisms.core.arrays import Floats, Integers
+from ....mechanisms.jit.decorators import kernel
+from .tallies import LogNames, Pages
 
 _TINY = 1e-200  # a product this small is moved into the logarithm
 
@@ -33,7 +33,7 @@ class Scores(NamedTuple):
 class Likelihood(ABC):
     model: ClassVar[str]
 
-    def __init__(self, pages: Pages, names: Names) -> None:
+    def __init__(self, pages: Pages, names: LogNames) -> None:
         self.pages, self._names, self._weight = pages, names, pages.row_counts()
 
     @property

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import optimize, special
 
-from ....mechanisms.arrays import Floats, Integers
+from ....mechanisms.core.arrays import Floats, Integers
 
 _ROOT_SPREAD = 3.0  # around a logit of 0: next to no opinion
 _LOG_SPREADS = (math.log(0.01), math.log(5))

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ....mechanisms.arrays import Flags, Floats, Integers
-from ....mechanisms.compiled import kernel
+from ....mechanisms.core.arrays import Flags, Floats, Integers
+from ....mechanisms.jit.decorators import kernel
 from ....scenarios.keywords.spelling import normalise
 from ....scenarios.tables.click_logs import Searches
 from ...engines.streams import Keys, random_bits
@@ -44,7 +44,7 @@ class Pages(NamedTuple):
         return self.keep(np.flatnonzero(count), count[count > 0].astype(float))
 
 
-class Names(NamedTuple):
+class LogNames(NamedTuple):
     """What the numbers in pages stand for, over all of the logs. The first log's come first."""
 
     queries: list[str]
@@ -55,7 +55,7 @@ class Names(NamedTuple):
     first_pairs: int  # how many of them are in the first log
 
 
-def as_pages(logs: Sequence[Searches]) -> tuple[list[Pages], Names]:
+def as_pages(logs: Sequence[Searches]) -> tuple[list[Pages], LogNames]:
     queries, query_numbers = _united([log.queries for log in logs], normalise)
     ads, ad_numbers = _united([log.ads for log in logs], str)
     ad = [numbers[log.ad] for numbers, log in zip(ad_numbers, logs, strict=True)]
@@ -70,7 +70,7 @@ def as_pages(logs: Sequence[Searches]) -> tuple[list[Pages], Names]:
         for log, own, item in zip(logs, ad, pair, strict=True)
     ]
     slots = 1 + max(int(log.slot.max()) for log in logs)
-    return pages, Names(queries, ads, slots, *np.divmod(pairs, len(ads)), int(pair[0].max()) + 1)
+    return pages, LogNames(queries, ads, slots, *np.divmod(pairs, len(ads)), int(pair[0].max()) + 1)
 
 
 def _united(lists: list[list[str]], key: Callable[[str], str]) -> tuple[list[str], list[Integers]]:

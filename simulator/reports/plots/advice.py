@@ -7,10 +7,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from . import style
-from .layout import Layout
+from .layout import FigureLayout
 
 
-def by_bid(table: pd.DataFrame, advice: Any, budget: float) -> Layout:
+def by_bid(table: pd.DataFrame, advice: Any, budget: float) -> FigureLayout:
     def draw(name: str, panel: Axes) -> None:
         look: Any = {"color": style.colour(0)}
         ends = table[f"{name}_low"], table[f"{name}_high"]
@@ -35,4 +35,4 @@ def by_bid(table: pd.DataFrame, advice: Any, budget: float) -> Layout:
         style.key(panel, shown)
 
     bids, unit = table["bid"], f", {style.label(advice.currency)}" if advice.currency else ""
-    return Layout({name: partial(draw, name) for name in (advice.goal, "spend")})
+    return FigureLayout({name: partial(draw, name) for name in (advice.goal, "spend")})

@@ -7,18 +7,18 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from ....mechanisms.arrays import ratio
+from ....mechanisms.core.arrays import ratio
 from ..trends import FEW
 from ..wording import MEASURES, panel_name, percent, signed
 from . import style
-from .layout import Layout
+from .layout import FigureLayout
 
 _HEADLINES = ("revenue", "surplus", "welfare", "clicks", "price_per_click", "ran_out_share")
 _DAILY = ("revenue", "surplus", "welfare", "price_per_click", "ran_out_share", "bid_movement")
 _WIDEST_CHANGE = 1.0
 
 
-def side_by_side(summary: pd.DataFrame) -> Layout:
+def side_by_side(summary: pd.DataFrame) -> FigureLayout:
     def draw(name: str, panel: Axes) -> None:
         rows, measure = summary[summary["measure"] == name], MEASURES[name]
         _bars(panel, rows["arm"], rows[["mean", "low", "high"]], measure.show_all(rows["mean"]), 0)
@@ -29,7 +29,7 @@ def side_by_side(summary: pd.DataFrame) -> Layout:
     return _of_rows(panels, summary["arm"].nunique())
 
 
-def differences(summary: pd.DataFrame) -> Layout:
+def differences(summary: pd.DataFrame) -> FigureLayout:
     def draw(name: str, panel: Axes) -> None:
         rows = summary[summary["measure"] == name][1:]
         in_percent = bool(rows["relative"].notna().all())
@@ -44,7 +44,7 @@ def differences(summary: pd.DataFrame) -> Layout:
     return _of_rows(panels, summary["arm"].nunique())
 
 
-def by_day(days: pd.DataFrame, warmup: int) -> Layout:
+def by_day(days: pd.DataFrame, warmup: int) -> FigureLayout:
     def draw(name: str, panel: Axes) -> None:
         lines = {}
         for number, (arm, rows) in enumerate(days.groupby("arm", sort=False)):
@@ -55,10 +55,10 @@ def by_day(days: pd.DataFrame, warmup: int) -> Layout:
             panel.axvspan(0.5, warmup + 0.5, color=style.GREY, alpha=0.1, lw=0)
         style.key(panel, lines)
 
-    return Layout({f"{panel_name(n)}-by-day": partial(draw, n) for n in _DAILY}, height=2.7)
+    return FigureLayout({f"{panel_name(n)}-by-day": partial(draw, n) for n in _DAILY}, height=2.7)
 
 
-def gains(advertisers: pd.DataFrame) -> Layout:
+def gains(advertisers: pd.DataFrame) -> FigureLayout:
     """`advertisers` is the comparison's table of them, or one like it."""
 
     def spread(name: str, panel: Axes) -> None:
@@ -104,11 +104,11 @@ def gains(advertisers: pd.DataFrame) -> Layout:
     arms, few = arms[1:], len(names) <= FEW
     panels = {f"{n}-gains": partial(each if few else spread, n) for n in ("surplus", "spend")}
     height = 1.3 + (0.2 * len(names) * max(len(arms), 2) if few else 0.6 * len(arms))
-    return Layout(panels, height=min(height, 9), same_rows=True)
+    return FigureLayout(panels, height=min(height, 9), same_rows=True)
 
 
-def _of_rows(panels: dict[str, partial[None]], arms: int) -> Layout:
-    return Layout(panels, height=0.85 + 0.32 * arms, same_rows=True)
+def _of_rows(panels: dict[str, partial[None]], arms: int) -> FigureLayout:
+    return FigureLayout(panels, height=0.85 + 0.32 * arms, same_rows=True)
 
 
 def _bars(

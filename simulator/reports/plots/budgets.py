@@ -7,17 +7,17 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from ....agents.budgeting import BidPlan
-from ....mechanisms.arrays import ratio, thinned
+from ....mechanisms.core.arrays import ratio, thinned
 from ..wording import PLANS
 from . import style
-from .layout import Layout
+from .layout import FigureLayout
 
 _MOST_POINTS = 1500
 _MOST_LABELS = 12
 _GUARANTEE = 1 - 1 / np.e
 
 
-def landscape(table: pd.DataFrame, budget: float, best: BidPlan, what: str) -> Layout:
+def landscape(table: pd.DataFrame, budget: float, best: BidPlan, what: str) -> FigureLayout:
     """A large landscape is cut to the part around the budget."""
     corners = table[table["on_hull"]].sort_values("cost", kind="stable")
     few = len(table) <= _MOST_LABELS
@@ -54,10 +54,10 @@ def landscape(table: pd.DataFrame, budget: float, best: BidPlan, what: str) -> L
         panel.step(bids, np.append(clicks, clicks.iloc[-1]), where="post", color=style.colour(0))
         _finish(panel, f"{what} against bid", "Bid")
 
-    return Layout({"by-cost": by_cost, "by-bid": by_bid})
+    return FigureLayout({"by-cost": by_cost, "by-bid": by_bid})
 
 
-def curves(table: pd.DataFrame, budget: float, what: str) -> Layout:
+def curves(table: pd.DataFrame, budget: float, what: str) -> FigureLayout:
     table = table[
         table["budget"] <= 1.1 * max(budget, table["budget"].iloc[table["two_bid"].argmax()])
     ]
@@ -83,7 +83,7 @@ def curves(table: pd.DataFrame, budget: float, what: str) -> Layout:
         style.numbers(panel.yaxis, is_share)
         style.key(panel, shown)
 
-    return Layout({"budgets": partial(draw, False), "of-bound": partial(draw, True)})
+    return FigureLayout({"budgets": partial(draw, False), "of-bound": partial(draw, True)})
 
 
 def _finish(panel: Axes, heading: str, along: str) -> None:

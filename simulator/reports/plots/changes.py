@@ -6,11 +6,11 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from . import style
-from .layout import Layout
+from .layout import FigureLayout
 from .market import Events
 
 
-def traffic(days: pd.DataFrame, events: Events) -> Layout:
+def traffic(days: pd.DataFrame, events: Events) -> FigureLayout:
     def searches(panel: Axes) -> None:
         day, forecast = days["day"], days["forecast_searches"]
         shown = {
@@ -20,12 +20,12 @@ def traffic(days: pd.DataFrame, events: Events) -> Layout:
         style.daily(panel, "Searches", events=events)
         style.key(panel, shown)
 
-    return Layout({"traffic": searches}, height=3)
+    return FigureLayout({"traffic": searches}, height=3)
 
 
-def learning(days: pd.DataFrame, events: Events) -> Layout:
+def learning(days: pd.DataFrame, events: Events) -> FigureLayout:
     one = partial(_one_line, days, events)
-    return Layout(
+    return FigureLayout(
         {
             "learning": partial(one, "ctr_error", "Mean error of the ctr estimates", 0),
             "welfare-lost": partial(one, "welfare_lost", "Welfare lost", 1),
@@ -33,9 +33,9 @@ def learning(days: pd.DataFrame, events: Events) -> Layout:
     )
 
 
-def conversions(days: pd.DataFrame, events: Events) -> Layout:
+def conversions(days: pd.DataFrame, events: Events) -> FigureLayout:
     one = partial(_one_line, days, events)
-    return Layout(
+    return FigureLayout(
         {
             "conversions": partial(one, "conversions", "Conversions", 0),
             "price-per-conversion": partial(one, "price_per_conversion", "Price per conversion", 1),

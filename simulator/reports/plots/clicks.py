@@ -8,10 +8,10 @@ from matplotlib.ticker import MaxNLocator, NullFormatter
 
 from ..wording import CLICK_MODELS
 from . import style
-from .layout import Layout
+from .layout import FigureLayout
 
 
-def positions(table: pd.DataFrame) -> Layout:
+def positions(table: pd.DataFrame) -> FigureLayout:
     def draw(measure: str, panel: Axes) -> None:
         place, is_rate = table["position"], measure == "click_rate"
         shown = {}
@@ -26,12 +26,12 @@ def positions(table: pd.DataFrame) -> Layout:
         panel.xaxis.set_major_locator(MaxNLocator(10, integer=True, min_n_ticks=1))
         style.key(panel, shown)
 
-    return Layout(
+    return FigureLayout(
         {"click-rate": partial(draw, "click_rate"), "perplexity": partial(draw, "perplexity")}
     )
 
 
-def smoothing(ads: pd.DataFrame, model: str) -> Layout:
+def smoothing(ads: pd.DataFrame, model: str) -> FigureLayout:
     raw, fitted = ads["clicks"] / ads["impressions"], ads[f"{model}_ctr"]
     size, alpha = (16, 0.7) if len(ads) < 1000 else (5, 0.25)
     top = max(raw.max(), fitted.max()) or 1
@@ -48,4 +48,4 @@ def smoothing(ads: pd.DataFrame, model: str) -> Layout:
         style.numbers(panel.xaxis)
         style.numbers(panel.yaxis, is_share=True)
 
-    return Layout({"raw-rates": partial(draw, False), "fitted-rates": partial(draw, True)})
+    return FigureLayout({"raw-rates": partial(draw, False), "fitted-rates": partial(draw, True)})

@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 
 from ..wording import panel_name
 from . import style
-from .layout import Layout
+from .layout import FigureLayout
 
 _MOST_SEEDS = 40
 _SHADES = {"traffic-split": 4, "budget-split": 0, "switchback": 2}
@@ -21,7 +21,7 @@ def _colour(design: str) -> str:
     return style.colour(_SHADES[design]) if design in _SHADES else style.ink()
 
 
-def tests(runs: pd.DataFrame) -> Layout:
+def tests(runs: pd.DataFrame) -> FigureLayout:
     """One measure's rows, without those of the truth. All panels have the same scale."""
 
     def draw(name: str, panel: Axes) -> None:
@@ -47,10 +47,10 @@ def tests(runs: pd.DataFrame) -> Layout:
 
     ends = runs.groupby("design").head(_MOST_SEEDS)[["lift", "low", "high", "truth"]]
     reach = np.append(np.nan_to_num(ends), 0)
-    return Layout({name: partial(draw, name) for name in runs["design"].unique()}, height=3.6)
+    return FigureLayout({name: partial(draw, name) for name in runs["design"].unique()}, height=3.6)
 
 
-def measures(summary: pd.DataFrame, labels: Mapping[str, str]) -> Layout:
+def measures(summary: pd.DataFrame, labels: Mapping[str, str]) -> FigureLayout:
     def draw(measure: str, panel: Axes) -> None:
         own = summary[summary["measure"] == measure]
         colours, places = list(map(_colour, own["design"])), range(len(own))
@@ -63,10 +63,10 @@ def measures(summary: pd.DataFrame, labels: Mapping[str, str]) -> Layout:
         style.title(panel, labels[measure])
 
     panels = {panel_name(name): partial(draw, name) for name in summary["measure"].unique()}
-    return Layout(panels, height=0.85 + 0.32 * summary["design"].nunique(), same_rows=True)
+    return FigureLayout(panels, height=0.85 + 0.32 * summary["design"].nunique(), same_rows=True)
 
 
-def by_day(days: pd.DataFrame, warmup: int) -> Layout:
+def by_day(days: pd.DataFrame, warmup: int) -> FigureLayout:
     def draw(panel: Axes) -> None:
         lines = {}
         for name, own in days.groupby("design", sort=False):
@@ -83,4 +83,4 @@ def by_day(days: pd.DataFrame, warmup: int) -> Layout:
             panel.axvspan(0.5, warmup + 0.5, color=style.GREY, alpha=0.1, lw=0)
         style.key(panel, lines)
 
-    return Layout({"by-day": draw})
+    return FigureLayout({"by-day": draw})

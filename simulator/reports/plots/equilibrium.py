@@ -7,17 +7,17 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from ....agents.utility import unit_of
-from ....mechanisms.arrays import ratio
+from ....mechanisms.core.arrays import ratio
 from ..trends import Trends
 from ..wording import NEAR_EQUILIBRIUM, amount, percent
 from . import style
-from .layout import Layout
+from .layout import FigureLayout
 from .market import Events, colour_of
 
 _MOST_BARS = 10
 
 
-def gap(gaps: pd.DataFrame, spans: pd.DataFrame, trends: Trends, events: Events) -> Layout:
+def gap(gaps: pd.DataFrame, spans: pd.DataFrame, trends: Trends, events: Events) -> FigureLayout:
     def over_time(panel: Axes) -> None:
         middle = (spans["first_day"] + spans["last_day"]) / 2
         panel.plot(middle, spans["gap"], color=style.ink(), marker="o", ms=3, lw=1.4)
@@ -38,10 +38,10 @@ def gap(gaps: pd.DataFrame, spans: pd.DataFrame, trends: Trends, events: Events)
         style.title(panel, "Who could gain most")
 
     panels = {"gap": over_time} if len(spans) else {}
-    return Layout(panels | {"gap-by-advertiser": by_advertiser})
+    return FigureLayout(panels | {"gap-by-advertiser": by_advertiser})
 
 
-def regret(table: pd.DataFrame, trends: Trends) -> Layout:
+def regret(table: pd.DataFrame, trends: Trends) -> FigureLayout:
     def largest(panel: Axes) -> None:
         last = table[table["day"] == table["day"].max()]
         top = last[last["regret"] > 0].nlargest(_MOST_BARS, "relative")
@@ -74,10 +74,10 @@ def regret(table: pd.DataFrame, trends: Trends) -> Layout:
 
     over_time = {"regret-by-day": by_day} if table["day"].nunique() > 1 else {}
     height = 3.4 if over_time or table["regret"].any() else 0.6
-    return Layout({"regret": largest} | over_time, height=height)
+    return FigureLayout({"regret": largest} | over_time, height=height)
 
 
-def strategies(table: pd.DataFrame) -> Layout:
+def strategies(table: pd.DataFrame) -> FigureLayout:
     def view(heading: str, top: str, bottom: str, panel: Axes) -> None:
         lines = {}
         for number, (name, own) in enumerate(table.groupby("strategy", sort=False)):
@@ -91,7 +91,7 @@ def strategies(table: pd.DataFrame) -> Layout:
         "strategy-surplus": partial(view, "Surplus an advertiser", "surplus", "advertisers"),
         "strategy-price": partial(view, "Price per click", "spend", "clicks"),
     }
-    return Layout(panels, height=3)
+    return FigureLayout(panels, height=3)
 
 
 def _bars(

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from ....mechanisms.arrays import thinned
+from ....mechanisms.core.arrays import thinned
 from .. import wording
 from ..wording import Measure
 from . import style
-from .layout import Layout
+from .layout import FigureLayout
 
 _MOST_TICKS = 8
 _MOST_LABELLED_CELLS = 7
@@ -20,7 +20,7 @@ _MOST_LABELLED_CELLS = 7
 
 def lines(
     summary: pd.DataFrame, keys: list[str], measures: Mapping[str, Measure], marked: Sequence[str]
-) -> Layout:
+) -> FigureLayout:
     """The `marked` measures get a star where they are highest."""
 
     def draw(name: str, panel: Axes) -> None:
@@ -50,10 +50,12 @@ def lines(
     along, others = _roles(summary, keys)
     numeric, steps = _is_numeric(summary[along]), summary[along].unique().tolist()
     panels = {wording.panel_name(name): partial(draw, name) for name in measures}
-    return Layout(panels, 3 if len(measures) % 3 == 0 else 2, height=2.8)
+    return FigureLayout(panels, 3 if len(measures) % 3 == 0 else 2, height=2.8)
 
 
-def heat_maps(summary: pd.DataFrame, keys: list[str], measures: Mapping[str, Measure]) -> Layout:
+def heat_maps(
+    summary: pd.DataFrame, keys: list[str], measures: Mapping[str, Measure]
+) -> FigureLayout:
     def draw(name: str, panel: Axes) -> None:
         means = summary[summary["measure"] == name].groupby([down, along])["mean"].mean()
         grid = means.unstack().reindex(index=rows, columns=across).to_numpy(float)
@@ -75,7 +77,7 @@ def heat_maps(summary: pd.DataFrame, keys: list[str], measures: Mapping[str, Mea
     along, (down, *_) = _roles(summary, keys)
     across, rows = (summary[key].unique().tolist() for key in (along, down))
     panels = {f"{wording.panel_name(name)}-heat-map": partial(draw, name) for name in measures}
-    return Layout(panels, 2, height=min(1.5 + 0.4 * len(rows), 3.6))
+    return FigureLayout(panels, 2, height=min(1.5 + 0.4 * len(rows), 3.6))
 
 
 def has_too_many_lines(summary: pd.DataFrame, keys: list[str]) -> bool:

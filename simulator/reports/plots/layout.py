@@ -20,7 +20,7 @@ _NARROW = 4.2  # inches
 
 
 @dataclass(frozen=True)
-class Layout:
+class FigureLayout:
     """Call it for the whole figure. The panels' legends are joined below it."""
 
     panels: Mapping[str, Panel]

@@ -11,18 +11,18 @@ from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 from matplotlib.ticker import NullFormatter
 
-from ....mechanisms.arrays import Floats, Integers
+from ....mechanisms.core.arrays import Floats, Integers
 from ..trends import FEW, RUN_OUT_MARKS, TIMES, Trends
 from ..wording import day_range
 from . import style
-from .layout import Layout
+from .layout import FigureLayout
 
 Events = Mapping[int, str]
 
 _REFERENCE_LINES = {"lowest-envy-free": "--", "highest-envy-free": ":", "greedy-nash": "--"}
 
 
-def revenue(days: pd.DataFrame, references: pd.DataFrame, events: Events) -> Layout:
+def revenue(days: pd.DataFrame, references: pd.DataFrame, events: Events) -> FigureLayout:
     def money(panel: Axes) -> None:
         dashed: Any = {"ls": (0, (4, 3)), "zorder": 3}
         shown = {
@@ -46,10 +46,12 @@ def revenue(days: pd.DataFrame, references: pd.DataFrame, events: Events) -> Lay
         style.key(panel, shown)
 
     day = days["day"]
-    return Layout({"revenue": money, "clicks": clicks})
+    return FigureLayout({"revenue": money, "clicks": clicks})
 
 
-def bids(trends: Trends, references: pd.DataFrame, events: Events, smooth_over: int) -> Layout:
+def bids(
+    trends: Trends, references: pd.DataFrame, events: Events, smooth_over: int
+) -> FigureLayout:
     def absolute(panel: Axes) -> None:
         entries = _named_lines(panel, trends.bids, trends, trends.shown, smooth_over)
         for kind, rows in references.groupby("equilibrium"):
@@ -72,10 +74,10 @@ def bids(trends: Trends, references: pd.DataFrame, events: Events, smooth_over: 
         style.daily(panel, heading, True, events)
 
     few = len(trends.late) <= FEW
-    return Layout({"bids": absolute, "bid-share": relative})
+    return FigureLayout({"bids": absolute, "bid-share": relative})
 
 
-def spend(trends: Trends) -> Layout:
+def spend(trends: Trends) -> FigureLayout:
     def by_day(panel: Axes) -> None:
         if len(late) <= FEW:
             style.key(panel, _named_lines(panel, trends.spend_share, trends, trends.budgeted))
@@ -107,10 +109,10 @@ def spend(trends: Trends) -> Layout:
     late = trends.late.iloc[trends.budgeted]
     if not late["budget"].any():
         return _empty("spend", "No advertiser has a budget to spend.")
-    return Layout({"spend": by_day, "spend-by-budget": each})
+    return FigureLayout({"spend": by_day, "spend-by-budget": each})
 
 
-def run_out(trends: Trends) -> Layout:
+def run_out(trends: Trends) -> FigureLayout:
     def within_day(panel: Axes) -> None:
         curves = {
             f"Day {day}": panel.step(TIMES, curve, where="post", **look)[0]
@@ -139,7 +141,7 @@ def run_out(trends: Trends) -> Layout:
     shares = trends.run_out_by_day
     if not shares.any():
         return _empty("run-out", "No budget stopped an advertiser on any day.")
-    return Layout({"run-out": within_day, "run-out-by-day": by_day})
+    return FigureLayout({"run-out": within_day, "run-out-by-day": by_day})
 
 
 def colour_of(trends: Trends, name: str) -> str:
@@ -174,5 +176,5 @@ def _spread(panel: Axes, table: Floats) -> None:
     style.key(panel, shown)
 
 
-def _empty(name: str, reason: str) -> Layout:
-    return Layout({name: partial(style.remark, text=reason)}, height=0.6)
+def _empty(name: str, reason: str) -> FigureLayout:
+    return FigureLayout({name: partial(style.remark, text=reason)}, height=0.6)

@@ -8,14 +8,14 @@ from matplotlib.axes import Axes
 
 from ..wording import panel_name
 from . import style
-from .layout import Layout
+from .layout import FigureLayout
 
 Events = Mapping[int, str]
 
 _RETURNS = {"price_per_click": "Price per click", "clicks": "Clicks", "surplus": "Surplus"}
 
 
-def money(platforms: pd.DataFrame, events: Events) -> Layout:
+def money(platforms: pd.DataFrame, events: Events) -> FigureLayout:
     def budgets(panel: Axes) -> None:
         budget, searches = (_by_day(platforms, name) for name in ("budget", "searches"))
         if not budget.any(axis=None):
@@ -28,11 +28,11 @@ def money(platforms: pd.DataFrame, events: Events) -> Layout:
         panel.set_ylim(0, 1.02)
 
     revenue = partial(_lines, _by_day(platforms, "revenue"), "Revenue a day", events)
-    return Layout({"budget-by-platform": budgets, "revenue-by-platform": revenue})
+    return FigureLayout({"budget-by-platform": budgets, "revenue-by-platform": revenue})
 
 
-def returns(platforms: pd.DataFrame, events: Events) -> Layout:
-    return Layout(
+def returns(platforms: pd.DataFrame, events: Events) -> FigureLayout:
+    return FigureLayout(
         {
             f"{panel_name(name)}-by-platform": partial(
                 _lines, _by_day(platforms, name), title, events

@@ -7,20 +7,20 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba
 from matplotlib.patches import Patch
 
-from ....mechanisms.errors import InputError, suggest
+from ....mechanisms.core.errors import InputError, suggest
 from ..trends import Trends
 from ..wording import amount
 from . import style
-from .layout import Layout
+from .layout import FigureLayout
 from .market import colour_of
 
 _IN_AN_INCH = 16  # characters
 _OTHERS = ("#d0d0d0", "#e4e4e4")
 
 
-def gantt(schedule: pd.DataFrame, slots: int, trends: Trends) -> Layout:
+def gantt(schedule: pd.DataFrame, slots: int, trends: Trends) -> FigureLayout:
     draw = partial(_gantt, schedule, slots, trends)
-    return Layout({"schedule": draw}, height=1.5 + min(0.55 * slots, 9))
+    return FigureLayout({"schedule": draw}, height=1.5 + min(0.55 * slots, 9))
 
 
 def _gantt(

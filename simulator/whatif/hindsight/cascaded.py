@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ....agents.crowd import odds
-from ....mechanisms.arrays import Flags, Floats, Integers, Records
 from ....mechanisms.cascade import adjust
-from ....mechanisms.compiled import helper, inlined, kernel, signed, unsigned
+from ....mechanisms.core.arrays import Flags, Floats, Integers, Records
+from ....mechanisms.jit.decorators import helper, inlined, kernel, signed, unsigned
+from ....mechanisms.jit.vectors import WIDTH
 from ....mechanisms.market import TIE, ctr_and_weight, matches_of, reserve_of
-from ....mechanisms.vectors import WIDTH
 from .ladder import AS_BID, RUNGS
 from .sheet import (
     Contest,

@@ -8,9 +8,9 @@ advertiser that may bid above its value, 32 to a doubling up to 512 times that.
 import numpy as np
 
 from ....agents.strategies.goals import highest_share
-from ....mechanisms.arrays import Floats
-from ....mechanisms.compiled import inlined
-from ....mechanisms.vectors import Vector, larger, smaller, viewed
+from ....mechanisms.core.arrays import Floats
+from ....mechanisms.jit.decorators import inlined
+from ....mechanisms.jit.vectors import Vector, larger, smaller, viewed
 from ....scenarios.building.entries import Entry
 
 RUNGS = 578

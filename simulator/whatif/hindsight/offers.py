@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ....agents.crowd import Crowd
-from ....mechanisms.arrays import Floats, Integers
 from ....mechanisms.base import Pacing, Rules
+from ....mechanisms.core.arrays import Floats, Integers
+from ....mechanisms.jit.sorting import best_first
+from ....mechanisms.jit.vectors import padded
 from ....mechanisms.market import MarketView
-from ....mechanisms.vectors import padded
-from ...engines.sorting import best_first
 
 _MOST_DRAWS, _LEAST_DRAWS = 1024, 4
 _DRAWN_MATCHES = 200_000

@@ -11,19 +11,19 @@ from functools import cached_property
 
 import numpy as np
 
-from ....mechanisms.arrays import Floats, Integers, ratio
+from ....mechanisms.core.arrays import Floats, Integers, ratio
 from ....mechanisms.greedy_first_price import greedy_looks
 from ....mechanisms.market import TIE, admitted
 from ....mechanisms.price_setting import PriceSetting
 from ....mechanisms.scheduler import Scheduler, by_falling_score
-from ..frozen_day import WhatIf
+from ..frozen_day import FrozenDay
 from .ladder import ladder_of
 
 _AHEAD_OF_ALL = 1e150
 
 
 class PlannedRows:
-    def __init__(self, day: WhatIf) -> None:
+    def __init__(self, day: FrozenDay) -> None:
         assert isinstance(day.mechanism, Scheduler)
         self._day, self._mechanism, self._market = day, day.mechanism, day.rules.market
         self._bid = np.nan_to_num(self._market.matches.extreme(np.fmax, self._market.bid))

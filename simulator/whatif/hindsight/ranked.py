@@ -10,11 +10,10 @@ import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
 from ....mechanisms import GSP, VCG, FirstPrice, Mechanism
-from ....mechanisms.arrays import Floats, Integers, Records, ratio
-from ....mechanisms.compiled import inlined, kernel, signed, unsigned
-from ....mechanisms.machine import prefetch
-from ....mechanisms.market import TIE, ctr_and_weight, matches_of
-from ....mechanisms.vectors import (
+from ....mechanisms.core.arrays import Floats, Integers, Records, ratio
+from ....mechanisms.jit.decorators import inlined, kernel, signed, unsigned
+from ....mechanisms.jit.intrinsics import prefetch
+from ....mechanisms.jit.vectors import (
     WIDTH,
     add_to,
     aligned_zeros,
@@ -24,6 +23,7 @@ from ....mechanisms.vectors import (
     store,
     where,
 )
+from ....mechanisms.market import TIE, ctr_and_weight, matches_of
 from .ladder import AS_BID, RUNGS
 from .offers import Offers
 from .sheet import (

@@ -12,10 +12,9 @@ import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
 from ....agents.billing import IMPRESSION, Billing, clicks_in_a_charge
-from ....mechanisms.arrays import Flags, Floats
-from ....mechanisms.compiled import helper, inlined, unsigned
-from ....mechanisms.market import MarketView, reserve_of
-from ....mechanisms.vectors import (
+from ....mechanisms.core.arrays import Flags, Floats
+from ....mechanisms.jit.decorators import helper, inlined, unsigned
+from ....mechanisms.jit.vectors import (
     WIDTH,
     Vector,
     add_to,
@@ -27,6 +26,7 @@ from ....mechanisms.vectors import (
     store,
     where,
 )
+from ....mechanisms.market import MarketView, reserve_of
 from ...engines.pages import Truth
 from ...engines.periods import Periods, share_done
 from .ladder import AS_BID, RUNGS, rung_at_least, share_at

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....mechanisms.arrays import Floats, Integers
-from ....mechanisms.compiled import kernel, unsigned
+from ....mechanisms.core.arrays import Floats, Integers
+from ....mechanisms.jit.decorators import kernel, unsigned
 from .offers import Offers
 
 

@@ -8,12 +8,12 @@ import numpy as np
 
 from ....agents.strategies import NoRegret
 from ....mechanisms import GreedyFirstPrice, MarkovVCG, Mechanism, PriceSetting
-from ....mechanisms.arrays import Floats, Records, ratio, thinned
 from ....mechanisms.base import NO_PACING
 from ....mechanisms.cascade import adjust
+from ....mechanisms.core.arrays import Floats, Records, ratio, thinned
 from ....mechanisms.per_query import PerQueryMechanism, clears_in_python
 from ....scenarios.building.population import Population
-from ..frozen_day import WhatIf
+from ..frozen_day import FrozenDay
 from ..replay import totals_at
 from .cascaded import cascaded_rows, slates_for
 from .ladder import AS_BID, RUNGS, ladder_of, spacing_of
@@ -58,7 +58,7 @@ def method_for(mechanism: Mechanism, population: Population, slots: int) -> Meth
 class Hindsight:
     """Rivals keep their bids, and leave when they did. A row is worked out when it is asked for."""
 
-    def __init__(self, day: WhatIf, leaves_at: Floats, dice: Callable[[], np.random.Generator]):
+    def __init__(self, day: FrozenDay, leaves_at: Floats, dice: Callable[[], np.random.Generator]):
         self._day, self._leaves_at, self._dice = day, leaves_at, dice
         self._known: dict[int, Floats] = {}
 
@@ -182,7 +182,7 @@ class Hindsight:
         return row * np.clip(ratio(limit, row[1], 1.0), 0, 1) * ((limit >= 0) & (budget > 0))
 
 
-def _plans_by_rank(day: WhatIf) -> bool:
+def _plans_by_rank(day: FrozenDay) -> bool:
     """Where no budget can bind, both schedulers are a first-price auction."""
     market, population = day.market, day.population
     if getattr(day.mechanism, "merge_bids", None) or (np.diff(market.visibility) >= 0).any():

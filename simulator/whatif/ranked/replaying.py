@@ -5,11 +5,11 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ....mechanisms import GSP, FirstPrice
-from ....mechanisms.arrays import Floats, Integers
-from ....mechanisms.compiled import inlined, kernel, signed, unsigned
-from ....mechanisms.machine import prefetch
+from ....mechanisms.core.arrays import Floats, Integers
+from ....mechanisms.jit.decorators import inlined, kernel, signed, unsigned
+from ....mechanisms.jit.intrinsics import prefetch
 from ....mechanisms.per_query import clears_in_python
-from ..frozen_day import WhatIf
+from ..frozen_day import FrozenDay
 from .standings import MOST_BIDDERS, blank_standings
 from .steps import CLICKS, FIXED_COST, SLOPE, Climb, climb_for, find_steps
 from .targets import GIVEN_UP
@@ -21,7 +21,7 @@ class RankedReplay(NamedTuple):
     climb: Climb
 
     @classmethod
-    def of(cls, day: WhatIf, leaves_at: Floats) -> Self | None:
+    def of(cls, day: FrozenDay, leaves_at: Floats) -> Self | None:
         population, rule = day.population, getattr(type(day.mechanism), "rule", None)
         if rule not in (GSP.rule, FirstPrice.rule) or clears_in_python(day.mechanism):
             return None

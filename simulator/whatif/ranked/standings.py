@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ....mechanisms.arrays import Floats, Integers, Records
-from ....mechanisms.compiled import helper, inlined, unsigned
+from ....mechanisms.core.arrays import Floats, Integers, Records
+from ....mechanisms.jit.decorators import helper, inlined, unsigned
+from ....mechanisms.jit.vectors import WIDTH
 from ....mechanisms.market import TIE, MarketView, bid_at, ctr_and_weight
-from ....mechanisms.vectors import WIDTH
 
 MOST_BIDDERS = 500  # on a query; the room for steps grows with their square
 UNKNOWN, TANGLED = -1, -2  # in place of a number of offers

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ....agents.crowd import odds
-from ....mechanisms.arrays import Floats, Integers, Records
-from ....mechanisms.compiled import helper, inlined, signed, unsigned
+from ....mechanisms.core.arrays import Floats, Integers, Records
+from ....mechanisms.jit.decorators import helper, inlined, signed, unsigned
+from ....mechanisms.jit.vectors import WIDTH, bits, load, store
 from ....mechanisms.market import MarketView
-from ....mechanisms.vectors import WIDTH, bits, load, store
 from ...engines.pages import Truth
 from ...engines.periods import share_done
 from ..replay import slope_between

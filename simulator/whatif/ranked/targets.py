@@ -8,10 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from ....mechanisms.arrays import Floats, Integers
-from ....mechanisms.compiled import inlined, unsigned
-from ....mechanisms.market import TIE, MarketView, ctr_and_weight, reserve_of
-from ....mechanisms.vectors import (
+from ....mechanisms.core.arrays import Floats, Integers
+from ....mechanisms.jit.decorators import inlined, unsigned
+from ....mechanisms.jit.vectors import (
     WIDTH,
     Vector,
     bits,
@@ -23,6 +22,7 @@ from ....mechanisms.vectors import (
     store,
     where,
 )
+from ....mechanisms.market import TIE, MarketView, ctr_and_weight, reserve_of
 from ..replay import MILLION
 from .standings import Standings
 

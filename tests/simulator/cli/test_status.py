@@ -1,4 +1,4 @@
-from slotmarket.mechanisms.stages import COMPILING, Stage, listening
+from slotmarket.mechanisms.core.stages import COMPILING, Stage, listening
 from slotmarket.simulator import compare
 from slotmarket.simulator.cli.status import Status
 

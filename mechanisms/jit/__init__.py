@@ -1,0 +1,1 @@
+"""Compiling with Numba. No other room touches its internals, or those of llvmlite."""

@@ -1,0 +1,219 @@
+"""Each query's bidders, laid out so that vector instructions can pace and perturb them all at once.
+
+Scores are held as levels: whole numbers in proportion to their logs, so that pacing and perturbing
+are sums. Levels decide nothing between scores that are within a ten-millionth of each other.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ....mechanisms.core.arrays import Floats, Integers, Records
+from ....mechanisms.jit.decorators import helper, inlined, signed, unsigned
+from ....mechanisms.jit.intrinsics import ones_in, prefetch
+from ....mechanisms.jit.sorting import best_first
+from ....mechanisms.jit.vectors import (
+    WIDTH,
+    Vector,
+    add_to,
+    aligned_zeros,
+    bits,
+    gather,
+    larger,
+    load,
+    viewed,
+    where,
+)
+from ..ledger import OPEN
+from ..pacing import FULL_FACTOR, PERTURB, THROTTLE, budget_factor
+from ..pages import Day
+from ..shortlist import scoring
+from ..streams import random_bits
+
+PLACE_BITS = 20  # a mark is a level, and then so many bits for a place in the lineup
+LEVEL_BITS = 28  # a doubling of the score adds 2 to this power
+TOO_CLOSE = 32  # levels; rounding moves each by less than 8
+LEVEL_OF_ONE = 1 << 40  # so that a mark of 0 is nobody
+
+# The rows of a block:
+_LEAST = 0  # the reserve's level
+_PERTURB_KEY = 1  # of the match's own dice
+_MOST = 2  # the bid's level
+_WHO = 3  # the match and the advertiser, in a half each
+_THROTTLE_KEY = 4
+_HELD_FROM = 5  # the least that a die's top 53 bits must be to hold the bidder back
+_TIMES_HELD = 6
+_ROWS = 7
+_HALF = (1 << 32) - 1
+_LINEUP = np.dtype([("first", "u4"), ("count", "u4")])
+
+
+class BidderBlocks(NamedTuple):
+    blocks: Integers  # one after another, each of `_ROWS` vectors
+    of_query: Records  # its first block, and how many stand in it
+    levels: Integers  # (matches, 2) of the bid and the reserve
+    cut: Any  # the most that perturbing takes off a level; 32 bits, which multiply quickly
+    pacing: Integers  # (advertisers,) what MSVV adds to it, which is never above 0
+    factor: Floats  # (advertisers,) the same exactly, as what its bid is multiplied by
+    patience: Integers  # (advertisers,) what makes it an adjusted ecpm's; 0 where rank decides
+    stand_in: Integers  # (advertisers,) its first match if all are alike, and else -1
+    in_order: Integers  # (matches,) the order in which each query's are lined up
+    held_back: Integers  # (matches,) from how many searches, as of the query's last lining up
+    places: Integers  # 0, 1, 2...
+    lowest: Integers  # scratch: the least level that each bidder can have, and the same adjusted
+
+
+def lineups_for(day: Day, cascade: bool, held_back: Integers) -> BidderBlocks:
+    """All are empty until `line_up` fills them."""
+    market, (weight, patience) = day.market, scoring(day.market, cascade)
+    blocks = np.maximum(-(-np.diff(market.matches.query_start) // WIDTH), 1)
+    of_query = np.zeros(len(blocks), _LINEUP)
+    of_query["first"] = np.cumsum(blocks) - blocks
+    value = day.truth.click_value
+    scores = np.column_stack((market.bid * weight, market.reserve_on(slice(None)) * weight))
+    return BidderBlocks(
+        aligned_zeros(((blocks.sum() + 1) * _ROWS * WIDTH,), np.int64),
+        of_query,
+        _level(np.maximum(scores, 1e-300)).astype(np.int64),
+        np.uint32(round(day.pacer.rule.perturb / np.log(2) * 2**LEVEL_BITS)),
+        np.zeros(len(patience), np.int64),
+        np.full(len(patience), FULL_FACTOR),
+        _level(patience).astype(np.int64),
+        market.matches.stand_ins(market.bid, *market.by_query, market.match_reserve, value),
+        np.arange(len(weight)) if cascade else best_first(scores[:, 0], market.matches.query_start),
+        held_back,
+        np.arange(blocks.max() * WIDTH),
+        np.zeros((2, blocks.max() * WIDTH), np.int64),
+    )
+
+
+@inlined
+def like(lineups: BidderBlocks, match: int, advertiser: int) -> int:
+    """A match with the same numbers, which is likely to be in the cache."""
+    stand_in = lineups.stand_in[unsigned(advertiser)]
+    return match if stand_in < 0 else stand_in
+
+
+def _level(score: Floats) -> Floats:
+    return np.log2(score) * 2**LEVEL_BITS
+
+
+@inlined
+def note_spend(lineups: BidderBlocks, account: Any, advertiser: int) -> None:
+    lineups.factor[advertiser] = factor = budget_factor(account)
+    left = factor / FULL_FACTOR
+    lineups.pacing[advertiser] = np.log2(left) * 2**LEVEL_BITS if left > 0 else 0
+
+
+@inlined
+def _at(lineups: BidderBlocks, query: int, row: int, place: int) -> int:
+    block = lineups.of_query[unsigned(query)].first + (place >> 3)
+    return (block * _ROWS + row) * WIDTH + (place & (WIDTH - 1))
+
+
+@inlined
+def standing_at(lineups: BidderBlocks, query: int, place: int) -> tuple[int, int]:
+    """The match and the advertiser."""
+    who = lineups.blocks[unsigned(_at(lineups, query, _WHO, place))]
+    return who >> 32 & _HALF, who & _HALF
+
+
+@helper
+def count_the_held_back(lineups: BidderBlocks, query: int) -> None:
+    for place in range(lineups.of_query[query].count):
+        times = lineups.blocks[_at(lineups, query, _TIMES_HELD, place)]
+        lineups.held_back[standing_at(lineups, query, place)[0]] += times
+
+
+@helper
+def line_up(lineups: BidderBlocks, day: Day, query: int) -> None:
+    """Those who are still bidding, and could reach the page or set a price on it."""
+    rule, matches, cells, count = day.pacer.rule, day.market.matches, lineups.blocks, 0
+    if rule.throttled:
+        count_the_held_back(lineups, query)
+    first, end = matches.query_start[query], matches.query_start[query + 1]
+    rivals = 0 if rule.throttled or rule.by_spend else end - first  # who are sure to be there
+    for match in range(first, first + rivals):
+        lowest = max(lineups.levels[match, 0] - lineups.cut, lineups.levels[match, 1])
+        lineups.lowest[0, match - first] = lowest if _is_bidding(day, match) else -LEVEL_OF_ONE
+        lineups.lowest[1, match - first] = lowest + lineups.patience[matches.advertiser[match]]
+    for match in lineups.in_order[first:end]:
+        advertiser, at = signed(matches.advertiser[match]), _at(lineups, query, 0, count)
+        cells[at + _MOST * WIDTH] = most = lineups.levels[match, 0]
+        cells[at + _LEAST * WIDTH] = lineups.levels[match, 1]
+        cells[at + _WHO * WIDTH] = match << 32 | advertiser
+        if lineups.cut:
+            cells[at + _PERTURB_KEY * WIDTH] = random_bits(day.pacer.keys[PERTURB], match)
+        if rule.throttled:
+            cells[at + _THROTTLE_KEY * WIDTH] = random_bits(day.pacer.keys[THROTTLE], match)
+            cells[at + _HELD_FROM * WIDTH] = np.ceil(day.market.admission[advertiser] * 2.0**53)
+            cells[at + _TIMES_HELD * WIDTH] = 0
+        better = _always_better(lineups, rivals, most + TOO_CLOSE, lineups.patience[advertiser])
+        count += _is_bidding(day, match) & (better <= len(day.slots))
+    lineups.of_query[query].count = count
+
+
+@inlined
+def _is_bidding(day: Day, match: int) -> bool:
+    return (day.ledger.searches_entered[match] == OPEN) & (day.market.bid[match] > 0)
+
+
+@inlined
+def _always_better(lineups: BidderBlocks, rivals: int, level: int, patience: int) -> int:
+    """How many beat this level, and its adjusted one, whatever the dice say."""
+    better = 0
+    for place in range(0, rivals, WIDTH):
+        beats = (load(lineups.lowest[0], place) > level) & (load(lineups.places, place) < rivals)
+        better += ones_in(bits(beats & (load(lineups.lowest[1], place) > level + patience)))
+    return better
+
+
+@inlined
+def prefetch_blocks(lineups: BidderBlocks, throttled: bool, soon: int, later: int) -> None:
+    """Start loading what two coming searches need. Where `later`'s is must be known first."""
+    prefetch(lineups.of_query, later)
+    rows, own = lineups.blocks, lineups.of_query[unsigned(soon)]
+    for block in range(3):
+        at = _at(lineups, soon, 0, min(block * WIDTH, own.count & -WIDTH))
+        prefetch(rows, at + _MOST * WIDTH)
+        if lineups.cut:
+            prefetch(rows, at + _LEAST * WIDTH)
+            prefetch(rows, at + _PERTURB_KEY * WIDTH)
+        prefetch(rows, at + _WHO * WIDTH)
+        if throttled:
+            prefetch(rows, at + _THROTTLE_KEY * WIDTH)
+            prefetch(rows, at + _HELD_FROM * WIDTH)
+            prefetch(rows, at + _TIMES_HELD * WIDTH)
+
+
+@inlined
+def levels_now(
+    lineups: BidderBlocks, day: Day, query: int, place: int, search: int
+) -> tuple[Vector, Vector]:
+    """This search's levels from this place on, or 0 for those who are out, and the advertisers."""
+    rule, at = day.pacer.rule, _at(lineups, query, 0, place)
+    level, who = load(lineups.blocks, at + _MOST * WIDTH), load(lineups.blocks, at + _WHO * WIDTH)
+    advertiser = who & _HALF
+    if lineups.cut:
+        die = _dice(lineups, at + _PERTURB_KEY * WIDTH, search, 30)
+        level = larger(level - (die * lineups.cut >> 30), load(lineups.blocks, at + _LEAST * WIDTH))
+    if rule.by_spend:
+        level = level + gather(lineups.pacing, advertiser)
+    if rule.throttled:
+        die = _dice(lineups, at + _THROTTLE_KEY * WIDTH, search, 53)
+        let_in = die < load(lineups.blocks, at + _HELD_FROM * WIDTH)
+        add_to(lineups.blocks, at + _TIMES_HELD * WIDTH, where(let_in, who ^ who, 1))
+        level = where(let_in, level, -LEVEL_OF_ONE)
+    stands = load(lineups.places, place) < lineups.of_query[unsigned(query)].count
+    return where(stands, level + LEVEL_OF_ONE, 0), advertiser
+
+
+@inlined
+def marks_of(lineups: BidderBlocks, level: Vector, place: int) -> Vector:
+    return where(level > 0, level << PLACE_BITS | load(lineups.places, place), 0)
+
+
+@inlined
+def _dice(lineups: BidderBlocks, keys_at: int, search: int, top_bits: int) -> Vector:
+    keys = viewed(load(lineups.blocks, keys_at), np.uint64)
+    return viewed(random_bits(keys, search) >> 64 - top_bits, np.int64)

@@ -1,0 +1,158 @@
+"""Who is on a paced page, worked out from levels, unless it is too close for them to decide."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
+
+from ....mechanisms.core.arrays import Floats, Integers
+from ....mechanisms.jit.decorators import inlined, signed, unsigned
+from ....mechanisms.jit.intrinsics import LANES, ones_in
+from ....mechanisms.jit.sorting import falling, merged, moved, ranked
+from ....mechanisms.jit.vectors import (
+    WIDTH,
+    Vector,
+    aligned_zeros,
+    bits,
+    first_half,
+    gather,
+    larger,
+    load,
+    store,
+    viewed,
+    where,
+)
+from ..pages import Day
+from .bidder_blocks import (
+    LEVEL_BITS,
+    LEVEL_OF_ONE,
+    PLACE_BITS,
+    TOO_CLOSE,
+    BidderBlocks,
+    levels_now,
+    marks_of,
+    standing_at,
+)
+
+UNDECIDED = -1
+PLACES = (1 << PLACE_BITS) - 1
+
+CLEAR_GAP = TOO_CLOSE << PLACE_BITS
+_CLEARLY_MORE = 1 + 1e-4  # ten times the error in a slate's value
+_A_WORD = 64
+_BITS_OF_ONE = 1023 << 52
+
+
+class Rough(NamedTuple):
+    """Scratch."""
+
+    best: Integers  # the marks of those on the page from the top, and under a ranking of the next
+    marks: Integers  # by place in the lineup
+    ecpm: Floats  # the same
+    order: Integers  # the marks, falling
+    choices: Integers  # for each of those
+
+
+def rough_for(lineups: BidderBlocks) -> Rough:
+    kinds = np.int64, np.int64, float, np.int64, np.int64
+    return Rough(*(aligned_zeros((len(lineups.places) + WIDTH,), kind) for kind in kinds))
+
+
+@inlined
+def by_rank(rough: Rough, lineups: BidderBlocks, day: Day, query: int, search: int) -> int:
+    """Fill `best`, and return how many are shown."""
+    standing, rule = signed(lineups.of_query[unsigned(query)].count), day.pacer.rule
+    if standing < _A_WORD and not (lineups.cut or rule.by_spend):
+        best = _first_let_in(rough, lineups, day, query, search)
+    else:
+        best = ranked(marks_of(lineups, levels_now(lineups, day, query, 0, search)[0], 0))
+        for place in range(WIDTH, standing, WIDTH):
+            level, _ = levels_now(lineups, day, query, place, search)
+            best = merged(best, ranked(marks_of(lineups, level, place)))
+        best = falling(best)
+    store(rough.best, 0, best)
+    slots = len(day.slots)
+    tied = bits((best > 0) & (best - moved(best, 1) < CLEAR_GAP)) & ((2 << slots) - 1)
+    return UNDECIDED if tied else min(ones_in(bits(best > 0)), slots)
+
+
+@inlined
+def _first_let_in(rough: Rough, lineups: BidderBlocks, day: Day, query: int, search: int) -> Vector:
+    """Throttling alone leaves the marks in the order of the lineup."""
+    standing, let_in = signed(lineups.of_query[unsigned(query)].count), 0
+    for place in range(0, standing, WIDTH):
+        level, _ = levels_now(lineups, day, query, place, search)
+        store(rough.marks, place, marks_of(lineups, level, place))
+        let_in |= bits(level > 0) << place
+    rough.marks[unsigned(standing)] = 0
+    lane, best = load(lineups.places, 0), load(lineups.places, 0) & 0
+    for rank in range(LANES + 2):
+        best = where(
+            lane == rank, rough.marks[unsigned(trailing_zeros(let_in | 1 << standing))], best
+        )
+        let_in &= let_in - 1
+    return best
+
+
+@inlined
+def by_cascade(rough: Rough, lineups: BidderBlocks, day: Day, query: int, search: int) -> int:
+    """The same for the best slate, by the recurrence of `cascade.py` with a lane for each size."""
+    count, slots = _sort_by_adjusted_ecpm(rough, lineups, day, query, search), len(day.slots)
+    value = no_slates(rough)
+    for rank in range(count - 1, -1, -1):
+        place = rough.order[unsigned(rank)] & PLACES
+        go_on = day.market.continuation[unsigned(standing_at(lineups, query, place)[1])]
+        with_ad = with_ad_on_top(value, rough.ecpm[unsigned(place)], go_on)
+        takes, leaves = with_ad > value * _CLEARLY_MORE, value > with_ad * _CLEARLY_MORE
+        rough.choices[unsigned(rank)] = bits(takes) << 1 | bits(leaves) << WIDTH + 1
+        value = larger(with_ad, value)
+    shown, decided = 0, 1
+    for rank in range(unsigned(count)):
+        choice = (rough.choices[rank] | 1 << WIDTH) >> slots - shown
+        decided &= choice | choice >> WIDTH
+        rough.best[unsigned(shown)] = rough.order[rank]
+        shown += choice & 1
+    for slot in range(1, shown):
+        decided &= rough.best[slot - 1] - rough.best[slot] >= CLEAR_GAP
+    return shown if decided else UNDECIDED
+
+
+@inlined
+def no_slates(rough: Rough) -> Vector:
+    """Lane i is what the best slate of at most i + 1 ads is worth, as yet from no ads."""
+    return viewed(first_half(load(rough.best, 0)) & 0, np.float64)
+
+
+@inlined
+def with_ad_on_top(slates: Vector, ecpm: float, continuation: float) -> Vector:
+    return ecpm + continuation * moved(slates, -1)
+
+
+@inlined
+def _sort_by_adjusted_ecpm(
+    rough: Rough, lineups: BidderBlocks, day: Day, query: int, search: int
+) -> int:
+    """Returns how many take part. Each one's rank is the number of marks above its own."""
+    standing, count = signed(lineups.of_query[unsigned(query)].count), 0
+    for place in range(0, standing, WIDTH):
+        level, advertiser = levels_now(lineups, day, query, place, search)
+        adjusted = where(level > 0, level + gather(lineups.patience, advertiser), 0)
+        store(rough.ecpm, place, _score_at(level))
+        store(rough.marks, place, marks_of(lineups, adjusted, place))
+        count += ones_in(bits(level > 0))
+    for mark in rough.marks[:standing]:
+        rank = ones_in(bits(load(rough.marks, 0) > mark))
+        for place in range(WIDTH, standing, WIDTH):
+            rank += ones_in(bits(load(rough.marks, place) > mark))
+        rough.order[unsigned(rank)] = mark
+    return count
+
+
+@inlined
+def _score_at(level: Vector) -> Vector:
+    """The whole doublings go in a float's exponent. The rest is a series about half a doubling."""
+    bits_of = larger((level - LEVEL_OF_ONE << 52 - LEVEL_BITS) + _BITS_OF_ONE, 1 << 52)
+    whole = bits_of >> 52 << 52
+    x = (viewed(bits_of - whole + _BITS_OF_ONE, np.float64) - 1.5) * np.log(2)
+    series = 1 + x * (1 + x * (1 / 2 + x * (1 / 6 + x * (1 / 24 + x * (1 / 120)))))
+    return viewed(whole, np.float64) * series * np.sqrt(2)
