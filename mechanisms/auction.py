@@ -4,12 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple, Self
 
-import numba
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .core.arrays import Floats, Integers, Records
-from .jit.decorators import inlined, unsigned
+from .jit.decorators import inlined, takes_arrays, unsigned
 from .market import ANYWHERE, MarketView, Matches, ctr_and_weight, reserve_of
 
 BIDDER_FIELDS = ("bid", "ctr", "continuation", "reserve", "lowest_position")
@@ -22,9 +21,7 @@ ENTRANT = np.dtype(
 PLACEMENT = np.dtype([("entrant", "i8"), ("price", "f8"), ("planned", "f8")])
 
 # rule(entrants, options, page) fills the page from the top and returns the number of ads shown.
-RULE = numba.int64(
-    numba.from_dtype(ENTRANT)[::1], numba.float64[::1], numba.from_dtype(PLACEMENT)[::1]
-)
+RULE = takes_arrays(ENTRANT, np.float64, PLACEMENT)
 
 
 class Names(NamedTuple):

@@ -3,7 +3,6 @@
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from enum import Enum
 from itertools import pairwise
 from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
 
@@ -13,9 +12,13 @@ from pydantic import AfterValidator, Field
 from .auction import Names
 from .core.arrays import Floats, Integers
 from .core.options import Amount, Plugin, Probability
+from .declaration import UNDECLARED, Allocates, Declaration, Prices
 from .market import ByQuery, MarketView
 
 MAX_SLOTS = 64
+
+# A subclass that replaces one of these has a new rule, of which a declaration may be false.
+_THE_RULE = ("open_day", "clear", "rule", "rule_options", "allocate")
 
 
 def _never_rising(visibility: tuple[float, ...]) -> tuple[float, ...]:
@@ -61,15 +64,6 @@ class Pacing(NamedTuple):
 NO_PACING = Pacing()
 
 
-class Deciders(Enum):
-    """Whose bids can change a page of k slots, or a price on it."""
-
-    ALL = "every bidder's"
-    BEST = "those of the best k + 1 scores"
-    RANK = "the same, where the best k are shown in order, each priced by the next, with no plan"
-    UNDOMINATED = "those that no k + 1 others beat on both ecpm and adjusted ecpm"
-
-
 @dataclass(frozen=True)
 class Guarantee:
     """When a theorem says that truth-telling is a best response."""
@@ -85,20 +79,14 @@ class Rules:
     """How one day's pages are made: from `plan` if there is one, else by calling `auction`."""
 
     market: MarketView  # with the bids as accepted: 0 where one does not enter
-    auction: Any  # compiled; see per_query.RULE
+    auction: Any  # compiled; see auction.RULE
     options: Floats = field(default_factory=lambda: np.empty(0))  # passed on to `auction`
     plan: Plan | None = None
     pacing: Pacing = NO_PACING
     # Compiled code cannot carry an exception, so the engines ask for it after the day.
     raise_failure: Callable[[], None] = lambda: None
-    deciders: Deciders = Deciders.ALL
+    declaration: Declaration = UNDECLARED
     take_names: Callable[[Names], None] = lambda names: None  # for a rule that may ask for them
-
-    @property
-    def only_the_best_count(self) -> bool:
-        """Whether the best k + 1 scores decide every page of k slots, and its prices."""
-        accept_any_slot = self.market.lowest_position.min() >= len(self.market.visibility)
-        return self.deciders in (Deciders.BEST, Deciders.RANK) and bool(accept_any_slot)
 
 
 class Mechanism(Plugin):
@@ -110,6 +98,10 @@ class Mechanism(Plugin):
 
     entry_points = "slotmarket.mechanisms"
 
+    declaration: ClassVar[Declaration] = UNDECLARED
+    holds_auctions: ClassVar[bool] = False  # one for each query
+    plans_the_day: ClassVar[bool] = False
+    clears_in_python: ClassVar[bool] = False
     guarantee: ClassVar[Guarantee | None] = None
     # Whether an advertiser's clicks can rise only where its bid × weight passes a rival's.
     ranks_by_score: ClassVar[bool] = False
@@ -128,6 +120,13 @@ class Mechanism(Plugin):
         # What is proved of a built-in need not hold for a subclass of it.
         cls.guarantee = vars(cls).get("guarantee")
         cls.ranks_by_score = vars(cls).get("ranks_by_score", False)
+        declarer = next(each for each in cls.__mro__ if "declaration" in vars(each))
+        if declarer is cls:
+            allocates, prices = cls.declaration
+            cls.ranks_by_score = allocates in (Allocates.BY_SCORE, Allocates.GREEDILY)
+            cls.charges_the_bid = prices is Prices.OWN_BID
+        elif any(getattr(cls, name, None) != getattr(declarer, name, None) for name in _THE_RULE):
+            cls.declaration = UNDECLARED
 
     def prepare(self, market: MarketView) -> MarketView:
         """Fill in what this mechanism's options decide. A reserve of NaN takes the mechanism's."""
@@ -183,6 +182,11 @@ class Mechanism(Plugin):
     @property
     def paces(self) -> Pacing:
         return NO_PACING
+
+    @property
+    def merges_bids(self) -> bool:
+        """Whether it makes one bid of an advertiser's differing keyword bids."""
+        return False
 
     def inheriting(self, other: "Mechanism") -> Self:
         """A copy that takes from `other` the options, like the reserve, that it leaves unsaid."""

@@ -10,6 +10,8 @@ is the most that j slots can earn from ad i onwards.
 
 from typing import NamedTuple
 
+import numpy as np
+
 from .core.arrays import Floats, Integers
 from .jit.decorators import helper, inlined
 from .jit.intrinsics import prefetch
@@ -29,6 +31,11 @@ class Ads(NamedTuple):
 @inlined
 def adjust(ecpm: float, continuation: float) -> float:
     return ecpm / max(1 - continuation, _CERTAIN)
+
+
+def adjustment(continuation: Floats) -> Floats:
+    """Give the factors that turn ecpms into adjusted ones."""
+    return 1 / np.maximum(1 - continuation, _CERTAIN)
 
 
 @helper

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 from .auction import Auction
-from .base import Deciders
 from .core.arrays import Floats, Integers, Records
+from .declaration import Allocates, Declaration, Prices
 from .ranking import PositionAuction, rank
 
 
@@ -19,10 +19,8 @@ class FirstPrice(PositionAuction):
     """Rank by bid × ctr; pay the bid."""
 
     kind = "first-price"
+    declaration = Declaration(Allocates.BY_SCORE, Prices.OWN_BID)
     rule = _clear
-    deciders = Deciders.RANK
-    ranks_by_score = True
-    charges_the_bid = True
     keeps_lowest_position = True
 
     def explain_prices(

@@ -9,11 +9,10 @@ some timetable delivers.
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 
 from .core.arrays import Floats, Integers, Records
 from .jit.decorators import helper, inlined, signed, unsigned
-from .jit.intrinsics import prefetch
+from .jit.intrinsics import prefetch, trailing_zeros
 from .jit.vectors import WIDTH, bits, gather, load
 from .market import MarketView, matches_of
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from .core.arrays import Floats, Integers, ratio
+from .declaration import Allocates, Declaration, Prices
 from .flow import (
     SEALED,
     UNSEEN,
@@ -24,8 +25,7 @@ class GreedyFirstPrice(Scheduler):
     """In order of bid, each gets the most clicks that its budget and earlier commitments allow."""
 
     kind = "greedy-first-price"
-    ranks_by_score = True
-    charges_the_bid = True
+    declaration = Declaration(Allocates.GREEDILY, Prices.OWN_BID)
     keeps_query_reserves = True
     effort = 8.0
 

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from .auction import Auction
-from .base import Deciders
 from .core.arrays import Floats, Integers, Records
+from .declaration import Allocates, Declaration, Prices
 from .market import TIE
 from .ranking import PositionAuction, least_bid, rank
 
@@ -22,9 +22,8 @@ class GSP(PositionAuction):
     """Rank by bid × ctr; pay the least bid that keeps the position."""
 
     kind = "gsp"
+    declaration = Declaration(Allocates.BY_SCORE, Prices.NEXT_SCORE)
     rule = _clear
-    deciders = Deciders.RANK
-    ranks_by_score = True
     keeps_lowest_position = True
 
     def explain_prices(

@@ -10,7 +10,6 @@ from .jit.decorators import inlined, unsigned, view
 
 # Scores this close are tied: 2 × 0.15 and 3 × 0.1 differ only by rounding.
 TIE = 1e-12
-CLEARLY_BELOW = 1 - 1e-9  # a score this far below another is not tied with it, even through others
 NUDGE = 1e-9  # the share by which a bid is raised to pass a rival for certain
 LEAST_BID = 1e-6  # the smallest coin
 ANYWHERE = 1 << 30
@@ -40,7 +39,7 @@ class Matches(NamedTuple):
 
     def of(self, advertiser: int) -> Integers:
         """An advertiser's matches, by rising query."""
-        return matches_of.py_func(self, advertiser)  # type: ignore[attr-defined]
+        return matches_of(self, advertiser)
 
     def total(self, per_match: NDArray[Any]) -> Floats:
         """Sum over each advertiser's matches."""

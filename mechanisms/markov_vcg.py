@@ -11,10 +11,11 @@ import numpy as np
 from pydantic import Field
 
 from .auction import Auction
-from .base import Deciders, Guarantee
+from .base import Guarantee
 from .cascade import Ads, adjust, prune, solve, sort_by_adjusted_ecpm, value_with_lower_ecpm
 from .cascade_hulls import build_hulls, grow_slate, regrow_with_lower_ecpm
 from .core.arrays import Floats, Integers, Records
+from .declaration import SLATE_VCG
 from .jit.decorators import allocating, inlined
 from .per_query import CompiledMechanism
 
@@ -105,8 +106,8 @@ class MarkovVCG(CompiledMechanism):
     """Show the slate of highest cascade value; charge VCG payments, per click."""
 
     kind = "markov-vcg"
+    declaration = SLATE_VCG
     rule = _clear
-    deciders = Deciders.UNDOMINATED
     rule_allocates = True
     guarantee = Guarantee("profit", "markov", slack_budgets=True)
     effort = 3.0

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from pydantic import Field
 
 from .auction import BIDDER_FIELDS, ENTRANT, PLACEMENT, RULE, Auction
-from .base import Deciders, Mechanism, Pacing, Rules
+from .base import Mechanism, Pacing, Rules
 from .core.arrays import Floats, Integers, Records
 from .core.options import Number
 from .jit.decorators import callback, kernel
@@ -25,6 +25,8 @@ class PerQueryMechanism(Mechanism):
     argument and the mechanism's options.
     """
 
+    holds_auctions = True
+    clears_in_python = True
     keeps_lowest_position = True  # `clear` is told of it, and its answer is checked
     keeps_query_reserves = True
 
@@ -74,14 +76,13 @@ class CompiledMechanism(PerQueryMechanism):
 
     rule: ClassVar[Callable[[Records, Floats, Records], int]]
     rule_allocates: ClassVar[bool] = False
-    deciders: ClassVar[Deciders] = Deciders.ALL
     keeps_lowest_position = False
 
     @classmethod
     def __pydantic_init_subclass__(cls, **kwargs: Any) -> None:
         super().__pydantic_init_subclass__(**kwargs)
-        if "rule" in vars(cls):
-            cls.deciders = vars(cls).get("deciders", Deciders.ALL)
+        if cls.__module__ != __name__:  # a plug-in may extend a built-in with its own `clear`
+            cls.clears_in_python = cls.clear is not CompiledMechanism.clear
 
     def rule_options(self, visibility: Floats) -> Floats:
         """The numbers that `rule` gets as its second argument."""
@@ -99,21 +100,15 @@ class CompiledMechanism(PerQueryMechanism):
         return entering[page["entrant"][:shown]], page["price"][:shown]
 
     def open_day(self, market: MarketView) -> Rules:
-        if clears_in_python(self):
+        if self.clears_in_python:
             return super().open_day(market)
         most_bidders = int(np.diff(market.matches.query_start).max())
         rule = compile_rule(self._rule_for(most_bidders), self.rule_allocates)
         options = self.rule_options(market.visibility)
-        return Rules(_admit(market), rule, options, pacing=self.paces, deciders=self.deciders)
+        return Rules(_admit(market), rule, options, pacing=self.paces, declaration=self.declaration)
 
     def _rule_for(self, bidders: int) -> Callable[[Records, Floats, Records], int]:
         return type(self).rule
-
-
-def clears_in_python(mechanism: Mechanism) -> bool:
-    """Whether each page calls Python: a plug-in's `clear`, even one that extends a built-in."""
-    per_query = isinstance(mechanism, PerQueryMechanism)
-    return per_query and type(mechanism).clear is not CompiledMechanism.clear  # type: ignore[attr-defined]
 
 
 @cache

@@ -16,6 +16,7 @@ import numpy as np
 
 from .base import Guarantee
 from .core.arrays import Floats, Integers, ratio
+from .declaration import Allocates, Declaration, Prices
 from .flow import (
     DUST,
     UNSEEN,
@@ -45,6 +46,7 @@ class PriceSetting(Scheduler):
     """Lower the price until budgets buy the supply, block by block."""
 
     kind = "price-setting"
+    declaration = Declaration(Allocates.BY_PRICE_BLOCKS, Prices.CLEARING)
     guarantee = Guarantee("clicks", "separable", distinct_bids=True)
     effort = 3.0
 

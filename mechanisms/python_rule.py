@@ -7,14 +7,12 @@ talk through the rule's `options`: a header, the page's winners and prices, then
 from collections.abc import Callable
 from typing import Any
 
-import numba
 import numpy as np
-from numba.core import cgutils
-from numba.extending import intrinsic
 
 from .auction import BIDDER_FIELDS, Auction, Names
 from .core.arrays import Floats, Records
 from .core.errors import InputError, blame
+from .jit.calls import call_object
 from .jit.decorators import inlined, signed
 from .market import TIE
 
@@ -105,30 +103,6 @@ class PythonRule:
         return InputError(f"The mechanism {self._name!r} returned {what}. Fix its clear method.")
 
 
-@intrinsic
-def _call_object(typing_context: Any, address: Any, number: Any) -> Any:
-    """Call the Python object at this address with an int. Gives its int, or -1 if it raised.
-
-    Numba's object mode would take several times as long. Kernels hold Python's lock throughout.
-    """
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        python = context.get_python_api(builder)
-        argument = python.long_from_longlong(values[1])
-        answer = python.call_function_objargs(builder.inttoptr(values[0], python.pyobj), [argument])
-        python.decref(argument)
-        result = cgutils.alloca_once_value(builder, values[1].type(-1))
-        with builder.if_else(cgutils.is_null(builder, answer)) as (raised, returned):
-            with raised:
-                python.err_clear()
-            with returned:
-                builder.store(python.long_as_longlong(answer), result)
-                python.decref(answer)
-        return builder.load(result)
-
-    return numba.int64(numba.int64, numba.int64), generate
-
-
 def call_python(entrants: Records, options: Floats, page: Records) -> int:
     if options[_FAULT]:
         return 0
@@ -139,7 +113,7 @@ def call_python(entrants: Records, options: Floats, page: Records) -> int:
             options[at] = number
             at += count
         options[at] = own.match
-    shown = _call_object(signed(options[_ADDRESS]), count)
+    shown = call_object(signed(options[_ADDRESS]), count)
     if shown < 0:  # only Ctrl-C can get past the rule's own `try`
         options[_FAULT] = _INTERRUPTED
         return 0

@@ -23,6 +23,7 @@ class Allocation(NamedTuple):
 class Scheduler(Mechanism):
     """Write `allocate`; its looks are turned into the time intervals that serve the searches."""
 
+    plans_the_day = True
     refused: ClassVar[Mapping[str, str]] = {
         "pacing": "is for per-query mechanisms: a scheduler's plan already fits the budgets.",
         "perturb": "is for per-query mechanisms: a scheduler holds no auction at each search.",
@@ -80,6 +81,10 @@ class Scheduler(Mechanism):
 
     def assumed_visibility(self) -> tuple[float, ...] | None:
         return self.visibility
+
+    @property
+    def merges_bids(self) -> bool:
+        return self.merge_bids is not None
 
     def _one_bid_each(self, market: MarketView) -> Floats:
         low, high = _bid_range(market)

@@ -9,8 +9,9 @@ from collections.abc import Sequence
 from pydantic import Field
 
 from .auction import Auction
-from .base import Deciders, Guarantee, Visibility
+from .base import Guarantee, Visibility
 from .core.arrays import Floats, Integers, Records
+from .declaration import Allocates, Declaration, Prices
 from .ranking import PositionAuction, least_bid, rank
 
 
@@ -32,10 +33,9 @@ class VCG(PositionAuction):
     """Rank by bid × ctr; pay laddered prices, which are truthful for separable users."""
 
     kind = "vcg"
+    declaration = Declaration(Allocates.BY_SCORE, Prices.LADDERED)
     rule = _clear
-    deciders = Deciders.BEST
     guarantee = Guarantee("profit", "separable", slack_budgets=True)
-    ranks_by_score = True
 
     visibility: Visibility | None = Field(
         default=None, description="Visibility by slot to price with, in place of the estimate."

@@ -10,7 +10,6 @@ from pydantic import Field
 
 from ...mechanisms.base import Mechanism
 from ...mechanisms.market import LEAST_BID, NUDGE
-from ...mechanisms.scheduler import Scheduler
 from ..utility import worth
 from .base import Memory, Report, Strategy
 
@@ -24,7 +23,7 @@ class Balanced(Strategy):
     restricted: bool = Field(default=False, description="Never aim above the present slot.")
 
     def objection(self, mechanism: Mechanism, budget_rule: str) -> str | None:
-        if mechanism.charges_the_bid or isinstance(mechanism, Scheduler):
+        if mechanism.charges_the_bid or mechanism.plans_the_day:
             return (
                 f"balanced bidding needs slot prices that rivals set, which {mechanism.kind} does "
                 'not have. Use strategy = "best-response" with it.'

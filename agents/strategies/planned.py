@@ -4,13 +4,12 @@ from abc import abstractmethod
 from typing import ClassVar
 
 from ...mechanisms.base import Mechanism
-from ...mechanisms.scheduler import Scheduler
 from ..budgeting import BidPlan, Optimizer
 from .base import Memory, Report, Strategy, TwoBids
 
 
 def cannot_split(mechanism: Mechanism, budget_rule: str, bids_twice: bool) -> str | None:
-    if isinstance(mechanism, Scheduler):
+    if mechanism.plans_the_day:
         return f"{mechanism.kind} takes one bid for the whole day. Use a per-query mechanism."
     if bids_twice and budget_rule == "cover-bid":
         return 'cover-bid needs one bid to cover. Use budget_rule = "hard" or "soft".'

@@ -7,12 +7,14 @@ from typing import Any, TypeVar
 import numba
 import numpy as np
 from numba.core.ccallback import CFunc
+from numba.core.registry import CPUDispatcher
 from numba.core.sigutils import normalize_signature
 from numba.core.types import unliteral
 
+from ..core.errors import InputError
 from .cache import MachineCodeCache
 from .pipeline import HELPER_PIPELINE, KERNEL_PIPELINE
-from .struct_args import bundled
+from .struct_args import by_reference
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -29,32 +31,34 @@ unsigned: Callable[[Any], int] = np.uint64  # type: ignore[assignment]
 
 
 def helper(function: Function) -> Function:
-    """Compile a function that only other compiled functions call."""
-    return _compiled_helper(function)
+    """Compile a function into those that call it. Called from Python, it runs as plain Python."""
+    return _as_helper(function)
 
 
 def allocating(function: Function) -> Function:
-    """A helper that may make arrays. Only callbacks that allocate can call it."""
-    return _compiled_helper(function, _nrt=True)
+    """Make a helper that may allocate arrays. Only callbacks that allocate can call it."""
+    return _as_helper(function, _nrt=True)
 
 
 def inlined(function: Function) -> Function:
-    """A helper for an inner loop, merged into its callers."""
-    return _compiled_helper(function, forceinline=True)
+    """Make a helper for an inner loop, which is merged into its callers."""
+    return _as_helper(function, forceinline=True)
 
 
 def view(function: Function) -> Function:
-    """A helper that returns part of an array, which without reference counts only a macro can."""
-    return numba.njit(inline="always", **_FLAGS)(function)
+    """Make a helper that returns part of an array. Without reference counts, only a macro can."""
+    return _as_helper(function, inline="always")
 
 
 def kernel(function: Function) -> Function:
     """Compile, on first use, a function that Python calls."""
+    if numba.config.DISABLE_JIT:
+        return _refuse  # type: ignore[return-value]
     compiled = _with_cache(numba.njit(**_FLAGS, **_KERNEL)(function), function)
 
     @wraps(function)
     def call(*arguments: Any) -> Any:
-        return compiled(*map(bundled, arguments))
+        return compiled(*map(by_reference, arguments))
 
     call.compiled = compiled  # type: ignore[attr-defined]
     return call  # type: ignore[return-value]
@@ -62,17 +66,33 @@ def kernel(function: Function) -> Function:
 
 def callback(function: Callable[..., Any], signature: Any, allocates: bool = False) -> Any:
     """Compile a function that kernels take as an argument, so that one kernel serves them all."""
+    if numba.config.DISABLE_JIT:
+        _refuse()
     flags = _FLAGS | {"_nrt": allocates}
     compiled = CFunc(function, normalize_signature(signature), {}, flags, KERNEL_PIPELINE)
     _with_cache(compiled, function).compile()
     return compiled
 
 
-def _compiled_helper(function: Function, **flags: bool) -> Function:
-    """Left alone, Numba compiles a function again for each constant that it is called with."""
+def takes_arrays(*dtypes: Any) -> Any:
+    """Give the signature of a callback that takes flat arrays of these types and returns an int."""
+    return numba.int64(*(numba.from_dtype(np.dtype(each))[::1] for each in dtypes))
+
+
+class _Helper(CPUDispatcher):  # type: ignore[misc]
+    def __call__(self, *arguments: Any, **named: Any) -> Any:
+        """Its machine code has no entrance for Python, as compiling one would take long."""
+        return self.py_func(*arguments, **named)
+
+    def get_call_template(self, kinds: Any, named: Any) -> Any:
+        """Left alone, Numba compiles a function again for each constant that it is called with."""
+        return super().get_call_template(tuple(map(unliteral, kinds)), named)
+
+
+def _as_helper(function: Function, **flags: Any) -> Function:
     compiled = numba.njit(**_FLAGS | flags, **_HELPER)(function)
-    find = compiled.get_call_template
-    compiled.get_call_template = lambda kinds, named: find(tuple(map(unliteral, kinds)), named)
+    if not numba.config.DISABLE_JIT:
+        compiled.__class__ = _Helper
     return compiled
 
 
@@ -80,3 +100,7 @@ def _with_cache(compiled: Any, function: Callable[..., Any]) -> Any:
     compiled._cache = cache = MachineCodeCache(function)  # noqa: SLF001 (Numba has no public way)
     compiled.compile = cache.taking_turns(compiled.compile)
     return compiled
+
+
+def _refuse(*_: Any) -> None:
+    raise InputError("Slotmarket runs only as compiled code. Unset NUMBA_DISABLE_JIT.")

@@ -5,9 +5,12 @@ from typing import Any
 import numba
 from llvmlite import ir
 from numba.core import cgutils
+from numba.cpython.unsafe import numbers
 from numba.extending import intrinsic
 
 LANES = 4
+
+trailing_zeros = numbers.trailing_zeros  # the place of a number's lowest bit that is set
 
 _INT = ir.IntType(32)
 

@@ -1,48 +1,19 @@
-"""Sorting with no branch to mispredict: the lanes of a vector, and many short lists."""
+"""Sorting with no branch to mispredict: the lanes of a vector, by a network of exchanges."""
 
 from collections.abc import Iterable
 from typing import Any
 
-import numpy as np
 from llvmlite import ir
 from numba.core import types
 from numba.core.cgutils import get_or_insert_function
 from numba.extending import intrinsic
 
-from ..core.arrays import Floats, Integers
-from .decorators import kernel
-from .intrinsics import ones_in
-from .vectors import WIDTH, bits, load, padded, picked
+from .vectors import WIDTH, picked
 
 # Where each rank is kept while sorting. Neighbours meet most often, so they are in different
 # halves: where a vector takes two registers, that needs no shuffle.
 _LANE_OF = (0, 4, 1, 5, 2, 6, 3, 7)
 _RANK_IN = tuple(map(_LANE_OF.index, range(WIDTH)))
-_SHORT_LIST = 1000
-
-
-def best_first(key: Floats, first: Integers) -> Integers:
-    """The order of falling keys within lists that begin at `first`, with ties as listed."""
-    if (length := np.diff(first)).max() > _SHORT_LIST:
-        return np.lexsort((-key, np.repeat(np.arange(len(length)), length)))
-    order = np.empty(len(key), np.int64)
-    _sort_by_counting(padded(key), first, order)
-    return order
-
-
-@kernel
-def _sort_by_counting(key: Floats, first: Integers, order: Integers) -> None:
-    """An item's place is the number of better ones."""
-    for group in range(len(first) - 1):
-        start, end = first[group], first[group + 1]
-        for item in range(start, end):
-            place = start
-            for other in range(start, end, WIDTH):
-                keys = load(key, other)
-                earlier = (1 << min(max(item - other, 0), WIDTH)) - 1
-                better = bits(keys > key[item]) | bits(keys == key[item]) & earlier
-                place += ones_in(better & ((1 << min(end - other, WIDTH)) - 1))
-            order[place] = item
 
 
 @intrinsic(prefer_literal=True)

@@ -4,7 +4,6 @@ import shutil
 from pathlib import Path
 
 from ...mechanisms.core.errors import InputError, require_number
-from ...mechanisms.scheduler import Scheduler
 from .memory import free_memory
 from .schema import Scenario
 
@@ -31,7 +30,7 @@ def market_bytes(scenario: Scenario, advertisers: int, queries: int, matches: in
     if each := scenario.by_platform().values():
         return sum(market_bytes(own, advertisers, queries, matches) for own in each)
     slots = scenario.users.page_size
-    plans = any(isinstance(each, Scheduler) for each in scenario.mechanisms().values())
+    plans = any(each.plans_the_day for each in scenario.mechanisms().values())
     per_match = _MATCH + plans * _ARC * min(slots, advertisers)
     per_query = _QUERY + slots * (
         _SLOT_OF_A_QUERY + _VIEW * (len(scenario.users.kinds_of_user) - 1)

@@ -12,6 +12,7 @@ from .terminal import print_json, say, show_overview
 if TYPE_CHECKING:
     from ...scenarios.keys.schema import Scenario
     from ..reports.display import Displayable
+    from ..results.base import StoredResult
 
 Made = TypeVar("Made", bound="StoredResult")
 

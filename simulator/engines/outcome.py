@@ -33,6 +33,10 @@ class Outcome:
     ran_out_at: Floats  # on the engines' time
     conversions: Floats
 
+    def totals_of(self, advertiser: int) -> tuple[float, float, float]:
+        """Give its clicks, spend and welfare."""
+        return self.clicks[advertiser], self.spend[advertiser], self.welfare[advertiser]
+
 
 def close_day(day: Day, rules: Rules) -> Outcome:
     rules.raise_failure()

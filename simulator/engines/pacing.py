@@ -17,7 +17,7 @@ from ...mechanisms.base import NO_PACING, Pacing, Rules
 from ...mechanisms.core.arrays import Flags, Integers, Records
 from ...mechanisms.jit.decorators import helper, inlined
 from ...mechanisms.market import MarketView
-from .streams import Keys, Purpose, bits_at, random_bits, random_fraction, stream_keys
+from .streams import Keys, Purpose, random_bits, random_fraction, stream_keys
 
 STEPS = 251  # a prime, so that every stride visits every value
 THROTTLE, PERTURB = range(2)
@@ -32,7 +32,7 @@ class Pacer(NamedTuple):
     lattice: bool
     strides: Integers  # (2, matches) on the lattice, for throttling and perturbing
     keys: Keys
-    held_back: Flags  # (matches,) whether throttling keeps it off the present page
+    held_back: Flags  # (matches,) whether throttling keeps it off the present page; may be empty
 
 
 def make_pacer(rules: Rules, ticks: int, lattice: bool, seed: int, day: int) -> Pacer:
@@ -75,11 +75,6 @@ def _strides_by_rank() -> Integers:
     return np.array(chosen)
 
 
-def match_keys(pacer: Pacer, matches: int) -> Keys:
-    """Each match's streams of dice: a row for throttling, and one for perturbing."""
-    return bits_at.py_func(pacer.keys[:, None], np.arange(matches, dtype=np.uint64))  # type: ignore[attr-defined]
-
-
 @inlined
 def perturbed(bid: float, reserve: float, most: float, die: float) -> float:
     return max(bid * np.exp(-most * die), reserve)
@@ -89,6 +84,18 @@ def perturbed(bid: float, reserve: float, most: float, die: float) -> float:
 def budget_factor(account: Any) -> float:
     """What MSVV multiplies a bid by."""
     return -np.expm1(account.spend / account.limit - 1)
+
+
+@inlined
+def pace_bid(pacer: Pacer, entrant: Any, account: Any, match: int, tick: int) -> None:
+    """Perturb the entrant's bid with this match's dice, and scale it by the budget that is left."""
+    if pacer.rule.perturb > 0:
+        die = _die(pacer, PERTURB, match, tick)
+        entrant.bid = perturbed(entrant.bid, entrant.reserve, pacer.rule.perturb, die)
+    if pacer.rule.by_spend:
+        entrant.scale = budget_factor(account)
+        entrant.bid *= entrant.scale
+        entrant.reserve *= entrant.scale
 
 
 @helper
@@ -104,15 +111,10 @@ def pace(pacer: Pacer, market: MarketView, accounts: Records, entrants: Records,
             and chance < 1
             and _die(pacer, THROTTLE, entrant.match, tick) >= chance
         ):
-            pacer.held_back[entrant.match] = True
+            if len(pacer.held_back):
+                pacer.held_back[entrant.match] = True
             continue
-        if pacer.rule.perturb > 0:
-            die = _die(pacer, PERTURB, entrant.match, tick)
-            entrant.bid = perturbed(entrant.bid, entrant.reserve, pacer.rule.perturb, die)
-        if pacer.rule.by_spend:
-            entrant.scale = budget_factor(accounts[advertiser])
-            entrant.bid *= entrant.scale
-            entrant.reserve *= entrant.scale
+        pace_bid(pacer, entrant, accounts[advertiser], entrant.match, tick)
         if entrant.bid > 0:
             _copy(entrant, entrants[kept])
             kept += 1

@@ -113,19 +113,14 @@ def prefetch_bidders(day: Day, query: int) -> None:
 @inlined
 def make_page(day: Day, auction: Any, query: int, time: float) -> float:
     """Put up the query's page for this time of day. Returns the time at which it expires."""
-    clear_page(day, query)
+    for slot in range(len(day.slots)):
+        day.ads[query, slot].match = day.ads[query, slot].advertiser = EMPTY
     if day.planned:
         return _follow_timetable(day, query, time)
     ticks = day.pacer.ticks
     tick = signed(time * ticks + 1e-12)  # a tick's start may have been rounded down
     bids_change = _hold_auction(day, auction, query, time, tick)
     return min(bids_change, (tick + 1) / ticks if ticks else np.inf)
-
-
-@inlined
-def clear_page(day: Day, query: int) -> None:
-    for slot in range(len(day.slots)):
-        day.ads[query, slot].match = day.ads[query, slot].advertiser = EMPTY
 
 
 @inlined
@@ -140,18 +135,12 @@ def _hold_auction(day: Day, auction: Any, query: int, time: float, tick: int) ->
         count += (bid > 0) & (day.ledger.searches_entered[match] == OPEN)
     if day.pacer.ticks:
         count = pace(day.pacer, market, day.ledger.accounts, day.entrants[:count], tick)
-    put_up(day, auction, query, count)
-    return expires
-
-
-@inlined
-def put_up(day: Day, auction: Any, query: int, count: int) -> None:
-    """Fill a cleared page from the first `count` entrants."""
     shown = auction(day.entrants[:count], day.options, day.placements) if count else 0
     for slot in range(shown):
         placement = day.placements[slot]
         winner = day.entrants[placement.entrant]
         _place(day, query, slot, winner.match, placement.price / winner.scale, placement.planned)
+    return expires
 
 
 @inlined

@@ -3,21 +3,18 @@
 from typing import Any
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 
 from ...agents.crowd import odds
 from ...mechanisms.base import Rules
 from ...mechanisms.core.arrays import Integers, Records
 from ...mechanisms.jit.decorators import helper, inlined, kernel, signed, unsigned
-from ...mechanisms.jit.intrinsics import prefetch
+from ...mechanisms.jit.intrinsics import prefetch, trailing_zeros
 from ...scenarios.building.population import Population
 from ...scenarios.keys.schema import Scenario
 from .base import Engine
 from .itemized import Items, Recorder, itemize, start_items
-from .lasting import Lasting, has_lasted, lasting_for, next_move, note_how_long
 from .ledger import MILLIONTHS, charge
-from .paced.bidder_blocks import count_the_held_back, note_spend
-from .paced.serve import Glance, add_impressions, glance_at_searches, glance_for
+from .paced.serve import Glance, close_glance, glance_at_searches, glance_for, note_clicks
 from .pacing import Pacer, make_pacer
 from .pages import (
     EMPTY,
@@ -38,7 +35,6 @@ from .reading import (
     set_odds,
     start_reading,
 )
-from .shortlist import Shortlist, expect_query, make_paced_page, shortlist_for
 from .traffic import Batch, SearchStream
 
 # Small enough to stay in cache and to let Ctrl-C through; large enough to hide the cost of a call.
@@ -58,26 +54,21 @@ class SampledEngine(Engine):
         return make_pacer(rules, self._traffic.searches, False, self._seed, number)
 
     def serve(self, day: Day, rules: Rules, number: int, recorder: Recorder | None) -> None:
-        shortlist = shortlist_for(rules, day)
-        glance = glance_for(rules, day, shortlist, bool(recorder))
-        lasting = lasting_for(rules, day)
-        if shortlist:  # it counts those held back by itself
+        if glance := glance_for(rules, day, bool(recorder)):  # it counts those held back by itself
             day = day._replace(pacer=day.pacer._replace(held_back=np.zeros(0, bool)))
         kinds, slots, searches = day.truth.crowd.share, len(day.slots), self._traffic.searches
         reading = start_reading(len(day.pages) * len(kinds), slots, self._seed, number)
         size = _BATCH // slots if recorder else _BATCH
         items = start_items(day, recorder, min(size, searches), self._seed, number)
         for batch in self._traffic.batches(number, kinds, size):
-            _serve(day, rules.auction, shortlist, glance, lasting, reading, items, batch, searches)
+            _serve(day, rules.auction, glance, reading, items, batch, searches)
             if recorder:
                 recorder.add(number, items.shown[: items.filled[0]])
                 items.filled[0] = 0
         if recorder:
             recorder.end_day(searches)
         if glance:
-            add_impressions(day, glance)
-        if shortlist:
-            day.ledger.accounts["throttled"] = day.market.matches.total(shortlist.held_back)
+            close_glance(day, glance)
         day.slots["reads"] = reads_by_slot(reading, slots)
 
 
@@ -85,15 +76,13 @@ class SampledEngine(Engine):
 def _serve(
     day: Day,
     auction: Any,
-    shortlist: Shortlist | None,
     glance: Glance | None,
-    lasting: Lasting | None,
     reading: Reading,
     items: Items,
     batch: Batch,
     searches: int,
 ) -> None:
-    """Numba compiles it apart for each argument that may be None, and drops the dead branches."""
+    """Numba compiles this apart for a `glance` of None, and drops the dead branches."""
     first, queries, views = batch.first, batch.queries, batch.views
     accounts = day.ledger.accounts
     if first == 0:
@@ -109,13 +98,8 @@ def _serve(
                 if offset == end:
                     break
             query = signed(queries[offset])
-            if shortlist is not None:
-                expect_query(day, shortlist, signed(queries[min(offset + 3, len(queries) - 1)]))
-                retire_page(day, query)
-                make_paced_page(day, auction, shortlist, query, first + offset, glance is not None)
-                _set_odds(day, reading, query)
-            elif first + offset >= day.pages[query].until:
-                _renew(day, auction, lasting, reading, query, first + offset, searches)
+            if first + offset >= day.pages[query].until:
+                _renew(day, auction, reading, query, first + offset, searches)
             if items.wanted:
                 day.pages[query].searches += 1
                 clicks = read_page(reading, signed(views[offset]), offset - start)
@@ -125,21 +109,12 @@ def _serve(
                     day.pages, day.ads, accounts, reading, queries, views, first, offset, end
                 )
             if glance is not None:
-                _note_clicks(day, glance, query)
+                note_clicks(day, glance, query)
             if alarmed:
                 _stop_the_spent(day, signed(queries[offset - 1]), (first + offset) / searches)
     if first + len(queries) == searches:
         for number in range(len(day.pages)):
             retire_page(day, number)
-            if glance is not None:
-                count_the_held_back(glance.lineups, number)
-
-
-@inlined
-def _note_clicks(day: Day, glance: Glance, query: int) -> None:
-    for ad in day.ads[query]:
-        if ad.clicks and day.pacer.rule.by_spend:
-            note_spend(glance.lineups, day.ledger.accounts[ad.advertiser], signed(ad.advertiser))
 
 
 @inlined
@@ -195,30 +170,14 @@ def _search(
 
 @inlined
 def _renew(
-    day: Day,
-    auction: Any,
-    lasting: Lasting | None,
-    reading: Reading,
-    query: int,
-    search: int,
-    searches: int,
+    day: Day, auction: Any, reading: Reading, query: int, search: int, searches: int
 ) -> None:
     """Search s of n happens at time (s + ½) / n, clear of the round times where slots change."""
-    page, time = day.pages[query], (search + 0.5) / searches
     prefetch_bidders(day, query)
-    retire_page(day, query)  # even if it lasts, so that sums are made in the same order
-    if lasting is not None:  # noqa: SIM102 (Numba drops only a branch that tests nothing else)
-        if has_lasted(day, lasting, query, time):
-            page.until = next_move(day.market, query, time) * searches - 0.5
-            return
-    page.until = make_page(day, auction, query, time) * searches - 0.5
-    _set_odds(day, reading, query)
-    if lasting is not None:
-        note_how_long(day, lasting, query, time)
-
-
-@inlined
-def _set_odds(day: Day, reading: Reading, query: int) -> None:
+    retire_page(day, query)
+    day.pages[query].until = (
+        make_page(day, auction, query, (search + 0.5) / searches) * searches - 0.5
+    )
     crowd = day.truth.crowd
     for kind in range(len(crowd.share)):
         for slot in range(len(day.slots)):

@@ -20,7 +20,7 @@ from ...scenarios.keys.problems import warn
 from ...scenarios.keys.schema import Scenario
 from ..engines.outcome import Outcome
 from ..whatif.frozen_day import FrozenDay
-from ..whatif.hindsight.ladder import AS_BID, RUNGS, ladder_of
+from ..whatif.hindsight.ladder import AS_BID, RUNGS, table_bids
 from ..whatif.hindsight.table import Hindsight
 from .gap_sample import Span, choose_sample, spans_of
 from .gap_tables import NO_GAPS, over_time_table, total_gap
@@ -70,7 +70,7 @@ class GapMeter:
         if day not in self._span_of(day).measured:
             return
         try:
-            rows = hindsight.rows(self._numbers)
+            rows = list(map(hindsight.row, self._numbers))
         except InputError as error:  # a plug-in that fails on a trial bid must not cost the run
             warn(f"The gap was not measured, because a trial bid failed. {error}")
             self._numbers = []
@@ -151,7 +151,7 @@ class GapMeter:
             as_good = np.flatnonzero(utility >= best - rounding)
             if best - achieved <= rounding:
                 best = achieved
-            best_bid = ladder_of(entry)[as_good[len(as_good) // 2]]
+            best_bid = table_bids(entry)[as_good[len(as_good) // 2]]
             found.append((achieved * money, best * money, best_bid))
         achieved, best, best_bid = np.array(found).T
         return pd.DataFrame(

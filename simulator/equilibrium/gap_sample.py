@@ -15,7 +15,7 @@ from ...mechanisms.core.arrays import Floats, Integers
 from ...scenarios.building.population import Population
 from ...scenarios.keys.schema import Scenario
 from ..whatif.cost import hindsight_seconds, run_seconds
-from ..whatif.hindsight.table import Method, method_for
+from ..whatif.hindsight.methods import Method, method_for
 
 _ALWAYS_AFFORDABLE = 1.0  # seconds
 _TIMES_A_GSP_RUN = 1.5

@@ -14,7 +14,6 @@ from ...agents.utility import unit_of
 from ...mechanisms.base import NO_PACING
 from ...mechanisms.core.arrays import Floats, Integers, ratio, thinned
 from ...mechanisms.market import LEAST_BID, NUDGE
-from ...mechanisms.scheduler import Scheduler
 from ..engines.outcome import Outcome
 from ..whatif.cost import expected_day_seconds, replay_seconds
 from ..whatif.frozen_day import FrozenDay
@@ -111,7 +110,7 @@ def measure_regret(
     thorough = _all_bids(day, order, seconds / each)
     if thorough is None:
         screening = replay_seconds(day.mechanism, day.population, _GUESSES)
-        if not isinstance(day.mechanism, Scheduler):
+        if not day.mechanism.plans_the_day:
             screening += each * (1 + day.mechanism.paces.throttled)
         order = order[: max(0, int((seconds - each) / screening))]
     if not len(order):
@@ -176,7 +175,7 @@ def _all_bids(day: FrozenDay, order: Integers, days_allowed: float) -> dict[int,
     further = (
         len(_SHARES_OF_VALUE) + 2 * _REFINEMENTS if not _may_be_exact(day) or _coupled(day) else 1
     )
-    further += 3 * len(_SHARES_OF_BUDGET) * isinstance(day.mechanism, Scheduler)
+    further += 3 * len(_SHARES_OF_BUDGET) * day.mechanism.plans_the_day
     if len(order) * (further + 2) > days_allowed:
         return None
     starts = {}
@@ -190,9 +189,10 @@ def _all_bids(day: FrozenDay, order: Integers, days_allowed: float) -> dict[int,
 
 def _may_be_exact(day: FrozenDay) -> bool:
     mechanism = day.mechanism
-    if isinstance(mechanism, Scheduler):
-        true_plan = day.knows_visibility and day.knows_supply and not mechanism.visibility
-        plain = day.settings.budget_rule != "cover-bid" and not mechanism.merge_bids
+    if mechanism.plans_the_day:
+        assumes = mechanism.assumed_visibility()
+        true_plan = day.knows_visibility and day.knows_supply and not assumes
+        plain = day.settings.budget_rule != "cover-bid" and not mechanism.merges_bids
         return mechanism.ranks_by_score and true_plan and plain
     return mechanism.ranks_by_score and mechanism.paces == NO_PACING
 
@@ -200,7 +200,7 @@ def _may_be_exact(day: FrozenDay) -> bool:
 def _coupled(day: FrozenDay) -> bool:
     """Whether a bid can move the time at which a rival runs out, without changing any rank."""
     stops = day.settings.budget_rule != "soft" and bool(np.isfinite(day.market.budget).any())
-    return stops and not isinstance(day.mechanism, Scheduler)
+    return stops and not day.mechanism.plans_the_day
 
 
 def _exhaust(day: FrozenDay, search: _Search, own: int, starts: Floats) -> bool:
@@ -215,7 +215,7 @@ def _exhaust(day: FrozenDay, search: _Search, own: int, starts: Floats) -> bool:
         search.attempt(value * _SHARES_OF_VALUE)
         for _ in range(_REFINEMENTS):
             search.attempt(search.neighbours())
-    if isinstance(day.mechanism, Scheduler):
+    if day.mechanism.plans_the_day:
         spent = budget if budget < np.inf else day.outcome_if(own, value, budget).spend[own]
         for share in _SHARES_OF_BUDGET:
             search.attempt((search.best_bid, day.bid[own], value), spent * share)
@@ -230,7 +230,7 @@ def _exhaust(day: FrozenDay, search: _Search, own: int, starts: Floats) -> bool:
 def _promising_bids(day: FrozenDay, night: Night, own: int) -> Floats:
     """The bid that does best in a replay, which is quick; or guesses where a replay is not."""
     entry, bid = day.population.advertisers[own], day.bid[own]
-    if isinstance(day.mechanism, Scheduler):
+    if day.mechanism.plans_the_day:
         return np.array([bid * 0.6, bid * 0.9, entry.value if bid < entry.value else bid * 1.1])
     rivals = RivalsOf(night, own)
     bids = np.append(

@@ -215,7 +215,7 @@ def _failed_assumptions(guarantee: Guarantee, day: FrozenDay, found: list[Regret
         "It assumes that a whole budget can be spent, which cover-bid prevents.":
             not guarantee.slack_budgets and settings.budget_rule == "cover-bid",
         "It assumes one value an advertiser, and keyword bids are merged.":
-            bool(getattr(day.mechanism, "merge_bids", None)),
+            day.mechanism.merges_bids,
     }  # fmt: skip
     return [assumption for assumption, fails in checks.items() if fails]
 

@@ -11,7 +11,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...agents.advertiser import Advertiser
-from ...mechanisms.per_query import PerQueryMechanism
 from ...scenarios.building.entries import Entry
 from ...scenarios.building.population import Population, opening_crowd
 from ...scenarios.keys.schema import Scenario
@@ -82,7 +81,7 @@ def _traffic_split(trial: Trial) -> Iterator[Row]:
 def _against_traffic_split(trial: Trial) -> str | None:
     before, after = (arm.settings.mechanism for arm in trial.arms)
     for mechanism in (before, after):
-        if not isinstance(mechanism, PerQueryMechanism):
+        if not mechanism.holds_auctions:
             return (
                 f"{mechanism.kind} plans each whole budget over the whole day, so it cannot share "
                 "budgets with another arm."

@@ -7,17 +7,16 @@ the slopes are equal.
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ...mechanisms.core.arrays import Floats, Integers, ratio
-from ...mechanisms.per_query import PerQueryMechanism
 from ..engines.streams import Purpose, generator
 from ..whatif.hindsight.ladder import AS_BID
-from ..whatif.hindsight.table import Hindsight, Method, method_for
+from ..whatif.hindsight.methods import Method, table_method
+from ..whatif.hindsight.table import Hindsight
 from .trading import FinishedDay
 
 USUAL_STEP = 0.05
@@ -74,17 +73,16 @@ def last_unit_bought(day: FinishedDay, who: Integers, number: int) -> Floats:
     frozen, bought = day.frozen.without_budgets(), np.zeros(len(who))
     mechanism, entries = frozen.mechanism, frozen.population.advertisers
     there = np.flatnonzero(day.submitted.present[who])
-    if not isinstance(mechanism, PerQueryMechanism):
+    if not mechanism.holds_auctions:
         bought[there] = [_at_todays_price(day, own) for own in who[there]]
         return bought
-    if method_for(mechanism, frozen.population, len(frozen.market.visibility)) is Method.RERUN:
-        unpaced = mechanism.model_copy(update={"pacing": "none", "perturb": 0.0})
-        frozen = replace(frozen, mechanism=unpaced)  # each trial bid would take a whole day
     dice = partial(generator, frozen.settings.seed, Purpose.HINDSIGHT, number)
-    hindsight = Hindsight(frozen, np.nan_to_num(day.outcome.ran_out_at, nan=1.0), dice)
+    too_slow = table_method(frozen) is Method.RERUN  # to follow pacing
+    leaves_at = np.nan_to_num(day.outcome.ran_out_at, nan=1.0)
+    hindsight = Hindsight(frozen, leaves_at, None if too_slow else dice)
     for first in range(0, len(there), _ROWS_AT_ONCE):
         some = there[first : first + _ROWS_AT_ONCE]
-        rows, gain = np.array(hindsight.rows(who[some].tolist())), []
+        rows, gain = np.array(list(map(hindsight.row, who[some].tolist()))), []
         for own, row in zip(who[some], rows, strict=True):
             if not entries[own].strategy.adjusts:  # it has one bid, and can only stay in longer
                 row[:, :AS_BID] = 0

@@ -4,10 +4,8 @@ Every query is listed twice, once for each arm, with that arm's share of its vol
 and the advertisers this is an ordinary market, so a click in one arm empties the budget in both.
 """
 
-from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -16,12 +14,12 @@ from ...mechanisms.base import Pacing, Rules
 from ...mechanisms.core.arrays import Floats
 from ...mechanisms.market import ByQuery, MarketView, Matches, Splits
 from ...mechanisms.per_query import CompiledMechanism
-from ...mechanisms.split_rule import either, options_for
+from ...mechanisms.split_rule import options_for, split_rule
 from ...scenarios.building.population import Population, opening_crowd, opening_market
 from ...scenarios.keys.schema import Scenario
 from ..engines.outcome import Outcome
 from ..whatif.frozen_day import FrozenDay
-from ..whatif.hindsight.table import Hindsight, Method
+from ..whatif.hindsight.table import AddedHindsight
 from ..whatif.rivals import Night
 from .participants import Participants, opening_bids
 from .portions import Portion, Range
@@ -103,7 +101,7 @@ class _Side(NamedTuple):
 
 class _Both(CompiledMechanism):
     kind = "traffic-split"
-    rule = either
+    rule = split_rule
     keeps_lowest_position = True  # each arm's own mechanism has been asked
 
     sides: Any
@@ -146,28 +144,9 @@ class _Both(CompiledMechanism):
 class _SplitTrading(Trading):
     def _night_after(self, frozen: FrozenDay, outcome: Outcome) -> Night:
         night = super()._night_after(frozen, outcome)
-        night.hindsight = _AddedHindsight(frozen, night.leaves_at, night.dice)
+        sides = cast(_Both, frozen.mechanism).sides
+        # With each arm's own back end, bidders learn as often as under either mechanism.
+        night.hindsight = AddedHindsight(
+            frozen, night.leaves_at, night.dice, lambda: [side.day(frozen) for side in sides]
+        )
         return night
-
-
-class _AddedHindsight(Hindsight):
-    """Adds up the arms' own tables, so that bidders learn as often as under either mechanism."""
-
-    @cached_property
-    def _arms(self) -> list[Hindsight]:
-        sides = self._day.mechanism.sides  # type: ignore[attr-defined]
-        days = (side.day(self._day).without_budgets() for side in sides)
-        return [Hindsight(day, self._leaves_at, self._dice) for day in days]
-
-    @cached_property
-    def nights_a_turn(self) -> int:
-        return max(arm.nights_a_turn for arm in self._arms)
-
-    def _work_out(self, advertisers: list[int]) -> Sequence[Floats] | Floats:
-        if any(arm.method is Method.RERUN for arm in self._arms):
-            return super()._work_out(advertisers)
-        added = np.sum([arm.rows(advertisers) for arm in self._arms], axis=0)
-        return [
-            self._within_budget(own, row, np.append(self.ladder(own), self._day.bid[own]))
-            for own, row in zip(advertisers, added, strict=True)
-        ]

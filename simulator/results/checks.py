@@ -7,7 +7,6 @@ from typing import Any
 import pandas as pd
 
 from ...mechanisms import MECHANISMS
-from ...mechanisms.scheduler import Scheduler
 from ..reports.overview import Check
 from ..reports.wording import NEAR_EQUILIBRIUM, count, listed, percent
 
@@ -124,7 +123,8 @@ def plans_delivered(
     shares = {
         name: rows["clicks"].sum() / planned
         for name, (kind, rows) in runs.items()
-        if issubclass(MECHANISMS.get(kind, object), Scheduler)
+        if kind in MECHANISMS
+        and MECHANISMS[kind].plans_the_day
         and (planned := rows["planned_clicks"].sum()) > 0
     }
     if not shares:

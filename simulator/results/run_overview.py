@@ -8,7 +8,6 @@ import pandas as pd
 
 from ...mechanisms import MECHANISMS
 from ...mechanisms.core.arrays import ratio
-from ...mechanisms.scheduler import Scheduler
 from ..equilibrium.verdict import Equilibrium, gain_clause
 from ..reports import wording
 from ..reports.overview import Check, Overview, Table
@@ -166,7 +165,7 @@ def plan_facts(
         if "mechanism" in part
     ]
     kinds = dict.fromkeys(mechanism["kind"] for mechanism in used)
-    planners = [kind for kind in kinds if issubclass(MECHANISMS.get(kind, object), Scheduler)]
+    planners = [kind for kind in kinds if kind in MECHANISMS and MECHANISMS[kind].plans_the_day]
     if not planners or "lowest_ctr" not in roster:
         return []
     return [

@@ -6,15 +6,14 @@ They decide how much effort to spend and where. No clock is read, so results sta
 import numpy as np
 
 from ...mechanisms.base import NO_PACING, Mechanism
-from ...mechanisms.per_query import clears_in_python
-from ...mechanisms.scheduler import Scheduler
 from ...scenarios.building.population import Population
 from ...scenarios.keys.problems import warn
 from ...scenarios.keys.schema import Scenario
 from ..engines.pacing import STEPS
 from ..reports.wording import duration
-from .hindsight.offers import draws_needed
-from .hindsight.table import RUNGS_RERUN, Method
+from .hindsight.competition import draws_needed
+from .hindsight.ladder import RUNGS_RERUN
+from .hindsight.methods import Method
 
 _DAY = 3e-4
 _ADVERTISER = 5e-6
@@ -33,7 +32,7 @@ _LADDER = 2  # times a replay at a few bids
 
 
 def _effort(mechanism: Mechanism) -> float:
-    return max(mechanism.effort, _IN_PYTHON * clears_in_python(mechanism))
+    return max(mechanism.effort, _IN_PYTHON * mechanism.clears_in_python)
 
 
 def expected_day_seconds(mechanism: Mechanism, population: Population) -> float:
@@ -51,11 +50,11 @@ def slowing_at_full_bids(population: Population) -> float:
 
 def replay_seconds(mechanism: Mechanism, population: Population, trials: int) -> float:
     """One advertiser's replay of a day at so many bids."""
-    if isinstance(mechanism, Scheduler):
+    if mechanism.plans_the_day:
         return trials * expected_day_seconds(mechanism, population)
     bidders = np.diff(population.matches.query_start)
     auctions = 5 * (bidders @ bidders) / len(population.advertisers)
-    auctions *= _REPLAYED_IN_PYTHON if clears_in_python(mechanism) else 1
+    auctions *= _REPLAYED_IN_PYTHON if mechanism.clears_in_python else 1
     return _DAY + _PAGE * _effort(mechanism) * float(auctions)
 
 

@@ -1,7 +1,7 @@
 """One auction, step by step: who matched, the ranking, the prices and why."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -133,7 +133,7 @@ def explain_auction(
     who = market.matches.advertiser[own]
     names = [population.advertisers[advertiser].name for advertiser in who]
     offered = day.rules.market if outcome.plan else market  # a scheduler may have merged bids
-    bid = np.array([bid_at.py_func(offered, match, time)[0] for match in own])  # type: ignore[attr-defined]
+    bid = np.array([bid_at(offered, match, time)[0] for match in own])
     bid = np.where(bid > 0, bid, market.bid[own] * bool(outcome.plan))
     stopped = (outcome.searches_entered[own] != OPEN) & (outcome.ran_out_at[who] <= time)
     if day.settings.budget_rule == "cover-bid":  # each query closes at a time of its own
@@ -184,23 +184,23 @@ def explain_auction(
 def _auctioned_page(
     day: FrozenDay, own: Integers, bid: Floats, entered: Flags, names: list[str]
 ) -> Page:
-    assert isinstance(day.mechanism, PerQueryMechanism)
+    mechanism = cast(PerQueryMechanism, day.mechanism)
     if not len(bidders := np.flatnonzero(entered)):
         return []
     market, who = day.market, day.market.matches.advertiser[own[bidders]]
     limits = market.continuation[who], market.reserve_on(own[bidders]), market.lowest_position[who]
     whose = own[bidders].astype(float), day.names
     auction = Auction(bid[bidders], market.ctr_on(own[bidders]), *limits, market.visibility, *whose)
-    winners, prices = day.mechanism.clear(auction)
+    winners, prices = mechanism.clear(auction)
     order, paid = np.asarray(winners, np.int64), np.asarray(prices, float)
-    reasons = day.mechanism.explain_prices(auction, order, paid, [names[n] for n in bidders])
+    reasons = mechanism.explain_prices(auction, order, paid, [names[n] for n in bidders])
     return list(zip(range(len(order)), bidders[order], paid, reasons, strict=True))
 
 
 def _planned_page(
     day: FrozenDay, plan: Plan, query: int, time: float, own: Integers, bid: Floats, entered: Flags
 ) -> Page:
-    assert isinstance(day.mechanism, Scheduler)
+    mechanism = cast(Scheduler, day.mechanism)
     table, market, page = plan.timetable, day.market, []
     for slot in range(slots := len(market.visibility)):
         for interval in range(*table.first[query * slots + slot :][:2]):
@@ -208,7 +208,7 @@ def _planned_page(
             bidder, who = match - own[0], market.matches.advertiser[match]
             if table.start[interval] <= time < table.end[interval] and entered[bidder]:
                 terms = plan.price[who], bid[bidder], market.reserve[who], plan.clicks[who]
-                page.append((slot, bidder, plan.price[who], day.mechanism.explain_price(*terms)))
+                page.append((slot, bidder, plan.price[who], mechanism.explain_price(*terms)))
     return page
 
 
@@ -234,9 +234,9 @@ def _notes(day: FrozenDay, who: Integers) -> list[str]:
     billed = {day.population.advertisers[advertiser].pay_per for advertiser in who} - {"click"}
     notes = {
         "The whole day is planned at once, and ads take turns in the slots. Try other times.":
-            isinstance(day.mechanism, Scheduler),
+            day.mechanism.plans_the_day,
         f"The order that {day.mechanism.kind} chooses need not follow the scores.":
-            isinstance(day.mechanism, PerQueryMechanism) and not day.mechanism.ranks_by_score,
+            day.mechanism.holds_auctions and not day.mechanism.ranks_by_score,
         "Pacing and perturbed bids change each search's auction, and are left out here.":
             day.mechanism.paces != NO_PACING,
         "Click rates are those that the auctioneer used, not the true ones.":

@@ -10,7 +10,7 @@ from ...agents.auctioneer import admission_chance
 from ...agents.crowd import Crowd
 from ...mechanisms.auction import Names
 from ...mechanisms.base import Mechanism, Rules
-from ...mechanisms.core.arrays import Floats, Integers, Records, ratio
+from ...mechanisms.core.arrays import Floats, Integers, ratio
 from ...mechanisms.market import NO_SPLITS, TIE, MarketView, Splits
 from ...scenarios.building.population import Population, opening_crowd, opening_market
 from ...scenarios.keys.schema import Scenario
@@ -18,7 +18,6 @@ from ..engines.expected import ExpectedEngine
 from ..engines.outcome import Outcome
 from ..engines.periods import periods_of, time_of_share
 from .contests import contests_of
-from .replay import replay
 
 # Windows start this far apart round the clock, so that advertisers do not all crowd the morning.
 _GOLDEN = (5**0.5 - 1) / 2
@@ -156,14 +155,6 @@ class FrozenDay:
         """The advertiser's bid that comes to `bid_there` on each of these matches."""
         share = self.population.keyword_share
         return bid_there if share is None else ratio(bid_there, share[matches], 0.0)
-
-    def steps_on(
-        self, matches: Integers, bids: Floats | None, leaves_at: Floats, highest: float = np.inf
-    ) -> Records:
-        """One advertiser's auctions held again, as `replay` describes."""
-        truth, billing = self.engine.truth(self.crowd), self.population.billing
-        limits = self.population.bid_cap, self.bid_share, leaves_at
-        return replay(self.rules, truth, billing, *limits, matches, bids, highest)
 
     @cached_property
     def engine(self) -> ExpectedEngine:

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ....mechanisms.cascade import adjustment
 from ....mechanisms.core.arrays import Floats, Integers, Records
 from ....mechanisms.jit.decorators import helper, inlined, signed, unsigned
 from ....mechanisms.jit.intrinsics import ones_in, prefetch
-from ....mechanisms.jit.sorting import best_first
 from ....mechanisms.jit.vectors import (
     WIDTH,
     Vector,
@@ -24,10 +24,10 @@ from ....mechanisms.jit.vectors import (
     viewed,
     where,
 )
+from ....mechanisms.market import MarketView
 from ..ledger import OPEN
 from ..pacing import FULL_FACTOR, PERTURB, THROTTLE, budget_factor
 from ..pages import Day
-from ..shortlist import scoring
 from ..streams import random_bits
 
 PLACE_BITS = 20  # a mark is a level, and then so many bits for a place in the lineup
@@ -54,7 +54,6 @@ class BidderBlocks(NamedTuple):
     levels: Integers  # (matches, 2) of the bid and the reserve
     cut: Any  # the most that perturbing takes off a level; 32 bits, which multiply quickly
     pacing: Integers  # (advertisers,) what MSVV adds to it, which is never above 0
-    factor: Floats  # (advertisers,) the same exactly, as what its bid is multiplied by
     patience: Integers  # (advertisers,) what makes it an adjusted ecpm's; 0 where rank decides
     stand_in: Integers  # (advertisers,) its first match if all are alike, and else -1
     in_order: Integers  # (matches,) the order in which each query's are lined up
@@ -63,9 +62,15 @@ class BidderBlocks(NamedTuple):
     lowest: Integers  # scratch: the least level that each bidder can have, and the same adjusted
 
 
-def lineups_for(day: Day, cascade: bool, held_back: Integers) -> BidderBlocks:
+def weights(market: MarketView, cascade: bool) -> Floats:
+    """Give what turns each match's bid into its score."""
+    return market.ctr_on(slice(None)) if cascade else market.weight_on(slice(None))
+
+
+def lineups_for(day: Day, cascade: bool) -> BidderBlocks:
     """All are empty until `line_up` fills them."""
-    market, (weight, patience) = day.market, scoring(day.market, cascade)
+    market, weight = day.market, weights(day.market, cascade)
+    patience = adjustment(market.continuation) if cascade else np.ones(len(market.budget))
     blocks = np.maximum(-(-np.diff(market.matches.query_start) // WIDTH), 1)
     of_query = np.zeros(len(blocks), _LINEUP)
     of_query["first"] = np.cumsum(blocks) - blocks
@@ -77,11 +82,10 @@ def lineups_for(day: Day, cascade: bool, held_back: Integers) -> BidderBlocks:
         _level(np.maximum(scores, 1e-300)).astype(np.int64),
         np.uint32(round(day.pacer.rule.perturb / np.log(2) * 2**LEVEL_BITS)),
         np.zeros(len(patience), np.int64),
-        np.full(len(patience), FULL_FACTOR),
         _level(patience).astype(np.int64),
         market.matches.stand_ins(market.bid, *market.by_query, market.match_reserve, value),
-        np.arange(len(weight)) if cascade else best_first(scores[:, 0], market.matches.query_start),
-        held_back,
+        np.arange(len(weight)) if cascade else np.lexsort((-scores[:, 0], market.matches.query)),
+        np.zeros(len(weight), np.int64),
         np.arange(blocks.max() * WIDTH),
         np.zeros((2, blocks.max() * WIDTH), np.int64),
     )
@@ -100,8 +104,7 @@ def _level(score: Floats) -> Floats:
 
 @inlined
 def note_spend(lineups: BidderBlocks, account: Any, advertiser: int) -> None:
-    lineups.factor[advertiser] = factor = budget_factor(account)
-    left = factor / FULL_FACTOR
+    left = budget_factor(account) / FULL_FACTOR
     lineups.pacing[advertiser] = np.log2(left) * 2**LEVEL_BITS if left > 0 else 0
 
 

@@ -10,9 +10,8 @@ from ....mechanisms.core.arrays import Floats
 from ....mechanisms.jit.decorators import inlined, unsigned
 from ....mechanisms.jit.vectors import larger, store
 from ....mechanisms.markov_vcg import price_with_discount
-from ..pacing import PERTURB, perturbed
+from ..pacing import pace_bid
 from ..pages import Day
-from ..streams import random_bits, random_fraction
 from .bidder_blocks import BidderBlocks, like, standing_at
 from .ranking import CLEAR_GAP, PLACES, Rough, no_slates, with_ad_on_top
 
@@ -87,15 +86,8 @@ def _enter(day: Day, lineups: BidderBlocks, query: int, search: int, mark: int, 
     """Add the one with this mark to `count` entrants, at its exact bid."""
     if not mark:
         return count
-    rule, (match, advertiser) = day.pacer.rule, standing_at(lineups, query, mark & PLACES)
+    match, advertiser = standing_at(lineups, query, mark & PLACES)
     alike = like(lineups, match, advertiser)
     enter(day.entrants, count, day.market, alike, day.market.bid[alike])
-    own = day.entrants[count]
-    if rule.perturb > 0:
-        die = random_fraction(random_bits(day.pacer.keys[PERTURB], match), search)
-        own.bid = perturbed(own.bid, own.reserve, rule.perturb, die)
-    if rule.by_spend:
-        own.scale = lineups.factor[advertiser]
-        own.bid *= own.scale
-        own.reserve *= own.scale
+    pace_bid(day.pacer, day.entrants[count], day.ledger.accounts[advertiser], match, search)
     return count + 1

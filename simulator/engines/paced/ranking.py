@@ -3,11 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 
 from ....mechanisms.core.arrays import Floats, Integers
 from ....mechanisms.jit.decorators import inlined, signed, unsigned
-from ....mechanisms.jit.intrinsics import LANES, ones_in
+from ....mechanisms.jit.intrinsics import LANES, ones_in, trailing_zeros
 from ....mechanisms.jit.sorting import falling, merged, moved, ranked
 from ....mechanisms.jit.vectors import (
     WIDTH,

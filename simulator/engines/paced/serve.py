@@ -7,27 +7,28 @@ close to call is handed back, and gets a whole auction.
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 from numpy.typing import NDArray
 
 from ....agents.crowd import Crowd, odds
-from ....mechanisms.base import Deciders, Rules
+from ....mechanisms.base import Rules
 from ....mechanisms.core.arrays import Floats, Integers
+from ....mechanisms.declaration import SLATE_VCG, Prices
 from ....mechanisms.jit.decorators import helper, inlined, kernel, signed, unsigned
-from ....mechanisms.jit.intrinsics import LANES, prefetch
+from ....mechanisms.jit.intrinsics import LANES, prefetch, trailing_zeros
 from ..ledger import as_charged, charge
 from ..pages import EMPTY, STALE, Day, retire_page, stop_advertiser
 from ..reading import BLOCK, ODDS, Reading, count_reading, note_odds, read_slot
-from ..shortlist import Shortlist, scoring
 from ..traffic import Batch
 from .bidder_blocks import (
     BidderBlocks,
+    count_the_held_back,
     like,
     line_up,
     lineups_for,
     note_spend,
     prefetch_blocks,
     standing_at,
+    weights,
 )
 from .prices import enter_in_order, price_by_cascade, price_by_rank, price_whole_page
 from .ranking import PLACES, UNDECIDED, Rough, by_cascade, by_rank, rough_for
@@ -46,29 +47,34 @@ class Glance(NamedTuple):
     by_query: Integers
 
 
-def glance_for(
-    rules: Rules, day: Day, shortlist: Shortlist | None, itemized: bool
-) -> Glance | None:
-    """None where every search needs its prices, or a rough page cannot be made."""
-    if not shortlist or itemized or len(day.seen) or len(day.ledger.billing.pays_per):
+def glance_for(rules: Rules, day: Day, itemized: bool) -> Glance | None:
+    """Give None where every search needs its prices, or a rough page cannot be made."""
+    market, cascade = day.market, rules.declaration == SLATE_VCG
+    if cascade:  # without these, slates would often tie
+        is_known = day.pacer.rule.perturb > 0 and bool(market.continuation.all())
+    else:
+        is_known = rules.declaration.ranks_and_charges(Prices.OWN_BID, Prices.NEXT_SCORE)
+    needs_prices = itemized or len(day.seen) or len(day.ledger.billing.pays_per)
+    if not (day.pacer.ticks and is_known) or needs_prices or len(market.splits.bid):
         return None
-    weight, patience = scoring(day.market, shortlist.cascade)
-    small = len(day.slots) <= LANES and len(day.entrants) <= PLACES
-    if rules.deciders is Deciders.BEST or not (small and weight.all()):
+    small = (
+        len(day.slots) <= min(LANES, market.lowest_position.min()) and len(day.entrants) <= PLACES
+    )
+    if not (small and weights(market, cascade).all()):
         return None
-    lineups = lineups_for(day, shortlist.cascade, shortlist.held_back)
+    lineups, advertisers = lineups_for(day, cascade), len(market.budget)
     unclicked = (
-        np.zeros(size, np.int64) for size in ((len(patience), len(day.slots)), len(day.pages))
+        np.zeros(size, np.int64) for size in ((advertisers, len(day.slots)), len(day.pages))
     )
     crowd, matches, value = day.truth.crowd, day.market.matches, day.truth.click_value
-    owner = matches.advertiser if len(crowd.query_ctr) else np.arange(len(patience), dtype=np.int32)
+    owner = matches.advertiser if len(crowd.query_ctr) else np.arange(advertisers, dtype=np.int32)
     table = np.empty(len(owner) * crowd.visibility.size * ODDS, np.uint32)
     _tabulate(crowd, owner, table)
     own_value = matches.extreme(np.fmax, value)
-    if shortlist.cascade or (own_value[matches.advertiser] != value).any():
+    if cascade or (own_value[matches.advertiser] != value).any():
         own_value = np.empty(0)
     return Glance(
-        shortlist.cascade,
+        cascade,
         lineups,
         rough_for(lineups),
         table,
@@ -86,14 +92,31 @@ def _tabulate(crowd: Crowd, owner: Integers, table: NDArray[np.uint32]) -> None:
         note_odds(table, row, odds(crowd, kind, owner[ad], ad, row % slots))
 
 
-def add_impressions(day: Day, glance: Glance) -> None:
-    """At the end of the day."""
+def close_glance(day: Day, glance: Glance) -> None:
+    """Add to the day's totals what was counted only here."""
     accounts, by_advertiser = day.ledger.accounts, glance.by_slot.sum(axis=1)
     accounts["impressions"] += by_advertiser
     accounts["positions"] += glance.by_slot @ np.arange(1, len(day.slots) + 1)
     accounts["planned_clicks"][by_advertiser > 0] = np.nan
     day.slots["impressions"] += glance.by_slot.sum(axis=0)
     day.totals["impressions"] += glance.by_query
+    if day.pacer.rule.throttled:
+        _count_all_held_back(glance.lineups)
+        accounts["throttled"] = day.market.matches.total(glance.lineups.held_back)
+
+
+@kernel
+def _count_all_held_back(lineups: BidderBlocks) -> None:
+    for query in range(len(lineups.of_query)):
+        count_the_held_back(lineups, query)
+
+
+@inlined
+def note_clicks(day: Day, glance: Glance, query: int) -> None:
+    """Follow the spend of a search that was handed back."""
+    for ad in day.ads[query]:
+        if ad.clicks and day.pacer.rule.by_spend:
+            note_spend(glance.lineups, day.ledger.accounts[ad.advertiser], signed(ad.advertiser))
 
 
 @helper

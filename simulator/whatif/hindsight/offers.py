@@ -1,97 +1,109 @@
-"""The bids that stood on each query, best first, each with the part of the day in which it did.
+"""The bids that stood on a query, best first, each with the part of the day in which it did.
 
-Perturbed bids and throttling give every search an auction of its own. Some draws of their dice then
-stand for them all, and each query has a list of offers for each draw.
+A query has a list of offers for each draw. It is made when it is first needed, and then serves all
+who bid there.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from ....agents.crowd import Crowd
-from ....mechanisms.base import Pacing, Rules
-from ....mechanisms.core.arrays import Floats, Integers
-from ....mechanisms.jit.sorting import best_first
-from ....mechanisms.jit.vectors import padded
-from ....mechanisms.market import MarketView
+from ....mechanisms.core.arrays import Floats, Integers, Records
+from ....mechanisms.jit.decorators import helper, inlined, signed, unsigned
+from ....mechanisms.market import TIE, ctr_and_weight
+from .competition import Competition, Contest, standing_bid
 
-_MOST_DRAWS, _LEAST_DRAWS = 1024, 4
-_DRAWN_MATCHES = 200_000
+UNLISTED = -1
+
+# `score` is bid × weight, and the list is sorted by `key`.
+_OFFER = np.dtype(
+    [("match", "i4"), ("advertiser", "i4")]
+    + [(name, "f8") for name in ("score", "key", "begins", "ends")]
+)
 
 
 class Offers(NamedTuple):
-    """The columns are padded. `score` is bid × weight, and each list is sorted by `key`."""
+    lists: Records  # one after another, each with room for all that could stand
+    count: Integers  # (draws × queries,) or `UNLISTED`
+    windows: int  # the most offers that one match makes: a split day has three parts
+    key_factor: Floats  # (advertisers,) what turns a score into a key
+    # Scratch, as long as the longest list:
+    unsorted: Records
+    order: Integers
 
-    match: Integers
-    score: Floats
-    key: Floats
-    begins: Floats
-    ends: Floats
-    continuation: Floats  # (kinds of user, offers) the true one
-    first: Integers  # (draws × queries + 1,) where each list begins
-    cut: Floats  # (draws, matches) what each bid is multiplied by; no columns without `perturb`
-
-
-def draws_needed(pacing: Pacing, matches: int) -> int:
-    if not (pacing.throttled or pacing.perturb):
-        return 1
-    return int(np.clip(_DRAWN_MATCHES // max(matches, 1), _LEAST_DRAWS, _MOST_DRAWS))
-
-
-def sorted_offers(
-    rules: Rules,
-    crowd: Crowd,
-    leaves_at: Floats,
-    key_factor: Floats | None,
-    dice: np.random.Generator,
-) -> Offers:
-    """Sorted by score × the advertiser's `key_factor`, with ties as listed."""
-    market, pacing = rules.market, rules.pacing
-    match, bid, begins, ends = _windows(market)
-    advertiser = market.matches.advertiser[match]
-    draws = draws_needed(pacing, len(market.bid))
-
-    def rolled() -> Floats:
-        """Each match gets one number from every equal part of 0 to 1."""
-        evenly = (np.arange(draws)[:, None] + dice.random(len(market.bid))) / draws
-        return dice.permuted(evenly, axis=0)
-
-    bids, cut = np.broadcast_to(bid, (draws, len(bid))), np.empty((draws, 0))
-    if pacing.perturb:
-        cut = np.exp(-pacing.perturb * rolled())
-        bids = np.maximum(bid * cut[:, match], market.reserve_on(match)) * (bid > 0)
-    if pacing.throttled:
-        bids = bids * (rolled()[:, match] < market.admission[advertiser])
-    ends = np.minimum(ends, leaves_at[advertiser])
-    score, per_draw = (bids * market.weight_on(match)).ravel(), len(match)
-    place = np.flatnonzero((bids > 0) & (begins < ends))
-    lists = np.arange(draws)[:, None] * per_draw + market.matches.query_start[:-1] * (
-        per_draw // max(len(market.bid), 1)
-    )
-    first = np.append(np.searchsorted(place, lists.ravel()), len(place))
-    key = score if key_factor is None else score * np.tile(key_factor[advertiser], draws)
-    place = place[best_first(key[place], first)]
-    place = padded(place) if len(place) else place
-    which = place % per_draw if draws > 1 else place
-    scores = score[place]
-    columns = (
-        match[which],
-        scores,
-        scores if key is score else key[place],
-        begins[which],
-        ends[which],
-    )
-    return Offers(*columns, crowd.continuation.take(advertiser[which], axis=1), first, cut)
+    @classmethod
+    def unlisted(cls, competition: Competition, key_factor: Floats) -> Self:
+        market, draws = competition.market, competition.draws
+        windows = 3 if len(market.splits.bid) else 1
+        longest = windows * np.diff(market.matches.query_start).max()
+        return cls(
+            np.empty(draws * windows * len(market.bid), _OFFER),
+            np.full(draws * len(market.volume), UNLISTED),
+            windows,
+            key_factor,
+            np.empty(longest, _OFFER),
+            np.empty(longest, np.int64),
+        )
 
 
-def _windows(market: MarketView) -> tuple[Integers, Floats, Floats, Floats]:
-    """Each match's bid, and from when to when it holds. A split day has three such parts."""
-    count, splits = len(market.bid), market.splits
-    if not len(splits.bid):
-        return np.arange(count), market.bid, np.zeros(count), np.ones(count)
-    early, late = np.minimum(np.sort([splits.begins, splits.ends], axis=0), 1)
-    overnight = splits.ends < splits.begins
-    outer, inner = np.where(overnight, [splits.bid, market.bid], [market.bid, splits.bid])
-    parts = (outer, inner, outer), (np.zeros(count), early, late), (early, late, np.ones(count))
-    bid, begins, ends = (np.ravel(part, order="F") for part in parts)
-    return np.repeat(np.arange(count), 3), bid, begins, ends
+@inlined
+def list_of(offers: Offers, competition: Competition, query: int, draw: int) -> tuple[int, int]:
+    """Give the number of a query's list, and where in `lists` it begins."""
+    market = competition.market
+    first = (draw * len(market.bid) + market.matches.query_start[query]) * offers.windows
+    return draw * len(market.volume) + query, first
+
+
+@inlined
+def offers_in(offers: Offers, competition: Competition, contest: Contest) -> tuple[int, int]:
+    """Give where in `lists` the contest's offers begin and end."""
+    number, first = list_of(offers, competition, contest.query, contest.draw)
+    if offers.count[number] == UNLISTED:
+        offers.count[number] = _make_list(offers, competition, contest.query, contest.draw, first)
+    return first, first + offers.count[number]
+
+
+@helper
+def _make_list(offers: Offers, competition: Competition, query: int, draw: int, first: int) -> int:
+    market, count = competition.market, signed(0)
+    for match in range(market.matches.query_start[query], market.matches.query_start[query + 1]):
+        advertiser, weight, time = (
+            market.matches.advertiser[match],
+            ctr_and_weight(market, match)[1],
+            0.0,
+        )
+        while time < 1:
+            bid, until = standing_bid(competition, match, draw, time)
+            if bid > 0:
+                offer = offers.unsorted[count]
+                offer.match, offer.advertiser, offer.score = match, advertiser, bid * weight
+                offer.key = offer.score * offers.key_factor[advertiser]
+                offer.begins, offer.ends, offers.order[count] = time, until, count
+                count += 1
+            time = until
+    _sort_best_first(offers.unsorted, offers.order[:count])
+    for place in range(count):  # by field, as Numba copies a record byte by byte
+        offer, to = offers.unsorted[offers.order[place]], offers.lists[first + place]
+        to.match, to.advertiser, to.score = offer.match, offer.advertiser, offer.score
+        to.key, to.begins, to.ends = offer.key, offer.begins, offer.ends
+    return count
+
+
+@inlined
+def _sort_best_first(unsorted: Records, order: Integers) -> None:
+    """Shell's sort. As in an auction, keys that differ only by rounding stay as listed."""
+    gap = 1
+    while gap < len(order) // 9:
+        gap = 3 * gap + 1
+    while gap:
+        for last in range(gap, len(order)):
+            place, moved = last, order[unsigned(last)]
+            key = unsorted[unsigned(moved)].key
+            while place >= gap:
+                other = order[unsigned(place - gap)]
+                theirs = unsorted[unsigned(other)].key
+                if not (key > theirs * (1 + TIE) or (key * (1 + TIE) >= theirs and moved < other)):
+                    break
+                order[unsigned(place)], place = other, place - gap
+            order[unsigned(place)] = moved
+        gap //= 3

@@ -1,4 +1,4 @@
-"""Rows of the table under the schedulers, from two plans an advertiser and none a trial bid.
+"""Steps under the schedulers, from two plans an advertiser and none a trial bid.
 
 Plan the day without the advertiser, and again with it ahead of everyone. Whatever it bids, it gets
 what it has in the second plan, less what that plan takes from the rivals whom the bid does not
@@ -8,32 +8,38 @@ from the supply being a polymatroid, and are exact for planned clicks.
 
 from dataclasses import replace
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 
 from ....mechanisms.core.arrays import Floats, Integers, ratio
+from ....mechanisms.declaration import Allocates, Declaration, Prices
 from ....mechanisms.greedy_first_price import greedy_looks
 from ....mechanisms.market import TIE, admitted
-from ....mechanisms.price_setting import PriceSetting
 from ....mechanisms.scheduler import Scheduler, by_falling_score
 from ..frozen_day import FrozenDay
-from .ladder import ladder_of
+from .accumulator import Accumulator
+from .ladder import Ladder
+
+KNOWN_PLANS = (
+    Declaration(Allocates.GREEDILY, Prices.OWN_BID),
+    Declaration(Allocates.BY_PRICE_BLOCKS, Prices.CLEARING),
+)
 
 _AHEAD_OF_ALL = 1e150
 
 
-class PlannedRows:
+class PlannedSteps:
     def __init__(self, day: FrozenDay) -> None:
-        assert isinstance(day.mechanism, Scheduler)
-        self._day, self._mechanism, self._market = day, day.mechanism, day.rules.market
+        self._day, self._market = day, day.rules.market
+        self._mechanism = cast(Scheduler, day.mechanism)
+        self._descends = day.mechanism.declaration.prices is Prices.CLEARING
         self._bid = np.nan_to_num(self._market.matches.extreme(np.fmax, self._market.bid))
-        self._outcome = day.outcome()
+        self.outcome = day.outcome()
 
-    def row(self, own: int) -> Floats:
-        """Clicks, spend and welfare at each rung without the budget's stop, and then as it bid."""
-        day, market, outcome = self._day, self._market, self._outcome
-        bids = self._merged(own, ladder_of(day.population.advertisers[own]))
-        looks, price = self._looks_and_price(own, bids)
+    def __call__(self, sums: Accumulator, ladder: Ladder) -> None:
+        day, market, outcome, own = self._day, self._market, self.outcome, ladder.advertiser
+        looks, price = self._looks_and_price(own, self._merged(own, ladder.bids))
         planned = looks * market.ctr[own]
         clicks = planned * self._delivered(own, planned)
         by_impression = day.population.advertisers[own].pay_per == "impression"
@@ -41,9 +47,7 @@ class PlannedRows:
         volume = day.population.volume[market.matches.query[matches]]
         usual_value = ratio(day.population.click_values[matches] @ volume, volume.sum(), 0.0)
         value = ratio(outcome.welfare[own], outcome.clicks[own], float(usual_value))
-        rungs = clicks, price * (planned if by_impression else clicks), clicks * value
-        as_bid = outcome.clicks[own], outcome.spend[own], outcome.welfare[own]
-        return np.column_stack((rungs, as_bid))
+        sums.add_totals(clicks, price * (planned if by_impression else clicks), clicks * value)
 
     def _merged(self, own: int, ladder: Floats) -> Floats:
         """The one bid that the scheduler would make of its keyword bids, at each rung."""
@@ -70,9 +74,9 @@ class PlannedRows:
         market, budget = self._market, self._market.budget[own]
         if not (market.ctr[own] and budget and bids.any()):
             return np.zeros(len(bids)), bids
-        descends = isinstance(self._mechanism, PriceSetting)
-        assert self._outcome.plan
-        unmoved = descends and self._outcome.plan.price[own] < self._bid[own]  # by a higher bid
+        descends = self._descends
+        assert self.outcome.plan
+        unmoved = descends and self.outcome.plan.price[own] < self._bid[own]  # by a higher bid
         ahead = self._standing if unmoved else self._plan(own, _AHEAD_OF_ALL)
         without = self._plan(own, 0.0)
         rivals = np.flatnonzero((ahead != without) & (np.arange(len(ahead)) != own))
@@ -93,7 +97,7 @@ class PlannedRows:
         bids[own], on_matches = bid, market.bid.copy()
         on_matches[self._bid_on(own)] = bid
         market, order = market._replace(bid=on_matches), by_falling_score(bids * market.ctr)
-        if isinstance(self._mechanism, PriceSetting):
+        if self._descends:
             return market.matches.total(self._mechanism.allocate(market, bids, order).looks)
         affordable = ratio(market.budget, bids * market.ctr, 0.0)
         affordable[own] = np.inf
@@ -101,8 +105,8 @@ class PlannedRows:
 
     @cached_property
     def _standing(self) -> Floats:
-        assert self._outcome.plan
-        return ratio(self._outcome.plan.clicks, self._market.ctr, 0.0)
+        assert self.outcome.plan
+        return ratio(self.outcome.plan.clicks, self._market.ctr, 0.0)
 
     @cached_property
     def _unstopped_clicks(self) -> Floats:
@@ -115,7 +119,7 @@ class PlannedRows:
 
         It is known for today's plan and for the top of every page, and drawn straight between.
         """
-        day, market, outcome = self._day, self._market, self._outcome
+        day, market, outcome = self._day, self._market, self.outcome
         matches, crowd = self._bid_on(own), day.crowd
         query = market.matches.query[matches]
         ctr = crowd.query_ctr[matches] if len(crowd.query_ctr) else crowd.ctr[:, own, None]

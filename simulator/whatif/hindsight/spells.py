@@ -1,42 +1,39 @@
-"""The day on each query, cut into spells in which its best few offers stay the same."""
+"""The day on a query, cut into spells in which its best few offers stay the same."""
 
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from ....mechanisms.core.arrays import Floats, Integers
-from ....mechanisms.jit.decorators import kernel, unsigned
+from ....mechanisms.core.arrays import Floats, Integers, Records
+from ....mechanisms.jit.decorators import helper, unsigned
 from .offers import Offers
 
 
 class Spells(NamedTuple):
-    first: Integers  # (lists of offers + 1,) where each one's spells begin
+    """A list of offers has room for one more spell than it has for offers."""
+
     until: Floats  # (spells,)
     best: Integers  # (spells, depth) places in the list; its length stands for nobody
 
-
-def spells_of(offers: Offers, depth: int) -> Spells:
-    most = len(offers.first) + np.count_nonzero(offers.ends < 1) + np.count_nonzero(offers.begins)
-    spells = Spells(np.zeros_like(offers.first), np.empty(most), np.empty((most, depth), np.int32))
-    _cut(offers, spells)
-    return spells
+    @classmethod
+    def blank(cls, offers: Offers, depth: int) -> Self:
+        room = len(offers.lists) + len(offers.count)
+        return cls(np.empty(room), np.empty((room, depth), np.int32))
 
 
-@kernel
-def _cut(offers: Offers, spells: Spells) -> None:
-    spell, depth = 0, spells.best.shape[1]
-    for group in range(len(offers.first) - 1):
-        first, end, time = offers.first[group], offers.first[group + 1], 0.0
-        while time < 1:
-            best, found, until, place = spells.best[spell], 0, 1.0, first
-            while (place < end) & (found < depth):
-                begins, ends = offers.begins[unsigned(place)], offers.ends[unsigned(place)]
-                changes = begins if begins > time else ends
-                until = min(until, changes if changes > time else 1.0)
-                best[unsigned(found)] = place - first
-                found, place = found + ((begins <= time) & (time < ends)), place + 1
-            for rank in range(found, depth):
-                best[rank] = end - first
-            spells.until[spell] = time = until
-            spell += 1
-        spells.first[group + 1] = spell
+@helper
+def cut_into_spells(spells: Spells, spell: int, listed: Records) -> None:
+    """Fill `spells` from this one on, for one list of offers."""
+    depth, time = spells.best.shape[1], 0.0
+    while time < 1:
+        best, found, until, place = spells.best[spell], 0, 1.0, 0
+        while (place < len(listed)) & (found < depth):
+            begins, ends = listed[unsigned(place)].begins, listed[unsigned(place)].ends
+            changes = begins if begins > time else ends
+            until = min(until, changes if changes > time else 1.0)
+            best[unsigned(found)] = place
+            found, place = found + ((begins <= time) & (time < ends)), place + 1
+        for rank in range(found, depth):
+            best[rank] = len(listed)
+        spells.until[spell] = time = until
+        spell += 1

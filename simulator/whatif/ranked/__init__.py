@@ -1,1 +1,0 @@
-"""A quick replay under gsp and first-price, which gives the same numbers as `replay.py`."""
