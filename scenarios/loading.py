@@ -12,7 +12,8 @@ from ..mechanisms.core.errors import InputError, suggest
 from ..mechanisms.core.options import Options
 from .keys.labels import ADVERTISER_GROUPS, QUERY_GROUPS
 from .keys.problems import explain
-from .keys.schema import FORMAT_VERSION, Files, Scenario, Ways
+from .keys.scenario_keys import FORMAT_VERSION, Files, Ways
+from .keys.schema import Scenario
 from .overrides import with_setting
 from .reading.inputs import remembers_inputs
 from .reading.text_files import format_suffix, read_text

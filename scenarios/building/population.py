@@ -11,7 +11,8 @@ from ...agents.click_models import shares
 from ...agents.crowd import Crowd, gather
 from ...mechanisms.core.arrays import Flags, Floats, Integers, ratio
 from ...mechanisms.market import ByQuery, MarketView, Matches
-from ..keys.schema import EQUILIBRIUM_OF, Scenario
+from ..keys.scenario_keys import EQUILIBRIUM_OF
+from ..keys.schema import Scenario
 from .entries import Entry
 from .rhythm import Rhythm
 

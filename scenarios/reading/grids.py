@@ -23,7 +23,7 @@ from ...mechanisms.core.arrays import Floats, Integers
 from ...mechanisms.core.errors import InputError, suggest
 from ..keys.limits import check_file
 from ..keys.numbers import LONGEST, decimal_mark
-from ..keys.schema import Files
+from ..keys.scenario_keys import Files
 from .layout import MOST_TITLE_ROWS, Layout
 from .statuses import is_status_header
 from .text_files import as_utf8, read_bytes

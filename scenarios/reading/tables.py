@@ -16,7 +16,7 @@ from ...mechanisms.core.arrays import Flags, Floats, Integers
 from ...mechanisms.core.errors import InputError
 from ..keys.numbers import DASHES
 from ..keys.problems import some_of, warn
-from ..keys.schema import Files
+from ..keys.scenario_keys import Files
 from ..keywords.spelling import normalise
 from .figures import Figures, Written, doubt_about_mark, read_figures, shown_mark
 from .grids import Grid, read_grid

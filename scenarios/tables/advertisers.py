@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from ...mechanisms.core.errors import InputError
 from ..keys.numbers import DASHES
 from ..keys.problems import some_of, warn
-from ..keys.schema import Files
+from ..keys.scenario_keys import Files
 from ..keywords.spelling import normalise
 from ..keywords.syntax import is_negative, names_a_negative, with_match_type
 from ..reading.layout import Column, Layout, with_labels_gathered

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from ...mechanisms.base import MAX_SLOTS
 from ...mechanisms.core.arrays import Flags, Integers, group_starts, sorted_order
 from ...mechanisms.core.errors import InputError
-from ..keys.schema import Files
+from ..keys.scenario_keys import Files
 from ..keywords.spelling import normalise, on_one_line
 from ..reading.layout import Column, Layout
 from ..reading.tables import InputTable, TableSource, read_table

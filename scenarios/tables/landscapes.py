@@ -13,7 +13,7 @@ from ...mechanisms.core.arrays import Floats, Integers, sorted_order
 from ...mechanisms.core.errors import InputError, suggest
 from ...mechanisms.market import LEAST_BID
 from ..keys.problems import some_of, unmatched_keywords, warn
-from ..keys.schema import Files
+from ..keys.scenario_keys import Files
 from ..keywords.matching import QueryIndex
 from ..keywords.spelling import normalise
 from ..keywords.syntax import MatchType, is_negative

@@ -11,7 +11,7 @@ import pandas as pd
 
 from ...mechanisms.core.arrays import Floats, Integers
 from ...mechanisms.core.errors import InputError
-from ..keys.schema import Files
+from ..keys.scenario_keys import Files
 from ..keywords.spelling import normalise, on_one_line, straighten
 from ..reading.layout import Column, Layout
 from ..reading.tables import InputTable, TableSource, read_table

@@ -11,7 +11,7 @@ import numpy as np
 from ...mechanisms.core.arrays import Integers
 from ...mechanisms.core.errors import InputError
 from ..keys.problems import warn
-from ..keys.schema import Files
+from ..keys.scenario_keys import Files
 from ..keywords.spelling import normalise
 from ..reading.grids import DELIMITERS, PARQUET, WORKBOOK
 from ..reading.layout import MOST_TITLE_ROWS, Column, Layout

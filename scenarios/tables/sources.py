@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ..keys.schema import Files
+from ..keys.scenario_keys import Files
 from ..reading.layout import Column, Layout, with_labels_gathered
 from ..reading.tables import InputTable, TableSource, read_table
 

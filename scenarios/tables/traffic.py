@@ -9,7 +9,7 @@ import numpy as np
 from ...mechanisms.core.arrays import Integers
 from ...mechanisms.core.errors import InputError
 from ..keys.changes import HOURS, WEEK
-from ..keys.schema import Files
+from ..keys.scenario_keys import Files
 from ..reading.layout import Column, Layout
 from ..reading.tables import InputTable, TableSource, read_table
 from .languages import headers, place_among

@@ -12,7 +12,7 @@ from ...agents.landscape import Landscape
 from ...mechanisms.core.errors import InputError, require_number
 from ...mechanisms.core.options import MAX_AMOUNT
 from ...scenarios.keys.problems import some_of, warn
-from ...scenarios.keys.schema import MAX_DAYS, Files
+from ...scenarios.keys.scenario_keys import MAX_DAYS, Files
 from ...scenarios.keywords.spelling import normalise
 from ...scenarios.keywords.syntax import is_negative
 from ...scenarios.loading import file_options

@@ -27,7 +27,7 @@ def equilibria(
         chosen = load_with_settings(scenario, settings, plugins)
         from ...mechanisms.core.arrays import ratio
         from ...scenarios.building.populating import populate
-        from ...scenarios.keys.schema import EQUILIBRIUM_OF
+        from ...scenarios.keys.scenario_keys import EQUILIBRIUM_OF
         from ..equilibrium import direct
         from ..reports.display import without_nan
         from ..results.run_overview import describe_equilibrium

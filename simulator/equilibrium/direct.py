@@ -14,7 +14,8 @@ from ...mechanisms.core.errors import InputError, require_number, suggest
 from ...mechanisms.market import NUDGE, admitted
 from ...scenarios.building.populating import populate
 from ...scenarios.building.population import Population
-from ...scenarios.keys.schema import EQUILIBRIUM_OF, Scenario
+from ...scenarios.keys.scenario_keys import EQUILIBRIUM_OF
+from ...scenarios.keys.schema import Scenario
 from ...scenarios.loading import Source, load_scenario
 from ..engines.expected import ExpectedEngine
 from ..engines.outcome import Outcome

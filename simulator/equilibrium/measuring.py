@@ -9,7 +9,7 @@ import pandas as pd
 from ...agents.utility import unit_of
 from ...mechanisms.core.errors import InputError
 from ...scenarios.keys.problems import warn
-from ...scenarios.keys.schema import EQUILIBRIUM_OF
+from ...scenarios.keys.scenario_keys import EQUILIBRIUM_OF
 from ..whatif.cost import run_seconds
 from ..whatif.frozen_day import FrozenDay
 from .direct import NoEquilibrium, solve

@@ -6,9 +6,9 @@ from functools import partial
 from typing import Literal, NamedTuple
 
 import numpy as np
-from scipy import special
 
 from ...mechanisms.core.arrays import Flags, Floats, ratio
+from ...mechanisms.core.margins import margin_of
 from ..reports.wording import NEAR_EQUILIBRIUM
 
 STILL = 0.01  # bids within this share of each other count as the same
@@ -223,8 +223,8 @@ def _trending(log_bids: Floats) -> Flags:
     """Bids whose nightly moves have a mean that a random walk would not give, or never turn."""
     moves = np.diff(log_bids, axis=0)
     count = len(moves)
-    threshold = -special.stdtrit(count - 1, _CHANCE / 2)
-    steady = np.abs(moves.mean(axis=0)) * np.sqrt(count) > threshold * moves.std(axis=0, ddof=1)
+    error = moves.std(axis=0, ddof=1) / np.sqrt(count)
+    steady = np.abs(moves.mean(axis=0)) > margin_of(error, count - 1, _CHANCE)
     one_way = np.abs(np.sign(moves).sum(axis=0)) == count
     earlier, later = np.abs(np.diff(log_bids[[0, count // 2, 2 * (count // 2)]], axis=0))
     # A small move still counts if it is not dying away.
@@ -261,7 +261,7 @@ def _slow_change(daily: Floats, traffic_period: int | None) -> float:
         ((means - start - slope * place) ** 2).sum() / (count - 2) / place.var() / count
     )
     change = slope * len(daily) / size / daily.mean()
-    clear = abs(slope) > -special.stdtrit(count - 2, _CHANCE_IN_TOTALS / 2) * error
+    clear = abs(slope) > margin_of(error, count - 2, _CHANCE_IN_TOTALS)
     return float(change) if clear and abs(change) > _TOTAL_MOVED else 0.0
 
 

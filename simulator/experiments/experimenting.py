@@ -12,7 +12,8 @@ from ...scenarios.building.populating import populate
 from ...scenarios.building.population import caveats, objection
 from ...scenarios.keys.limits import check_history, check_runs
 from ...scenarios.keys.problems import given_already, warn
-from ...scenarios.keys.schema import RegretOptions, Scenario
+from ...scenarios.keys.scenario_keys import RegretOptions
+from ...scenarios.keys.schema import Scenario
 from ...scenarios.loading import Source, load_scenario
 from ...scenarios.reading.inputs import remembers_inputs
 from ...scenarios.treatments import as_plain, cells_for, treated_scenario

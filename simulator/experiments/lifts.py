@@ -12,8 +12,9 @@ import pandas as pd
 from scipy import special
 
 from ...mechanisms.core.arrays import Floats, ratio
-from ..results.differences import ROUNDING
-from ..results.experiment_overview import ARMS, LEAST_LIFT, TRUTH, is_clear
+from ...mechanisms.core.margins import margin_of
+from ..results.differences import ROUNDING, is_clear
+from ..results.experiment_overview import ARMS, LEAST_LIFT, TRUTH
 from .designs import DESIGNS
 from .intervals import mean_and_interval
 
@@ -56,7 +57,7 @@ def lift_by_cells(top: Sequence[Floats], bottom: Sequence[Floats]) -> tuple[floa
         scatter += float(ratio((((own - rate * among) / among.mean()) ** 2).sum(), abs(rate), 0.0))
     freedom, times = len(top[0]) + len(top[1]) - 2, abs(treated / control)
     variance = scatter / freedom / abs(control) * (times**2 / len(top[0]) + times / len(top[1]))
-    return lift, float(special.stdtrit(freedom, 0.975) * np.sqrt(variance))
+    return lift, float(margin_of(np.sqrt(variance), freedom))
 
 
 def _lift(control: float, treated: float) -> float:

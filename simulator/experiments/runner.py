@@ -15,7 +15,8 @@ from ...mechanisms.core.stages import Stage, during
 from ...scenarios.building.populating import QueryLog
 from ...scenarios.building.population import Population
 from ...scenarios.keys import limits
-from ...scenarios.keys.schema import Files, Scenario
+from ...scenarios.keys.scenario_keys import Files
+from ...scenarios.keys.schema import Scenario
 from ...scenarios.tables.query_logs import read_query_log
 from ..results.base import StoredResult, write_results
 from ..results.loading import load

@@ -12,7 +12,8 @@ from ...mechanisms.core.errors import require_number
 from ...scenarios.building.populating import populate
 from ...scenarios.building.population import Population
 from ...scenarios.keys.limits import check_history
-from ...scenarios.keys.schema import MAX_DAYS, RegretOptions, Scenario
+from ...scenarios.keys.scenario_keys import MAX_DAYS, RegretOptions
+from ...scenarios.keys.schema import Scenario
 from ...scenarios.loading import Source, load_scenario
 from ...scenarios.reading.inputs import remembers_inputs
 from ..results.base import outputs_of, write_results

@@ -11,7 +11,7 @@ from ..reports.overview import Check, Overview
 from ..reports.wording import NEAR_EQUILIBRIUM, count, day_range, listed, percent
 from . import checks
 from .comparison_tables import group_tables, market_table, winners_tables
-from .differences import change, is_clear
+from .differences import change, clearly_differs
 from .result import Result
 from .run_overview import event_facts, plan_facts, strategies, worst_bidder
 
@@ -68,7 +68,7 @@ def _finding(it: Compared) -> str:
         told = f"{baseline} earns {earns} a day, from clicks that are worth {worth} to advertisers."
     else:
         told = f"Against {baseline}, {_differences(revenue, 'earns', 'revenue')}."
-        if not any(map(is_clear, revenue[1:].itertuples())):
+        if not any(map(clearly_differs, revenue[1:].itertuples())):
             show = "show" if others[1:] else "shows"
             told = f"In revenue, {listed(others)} {show} no clear difference from {baseline}."
         told += f" In welfare, the value of all clicks, {_differences(welfare, 'gives', '')}."
@@ -79,7 +79,7 @@ def _finding(it: Compared) -> str:
 
 def _differences(rows: pd.DataFrame, verb: str, noun: str) -> str:
     later: list[Any] = list(rows[1:].itertuples())
-    clear = sorted(filter(is_clear, later), key=lambda row: -abs(row.difference))
+    clear = sorted(filter(clearly_differs, later), key=lambda row: -abs(row.difference))
     told = [
         f"{row.arm} {change(row, '') if place else change(row, verb, noun)}"
         for place, row in enumerate(clear[:_MOST_CLAUSES])
@@ -87,7 +87,7 @@ def _differences(rows: pd.DataFrame, verb: str, noun: str) -> str:
     clauses = [listed(told, _MOST_CLAUSES)] * bool(told)
     if more := len(clear) - len(told):
         clauses.append(f"{more:,} more differ by less")
-    if unclear := [row.arm for row in later if not is_clear(row)]:
+    if unclear := [row.arm for row in later if not clearly_differs(row)]:
         show = "shows" if len(unclear) == 1 else "show"
         clauses.append(
             f"{listed(unclear)} {show} no clear difference"
@@ -119,7 +119,7 @@ def _checks(it: Compared) -> list[Check]:
 
 def _broad(it: Compared, near: Check) -> list[Check]:
     """Whether a few advertisers make most of a clear difference."""
-    clear = {(row.arm, row.measure) for row in it.summary.itertuples() if is_clear(row)}
+    clear = {(row.arm, row.measure) for row in it.summary.itertuples() if clearly_differs(row)}
     found = [own for own in it.leaders if (own["arm"], own["measure"]) in clear]
     found = [own for own in found if _FEW * own["of"] >= 1]
     if not found:

@@ -17,7 +17,7 @@ from ..reports.wording import (
     signed,
     with_margins,
 )
-from .differences import is_clear, paired_cells
+from .differences import clearly_differs, paired_cells
 from .groups import MEANINGS, group_title, shown_ways
 
 _LAST = ("gap", "regret", "relative_regret")
@@ -74,7 +74,7 @@ def winners_tables(advertisers: pd.DataFrame, summary: pd.DataFrame) -> Iterator
     """For each later arm: those whose surplus rises and falls most."""
     if advertisers.empty:
         return
-    clear = {(row.arm, row.measure) for row in summary.itertuples() if is_clear(row)}
+    clear = {(row.arm, row.measure) for row in summary.itertuples() if clearly_differs(row)}
     who = "advertiser" if "advertiser" in advertisers else "group"
     for arm, rows in list(advertisers.groupby("arm", sort=False))[1 : 1 + _MOST_ARMS]:
         changes = rows.pivot(index=who, columns="measure", values="difference")

@@ -10,11 +10,19 @@ from ..reports.wording import Measure, amount, amounts, percent, signed
 ROUNDING = 1e-9  # a relative difference this small is none
 
 
-def is_clear(row: Any) -> bool:
-    """Whether the interval that is shown leaves out zero. With one seed, any difference counts."""
+def is_clear(change: float, low: float, high: float, size: float = 1.0) -> bool:
+    """Whether a change is more than rounding in a number of this size, and its interval omits zero.
+
+    One seed gives no interval, and then any such change counts.
+    """
+    return bool(abs(change) > ROUNDING * abs(size) and not low <= 0 <= high)
+
+
+def clearly_differs(row: Any) -> bool:
+    """Apply `is_clear` to the interval that is shown for a row."""
     kind = "difference" if np.isnan(row.relative) else "relative"
     low, high = getattr(row, f"{kind}_low"), getattr(row, f"{kind}_high")
-    return bool(abs(row.difference) > ROUNDING * abs(row.mean) and not low <= 0 <= high)
+    return is_clear(row.difference, low, high, row.mean)
 
 
 def change(row: Any, verb: str, noun: str = "") -> str:

@@ -12,7 +12,7 @@ from ..reports import wording
 from ..reports.overview import Check, Overview, Table
 from ..reports.wording import MEASURES, NOTHING, count, day_range
 from . import checks
-from .differences import ROUNDING
+from .differences import ROUNDING, is_clear
 from .run_overview import event_facts
 
 TRUTH, ARMS = "truth", ("control", "treated")
@@ -28,11 +28,6 @@ _HOW = {
     "every budget, and its own bids",
     "switchback": "one day of each two is treated, chosen by a coin; bids carry over",
 }
-
-
-def is_clear(mean: float, low: float, high: float) -> bool:
-    """Whether it differs from zero. One seed gives no interval, so its figure stands alone."""
-    return abs(mean) > ROUNDING and not low <= 0 <= high
 
 
 def design_to_trust(summary: pd.DataFrame) -> str | None:

@@ -4,7 +4,7 @@ import pandas as pd
 
 from ..reports.overview import Table
 from ..reports.wording import MEASURES, amounts, label
-from .differences import change, is_clear, paired_cells
+from .differences import change, clearly_differs, paired_cells
 
 AS_IT_IS, ONE_FOR_ALL, BY_GROUP = "as it is", "one for all", "each its own"
 
@@ -22,7 +22,7 @@ def reserves_finding(way: str, best: pd.DataFrame, check: pd.DataFrame) -> str:
     whose = _whose(way)
     told = [
         f"{change(row, 'earns')} than {other}"
-        if is_clear(row)
+        if clearly_differs(row)
         else f"makes no clear difference from {other}"
         for row, other in ((one, "one for all"), (today, "the scenario as it is"))
     ]

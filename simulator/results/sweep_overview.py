@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
+from ...mechanisms.core.margins import margin_of
 from ..reports import wording
 from ..reports.overview import Check, Overview, Table
 from ..reports.wording import MEASURES, OWN_MEASURES, Measure, amount, amounts, count, listed
@@ -95,7 +95,7 @@ def _best(points: Points, measure: str, subject: str) -> str:
     by_seed = pd.DataFrame({name: rows.set_index("seed")[measure] for name, rows in points.items()})
     best = str(by_seed.mean().idxmax())
     behind = by_seed.rsub(by_seed[best], axis=0).drop(columns=best)
-    margin = (special.stdtrit(behind.count() - 1, 0.975) * behind.sem()).fillna(0)
+    margin = margin_of(behind.sem(), behind.count() - 1).fillna(0)
     close = behind.mean() <= margin + ROUNDING * abs(by_seed[best].mean())
     most = f"{amount(by_seed[best].mean())} a day"
     if close.all():

@@ -14,7 +14,7 @@ import pandas as pd
 from ....mechanisms.core.arrays import Flags, Floats, Integers
 from ....mechanisms.core.errors import InputError
 from ...keys.numbers import DASHES, NumberKind, lone_number
-from ...keys.schema import Files
+from ...keys.scenario_keys import Files
 from ...keywords.spelling import normalise, on_one_line
 from ...reading.layout import Column, Layout
 from ...reading.tables import InputTable, TableSource, read_table

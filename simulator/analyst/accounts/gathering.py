@@ -11,7 +11,7 @@ import pandas as pd
 from ....mechanisms.core.arrays import Floats
 from ....mechanisms.core.errors import InputError
 from ....scenarios.keys.changes import WEEK
-from ....scenarios.keys.schema import Files
+from ....scenarios.keys.scenario_keys import Files
 from ....scenarios.reading.tables import TableSource
 from ....scenarios.tables.accounts.additions import (
     Campaigns,

@@ -12,7 +12,7 @@ from ....mechanisms.core.arrays import Floats, ratio
 from ....mechanisms.core.errors import InputError, require_number
 from ....mechanisms.core.options import MAX_AMOUNT
 from ....mechanisms.market import LEAST_BID
-from ....scenarios.keys.schema import MAX_DAYS
+from ....scenarios.keys.scenario_keys import MAX_DAYS
 from ....scenarios.loading import file_options
 from ....scenarios.reading.inputs import inputs_so_far, remembers_inputs
 from ....scenarios.reading.tables import TableSource

@@ -16,7 +16,8 @@ from ....scenarios.building.entries import Entry, unknown_advertiser
 from ....scenarios.building.populating import populate
 from ....scenarios.keys.origin import Origin
 from ....scenarios.keys.problems import some_of
-from ....scenarios.keys.schema import Files, RegretOptions, Scenario
+from ....scenarios.keys.scenario_keys import Files, RegretOptions
+from ....scenarios.keys.schema import Scenario
 from ....scenarios.keywords.syntax import MatchType
 from ....scenarios.loading import Source, load_scenario
 from ....scenarios.tables.landscapes import read_landscape

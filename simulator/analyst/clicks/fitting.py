@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from ....mechanisms.core.arrays import Floats, ratio
 from ....mechanisms.core.errors import InputError, suggest
+from ....mechanisms.core.margins import margin_of
 from ....scenarios.keys.problems import warn
 from ....scenarios.loading import file_options
 from ....scenarios.reading.inputs import remembers_inputs
@@ -149,11 +149,10 @@ def _margin(held_out: Pages, tested: Mapping[str, _Tested]) -> float | None:
     clicked = np.logical_or.reduceat(held_out.clicked, held_out.start[:-1])
     if searches @ clicked < _FEWEST_CLICKS_TO_JUDGE:
         return None
+    freedom = searches.sum() - 1
     lead = tested["markov"].log_likelihood - tested["separable"].log_likelihood
     spread = np.average((lead - np.average(lead, weights=searches)) ** 2, weights=searches)
-    return float(
-        special.stdtrit(searches.sum() - 1, 0.975) * np.sqrt(spread / (searches.sum() - 1))
-    )
+    return float(margin_of(np.sqrt(spread / freedom), freedom))
 
 
 def _hold_out(pages: Pages, log: Searches) -> tuple[Pages, Pages]:

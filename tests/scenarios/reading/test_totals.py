@@ -3,7 +3,7 @@
 import pytest
 
 from slotmarket.scenarios import InputError, ScenarioWarning, load_scenario
-from slotmarket.scenarios.keys.schema import Files
+from slotmarket.scenarios.keys.scenario_keys import Files
 from slotmarket.scenarios.reading.layout import Column, Layout
 from slotmarket.scenarios.reading.tables import read_table
 from slotmarket.scenarios.tables.click_logs import read_click_log
