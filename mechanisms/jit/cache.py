@@ -63,8 +63,8 @@ class MachineCodeCache:
         hold = self._while_compiling.enter_context
         hold(compiling())
         # There are no turns without a lock, or after a long wait.
-        with suppress(OSError, NotImplementedError):
-            hold(FileLock(self._folders[0] / f"{name}.lock", _LONGEST_WAIT))
+        with suppress(OSError):
+            hold(FileLock(self._folders[0] / f"{name}.lock", _LONGEST_WAIT, fallback_to_soft=False))
         return self._stored(name, signature, context)
 
     def _stored(self, name: str, signature: Any, context: Any) -> Any:

@@ -1,6 +1,6 @@
 """Compare mechanisms on the same searches."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import nullcontext
 from itertools import product
 from typing import Any
@@ -21,9 +21,9 @@ from ..results.base import outputs_of
 from ..results.comparison import Comparison
 from ..results.platforms import tables_of_a_run
 from ..storage.folder import Folder
-from ..storage.workspace import fingerprint
+from ..storage.workspace import digests, fingerprint
 from ..whatif.cost import warn_of_slow_regret
-from .breakdowns import Breakdown, leaders, paired_tables
+from .breakdowns import PairedBreakdowns
 from .intervals import paired_summary
 from .jobs import Failed, Finished, Job, in_one_unit
 from .runner import Runner, failure, log_reader, one_market_needed, size_of, warmup_days
@@ -80,12 +80,8 @@ def compare(
     if not sizes:
         raise InputError(f"{settings.name}: {next(iter(skipped.values()))}")
 
-    plan = list(
-        product(
-            [name for name in arms if name not in skipped],
-            range(settings.seed, settings.seed + seeds),
-        )
-    )
+    names = [name for name in arms if name not in skipped]
+    plan = list(product(range(settings.seed, settings.seed + seeds), names))
     jobs = [
         Job(
             arms[name].model_copy(update={"seed": seed}),
@@ -94,7 +90,7 @@ def compare(
             "whole" if seed == settings.seed else "days",
             breakdown="members",
         )
-        for name, seed in plan
+        for seed, name in plan
     ]
 
     drawn = seeds > 1 and any(arm.draws_markets for arm in arms.values())
@@ -102,10 +98,10 @@ def compare(
     if drawn and "query" in (settings.by or ()):
         raise one_market_needed(settings)
 
-    def gather(outcomes: list[Finished | Failed]) -> Comparison:
-        runs, days, examples = [], [], {}
-        parts: dict[str, list[Breakdown]] = {}
-        for (name, seed), done in zip(plan, outcomes, strict=True):
+    def gather(outcomes: Iterable[Finished | Failed]) -> Comparison:
+        runs, days, examples, this_seed = [], [], {}, []
+        parts = PairedBreakdowns(names, not drawn, [spec.name for spec in settings.advertisers])
+        for (seed, name), done in zip(plan, outcomes, strict=True):
             if isinstance(done, Failed):  # the pairs would no longer match
                 raise failure(f"{name} on seed {seed}", done)
             assert done.days is not None
@@ -116,10 +112,14 @@ def compare(
             }
             runs.append(who | done.row)
             days.append(done.days.assign(**who)[[*who, *done.days]])
-            parts.setdefault(name, []).append(done.breakdown)
+            this_seed.append(done.breakdown)
+            if name == names[-1]:
+                parts.add(this_seed)
+                this_seed = []
             if done.whole:
                 examples[name] = done.whole
-        table = pd.DataFrame(runs)
+        by_arm = sorted(range(len(plan)), key=lambda number: number % len(names))
+        table = pd.DataFrame([runs[number] for number in by_arm])
         return Comparison(
             scenario=settings.to_dict(),
             warmup=warmup,
@@ -128,14 +128,14 @@ def compare(
                 [name for name in MEASURES | platform_measures(table) if name in table],
             ),
             runs=table,
-            days=pd.concat(days, ignore_index=True),
+            days=pd.concat([days[number] for number in by_arm], ignore_index=True),
             examples=examples,
             skipped=skipped,
-            _leaders=leaders(parts),
-            **paired_tables(parts, not drawn, [spec.name for spec in settings.advertisers]),  # type: ignore[arg-type]
+            _leaders=parts.leaders(),
+            **parts.tables(),  # type: ignore[arg-type]
         )
 
-    request = {"the arms": {name: fingerprint(arm) for name, arm in arms.items()}}
+    request = {"the arms": {name: digests(arm) for name, arm in arms.items()}}
     wanted = fingerprint(settings, seeds=seeds, warmup=warmup, **request)
     tables = tables_of_a_run(*arms.values())
     arm_tables = [f"arm{place + 1}_{name}" for place in range(len(sizes)) for name in tables]

@@ -1,6 +1,6 @@
 """Run tests of a change in a simulated market, and score them against launching it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -22,7 +22,7 @@ from ..results.base import outputs_of
 from ..results.experiment import Experiment
 from ..results.experiment_overview import ARMS, TRUTH
 from ..storage.folder import Folder, package_versions
-from ..storage.workspace import fingerprint
+from ..storage.workspace import digests, fingerprint
 from .designs import DESIGNS, Arm, Row, Trial
 from .jobs import Failed, Finished, Job
 from .lifts import read_tests, score_designs
@@ -82,7 +82,7 @@ def experiment(
         work = partial(_run, name, treated.model_copy(update=own), trial.share)
         jobs.append(Job(settings.model_copy(update=own), warmup, log(settings), work=work))
 
-    def gather(outcomes: list[Finished | Failed]) -> Experiment:
+    def gather(outcomes: Iterable[Finished | Failed]) -> Experiment:
         tables, launches = [], []
         for (name, seed), done in zip(plan, outcomes, strict=True):
             if isinstance(done, Failed):
@@ -106,7 +106,7 @@ def experiment(
             launches=pd.DataFrame(launches, columns=["seed", "arm", "verdict", "gap"]),
         )
 
-    request = {"the treatment": fingerprint(treated), "share": trial.share, "designs": names}
+    request = {"the treatment": digests(treated), "share": trial.share, "designs": names}
     wanted = fingerprint(settings, seeds=seeds, warmup=warmup, **request)
     cells = [size_of(*trial.arms[arm]) for arm in cells_for(trial.share)[1]]  # the largest job
     return runner.complete(

@@ -98,7 +98,7 @@ def _ending(result: Result) -> dict[str, Any]:
 def in_one_unit(runs: pd.DataFrame) -> pd.DataFrame:
     """Where regret is clicks in some runs and money in others, a click counts at its value."""
     alike = runs["regret_unit"][runs["regret_unit"] != ""].nunique() <= 1
-    return runs if alike else runs.assign(regret=runs.get("regret_value", float("nan")))
+    return runs if alike else runs.assign(regret=runs["regret_value"])
 
 
 def store(folder: Path, finished: Finished) -> None:
@@ -122,4 +122,4 @@ def recall(folder: Path) -> Finished | None:
     whole = restored_run(manifest["whole"], tables) if "whole" in manifest else None
     row: Any = tables["row"].to_dict("records")[0]
     parts = {key.removeprefix(_PART): tables[key] for key in tables if key.startswith(_PART)}
-    return Finished(row, tables.get("days"), whole, manifest.get("versions", {}), parts)
+    return Finished(row, tables.get("days"), whole, manifest["versions"], parts)

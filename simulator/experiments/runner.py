@@ -1,7 +1,7 @@
 """The runner that comparisons and sweeps share. Results are the same wherever they are run."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
 from functools import cache
@@ -25,7 +25,7 @@ from ..storage.workspace import Fingerprint, check_resume, is_finished, workspac
 from ..storage.writing import Outputs
 from ..whatif.cost import full_regret_seconds, run_seconds
 from . import pools
-from .jobs import Failed, Finished, Job, recall, store
+from .jobs import Failed, Finished, Job, execute, recall, store
 from .running import Progress
 
 Gathered = TypeVar("Gathered", bound=StoredResult)
@@ -80,11 +80,12 @@ class Runner:
         sizes: Sequence[Size],
         wanted: Fingerprint,
         outputs: Outputs,
-        gather: Callable[[list[Finished | Failed]], Gathered],
+        gather: Callable[[Iterator[Finished | Failed]], Gathered],
         follow_up: Callable[[list[Finished | Failed]], Sequence[Job]] | None = None,
     ) -> Gathered:
         """Run what is missing, and save what `gather` makes of it, as the files `outputs`.
 
+        `gather` gets the outcomes in the order of the jobs, and only it decides which to keep.
         `follow_up` makes more jobs from the first ones' outcomes, and `gather` gets those too.
         """
         if self.out and self.resume and not self.overwrite and is_finished(self.out, wanted):
@@ -97,76 +98,80 @@ class Runner:
             client = (
                 stack.enter_context(pools.connected(self.scheduler)) if self.scheduler else None
             )
-
-            def all_outcomes(folder: Path | None) -> list[Finished | Failed]:
-                first = self._outcomes(jobs, folder, workers, client, [])
-                more = follow_up(first) if follow_up else []
-                return (
-                    self._outcomes([*jobs, *more], folder, workers, client, first)
-                    if more
-                    else first
+            space = None
+            if self.out is not None:
+                space = stack.enter_context(
+                    workspace(self.out, wanted, outputs, self.resume, self.overwrite)
                 )
+            versions: defaultdict[str, set[str]] = defaultdict(set)
+            failed = False
 
-            if self.out is None:
-                return _gathered(gather, all_outcomes(None))
-            space = stack.enter_context(
-                workspace(self.out, wanted, outputs, self.resume, self.overwrite)
-            )
-            outcomes = all_outcomes(space.path)
-            results = _gathered(gather, outcomes)
-            write_results(results, self.out, wanted)
-            space.keep = any(isinstance(outcome, Failed) for outcome in outcomes)
+            def in_order(jobs: Sequence[Job], first: int) -> Iterator[Finished | Failed]:
+                nonlocal failed
+                for outcome in self._outcomes(jobs, first, space and space.path, workers, client):
+                    failed |= isinstance(outcome, Failed)
+                    for name, version in getattr(outcome, "versions", {}).items():
+                        versions[name].add(version)
+                    yield outcome
+
+            def all_outcomes() -> Generator[Finished | Failed, None, None]:
+                if not follow_up:
+                    yield from in_order(jobs, 0)
+                    return
+                yield from (first := list(in_order(jobs, 0)))
+                yield from in_order(follow_up(first), len(first))
+
+            outcomes = stack.enter_context(closing(all_outcomes()))
+            try:
+                results = gather(outcomes)
+            except (InputError, RunError):
+                for _ in outcomes if space else ():  # the other runs are stored, for resuming
+                    pass
+                raise
+            # Where workers differ, all of their versions made the runs.
+            used = {
+                name: ", ".join(sorted(versions[name])) or here
+                for name, here in results.versions.items()
+            }
+            results = replace(results, versions=used)  # type: ignore[type-var]
+            if space and self.out is not None:
+                write_results(results, self.out, wanted)
+                space.keep = failed
             return results
 
     def _outcomes(
-        self,
-        jobs: Sequence[Job],
-        folder: Path | None,
-        workers: int,
-        client: Any,
-        first: list[Finished | Failed],
-    ) -> list[Finished | Failed]:
-        known: dict[int, Finished | Failed] = dict(enumerate(first))
-        if folder and self.resume:
-            for number in range(len(first), len(jobs)):
-                earlier = recall(folder / f"run-{number}")
-                if earlier and (earlier.breakdown or not jobs[number].breakdown):  # 0.1 kept none
-                    known[number] = earlier
-        missing = [(number, job) for number, job in enumerate(jobs) if number not in known]
-        missing = _kinds_in_turn(missing) if client or workers > 1 else missing
+        self, jobs: Sequence[Job], first: int, folder: Path | None, workers: int, client: Any
+    ) -> Iterator[Finished | Failed]:
+        """Yield them in order. The jobs are stored under their numbers, which start at `first`."""
+        numbered = dict(enumerate(jobs, first))
+        places = {number: folder / f"run-{number}" for number in numbered} if folder else {}
+        stored = {number for number, place in places.items() if self.resume and recall(place)}
+        missing = [(number, job) for number, job in numbered.items() if number not in stored]
         if client:
-            arriving = pools.on_cluster(missing, client)
-        elif workers > 1:
-            arriving = pools.on_processes(missing, max(1, min(workers, len(missing))))
+            arriving = pools.on_cluster(_each_kind_first(missing), client)
+        elif workers > 1 and missing:
+            arriving = pools.on_processes(_each_kind_first(missing), min(workers, len(missing)))
         else:
             arriving = pools.here(missing)
+        early: dict[int, Finished | Failed] = {}
+        done = count(first + len(stored) + 1)
         with closing(arriving):
-            for number, outcome in arriving:
-                if folder and isinstance(outcome, Finished):
-                    store(folder / f"run-{number}", outcome)
-                known[number] = outcome
-                if self.progress:
-                    self.progress(len(known), len(jobs))
-        return [known[number] for number in range(len(jobs))]
+            for wanted, job in numbered.items():
+                if wanted in stored:
+                    early[wanted] = recall(places[wanted]) or execute(job)
+                while wanted not in early:
+                    number, early[number] = next(arriving)
+                    if places and isinstance(outcome := early[number], Finished):
+                        store(places[number], outcome)
+                    if self.progress:
+                        self.progress(next(done), first + len(jobs))
+                yield early.pop(wanted)
 
 
-def _kinds_in_turn(jobs: list[tuple[int, Job]]) -> list[tuple[int, Job]]:
+def _each_kind_first(jobs: list[tuple[int, Job]]) -> list[tuple[int, Job]]:
     """Workers that start on different mechanisms compile different code, side by side."""
-    turns: defaultdict[str, Iterator[int]] = defaultdict(count)
-    return sorted(jobs, key=lambda job: next(turns[job[1].settings.mechanism.kind]))
-
-
-def _gathered(
-    gather: Callable[[list[Finished | Failed]], Gathered], outcomes: list[Finished | Failed]
-) -> Gathered:
-    """With the package versions that made the runs: all of them, where workers differ."""
-    results = gather(outcomes)
-    used = [outcome.versions for outcome in outcomes if isinstance(outcome, Finished)]
-    versions = {
-        name: ", ".join(sorted({each[name] for each in used if name in each})) or own
-        for name, own in results.versions.items()
-    }
-    return replace(results, versions=versions)  # type: ignore[type-var]
+    firsts = {job.settings.mechanism.kind: number for number, job in reversed(jobs)}.values()
+    return sorted(jobs, key=lambda job: job[0] not in firsts)
 
 
 def failure(which: str, failed: Failed) -> Exception:

@@ -25,7 +25,7 @@ from ..results.sweep import Sweep
 from ..storage.folder import Folder
 from ..storage.workspace import fingerprint
 from ..whatif.cost import warn_of_slow_regret
-from .breakdowns import paired_members
+from .breakdowns import PairedMembers
 from .intervals import mean_and_interval
 from .jobs import Failed, Finished, Job, in_one_unit
 from .reserves import reserve_search
@@ -102,7 +102,8 @@ def sweep(
         raise one_market_needed(settings)
     reserves = reserve_search(settings, population, jobs)
 
-    def gather(outcomes: list[Finished | Failed]) -> Sweep:
+    def gather(arriving: Iterable[Finished | Failed]) -> Sweep:
+        outcomes = list(arriving)
         pairs = list(zip(places, outcomes[: len(places)], strict=True))
         runs = [place | done.row for place, done in pairs if isinstance(done, Finished)]
         failed = [(place, done) for place, done in pairs if isinstance(done, Failed)]
@@ -184,8 +185,10 @@ def _by_group(
     for point, seeds in points.items():
         setting = dict(zip(keys, point, strict=True))
         for of, measures in SUMS.items():
-            runs = [[own[own.index.get_level_values("of") == of]] for own in seeds]
-            if len(table := paired_members(["only"], runs, measures)):
+            members = PairedMembers(["only"], measures)
+            for groups in seeds:
+                members.add([groups[groups.index.get_level_values("of") == of]])
+            if len(table := members.table()):
                 parts.append(
                     table.assign(**setting)[[*keys, *who, "measure", "mean", "low", "high"]]
                 )

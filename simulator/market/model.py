@@ -1,5 +1,6 @@
 """The Mesa model: a market, one day a step."""
 
+import inspect
 from collections.abc import Mapping
 from numbers import Integral
 from typing import Any, NamedTuple
@@ -46,6 +47,11 @@ class MarketModel(Participants):
     ) -> None:
         settings = load_scenario(load_scenario(scenario, overrides), _seed_from(seed, rng))
         settings.require_one_market("MarketModel, and all that is built on it,")
+        if seed is None and rng is None and _is_a_repeat_in_batch_run():
+            warn(
+                "batch_run's iterations all get the scenario's seed, so they are the same run. "
+                'Give each its own, as with "rng": [1, 2, 3] among the parameters.'
+            )
         population = _population or populate(settings)
         super().__init__(settings, population, advertiser_class)
         self._trading = Trading(self, population, _portion)
@@ -104,6 +110,14 @@ class Backstage(NamedTuple):
 
 def backstage(model: MarketModel) -> Backstage:
     return Backstage(model._trading, model._observer)  # noqa: SLF001 (the one way in)
+
+
+def _is_a_repeat_in_batch_run() -> bool:
+    """Mesa tells a model nothing of iterations, so the count is read from the calling frame."""
+    frame = inspect.currentframe()
+    while frame and frame.f_globals.get("__name__") != "mesa.batchrunner":
+        frame = frame.f_back
+    return bool(frame and frame.f_locals.get("iteration"))
 
 
 def _seed_from(seed: int | None, rng: Any) -> dict[str, Any]:

@@ -89,10 +89,8 @@ class Observer:
 
     def restore(self, state: Mapping[str, Any]) -> None:
         """Call it once the market itself is restored."""
-        # An earlier release's checkpoint has neither of these.
-        self.record.by_query = state.get("by_query", self.record.by_query * np.nan)
-        if "gap" in state:
-            self._gap.restore(state["gap"], self._trading.timeline.population_on(self._model.day))
+        self.record.by_query = state["by_query"]
+        self._gap.restore(state["gap"], self._trading.timeline.population_on(self._model.day))
         if self._all_knowing:
             self._all_knowing.trading.restore(state["all_knowing"])
             self._all_knowing.note_bids(self._model)

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from ...mechanisms.core.errors import InputError, users_fault
-from ...scenarios.keys.problems import some_of
+from ...scenarios.keys.problems import some_of, warn
 from ...scenarios.keys.schema import Scenario
 from ...scenarios.reading.inputs import inputs_so_far
 from .disk import is_plain_file, is_plain_folder, read_json, write_json
@@ -21,7 +21,9 @@ Fingerprint = dict[str, str]
 
 _FINGERPRINT = "fingerprint.json"
 _VERSION = "the slotmarket version"
-_DISCARDED = {_VERSION: ""}  # still marks the folder as ours, and never resumes
+# While old work is being cleared away, before a run or after it, one of these stands for a
+# fingerprint. It still marks the folder as ours.
+_STARTING, _ENDING = {_VERSION: ""}, {_VERSION: "ending"}
 # What can be there before the fingerprint is, and then all that work in progress consists of.
 _FIRST_FILES = ("lock", "fingerprint.draft")
 _WORK = re.compile(
@@ -32,8 +34,16 @@ _WORK = re.compile(
 
 
 def fingerprint(settings: Scenario, **request: Any) -> Fingerprint:
-    """A digest of each thing that decides the results, so that a change can be named."""
-    parts = settings.to_dict() | request | {_VERSION: package_versions()["slotmarket"]}
+    """Make a digest of each thing that decides the results, so that a change can be named."""
+    return digests(settings, **request | {_VERSION: package_versions()["slotmarket"]})
+
+
+def digests(settings: Scenario, **request: Any) -> Fingerprint:
+    """Do the same for a scenario within a request, such as an arm.
+
+    Its version is always the first, so that a request is recognised whichever release began it.
+    """
+    parts = settings.to_dict() | {_VERSION: "0.1.0"} | request
     if isinstance(settings.query_log, Path):
         with settings.query_log.open("rb") as log:
             parts["query_log"] = hashlib.file_digest(log, "sha256").hexdigest()
@@ -62,9 +72,20 @@ def is_begun(folder: Folder | None) -> bool:
 
 def is_finished(folder: Folder, wanted: Fingerprint) -> bool:
     """Whether the folder already holds the whole results of this very request."""
-    if _unfinished(folder) or not Path(folder, MANIFEST).exists():
+    if _unfinished(folder) or _was_starting(folder) or not Path(folder, MANIFEST).exists():
         return False
-    _require_same(folder, read_manifest(Path(folder)).get("fingerprint") or {}, wanted)
+    manifest = read_manifest(Path(folder))
+    stored = manifest.get("fingerprint") or {}
+    if changes := _changes(stored, wanted):
+        raise InputError(
+            f"{folder} holds finished results and nothing to resume. Since they were made, "
+            f"{changes}. Choose another folder, or replace them with --overwrite and no --resume."
+        )
+    if stored != wanted:
+        warn(
+            f"The results in {folder} were made by another version of slotmarket, and are kept as "
+            "they are. To run them again, use --overwrite."
+        )
     return True
 
 
@@ -86,11 +107,20 @@ def workspace(
         if resume and not overwrite and is_finished(folder, wanted):
             raise InputError(f"Another run has just finished {folder}. Its results are there.")
         _check_holds_no_input(space.path)
-        if resume and (stored := _unfinished(folder)):
-            _require_same(folder, stored, wanted)
-        else:
+        stored = _unfinished(folder) if resume else None
+        if stored and (changes := _changes(stored, wanted)):
+            raise InputError(
+                f"{folder} cannot be resumed: {changes}. Undo that, choose another folder, or "
+                "start again with --overwrite and no --resume."
+            )
+        if stored != wanted:
+            if stored:
+                warn(
+                    f"Another version of slotmarket began the work in {folder}. Its results can "
+                    "differ from this one's, so the work starts again."
+                )
             space.path.mkdir(exist_ok=True)
-            _discard(space.path)
+            _discard(space.path, _STARTING)
             write_json(space.path / _FINGERPRINT, wanted)
         try:
             yield space
@@ -101,7 +131,7 @@ def workspace(
         finally:
             if not space.keep:
                 with suppress(OSError):
-                    _discard(space.path)
+                    _discard(space.path, _ENDING)
                     (space.path / _FINGERPRINT).unlink()
                     space.path.rmdir()
 
@@ -113,7 +143,13 @@ def _marker(path: Path) -> Fingerprint | None:
 
 def _unfinished(folder: Folder) -> Fingerprint | None:
     stored = _marker(Path(folder, INCOMPLETE))
-    return None if stored == _DISCARDED else stored
+    return None if stored in (_STARTING, _ENDING) else stored
+
+
+def _was_starting(folder: Folder) -> bool:
+    """Whether a run had claimed the folder, and died before it could write its fingerprint."""
+    path = Path(folder, INCOMPLETE)
+    return path.is_dir() and _marker(path) in (None, _STARTING)
 
 
 def _check_is_ours(path: Path) -> None:
@@ -146,9 +182,9 @@ def _check_holds_no_input(path: Path) -> None:
             )
 
 
-def _discard(path: Path) -> None:
+def _discard(path: Path, marker: Fingerprint) -> None:
     """Whatever someone else has put among the work stays."""
-    write_json(path / _FINGERPRINT, _DISCARDED)  # first, so that half of the rest never resumes
+    write_json(path / _FINGERPRINT, marker)  # first, so that half of the rest never resumes
     for entry in sorted(path.rglob("*"), reverse=True):
         if _WORK.fullmatch(entry.relative_to(path).as_posix()):
             if is_plain_file(entry):
@@ -157,11 +193,11 @@ def _discard(path: Path) -> None:
                 entry.rmdir()
 
 
-def _require_same(folder: Folder, stored: Mapping[str, str], wanted: Fingerprint) -> None:
-    changed = [key for key in {**stored, **wanted} if stored.get(key) != wanted.get(key)]
-    if changed:
-        what = f" ({', '.join(changed[:5])})" if stored else ""
-        raise InputError(
-            f"{folder} cannot be resumed: the scenario or the request has changed{what}. Undo "
-            "that, choose another folder, or start again with --overwrite and no --resume."
+def _changes(stored: Mapping[str, str], wanted: Fingerprint) -> str | None:
+    """Say what differs between two requests, other than the version."""
+    keys = [key for key in {**stored, **wanted} if key != _VERSION]
+    if changed := [key for key in keys if stored.get(key) != wanted.get(key)]:
+        return "the scenario or the request has changed" + f" ({', '.join(changed[:5])})" * bool(
+            stored
         )
+    return None
