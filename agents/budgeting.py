@@ -126,13 +126,13 @@ class Optimizer:
         points = landscape.points
 
         def pieces(column: Floats) -> Floats:
-            own = column[corners]
-            own[1:] -= own[:-1] * follows[1:]
-            return own
+            amounts = column[corners]
+            amounts[1:] -= amounts[:-1] * follows[1:]
+            return amounts
 
         cost, weighted = pieces(points.cost), pieces(points.weighted)
         order = sorted_order(cost / weighted)
-        cost, weighted = (np.append(0.0, np.cumsum(own[order])) for own in (cost, weighted))
+        cost, weighted = (np.append(0.0, np.cumsum(amounts[order])) for amounts in (cost, weighted))
         if points.weighted is points.clicks:
             return weighted, cost, weighted
         return np.append(0.0, np.cumsum(pieces(points.clicks)[order])), cost, weighted

@@ -106,8 +106,8 @@ class KeywordProgram:
                 if (level := np.searchsorted(self._levels[keyword], bid))
                 < len(self._levels[keyword])
             ]
-            own = len(self._worth)
-            self._rules += [(own, reaching), *((other, [own]) for other in reaching)]
+            options = len(self._worth)
+            self._rules += [(options, reaching), *((other, [options]) for other in reaching)]
             self._worth.append(worth)
             self._cost.append(cost)
 

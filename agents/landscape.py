@@ -106,9 +106,9 @@ class Landscape:
         """What these bids give, each on the step that starts at its point; -1 is no point."""
         found = np.flatnonzero(point >= 0)
         clicks, cost, weighted = np.zeros((3, len(point)))
-        own = self.points.take(point[found])
-        clicks[found], weighted[found] = own.clicks, own.weighted
-        cost[found] = own.cost + self.slope[point[found]] * (bid[found] - own.bid)
+        start = self.points.take(point[found])
+        clicks[found], weighted[found] = start.clicks, start.weighted
+        cost[found] = start.cost + self.slope[point[found]] * (bid[found] - start.bid)
         return Points(bid, clicks, cost, weighted)
 
     def table(self, query: str | None = None) -> "pd.DataFrame":
@@ -121,8 +121,8 @@ class Landscape:
                 raise InputError(
                     f"There is no query {query!r}. {suggest(query, self.queries[:20])}"
                 )
-            own = self.points.take(self.query == self.queries.index(query))
-            points = Points(*(np.append(0.0, column) for column in own))
+            of_query = self.points.take(self.query == self.queries.index(query))
+            points = Points(*(np.append(0.0, column) for column in of_query))
         table = dict(
             zip(("bid", "clicks", "cost", "weighted_clicks"), map(np.copy, points), strict=True)
         )

@@ -46,16 +46,16 @@ class PythonRule:
         if self._failure is not None:
             return 0
         try:
-            own = self._bidders[: _FIELDS * count].copy()  # `clear` may keep or change them
+            bidders = self._bidders[: _FIELDS * count].copy()  # `clear` may keep or change them
             second, third, fourth, fifth = 2 * count, 3 * count, 4 * count, 5 * count
             auction = Auction(
-                own[:count],
-                own[count:second],
-                own[second:third],
-                own[third:fourth],
-                own[fourth:fifth].astype(np.int64),
+                bidders[:count],
+                bidders[count:second],
+                bidders[second:third],
+                bidders[third:fourth],
+                bidders[fourth:fifth].astype(np.int64),
                 self._visibility,
-                own[fifth:],
+                bidders[fifth:],
                 self._names,
             )
             return self._write(self._clear(auction))
@@ -108,11 +108,17 @@ def call_python(entrants: Records, options: Floats, page: Records) -> int:
         return 0
     count, slots = len(entrants), len(page)
     for place in range(count):
-        own, at = entrants[place], _HEADER + 2 * slots + place
-        for number in (own.bid, own.ctr, own.continuation, own.reserve, 1.0 * own.lowest_position):
+        entrant, at = entrants[place], _HEADER + 2 * slots + place
+        for number in (
+            entrant.bid,
+            entrant.ctr,
+            entrant.continuation,
+            entrant.reserve,
+            1.0 * entrant.lowest_position,
+        ):
             options[at] = number
             at += count
-        options[at] = own.match
+        options[at] = entrant.match
     shown = call_object(signed(options[_ADDRESS]), count)
     if shown < 0:  # only Ctrl-C can get past the rule's own `try`
         options[_FAULT] = _INTERRUPTED

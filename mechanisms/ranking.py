@@ -37,8 +37,10 @@ def score(entrants: Records, entrant: int) -> float:
 @inlined
 def least_bid(entrants: Records, entrant: int, to_beat: float) -> float:
     """The least that an entrant could bid and still meet both this score and its reserve."""
-    own = entrants[entrant]
-    return min(own.bid, max(to_beat / own.weight if own.weight > 0 else 0.0, own.reserve))
+    bidder = entrants[entrant]
+    return min(
+        bidder.bid, max(to_beat / bidder.weight if bidder.weight > 0 else 0.0, bidder.reserve)
+    )
 
 
 @inlined
@@ -49,12 +51,12 @@ def rank(entrants: Records, page: Records) -> int:
     for entrant in range(len(entrants)):
         if entrants[entrant].lowest_position < len(page):
             return _rank_from_the_top(entrants, page)
-        own = score(entrants, entrant)
+        its_score = score(entrants, entrant)
         slot = shown
-        while slot > 0 and own > score(entrants, page[slot - 1].entrant) * (1 + TIE):
+        while slot > 0 and its_score > score(entrants, page[slot - 1].entrant) * (1 + TIE):
             slot -= 1
         if slot == len(page):
-            runner_up = max(runner_up, own)
+            runner_up = max(runner_up, its_score)
             continue
         if shown == len(page):
             runner_up = max(runner_up, score(entrants, page[shown - 1].entrant))
@@ -79,10 +81,10 @@ def _rank_from_the_top(entrants: Records, page: Records) -> int:
             for above in range(slot):
                 eligible &= page[above].entrant != entrant
             if eligible:
-                own = score(entrants, entrant)
-                runner_up = max(runner_up, min(own, best))
-                if own > best * (1 + TIE):
-                    winner, best = entrant, own
+                its_score = score(entrants, entrant)
+                runner_up = max(runner_up, min(its_score, best))
+                if its_score > best * (1 + TIE):
+                    winner, best = entrant, its_score
         if winner < 0:
             return slot
         page[slot].entrant, page[slot].price, page[slot].planned = winner, runner_up, np.nan

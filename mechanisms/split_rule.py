@@ -17,8 +17,13 @@ _RULE, _OPTIONS, _COUNT, _SLOTS, _FIELDS = range(5)
 def options_for(first: Rules, second: Rules) -> Floats:
     """Both must be kept for as long as the options are."""
     places = [
-        (own.auction.address, own.options.ctypes.data, len(own.options), len(own.market.visibility))
-        for own in (first, second)
+        (
+            rules.auction.address,
+            rules.options.ctypes.data,
+            len(rules.options),
+            len(rules.market.visibility),
+        )
+        for rules in (first, second)
     ]
     return np.array([len(first.market.bid), *places[0], *places[1]], float)
 
@@ -26,6 +31,6 @@ def options_for(first: Rules, second: Rules) -> Floats:
 def split_rule(entrants: Records, options: Floats, page: Records) -> int:
     if not len(entrants):
         return 0
-    own = options[1 + _FIELDS * (entrants[0].match >= options[0]) :]
-    its_options = floats_at(signed(own[_OPTIONS]), signed(own[_COUNT]))
-    return call_rule(signed(own[_RULE]), entrants, its_options, page[: signed(own[_SLOTS])])
+    arm = options[1 + _FIELDS * (entrants[0].match >= options[0]) :]
+    its_options = floats_at(signed(arm[_OPTIONS]), signed(arm[_COUNT]))
+    return call_rule(signed(arm[_RULE]), entrants, its_options, page[: signed(arm[_SLOTS])])

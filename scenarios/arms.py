@@ -40,7 +40,11 @@ def _named(mechanisms: list[Mechanism]) -> list[ArmSpec]:
 
 def _changes(settings: Scenario, arm: ArmSpec) -> dict[str, Any]:
     changes: dict[str, Any] = {"arms": []}
-    if arm.mechanism and settings.platforms and all(own.mechanism for own in settings.platforms):
+    if (
+        arm.mechanism
+        and settings.platforms
+        and all(platform.mechanism for platform in settings.platforms)
+    ):
         raise InputError(
             f"{settings.name}: every platform has its own mechanism, so the arms would be alike. "
             "Remove one platform's, or give [[arms]] that `set` it, like "

@@ -95,14 +95,14 @@ def load_scenario(source: Source, overrides: Mapping[str, Any] | None = None) ->
 
 def _refuse_absent_labels(scenario: Scenario, place: str) -> None:
     tables = [ad.labels for ad in scenario.advertisers] + [q.labels for q in scenario.queries]
-    own = dict.fromkeys(name for table in tables for name in table or ())
+    names = dict.fromkeys(name for table in tables for name in table or ())
     for name in scenario.files.labels or ():
-        if name not in own:
+        if name not in names:
             raise InputError(
                 f"{place}: files.labels: neither the advertiser table nor the query table has a "
                 f"column {name!r} with anything in it. Spell it as the header does, or remove it."
             )
-    known = [*own, *ADVERTISER_GROUPS, *QUERY_GROUPS]
+    known = [*names, *ADVERTISER_GROUPS, *QUERY_GROUPS]
     for name in scenario.by or ():
         if name not in known:
             raise InputError(

@@ -135,8 +135,8 @@ def _with_platforms_own(data: Mapping[str, Any], key: str) -> Mapping[str, Any]:
     if section != "platforms" or not path or not isinstance(data.get(section), list | tuple):
         return data
     index, used = _entry(data[section], path, key)
-    own, part = data[section][index], path[used] if used < len(path) - 1 else ""
-    if part in _NAMED and isinstance(own, Mapping | BaseModel) and not dict(own).get(part):
+    entry, part = data[section][index], path[used] if used < len(path) - 1 else ""
+    if part in _NAMED and isinstance(entry, Mapping | BaseModel) and not dict(entry).get(part):
         return _changed(data, "", [section, *path[:used], part], data.get(part), key)
     return data
 

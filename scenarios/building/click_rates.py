@@ -103,8 +103,10 @@ def _apply_rows(
 
 def _matches_on(matches: Matches, advertiser: int, queries: Integers) -> Integers:
     """The advertiser's matches on those of the queries that it has."""
-    own = matches.of(advertiser)
-    if not len(own):
-        return own
-    found = own[np.minimum(np.searchsorted(own, matches.query_start[queries]), len(own) - 1)]
+    its_matches = matches.of(advertiser)
+    if not len(its_matches):
+        return its_matches
+    found = its_matches[
+        np.minimum(np.searchsorted(its_matches, matches.query_start[queries]), len(its_matches) - 1)
+    ]
     return found[matches.query[found] == queries]

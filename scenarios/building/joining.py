@@ -11,8 +11,8 @@ def absent_from_platforms(scenario: Scenario, names: list[str]) -> list[frozense
     Those who list no platforms stand in a ring, in the same order on any seed. Each platform takes
     the next arc of it, so everyone has joined one if the adoptions add up to 1 or more.
     """
-    own = {spec.name: scenario.setting(spec, "platforms") for spec in scenario.advertisers}
-    listed = [own.get(name, scenario.defaults.platforms) for name in names]
+    by_name = {spec.name: scenario.setting(spec, "platforms") for spec in scenario.advertisers}
+    listed = [by_name.get(name, scenario.defaults.platforms) for name in names]
     ring = [n for n in np.random.default_rng(1).permutation(len(names)).tolist() if not listed[n]]
     absent, taken = [], 0.0
     for platform in scenario.platforms or ():

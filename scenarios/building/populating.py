@@ -103,13 +103,13 @@ def _match_listed(
     listed: list[str] = []
     for number, spec in enumerate(scenario.advertisers, first):
         keywords = scenario.setting(spec, "keywords") or ()
-        own = index.targets(keywords)
+        targets = index.targets(keywords)
         listed += keywords
-        found += own.values()
-        owners += [number] * len(own)
+        found += targets.values()
+        owners += [number] * len(targets)
         caps = keywords if isinstance(keywords, dict) else {}
-        bids += [caps.get(keyword, np.inf) for keyword in own]
-        if not any(map(len, own.values())):
+        bids += [caps.get(keyword, np.inf) for keyword in targets]
+        if not any(map(len, targets.values())):
             never_shown.append(spec.name)
     sizes = list(map(len, found))
     advertisers = first + len(scenario.advertisers)

@@ -61,10 +61,10 @@ class Population:
         return not np.isnan(self.column("conversion_rate")).all()
 
     def match_bids(self, bid: Floats) -> Floats:
-        own = bid[self.matches.advertiser]
+        by_match = bid[self.matches.advertiser]
         if self.keyword_share is not None:
-            own = own * self.keyword_share
-        return np.minimum(own, self.bid_cap)
+            by_match = by_match * self.keyword_share
+        return np.minimum(by_match, self.bid_cap)
 
     @cached_property
     def keyword_share(self) -> Floats | None:
@@ -87,14 +87,14 @@ class Population:
 
     def only(self, query: int) -> "Population":
         """One search of one query, among the advertisers who match it."""
-        own = slice(*self.matches.query_start[query : query + 2])
-        entries = [self.advertisers[number] for number in self.matches.advertiser[own]]
+        on_query = slice(*self.matches.query_start[query : query + 2])
+        entries = [self.advertisers[number] for number in self.matches.advertiser[on_query]]
         everyone = np.arange(len(entries))
         matches = Matches.from_sorted_pairs(np.zeros_like(everyone), everyone, 1, len(entries))
         texts = [self.queries[query]]
-        alone = Population(entries, texts, np.ones(1), None, matches, self.keyword_bid[own])
+        alone = Population(entries, texts, np.ones(1), None, matches, self.keyword_bid[on_query])
         alone = replace(alone, query_reserve=self.query_reserve[query : query + 1])
-        return alone.with_ctr(self.query_ctr[own]) if len(self.query_ctr) else alone
+        return alone.with_ctr(self.query_ctr[on_query]) if len(self.query_ctr) else alone
 
     def with_ctr(self, by_match: Floats) -> "Population":
         """These click rates, with each advertiser's `ctr` as the mean of its own."""
@@ -142,7 +142,7 @@ def opening_market(scenario: Scenario, population: Population) -> MarketView:
 def objection(scenario: Scenario, population: Population) -> str | None:
     """Why the scenario's mechanisms cannot run its market, if they cannot."""
     if platforms := scenario.by_platform():
-        found = ((name, objection(own, population)) for name, own in platforms.items())
+        found = ((name, objection(platform, population)) for name, platform in platforms.items())
         return next((f"on {name}, {reason}" for name, reason in found if reason), None)
     market, mechanisms = opening_market(scenario, population), scenario.mechanisms()
     wanted = EQUILIBRIUM_OF.get(scenario.opening_bids or "", mechanisms[1].kind)
@@ -166,7 +166,9 @@ def objection(scenario: Scenario, population: Population) -> str | None:
 def caveats(scenario: Scenario, population: Population) -> list[str]:
     """What the scenario's mechanisms leave out of its market."""
     if each := scenario.by_platform().values():
-        return list(dict.fromkeys(said for own in each for said in caveats(own, population)))
+        return list(
+            dict.fromkeys(said for platform in each for said in caveats(platform, population))
+        )
     market = opening_market(scenario, population)
     found = (mechanism.caveat(market) for mechanism in scenario.mechanisms().values())
     return list(dict.fromkeys(filter(None, found)))

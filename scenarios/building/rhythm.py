@@ -63,8 +63,8 @@ def _relative(volumes: Any) -> Floats:
 def matching(index: QueryIndex, keywords: Sequence[str], place: str) -> Flags:
     """Which queries match any of the keywords, and none of the negative ones."""
     found = np.zeros(len(index), bool)
-    for own in index.targets(keywords).values():
-        found[own] = True
+    for queries in index.targets(keywords).values():
+        found[queries] = True
     if idle := unmatched_keywords(index, keywords):
         warn(f"{place}: {idle}")
     return found

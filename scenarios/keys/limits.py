@@ -28,7 +28,7 @@ _PER_BYTE_READ = 6
 
 def market_bytes(scenario: Scenario, advertisers: int, queries: int, matches: int) -> float:
     if each := scenario.by_platform().values():
-        return sum(market_bytes(own, advertisers, queries, matches) for own in each)
+        return sum(market_bytes(market, advertisers, queries, matches) for market in each)
     slots = scenario.users.page_size
     plans = any(each.plans_the_day for each in scenario.mechanisms().values())
     per_match = _MATCH + plans * _ARC * min(slots, advertisers)

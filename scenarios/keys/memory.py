@@ -24,29 +24,29 @@ _OWN = Path("/proc/self")
 def free_memory() -> float:
     """The least of what the machine, each control group and the process's own limit leave."""
     free, process = [psutil.virtual_memory().available], psutil.Process()
-    own = process.memory_info()
+    memory = process.memory_info()
     with suppress(OSError):
         for group, files in _groups():
             with suppress(OSError, ValueError):  # it has no limit, or one of "max"
                 limit = int((group / files.limit).read_text())
-                free.append(limit - _held(group, files, own.rss))
+                free.append(limit - _held(group, files, memory.rss))
     if hasattr(psutil, "RLIMIT_AS") and (most := process.rlimit(psutil.RLIMIT_AS)[0]) > 0:
-        free.append(most - own.vms)
+        free.append(most - memory.vms)
     return max(min(free), 0)
 
 
 def _groups() -> Iterator[tuple[Path, _Files]]:
     """This process's group and all above it. Slurm, for one, sets the limit some levels up."""
-    own = {}
+    paths = {}
     for controllers, path in re.findall(r"^\d+:([^:]*):(.*)", _read("cgroup"), re.MULTILINE):
         if not controllers or "memory" in controllers.split(","):
-            own[_V1 if controllers else _V2] = PurePosixPath(path)
+            paths[_V1 if controllers else _V2] = PurePosixPath(path)
     mounts = r"^(?:\S+ ){3}(\S+) (\S+) .* - (cgroup2?) \S* (\S+)"
     for root, place, kind, options in re.findall(mounts, _read("mountinfo"), re.MULTILINE):
         files = _V2 if kind == "cgroup2" else _V1
-        if files in own and (files is _V2 or "memory" in options.split(",")):
+        if files in paths and (files is _V2 or "memory" in options.split(",")):
             # A container sees only its own part of the tree, mounted as if it were the whole.
-            top, path = _unescaped(root), own[files]
+            top, path = _unescaped(root), paths[files]
             inside = path.relative_to(top) if path.is_relative_to(top) else PurePosixPath()
             for level in (inside, *inside.parents):
                 yield Path(_unescaped(place), level), files

@@ -95,8 +95,8 @@ def _find(name: str, base: type[Any]) -> type[Any] | None:
 def plugin_names(base: type[Any]) -> dict[str, str]:
     """Every name that stands for a plug-in, and where it is from. No code is run for this."""
     installed = {point.name: point.value for point in _entry_points(base.entry_points)}
-    own = {each.kind: f"{each.__module__}:{each.__name__}" for each in _allowed_classes(base)}
-    return installed | own
+    allowed = {each.kind: f"{each.__module__}:{each.__name__}" for each in _allowed_classes(base)}
+    return installed | allowed
 
 
 def _in_module(module: str, name: str, base: type[Any]) -> type[Any]:
@@ -110,8 +110,8 @@ def _in_module(module: str, name: str, base: type[Any]) -> type[Any]:
         )
     classes = {key: each for key, each in vars(_allowed[module]).items() if _extends(each, base)}
     if name not in classes:
-        own = [key for key, each in classes.items() if not inspect.isabstract(each)]
-        hint = f"It has: {', '.join(own)}" if own else "Define one there"
+        usable = [key for key, each in classes.items() if not inspect.isabstract(each)]
+        hint = f"It has: {', '.join(usable)}" if usable else "Define one there"
         raise ValueError(f"{module} has no subclass of {base.__name__} called {name!r}. {hint}")
     return classes[name]
 

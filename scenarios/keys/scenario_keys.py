@@ -266,5 +266,5 @@ class ScenarioKeys(Options):
 
     def setting(self, advertiser: AdvertiserSpec, key: str) -> Any:
         """An advertiser's own setting, or else the one in `defaults`."""
-        own = getattr(advertiser, key)
-        return getattr(self.defaults, key) if own is None else own
+        given = getattr(advertiser, key)
+        return getattr(self.defaults, key) if given is None else given

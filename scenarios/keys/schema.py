@@ -46,8 +46,8 @@ class Scenario(ScenarioKeys):
 
     def _after_inheriting(self) -> dict[str, Any]:
         def keys(part: Event | ArmSpec) -> dict[str, Any]:
-            own = part.mechanism
-            return dict(part) | {"mechanism": own and own.inheriting(self.mechanism)}
+            mechanism = part.mechanism
+            return dict(part) | {"mechanism": mechanism and mechanism.inheriting(self.mechanism)}
 
         later = {"events": list(map(keys, self.events)), "arms": list(map(keys, self.arms))}
         return dict(self) | later
@@ -73,7 +73,9 @@ def _as_saved(later: Mechanism, first: Mechanism, follows: bool) -> dict[str, An
     saved |= {key: None for key in shared if key not in saved}  # or it would be inherited
     unsaid = saved.keys() - later.model_fields_set - {"kind"} if follows else ()
     return {
-        key: own for key, own in saved.items() if key not in unsaid or offered.get(key, own) != own
+        key: option
+        for key, option in saved.items()
+        if key not in unsaid or offered.get(key, option) != option
     }
 
 

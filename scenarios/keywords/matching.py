@@ -88,13 +88,17 @@ class QueryIndex:
         """With both `[t shirt]` and `[t-shirt]` listed, each keeps the query that it spells."""
         shared = {
             keyword: self.number_of(term.text)
-            for keyword, own in found.items()
-            if len(own) > 1 and (term := self._parse(keyword).wanted) and term.match_type == "exact"
+            for keyword, matched in found.items()
+            if len(matched) > 1
+            and (term := self._parse(keyword).wanted)
+            and term.match_type == "exact"
         }
         spelt = set(shared.values())
         return found | {
-            keyword: found[keyword][[n == own or n not in spelt for n in found[keyword].tolist()]]
-            for keyword, own in shared.items()
+            keyword: found[keyword][
+                [n == matched or n not in spelt for n in found[keyword].tolist()]
+            ]
+            for keyword, matched in shared.items()
         }
 
     def _parse(self, keyword: str) -> Keyword:
@@ -152,8 +156,8 @@ def _without(found: dict[str, Integers], negatives: list[Integers]) -> dict[str,
         return found
     blocked = np.unique(np.concatenate(negatives))
     return {
-        keyword: own[blocked.take(np.searchsorted(blocked, own), mode="clip") != own]
-        for keyword, own in found.items()
+        keyword: matched[blocked.take(np.searchsorted(blocked, matched), mode="clip") != matched]
+        for keyword, matched in found.items()
     }
 
 

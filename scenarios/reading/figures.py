@@ -31,7 +31,9 @@ class Figures(NamedTuple):
 
 def shown_mark(columns: Iterable[Written]) -> str | None:
     """The decimal mark, if any cell shows it."""
-    written = [own.cells for own in columns if own.cells is not None and own.kind != "count"]
+    written = [
+        column.cells for column in columns if column.cells is not None and column.kind != "count"
+    ]
     return numbers.decimal_mark(cell for cells in written for cell in _with_a_mark(cells))
 
 
@@ -138,8 +140,8 @@ def _mixed_percent(values: Floats, signed: Any, place: Callable[[Any], str]) -> 
     most = np.nan_to_num(values[signed]).max()
     if not (far_above := values > 2 * most).any():
         return []
-    own = values[far_above.argmax()]
+    outlier = values[far_above.argmax()]
     return [
-        f"{place(far_above.argmax())}: {own:g} is read as {100 * own:g}%, but other cells have a "
+        f"{place(far_above.argmax())}: {outlier:g} is read as {100 * outlier:g}%, but other cells have a "
         f"percent sign, and are at most {100 * most:g}%. Write all of the column in one way."
     ]

@@ -175,7 +175,7 @@ def _from_parquet(path: Path, content: bytes, layout: Layout) -> Grid:
     try:
         with pq.ParquetFile(pa.py_buffer(content)) as file:
             headers, rows = file.schema_arrow.names, file.metadata.num_rows
-            known = [own.name for own in file.schema_arrow if _can_matter(own, layout)]
+            known = [field.name for field in file.schema_arrow if _can_matter(field, layout)]
             check_file(path, rows * len(known) * _CELL_BYTES)
             table = file.read(known, use_threads=False)
         text, numbers = [None] * len(headers), {}
@@ -209,16 +209,18 @@ def _from_frame(frame: pd.DataFrame, label: str, layout: Layout) -> Grid:
         if layout.kind_of(header) == "text" and pd.api.types.is_integer_dtype(
             column
         ):  # floats lose digits
-            own = pa.chunked_array([pa.array(column)]).cast(pa.string()).fill_null("")
+            cells = pa.chunked_array([pa.array(column)]).cast(pa.string()).fill_null("")
         elif column.dtype == bool:
-            own = pa.chunked_array([pc.if_else(column.to_numpy(), "True", "False")])
+            cells = pa.chunked_array([pc.if_else(column.to_numpy(), "True", "False")])
         elif pd.api.types.is_any_real_numeric_dtype(column):
-            own, numbers[index] = None, column.to_numpy(float, na_value=np.nan)
+            cells, numbers[index] = None, column.to_numpy(float, na_value=np.nan)
         elif pd.api.types.infer_dtype(column) == "string":
-            own = pa.chunked_array([pa.array(column.fillna(""))]).cast(pa.string())
+            cells = pa.chunked_array([pa.array(column.fillna(""))]).cast(pa.string())
         else:
-            own, numbers[index] = _mixed(column.astype(object).where(column.notna(), None).tolist())
-        text.append(own)
+            cells, numbers[index] = _mixed(
+                column.astype(object).where(column.notna(), None).tolist()
+            )
+        text.append(cells)
     headers = [str(header).strip() for header in frame.columns]
     return Grid(label, label, headers, np.arange(len(frame)), text, numbers)
 

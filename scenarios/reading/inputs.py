@@ -43,9 +43,9 @@ def inputs_so_far() -> Inputs:
 
 
 def inputs_of(made: Any) -> Inputs:
-    own = getattr(made, "__dict__", {})
-    log = own.get("query_log")  # a scenario names it, and it is read only when that is run
-    return own.get(_KEY, frozenset()) | ({str(log)} if isinstance(log, Path) else set())
+    state = getattr(made, "__dict__", {})
+    log = state.get("query_log")  # a scenario names it, and it is read only when that is run
+    return state.get(_KEY, frozenset()) | ({str(log)} if isinstance(log, Path) else set())
 
 
 def with_inputs(made: Made, files: Iterable[str]) -> Made:

@@ -64,8 +64,8 @@ class Layout:
     def _by_spelling(self) -> dict[str, str]:
         return {
             _spelling(header): name
-            for name, own in self.columns.items()
-            for header in (name, *own.also, *own.failing_that)
+            for name, column in self.columns.items()
+            for header in (name, *column.also, *column.failing_that)
         }
 
     def recognise(self, header: Any) -> str | None:
@@ -109,7 +109,9 @@ class Layout:
         if unknown and not self.foreign:
             advice = {_spelling(header): text for header, text in self.unused.items()}
             notes = [
-                f" {own!r}: {advice[key]}" for own in unknown if (key := _spelling(own)) in advice
+                f" {heading!r}: {advice[key]}"
+                for heading in unknown
+                if (key := _spelling(heading)) in advice
             ]
             notes.append(self.about_unknown)
             warn(f"{place}: not using the columns {some_of(unknown)}.{''.join(notes)}")

@@ -135,8 +135,8 @@ def read_table(
 
     def figures(table: InputTable, forgiven: Flags) -> dict[str, Figures]:
         return {
-            column: read_figures(own, decimal, grid.usual_mark, forgiven, _cell(table, column))
-            for column, own in _written(table, layout).items()
+            column: read_figures(parsed, decimal, grid.usual_mark, forgiven, _cell(table, column))
+            for column, parsed in _written(table, layout).items()
         }
 
     raw = _without_totals(raw, grid, places, layout, figures)
@@ -150,9 +150,9 @@ def read_table(
     return replace(
         raw,
         text={column: cells for column, cells in raw.text.items() if column not in read},
-        numbers={column: own.values for column, own in read.items()},
-        units={column: own.unit for column, own in read.items()},
-        ranges={column: own.ranges for column, own in read.items()},
+        numbers={column: parsed.values for column, parsed in read.items()},
+        units={column: parsed.unit for column, parsed in read.items()},
+        ranges={column: parsed.ranges for column, parsed in read.items()},
         titles=grid.titles,
     )
 
@@ -166,7 +166,7 @@ def _mention_doubts(
             warn(doubt)
         if shown and (doubt := doubt_about_mark(written, shown, usual, _cell(raw, column))):
             warn(doubt)
-    if len(signs := sorted({own.unit for own in read.values()} & set("$€£¥₹"))) > 1:
+    if len(signs := sorted({parsed.unit for parsed in read.values()} & set("$€£¥₹"))) > 1:
         warn(f"{raw.label}: has {' and '.join(signs)}, and they count alike. Use one currency.")
 
 
@@ -271,7 +271,7 @@ def _without_totals(
         return raw
     forgiven = raw.inactive.copy()
     forgiven[[label.row for label in labels]] = True
-    values = {column: own.values for column, own in figures(raw, forgiven).items()}
+    values = {column: parsed.values for column, parsed in figures(raw, forgiven).items()}
     verdicts = judge(labels, len(raw), values, layout)
     by_verdict = {kind: [each for each in labels if verdicts[each] is kind] for kind in Verdict}
     for label in by_verdict[Verdict.UNCLEAR]:
@@ -286,7 +286,9 @@ def _without_totals(
     is_total = np.isin(np.arange(len(raw)), [label.row for label in totals])
     if layout.is_report:
         rows = zip(totals, replace(raw, numbers=values).keep(is_total).records(), strict=True)
-        return replace(raw.keep(~is_total), totals=[(own.text, row) for own, (_, row) in rows])
+        return replace(
+            raw.keep(~is_total), totals=[(parsed.text, row) for parsed, (_, row) in rows]
+        )
     which = "a row of totals" if len(totals) == 1 else f"{len(totals):,} rows of totals, from here"
     named = some_of(list(dict.fromkeys(label.text for label in totals)))
     warn(f"{raw.place(totals[0].row)}: left out {which}: {named}.")
@@ -295,10 +297,10 @@ def _without_totals(
 
 def _lacks_a_figure(raw: InputTable, layout: Layout) -> Flags:
     lacks = np.zeros(len(raw), bool)
-    for column, own in _written(raw, layout).items():
+    for column, as_read in _written(raw, layout).items():
         if layout.columns[column].required:
-            written = own.cells is not None and _flags(pc.ascii_is_decimal(own.cells))
-            lacks |= np.isnan(own.stored) & ~np.asarray(written)
+            written = as_read.cells is not None and _flags(pc.ascii_is_decimal(as_read.cells))
+            lacks |= np.isnan(as_read.stored) & ~np.asarray(written)
     return lacks
 
 

@@ -79,7 +79,9 @@ def find_labels(subjects: Sequence[Any], others: Sequence[Any], among: Flags) ->
     for index, cells in enumerate(columns):
         for at, text, opening, form in _labels_in(cells):
             names = (
-                own[at].as_py() for n, own in enumerate(columns[: len(subjects)]) if n != index
+                subject[at].as_py()
+                for n, subject in enumerate(columns[: len(subjects)])
+                if n != index
             )
             beside = any(name != text and not re.fullmatch(f"({DASHES})?", name) for name in names)
             label = Label(int(rows[at]), text, opening, form, index < len(subjects), beside)
@@ -136,18 +138,18 @@ class _Evidence(NamedTuple):
 
 def _weigh(row: Mapping[str, float], entries: Mapping[str, _Spread], layout: Layout) -> _Evidence:
     columns = layout.columns
-    own = {name: x for name, x in row.items() if 0 < x < np.inf and entries[name].total > 0}
+    positive = {name: x for name, x in row.items() if 0 < x < np.inf and entries[name].total > 0}
     sums = [name for name in row if columns[name].kind in ("quantity", "count")]
     amounts = [name for name in row if columns[name].kind != "share" or columns[name].required]
-    telling = [name for name in sums or amounts if name in own]
-    adding = {n for n in own if abs(own[n] - entries[n].total) <= _ROUNDING * own[n]}
-    means = {name for name, x in own.items() if entries[name].least <= x <= entries[name].most}
+    telling = [name for name in sums or amounts if name in positive]
+    adding = {n for n in positive if abs(positive[n] - entries[n].total) <= _ROUNDING * positive[n]}
+    means = {name for name, x in positive.items() if entries[name].least <= x <= entries[name].most}
     # A person may leave one query's reserve empty, where a program fills in every cell.
     expected = [name for name in row if layout.foreign or not sums or columns[name].required]
     return _Evidence(
-        bool(adding & {*telling}) and (bool(sums) or adding | means == own.keys()),
-        bool(telling) and all(own[n] >= entries[n].total * (1 - _ROUNDING) for n in telling),
-        any(own[name] > entries[name].most for name in telling),
+        bool(adding & {*telling}) and (bool(sums) or adding | means == positive.keys()),
+        bool(telling) and all(positive[n] >= entries[n].total * (1 - _ROUNDING) for n in telling),
+        any(positive[name] > entries[name].most for name in telling),
         any(np.isnan(row[name]) and entries[name].filled for name in expected),
         bool(sums) or layout.is_log,
     )
@@ -158,7 +160,7 @@ def judge(
 ) -> dict[Label, Verdict]:
     unlabelled = np.ones(rows, bool)
     unlabelled[[label.row for label in labels]] = False
-    entries = {name: _Spread.of(own[unlabelled]) for name, own in figures.items()}
+    entries = {name: _Spread.of(column[unlabelled]) for name, column in figures.items()}
     several_entries = unlabelled.sum() > 1
     several_reports = len({each.text for each in labels if each.is_a_reports}) > 1
     verdicts: dict[Label, Verdict] = {}
@@ -166,11 +168,11 @@ def judge(
     for _, numbered in groupby(enumerate(labels), lambda pair: pair[1].row - pair[0]):
         block = [label for _, label in numbered]  # labelled rows that follow each other
         section = slice(section_start, block[0].row)
-        above = {name: _Spread.of(own[section]) for name, own in figures.items()}
+        above = {name: _Spread.of(column[section]) for name, column in figures.items()}
         at_top, at_end = block[0].row == 0, block[-1].row == rows - 1
         repeats = Counter(label.text for label in block)
         for label in block:
-            row = {name: float(own[label.row]) for name, own in figures.items()}
+            row = {name: float(column[label.row]) for name, column in figures.items()}
             seen = _weigh(row, entries, layout)
             if label.is_capital and seen.summed and section.stop - section.start > 1:
                 seen = seen._replace(adds_up=seen.adds_up or _weigh(row, above, layout).adds_up)

@@ -91,17 +91,17 @@ def _follow_paused_rows(
         paused_of.setdefault(cells.get("name"), []).append((place, cells))
     stopped = []
     for name in [name for name in paused_of if name in by_name]:
-        rows, own = by_name[name], paused_of[name]
-        by_keyword = ["keyword" in cells for _, cells in own]
+        rows, its_paused = by_name[name], paused_of[name]
+        by_keyword = ["keyword" in cells for _, cells in its_paused]
         itself_paused = not all(by_keyword) and all("keyword" in row.cells for row in rows)
         keywords = [keyword for row in rows for keyword in row.keywords]
-        lost = any("keyword" in cells and not _is_negative_row(cells) for _, cells in own)
+        lost = any("keyword" in cells and not _is_negative_row(cells) for _, cells in its_paused)
         if itself_paused or (lost and all(map(is_negative, keywords))):
             stopped.append(str(name))
             del by_name[name]
             continue
         given = {key for row in rows for key in row.cells} | {*_OF_A_KEYWORD}
-        for place, cells in own:
+        for place, cells in its_paused:
             if "keyword" in cells and (only_here := cells.keys() - given):
                 rows.append(Row(place, {key: cells[key] for key in only_here}, []))
                 given |= only_here

@@ -159,7 +159,7 @@ def _days_of(table: InputTable) -> Floats | None:
             zip(*(table.text[end].to_pylist() for end in ("start_date", "end_date")), strict=True)
         )
         periods = {span: period_in(span, 2) for span in set(spans)}
-        days = np.array([own.days if (own := periods[span]) else np.nan for span in spans])
+        days = np.array([period.days if (period := periods[span]) else np.nan for span in spans])
         table.require(
             days > 0, "start_date and end_date", "write them like 2025-03-01, or give --days."
         )
@@ -254,7 +254,8 @@ def keyword_graph(
     listed: dict[str, Any] = {}
     if isinstance(source, Mapping):
         listed = {
-            keyword: [own] if isinstance(own, str) else own for keyword, own in source.items()
+            keyword: [its_queries] if isinstance(its_queries, str) else its_queries
+            for keyword, its_queries in source.items()
         }
     elif isinstance(source, list | tuple):
         listed = dict.fromkeys(source)
@@ -264,7 +265,7 @@ def keyword_graph(
             listed.setdefault(keyword, []).extend([row["query"]] if "query" in row else [])
     listed = dict.fromkeys(negatives) | listed
     index = QueryIndex(queries, unmarked)
-    matched = [keyword for keyword, own in listed.items() if not own]
+    matched = [keyword for keyword, its_queries in listed.items() if not its_queries]
     for keyword in matched:
         try:
             index.find(keyword)
@@ -273,9 +274,9 @@ def keyword_graph(
     if idle := unmatched_keywords(index, matched):
         warn(idle)
     given = {
-        keyword: np.array([_number_of(query, keyword, index, queries) for query in own])
-        for keyword, own in listed.items()
-        if own
+        keyword: np.array([_number_of(query, keyword, index, queries) for query in its_queries])
+        for keyword, its_queries in listed.items()
+        if its_queries
     }
     graph = index.reach(listed, given)
     return {keyword: graph[keyword] for keyword in listed if keyword in graph}

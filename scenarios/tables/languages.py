@@ -10,11 +10,13 @@ _SHORTEST_NAME = 3
 
 
 def headers(column: str) -> tuple[str, ...]:
-    return tuple(each for own in _LANGUAGES for each in own.get("headers", {}).get(column, ()))
+    return tuple(
+        each for language in _LANGUAGES for each in language.get("headers", {}).get(column, ())
+    )
 
 
 def words(key: str) -> set[str]:
-    return {normalise(each) for own in _LANGUAGES for each in own.get(key, ())}
+    return {normalise(each) for language in _LANGUAGES for each in language.get(key, ())}
 
 
 def place_among(key: str, name: str) -> int | None:
@@ -22,8 +24,8 @@ def place_among(key: str, name: str) -> int | None:
     name = normalise(name).rstrip(".")
     found = {
         place
-        for own in _LANGUAGES
-        for place, full in enumerate(own.get(key, ()))
+        for language in _LANGUAGES
+        for place, full in enumerate(language.get(key, ()))
         if len(name) >= _SHORTEST_NAME and full.startswith(name)
     }
     return found.pop() if len(found) == 1 else None

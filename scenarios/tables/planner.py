@@ -35,7 +35,9 @@ class _Planner(Layout):
         """Months only tell close variants apart, so a second column for one is passed over."""
         names = list(map(self.recognise, headers))
         first = [name not in _MONTHS or name not in names[:at] for at, name in enumerate(names)]
-        return super().assign(place, [own * kept for own, kept in zip(headers, first, strict=True)])
+        return super().assign(
+            place, [header * kept for header, kept in zip(headers, first, strict=True)]
+        )
 
 
 _EXPORT = _Planner(

@@ -208,8 +208,8 @@ def _advertisers(export: Export, rivals: FittedRivals, you: dict[str, float]) ->
             "strategy": "fixed",
         }
     )
-    own = pd.DataFrame([{"name": YOU, **you, "strategy": "uniform", "keyword": ""}])
-    return pd.concat([own, rows] if len(rows) else [own], ignore_index=True)
+    yours = pd.DataFrame([{"name": YOU, **you, "strategy": "uniform", "keyword": ""}])
+    return pd.concat([yours, rows] if len(rows) else [yours], ignore_index=True)
 
 
 def _top_prices(rivals: FittedRivals) -> Floats:

@@ -193,9 +193,9 @@ def _graph(
 ) -> tuple[Mapping[str, Any], bool]:
     """The keywords given, those bid on, the advertiser's own, or (True) one for each query."""
     queries = bidder.landscape.queries
-    own = list(bids or bidder.keywords)
-    by_query = keywords is None and all(map(is_negative, own))
+    bid_on = list(bids or bidder.keywords)
+    by_query = keywords is None and all(map(is_negative, bid_on))
     if keywords is None:
-        keywords = {query: [query] for query in queries} if by_query else own
+        keywords = {query: [query] for query in queries} if by_query else bid_on
     negatives = list(filter(is_negative, bids or ()))
     return landscapes.keyword_graph(keywords, queries, bidder.match, files, negatives), by_query

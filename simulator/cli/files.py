@@ -65,9 +65,11 @@ def list_bundled(plugins: flags.Plugins = None, as_json: flags.Json = False) -> 
             "strategies": (STRATEGIES, Strategy),
         }
         for title, (known, base) in kinds.items():
-            own = {name: (c.__doc__ or "\n").splitlines()[0] for name, c in known.items()}
+            summaries = {name: (c.__doc__ or "\n").splitlines()[0] for name, c in known.items()}
             others = {name: f"A plug-in: {home}" for name, home in plugin_names(base).items()}
-            listing[title] = own | {name: text for name, text in others.items() if name not in own}
+            listing[title] = summaries | {
+                name: text for name, text in others.items() if name not in summaries
+            }
         if as_json:
             print_json(listing)
             return

@@ -41,23 +41,23 @@ class Offer:
         self.settings = settings = load_scenario(scenario, {"regret": only_the_gap})
         self.population = population = populate(settings)
         self._try_a_day(settings)  # refuses what `run` would
-        own = settings.mechanism
-        self.compiled = {own.kind}
-        self.first = Choices(own.kind, own.reserve)
+        current = settings.mechanism
+        self.compiled = {current.kind}
+        self.first = Choices(current.kind, current.reserve)
         others = {}
         for name in (*MECHANISMS, *plugin_names(Mechanism)):
             with suppress(ValueError):  # a plug-in may need options
                 other = choose_plugin(name, Mechanism, MECHANISMS)  # type: ignore[type-abstract]
-                others[other.kind] = other.inheriting(own)
+                others[other.kind] = other.inheriting(current)
         self.mechanisms = {
             kind: mechanism
-            for kind, mechanism in (others | {own.kind: own}).items()
+            for kind, mechanism in (others | {current.kind: current}).items()
             if self._can_run(mechanism)
         }
         usual_top = float(np.quantile(population.column("value"), 0.9))
-        self.highest_reserve = float(f"{max(usual_top, 2 * own.reserve) or 1:.2g}")
+        self.highest_reserve = float(f"{max(usual_top, 2 * current.reserve) or 1:.2g}")
         # A slider would round the scenario's own reserve to its steps.
-        last_digit = int(Decimal(repr(own.reserve)).normalize().as_tuple().exponent)
+        last_digit = int(Decimal(repr(current.reserve)).normalize().as_tuple().exponent)
         self.reserve_step = 10.0 ** min(
             math.floor(math.log10(self.highest_reserve / 30)), last_digit
         )

@@ -82,7 +82,7 @@ def perturbed(bid: float, reserve: float, most: float, die: float) -> float:
 
 @inlined
 def budget_factor(account: Any) -> float:
-    """What MSVV multiplies a bid by."""
+    """Give the factor by which MSVV multiplies this advertiser's bid."""
     return -np.expm1(account.spend / account.limit - 1)
 
 
@@ -122,11 +122,16 @@ def pace(pacer: Pacer, market: MarketView, accounts: Records, entrants: Records,
 
 
 @inlined
-def _copy(own: Any, to: Any) -> None:
-    """By field, as Numba copies a record byte by byte."""
-    to.match, to.lowest_position, to.bid, to.ctr = own.match, own.lowest_position, own.bid, own.ctr
-    to.continuation, to.reserve = own.continuation, own.reserve
-    to.weight, to.scale = own.weight, own.scale
+def _copy(entrant: Any, to: Any) -> None:
+    """Copy field by field, as Numba would copy a record byte by byte."""
+    to.match, to.lowest_position, to.bid, to.ctr = (
+        entrant.match,
+        entrant.lowest_position,
+        entrant.bid,
+        entrant.ctr,
+    )
+    to.continuation, to.reserve = entrant.continuation, entrant.reserve
+    to.weight, to.scale = entrant.weight, entrant.scale
 
 
 @inlined

@@ -56,8 +56,8 @@ def time_of_share(periods: Periods, query: Integers, share: Floats) -> Floats:
         return share
     time = share.copy()
     for number, done in enumerate(periods.done):
-        own = (periods.profile[query] == number) & np.isfinite(share)
-        time[own] = np.interp(share[own], done, periods.starts)
+        chosen = (periods.profile[query] == number) & np.isfinite(share)
+        time[chosen] = np.interp(share[chosen], done, periods.starts)
     return time
 
 

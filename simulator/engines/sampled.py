@@ -14,7 +14,7 @@ from ...scenarios.keys.schema import Scenario
 from .base import Engine
 from .itemized import Items, Recorder, itemize, start_items
 from .ledger import MILLIONTHS, charge
-from .paced.serve import Glance, close_glance, glance_at_searches, glance_for, note_clicks
+from .paced.serve import PacedDay, close_paced_day, note_clicks, paced_day_for, serve_paced
 from .pacing import Pacer, make_pacer
 from .pages import (
     EMPTY,
@@ -54,21 +54,23 @@ class SampledEngine(Engine):
         return make_pacer(rules, self._traffic.searches, False, self._seed, number)
 
     def serve(self, day: Day, rules: Rules, number: int, recorder: Recorder | None) -> None:
-        if glance := glance_for(rules, day, bool(recorder)):  # it counts those held back by itself
+        if paced := paced_day_for(
+            rules, day, bool(recorder)
+        ):  # it counts those held back by itself
             day = day._replace(pacer=day.pacer._replace(held_back=np.zeros(0, bool)))
         kinds, slots, searches = day.truth.crowd.share, len(day.slots), self._traffic.searches
         reading = start_reading(len(day.pages) * len(kinds), slots, self._seed, number)
         size = _BATCH // slots if recorder else _BATCH
         items = start_items(day, recorder, min(size, searches), self._seed, number)
         for batch in self._traffic.batches(number, kinds, size):
-            _serve(day, rules.auction, glance, reading, items, batch, searches)
+            _serve(day, rules.auction, paced, reading, items, batch, searches)
             if recorder:
                 recorder.add(number, items.shown[: items.filled[0]])
                 items.filled[0] = 0
         if recorder:
             recorder.end_day(searches)
-        if glance:
-            close_glance(day, glance)
+        if paced:
+            close_paced_day(day, paced)
         day.slots["reads"] = reads_by_slot(reading, slots)
 
 
@@ -76,13 +78,13 @@ class SampledEngine(Engine):
 def _serve(
     day: Day,
     auction: Any,
-    glance: Glance | None,
+    paced: PacedDay | None,
     reading: Reading,
     items: Items,
     batch: Batch,
     searches: int,
 ) -> None:
-    """Numba compiles this apart for a `glance` of None, and drops the dead branches."""
+    """Numba compiles this apart for a `paced` of None, and drops the dead branches."""
     first, queries, views = batch.first, batch.queries, batch.views
     accounts = day.ledger.accounts
     if first == 0:
@@ -91,10 +93,8 @@ def _serve(
         roll_block(reading, first + start)
         offset, end = start, min(start + BLOCK, len(queries))
         while offset < end:
-            if glance is not None:
-                offset = glance_at_searches(
-                    day, auction, glance, reading, batch, offset, end, searches
-                )
+            if paced is not None:
+                offset = serve_paced(day, auction, paced, reading, batch, offset, end, searches)
                 if offset == end:
                     break
             query = signed(queries[offset])
@@ -108,8 +108,8 @@ def _serve(
                 offset, alarmed = _search(
                     day.pages, day.ads, accounts, reading, queries, views, first, offset, end
                 )
-            if glance is not None:
-                note_clicks(day, glance, query)
+            if paced is not None:
+                note_clicks(day, paced, query)
             if alarmed:
                 _stop_the_spent(day, signed(queries[offset - 1]), (first + offset) / searches)
     if first + len(queries) == searches:

@@ -108,7 +108,7 @@ def _draw(columns: Records, key: Keys, first: int, spots: Keys, queries: Integer
             bits = random_bits(stream, first + start + search)
             spots[search] = (bits >> half) * count + (((bits & low_half) * count) >> half)
         for search in range(len(block)):
-            own = spots[search] >> half
-            column = columns[own]
+            number = spots[search] >> half
+            column = columns[number]
             # Indexing by the comparison leaves no branch to mispredict.
             block[search] = column.query[np.uint64(spots[search] & low_half >= column.own_share)]

@@ -133,8 +133,8 @@ def _envy_free(day: FrozenDay, kind: str) -> tuple[Floats, Outcome]:
             indifferent = value[slot - (kind == "highest-envy-free")]
             step = visibility[slot] / visibility[slot - 1]
             score = indifferent * (1 - step) + score * step
-            own = ranked[slot]  # a bid of zero would not enter
-            bid[own] = max(score / weight[slot], market.reserve[own], NUDGE * day.bid[own])
+            bidder = ranked[slot]  # a bid of zero would not enter
+            bid[bidder] = max(score / weight[slot], market.reserve[bidder], NUDGE * day.bid[bidder])
         _keep_order(bid, ranked, weight)
     outcome = day.with_bids(bid).without_budgets().outcome()
     _require(outcome.spend <= market.budget, "budgets that do not bind, and one here would")

@@ -78,11 +78,15 @@ class GapMeter:
         if self._span.days and self._span.days[-1] < self._span_of(day).first:
             self._close_span()
         self._population = frozen.population
-        for own, row, sums in zip(self._numbers, rows, self._span.rows, strict=True):
-            if present[own]:
+        for number, row, sums in zip(self._numbers, rows, self._span.rows, strict=True):
+            if present[number]:
                 sums += row
-            if frozen.is_split(own):  # the table knows only its first bid
-                totals = outcome.clicks[own], outcome.spend[own], outcome.expected_welfare[own]
+            if frozen.is_split(number):  # the table knows only its first bid
+                totals = (
+                    outcome.clicks[number],
+                    outcome.spend[number],
+                    outcome.expected_welfare[number],
+                )
                 sums[:, AS_BID] += totals - row[:, AS_BID]
         self._span.budget += np.where(present, frozen.market.budget, 0.0)[self._numbers]
         self._span.days.append(day)
@@ -138,7 +142,7 @@ class GapMeter:
         return days[0], days[-1], len(days), total_gap(self._by_advertiser(self._span))
 
     def _by_advertiser(self, sums: _Sums) -> pd.DataFrame:
-        entries = [self._population.advertisers[own] for own in self._numbers]
+        entries = [self._population.advertisers[number] for number in self._numbers]
         found = []
         for entry, row, budget in zip(entries, sums.rows, sums.budget.tolist(), strict=True):
             goal = entry.goal

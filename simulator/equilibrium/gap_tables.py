@@ -47,7 +47,7 @@ def with_gap(equilibrium: Equilibrium, gaps: pd.DataFrame, days: int) -> Equilib
         gap_p90=float(ninetieth),
         gap_worst=float(worst["relative"]),
         gap_worst_advertiser=str(worst["advertiser"]),
-        gap_by_utility={str(name): total_gap(own) for name, own in gaps.groupby("utility")},
+        gap_by_utility={str(name): total_gap(rows) for name, rows in gaps.groupby("utility")},
         gap_advertisers=len(gaps),
         gap_days=days,
     )

@@ -41,7 +41,7 @@ class _Search:
     """One advertiser's trials, and the best so far."""
 
     def __init__(self, day: FrozenDay, standing: Outcome, advertiser: int) -> None:
-        self._day, self._own = day, advertiser
+        self._day, self._advertiser = day, advertiser
         self._goal = day.population.advertisers[advertiser].goal
         self.best_bid, self.best_budget = day.bid[advertiser], day.market.budget[advertiser]
         if not day.is_split(advertiser):  # to compare like with like
@@ -54,16 +54,18 @@ class _Search:
     def attempt(
         self, bids: Iterable[float], budget: float | None = None, or_equal: bool = False
     ) -> None:
-        budget = self._day.market.budget[self._own] if budget is None else budget
+        budget = self._day.market.budget[self._advertiser] if budget is None else budget
         for bid in bids:
             if (bid, budget) in self._tried:
                 continue
             self._tried.add((bid, budget))
-            outcome = self._day.outcome_if(self._own, bid, budget)
+            outcome = self._day.outcome_if(self._advertiser, bid, budget)
             self.rival_stopped |= self._stops_a_rival(outcome)
             gained = self._worth(outcome)
             by_clicks = unit_of(self._goal.name) == "clicks"
-            margin = NEGLIGIBLE * (outcome.clicks if by_clicks else outcome.welfare)[self._own]
+            margin = (
+                NEGLIGIBLE * (outcome.clicks if by_clicks else outcome.welfare)[self._advertiser]
+            )
             if gained > self.best + margin or (or_equal and gained >= self.best > self.achieved):
                 self.best, self.best_bid, self.best_budget = gained, bid, budget
                 self._at_best = outcome
@@ -84,18 +86,23 @@ class _Search:
         achieved = self.achieved
         if self._goal.has_target:
             achieved = self._goal.credit(*self._totals(self._standing), self.best)
-        return Regret(self._own, achieved, *best, exact, binds)
+        return Regret(self._advertiser, achieved, *best, exact, binds)
 
     def _worth(self, outcome: Outcome) -> float:
         return float(self._goal.worth(*self._totals(outcome)))
 
     def _totals(self, outcome: Outcome) -> tuple[float, float, float, float]:
-        own, budget = self._own, self._day.market.budget
-        return outcome.clicks[own], outcome.spend[own], outcome.welfare[own], budget[own]
+        advertiser, budget = self._advertiser, self._day.market.budget
+        return (
+            outcome.clicks[advertiser],
+            outcome.spend[advertiser],
+            outcome.welfare[advertiser],
+            budget[advertiser],
+        )
 
     def _stops_a_rival(self, outcome: Outcome) -> bool:
         stopped = (outcome.ran_out_at < 1) & (self._day.market.budget > 0)
-        return bool(stopped.sum() > stopped[self._own])
+        return bool(stopped.sum() > stopped[self._advertiser])
 
 
 def measure_regret(
@@ -118,12 +125,14 @@ def measure_regret(
     standing = day.outcome()
     night = Night(day, standing.ran_out_at)
     found = []
-    for own in order.tolist():
-        search = _Search(day, standing, own)
+    for advertiser in order.tolist():
+        search = _Search(day, standing, advertiser)
         if thorough is None:
-            search.attempt(_promising_bids(day, night, own))
+            search.attempt(_promising_bids(day, night, advertiser))
         found.append(
-            search.result(thorough is not None and _exhaust(day, search, own, thorough[own]))
+            search.result(
+                thorough is not None and _exhaust(day, search, advertiser, thorough[advertiser])
+            )
         )
         if progress:
             progress(len(found), len(order))
@@ -158,15 +167,15 @@ def by_size(regret: pd.DataFrame) -> pd.DataFrame:
     return regret.sort_values(size, ascending=False, kind="stable", ignore_index=True)
 
 
-def step_starts(day: FrozenDay, own: int) -> Floats:
+def step_starts(day: FrozenDay, advertiser: int) -> Floats:
     """The lowest bid of each range in which the advertiser's ranks stay the same, and zero."""
-    level, rival = day.contests(own)
-    matches = day.market.matches.of(own)
+    level, rival = day.contests(advertiser)
+    matches = day.market.matches.of(advertiser)
     entry = day.bid_needed(matches, np.maximum(day.market.reserve_on(matches), LEAST_BID))
     if day.population.keyword_share is not None:
         entry = entry * (1 + NUDGE)  # scaling back must not round it to just under the reserve
     # Drawing level is enough against a rival listed later.
-    starts = np.concatenate((entry, level * (1 + NUDGE * (rival < own))))
+    starts = np.concatenate((entry, level * (1 + NUDGE * (rival < advertiser))))
     return np.append(0.0, np.unique(starts[starts >= entry.min(initial=np.inf)]))
 
 
@@ -179,9 +188,9 @@ def _all_bids(day: FrozenDay, order: Integers, days_allowed: float) -> dict[int,
     if len(order) * (further + 2) > days_allowed:
         return None
     starts = {}
-    for own in order.tolist():
-        starts[own] = step_starts(day, own)
-        days_allowed -= len(starts[own]) * (1 + _coupled(day)) + further
+    for advertiser in order.tolist():
+        starts[advertiser] = step_starts(day, advertiser)
+        days_allowed -= len(starts[advertiser]) * (1 + _coupled(day)) + further
         if days_allowed < 0:
             return None
     return starts
@@ -203,12 +212,12 @@ def _coupled(day: FrozenDay) -> bool:
     return stops and not day.mechanism.plans_the_day
 
 
-def _exhaust(day: FrozenDay, search: _Search, own: int, starts: Floats) -> bool:
+def _exhaust(day: FrozenDay, search: _Search, advertiser: int, starts: Floats) -> bool:
     """Try everything that there is to try. Returns whether the best found is the best there is."""
-    value, budget = day.population.advertisers[own].value, day.market.budget[own]
+    value, budget = day.population.advertisers[advertiser].value, day.market.budget[advertiser]
     search.attempt(starts)
     if _coupled(day):  # rivals pay most at the top of a range
-        caps = day.population.bid_cap[day.market.matches.of(own)]
+        caps = day.population.bid_cap[day.market.matches.of(advertiser)]
         search.attempt([*starts[2:] * (1 - 2 * NUDGE), caps[caps < np.inf].max(initial=0)])
     exact = _may_be_exact(day) and not (_coupled(day) and search.rival_stopped)
     if not exact:
@@ -216,9 +225,13 @@ def _exhaust(day: FrozenDay, search: _Search, own: int, starts: Floats) -> bool:
         for _ in range(_REFINEMENTS):
             search.attempt(search.neighbours())
     if day.mechanism.plans_the_day:
-        spent = budget if budget < np.inf else day.outcome_if(own, value, budget).spend[own]
+        spent = (
+            budget
+            if budget < np.inf
+            else day.outcome_if(advertiser, value, budget).spend[advertiser]
+        )
         for share in _SHARES_OF_BUDGET:
-            search.attempt((search.best_bid, day.bid[own], value), spent * share)
+            search.attempt((search.best_bid, day.bid[advertiser], value), spent * share)
     # Where a whole range is as good, name its middle and not a bid that sits on a tie.
     later = starts[starts > search.best_bid * (1 + 2 * NUDGE)]
     middle = (search.best_bid + later[0]) / 2 if len(later) else max(value, search.best_bid * 1.01)
@@ -227,14 +240,14 @@ def _exhaust(day: FrozenDay, search: _Search, own: int, starts: Floats) -> bool:
     return exact
 
 
-def _promising_bids(day: FrozenDay, night: Night, own: int) -> Floats:
+def _promising_bids(day: FrozenDay, night: Night, advertiser: int) -> Floats:
     """The bid that does best in a replay, which is quick; or guesses where a replay is not."""
-    entry, bid = day.population.advertisers[own], day.bid[own]
+    entry, bid = day.population.advertisers[advertiser], day.bid[advertiser]
     if day.mechanism.plans_the_day:
         return np.array([bid * 0.6, bid * 0.9, entry.value if bid < entry.value else bid * 1.1])
-    rivals = RivalsOf(night, own)
+    rivals = RivalsOf(night, advertiser)
     bids = np.append(
-        thinned(step_starts(day, own), rivals.most_trials), entry.value * _SHARES_OF_VALUE
+        thinned(step_starts(day, advertiser), rivals.most_trials), entry.value * _SHARES_OF_VALUE
     )
-    gain = entry.goal.worth(*rivals.replay(bids), day.market.budget[own])
+    gain = entry.goal.worth(*rivals.replay(bids), day.market.budget[advertiser])
     return bids[[gain.argmax()]]

@@ -125,15 +125,15 @@ def judge(
         days = len(history.demand)
         window = days_judged(days)
         still_for = min(days, max(_SHORTEST_WINDOW, days // 5))
-        own, log_bids = _read(history, window, still_for)
-        signs.append(own)
+        sign, log_bids = _read(history, window, still_for)
+        signs.append(sign)
         moving += [*log_bids.T[np.ptp(log_bids, axis=0) > STILL][: _TRACED - len(moving)].copy()]
-    drifting = np.concatenate([own.drifting for own in signs])
+    drifting = np.concatenate([sign.drifting for sign in signs])
     if not len(drifting):
         return Equilibrium("converged", "All bids are fixed.", day=first_day)
-    band = float(np.quantile(np.concatenate([own.band for own in signs]), 0.95, method="higher"))
-    still_from = max(own.still_from for own in signs)
-    settled = days + 1 - still_from >= still_for and not any(own.off_budget for own in signs)
+    band = float(np.quantile(np.concatenate([sign.band for sign in signs]), 0.95, method="higher"))
+    still_from = max(sign.still_from for sign in signs)
+    settled = days + 1 - still_from >= still_for and not any(sign.off_budget for sign in signs)
     if settled and not drifting.any():
         since = first_day + still_from - 1
         reason = f"No bid has moved by more than {STILL:.0%} since day {since}."
@@ -273,13 +273,18 @@ def _own_period(moving: Floats, traffic_period: int | None) -> tuple[int | None,
     rest, found = moving.copy(), []
     for weekday in range(min(traffic_period, len(rest))):
         rest[weekday::traffic_period] -= rest[weekday::traffic_period].mean(axis=0)
-    for bids, own in ((moving, period), (rest, _period(rest[:, np.ptp(rest, axis=0) > STILL]))):
-        if not own:
+    for bids, candidate in (
+        (moving, period),
+        (rest, _period(rest[:, np.ptp(rest, axis=0) > STILL])),
+    ):
+        if not candidate:
             continue
-        week_apart, own_apart = (_differences(bids, lag).mean() for lag in (traffic_period, own))
-        margin = 1 if own % traffic_period else _UNLIKE  # it may be only a week, twice
+        week_apart, own_apart = (
+            _differences(bids, lag).mean() for lag in (traffic_period, candidate)
+        )
+        margin = 1 if candidate % traffic_period else _UNLIKE  # it may be only a week, twice
         if own_apart < margin * week_apart and week_apart > (STILL / 2) ** 2:
-            found.append(own)
+            found.append(candidate)
     # Traffic and a cycle together repeat later than the cycle does by itself.
     return min(found, default=None), bool(period and not found)
 
@@ -301,8 +306,8 @@ def _period(moving: Floats) -> int | None:
     for lag in range(1, longest + 1):
         by_day = differences(lag)
         # The mean sees rare spikes; the quantile forgives a cycle that slips a beat now and then.
-        own = np.array([by_day.mean(), np.quantile(by_day, 0.8)])
-        if lag > 1 and (own < _REPEAT * usual / (lag - 1)).any():
+        figures = np.array([by_day.mean(), np.quantile(by_day, 0.8)])
+        if lag > 1 and (figures < _REPEAT * usual / (lag - 1)).any():
             # A long, smooth cycle nearly repeats a little before its period.
             while lag < longest and differences(lag + 1).mean() < differences(lag).mean():
                 lag += 1

@@ -236,20 +236,26 @@ def _falls(settings: Scenario, population: Population) -> tuple[pd.DataFrame, in
         alone = replace(alone, keyword_bid=np.full(len(alone.keyword_bid), np.inf))
         day = FrozenDay.opening(settings, alone, settings.mechanism).without_budgets()
         day = day.with_bids(population.only(query).click_values)
-        for own in np.argsort(-day.bid * day.market.ctr, kind="stable")[:_BIDDERS_CHECKED]:
+        for advertiser in np.argsort(-day.bid * day.market.ctr, kind="stable")[:_BIDDERS_CHECKED]:
             sweeps += 1
-            rows += [(alone.queries[0], alone.names[own], *fall) for fall in _sweep(day, int(own))]
+            rows += [
+                (alone.queries[0], alone.names[advertiser], *fall)
+                for fall in _sweep(day, int(advertiser))
+            ]
     return pd.DataFrame(rows, columns=_FALL), sweeps
 
 
-def _sweep(day: FrozenDay, own: int) -> list[tuple[str, float, float, float, float]]:
+def _sweep(day: FrozenDay, advertiser: int) -> list[tuple[str, float, float, float, float]]:
     """The first fall in clicks and in position, where off the page counts as one slot below it."""
-    starts = thinned(step_starts(day, own), _BIDS_CHECKED)
-    grid = np.geomspace(0.05, 4, 12) * max(starts[-1], day.bid[own])
+    starts = thinned(step_starts(day, advertiser), _BIDS_CHECKED)
+    grid = np.geomspace(0.05, 4, 12) * max(starts[-1], day.bid[advertiser])
     bids = np.unique(np.concatenate((starts, grid)))
-    days = [day.outcome_if(own, bid, np.inf) for bid in bids]
+    days = [day.outcome_if(advertiser, bid, np.inf) for bid in bids]
     clicks, shown, position = np.array(
-        [(each.clicks[own], each.impressions[own], each.mean_position[own]) for each in days]
+        [
+            (each.clicks[advertiser], each.impressions[advertiser], each.mean_position[advertiser])
+            for each in days
+        ]
     ).T
     position = np.nan_to_num(position) * shown + (1 - shown) * (len(day.market.visibility) + 1)
     falls = []

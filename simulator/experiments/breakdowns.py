@@ -36,8 +36,10 @@ def break_down(result: Result, warmup: int, in_warmup: Floats, volume: Floats) -
         "queries": query_groups(result.scenario, result.queries, volume),
     }
     return {
-        of: (pd.DataFrame(sums[of], own.index) / days).join(own.add_prefix(_WAY)).reset_index()
-        for of, own in groups.items()
+        of: (pd.DataFrame(sums[of], grouping.index) / days)
+        .join(grouping.add_prefix(_WAY))
+        .reset_index()
+        for of, grouping in groups.items()
     }
 
 

@@ -76,7 +76,9 @@ class Checkpoints:
             self._markets, self._mover = [_Market(backstage(model), folder)], None
         else:
             each = enumerate(model.platforms.values(), 1)
-            self._markets = [_Market(backstage(own), folder, table_of(n, "")) for n, own in each]
+            self._markets = [
+                _Market(backstage(platform), folder, table_of(n, "")) for n, platform in each
+            ]
             self._mover = platforms_backstage(model).mover
         self._due = time.monotonic() + _LEAST_SECONDS_APART
         state = from_plain(read_json(self._state))
@@ -115,8 +117,8 @@ class Checkpoints:
         self._due = now + max(_LEAST_SECONDS_APART, _WORK_PER_CHECKPOINT * (now - started))
 
     def _restore(self, state: Mapping[str, Any]) -> None:
-        for market, own in zip(self._markets, [state, *state.get("rivals", ())], strict=True):
-            market.restore(own)
+        for market, saved in zip(self._markets, [state, *state.get("rivals", ())], strict=True):
+            market.restore(saved)
         if self._mover:
             self._mover.restore(state["budgets"])
         if self._clicks:

@@ -72,8 +72,8 @@ def _traffic_split(trial: Trial) -> Iterator[Row]:
     try:
         for day in trial.days:
             by_query = trading.run_day().outcome.by_query
-            for arm, own in enumerate(np.hsplit(by_query, 2)):
-                yield day, arm, 1, *own.sum(axis=1)
+            for arm, totals in enumerate(np.hsplit(by_query, 2)):
+                yield day, arm, 1, *totals.sum(axis=1)
     finally:
         model.release()
 
@@ -102,7 +102,7 @@ def _against_traffic_split(trial: Trial) -> str | None:
 
 
 def _same_matches(*both: Population) -> bool:
-    columns = ((*own.matches, own.keyword_bid, own.query_ctr) for own in both)
+    columns = ((*market.matches, market.keyword_bid, market.query_ctr) for market in both)
     return all(np.array_equal(*pair) for pair in zip(*columns, strict=True))
 
 
@@ -154,11 +154,11 @@ def _switchback(trial: Trial) -> Iterator[Row]:
             yesterday = arm
 
 
-def _handed_over(state: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
+def _handed_over(state: dict[str, Any], its_state: dict[str, Any]) -> dict[str, Any]:
     """Bids carry over, and so does each of the auctioneer's estimates that the other arm has."""
     estimates = {
         name: theirs if len(theirs := state["estimates"].get(name, ())) == len(kept) else kept
-        for name, kept in own["estimates"].items()
+        for name, kept in its_state["estimates"].items()
     }
     return state | {"estimates": estimates}
 

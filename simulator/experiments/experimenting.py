@@ -78,9 +78,9 @@ def experiment(
     jobs = []
     for name, seed in plan:
         # Only the first launch is searched for better bids, since that takes time.
-        own = {"seed": seed} | ({"regret": _UNMEASURED} if (name, seed) != plan[0] else {})
-        work = partial(_run, name, treated.model_copy(update=own), trial.share)
-        jobs.append(Job(settings.model_copy(update=own), warmup, log(settings), work=work))
+        changes = {"seed": seed} | ({"regret": _UNMEASURED} if (name, seed) != plan[0] else {})
+        work = partial(_run, name, treated.model_copy(update=changes), trial.share)
+        jobs.append(Job(settings.model_copy(update=changes), warmup, log(settings), work=work))
 
     def gather(outcomes: Iterable[Finished | Failed]) -> Experiment:
         tables, launches = [], []
@@ -160,7 +160,8 @@ def _run(design: str, treated: Scenario, share: float, job: Job) -> Finished:
         for number, (name, arm) in enumerate(zip(ARMS, trial.arms, strict=True)):
             result = finished_run(*arm, None)
             rows += [
-                (day, number, 1, *own) for day, *own in result.days[["day", *BY_QUERY]].to_numpy()
+                (day, number, 1, *totals)
+                for day, *totals in result.days[["day", *BY_QUERY]].to_numpy()
             ]
             verdict, gap = result.equilibrium.verdict, result.equilibrium.gap
             ending |= {f"{name} verdict": verdict, f"{name} gap": np.nan if gap is None else gap}

@@ -74,8 +74,8 @@ def _own_means(result: Result, job: Job) -> dict[str, float]:
     if job.advertiser is None:
         return {}
     table = result.advertisers
-    own = table[(table["advertiser"] == job.advertiser) & (table["day"] > job.warmup)]
-    means = {name: float(own[name].mean()) for name in ("clicks", "spend", "bid", "welfare")}
+    rows = table[(table["advertiser"] == job.advertiser) & (table["day"] > job.warmup)]
+    means = {name: float(rows[name].mean()) for name in ("clicks", "spend", "bid", "welfare")}
     means["surplus"] = means.pop("welfare") - means["spend"]
     return {f"own_{name}": mean for name, mean in means.items()}
 

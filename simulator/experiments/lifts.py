@@ -53,8 +53,10 @@ def lift_by_cells(top: Sequence[Floats], bottom: Sequence[Floats]) -> tuple[floa
     if np.isnan(lift := _lift(control, treated)):
         return np.nan, np.nan
     scatter = 0.0
-    for own, among, rate in zip(top, bottom, rates, strict=True):
-        scatter += float(ratio((((own - rate * among) / among.mean()) ** 2).sum(), abs(rate), 0.0))
+    for totals, among, rate in zip(top, bottom, rates, strict=True):
+        scatter += float(
+            ratio((((totals - rate * among) / among.mean()) ** 2).sum(), abs(rate), 0.0)
+        )
     freedom, times = len(top[0]) + len(top[1]) - 2, abs(treated / control)
     variance = scatter / freedom / abs(control) * (times**2 / len(top[0]) + times / len(top[1]))
     return lift, float(margin_of(np.sqrt(variance), freedom))
@@ -86,8 +88,8 @@ def read_tests(days: pd.DataFrame, one_market: bool) -> pd.DataFrame:
     days = days.assign(surplus=days["welfare"] - days["revenue"])
     rows = [
         (measure, design, seed, lift, lift - margin, lift + margin)
-        for (design, seed), own in days.groupby(["design", "seed"], sort=False)
-        for measure, lift, margin in _read(str(design), own)
+        for (design, seed), test in days.groupby(["design", "seed"], sort=False)
+        for measure, lift, margin in _read(str(design), test)
     ]
     rows.sort(key=lambda row: list(_RATES).index(row[0]))
     runs = pd.DataFrame(rows, columns=["measure", "design", "seed", "lift", "low", "high"])
@@ -107,9 +109,11 @@ def score_designs(runs: pd.DataFrame, days_measured: int, has_chance: bool) -> p
         truth = mean_and_interval(launched)
         rows.append((measure, TRUTH, *truth, *[np.nan] * 5, False))
         to_find = abs(truth[0]) if is_clear(*truth) else LEAST_LIFT
-        for design, own in of_measure[of_measure["design"] != TRUTH].groupby("design", sort=False):
+        for design, tests in of_measure[of_measure["design"] != TRUTH].groupby(
+            "design", sort=False
+        ):
             lift, low, high, holds = (
-                own[name].to_numpy() for name in ("lift", "low", "high", "holds")
+                tests[name].to_numpy() for name in ("lift", "low", "high", "holds")
             )
             bias = mean_and_interval(lift - launched)
             margin = np.sqrt(np.mean((high - lift) ** 2)) if has_chance else np.nan

@@ -44,11 +44,11 @@ class ReserveSearch:
         jobs = []
         for arm, base in ((AS_IT_IS, today), (ONE_FOR_ALL, one), (BY_GROUP, one)):
             for seed in seeds:
-                own = base.model_copy(update={"seed": seed + len(seeds)})
+                settings = base.model_copy(update={"seed": seed + len(seeds)})
                 if arm == BY_GROUP:
-                    chosen = self._by_query(own, best["reserve"], shared)["reserve"]
-                    own = own.model_copy(update={"query_reserves": chosen.to_dict()})
-                jobs.append(self.jobs[0]._replace(settings=own, breakdown=""))
+                    chosen = self._by_query(settings, best["reserve"], shared)["reserve"]
+                    settings = settings.model_copy(update={"query_reserves": chosen.to_dict()})
+                jobs.append(self.jobs[0]._replace(settings=settings, breakdown=""))
         return jobs
 
     def tables(self, outcomes: Sequence[Finished | Failed]) -> dict[str, pd.DataFrame]:
@@ -82,8 +82,8 @@ class ReserveSearch:
         for job, done in zip(self.jobs, outcomes, strict=False):
             assert isinstance(done, Finished)
             groups = done.breakdown["groups"]
-            own = groups[(groups["of"] == "queries") & (groups["by"] == self.way)]
-            parts.append(own.assign(reserve=job.settings.mechanism.reserve))
+            rows = groups[(groups["of"] == "queries") & (groups["by"] == self.way)]
+            parts.append(rows.assign(reserve=job.settings.mechanism.reserve))
         revenue = pd.concat(parts).pivot_table("revenue", "group", "reserve", sort=False)
         shared = float(revenue.columns[int(revenue.sum().argmax())])
         most, at_shared = revenue.max(axis=1), revenue[shared]

@@ -180,8 +180,8 @@ def _by_group(
     who, points, parts = ["of", "by", "group"], dict[tuple[Any, ...], list[pd.DataFrame]](), []
     for place, done in pairs:
         if isinstance(done, Finished):
-            own = done.breakdown["groups"].set_index(who)
-            points.setdefault(tuple(place[key] for key in keys), []).append(own)
+            sums = done.breakdown["groups"].set_index(who)
+            points.setdefault(tuple(place[key] for key in keys), []).append(sums)
     for point, seeds in points.items():
         setting = dict(zip(keys, point, strict=True))
         for of, measures in SUMS.items():

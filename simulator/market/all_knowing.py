@@ -24,11 +24,11 @@ class AllKnowing:
         """Run the day that the learner just has, with any changes made to it between steps."""
         self.model.auctioneer.mechanism = day.frozen.mechanism
         present, bids, budgets = (column.tolist() for column in day.submitted)
-        for own, there, bid, budget, noted in zip(
+        for advertiser, there, bid, budget, noted in zip(
             self.model.advertisers, present, bids[0], budgets, self._noted, strict=True
         ):
-            own.budget, own.present = budget, there
+            advertiser.budget, advertiser.present = budget, there
             if bid != noted:
-                own.bid = bid
+                advertiser.bid = bid
         self._noted = day.next_bid.tolist()
         return float(self.trading.run_day().outcome.welfare.sum())

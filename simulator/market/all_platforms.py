@@ -42,8 +42,8 @@ def add_up(
 
     results = {}
     for number, (name, observer) in enumerate(observers.items(), 1):
-        table, own = table_of(number, "advertisers"), observer.record.advertiser_blocks()
-        results[name] = observer.result(kept(table, own) if folder else None)
+        table, piece = table_of(number, "advertisers"), observer.record.advertiser_blocks()
+        results[name] = observer.result(kept(table, piece) if folder else None)
     by_day: list[pd.DataFrame] = []
     budgets: list[Floats] = []
 
@@ -53,23 +53,23 @@ def add_up(
             block = _advertisers(parts, by_traffic)
             by_day.append(_across_budgets(block))
             limited = (part["budget"].replace(np.inf, 0.0).groupby(part["day"]) for part in parts)
-            budgets.append(np.array([own.sum() for own in limited]))
+            budgets.append(np.array([piece.sum() for piece in limited]))
             yield block
 
     advertisers, every = kept("advertisers", blocks()), list(results.values())
     tables = {name: _stacked(results, name) for name in ("days", "regret", "gaps")}
     platforms = tables["days"]
     platforms.insert(2, "budget", np.hstack(budgets).ravel())
-    strategies = _summed((own.strategies for own in every), ["day", "strategy"])
+    strategies = _summed((piece.strategies for piece in every), ["day", "strategy"])
     queries = every[0].queries.assign(
-        **{name: sum(own.queries[name] for own in every) for name in BY_QUERY}
+        **{name: sum(piece.queries[name] for piece in every) for name in BY_QUERY}
     )
     return PlatformsResult(
         scenario=settings.to_dict(),
         equilibrium=_verdict(results, tables["regret"], tables["gaps"], by_traffic.size),
-        days=_days([own.days for own in every], pd.concat(by_day, ignore_index=True)),
+        days=_days([piece.days for piece in every], pd.concat(by_day, ignore_index=True)),
         _advertisers=advertisers,
-        slots=_summed((own.slots for own in every), ["day", "slot"], planned_visibility=np.nan),
+        slots=_summed((piece.slots for piece in every), ["day", "slot"], planned_visibility=np.nan),
         strategies=strategies.assign(advertisers=every[0].strategies["advertisers"]),
         roster=roster(settings, whole),
         queries=queries,
@@ -132,7 +132,7 @@ def _days(parts: Sequence[pd.DataFrame], across_budgets: pd.DataFrame) -> pd.Dat
             whole[price] = ratio(whole["revenue"], whole[bought])
     best = ratio(_each(parts, "welfare"), _each(parts, "welfare_share")).sum(axis=0)
     whole["welfare_share"] = ratio(whole["welfare"], best)
-    return parts[0].assign(**whole | {str(name): own for name, own in across_budgets.items()})
+    return parts[0].assign(**whole | {str(name): figure for name, figure in across_budgets.items()})
 
 
 def _verdict(
@@ -141,11 +141,17 @@ def _verdict(
     """That of the least settled platform. Regret and the gap take budgets as they are placed."""
 
     def settled(name: str) -> tuple[int, int, float]:
-        own = results[name].equilibrium
-        return _LEAST_SETTLED_FIRST.index(own.verdict), -(own.day or 0), -round(own.band, 9)
+        equilibrium = results[name].equilibrium
+        return (
+            _LEAST_SETTLED_FIRST.index(equilibrium.verdict),
+            -(equilibrium.day or 0),
+            -round(equilibrium.band, 9),
+        )
 
     name = min(results, key=settled)
-    own = results[name].equilibrium
-    verdict = replace(own, reason=f"On {name}, the least settled platform: {own.reason}")
+    equilibrium = results[name].equilibrium
+    verdict = replace(
+        equilibrium, reason=f"On {name}, the least settled platform: {equilibrium.reason}"
+    )
     verdict = with_epsilon(verdict, regret[regret["day"] == regret["day"].max()], bidders)
     return with_gap(verdict, gaps, max(each.equilibrium.gap_days or 0 for each in results.values()))

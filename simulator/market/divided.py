@@ -37,13 +37,15 @@ class DividedMarket:
             portion = Portion(part.whole, (Range(first, part.share),), number, part.absent)
             budgets = _share_of(part.whole.column("budget"), placed[number])
             entries = zip(part.whole.advertisers, budgets, strict=True)
-            own = replace(
+            population = replace(
                 part.whole,
                 advertisers=[entry._replace(budget=budget) for entry, budget in entries],
                 volume=portion.of(part.whole.volume),
                 log=None,
             )
-            self.markets.append(MarketModel(part.settings, _population=own, _portion=portion))
+            self.markets.append(
+                MarketModel(part.settings, _population=population, _portion=portion)
+            )
 
     def run_day(self, placed: Floats, recorded: bool = True) -> list[FinishedDay]:
         days = []

@@ -74,7 +74,7 @@ def last_unit_bought(day: FinishedDay, who: Integers, number: int) -> Floats:
     mechanism, entries = frozen.mechanism, frozen.population.advertisers
     there = np.flatnonzero(day.submitted.present[who])
     if not mechanism.holds_auctions:
-        bought[there] = [_at_todays_price(day, own) for own in who[there]]
+        bought[there] = [_at_todays_price(day, advertiser) for advertiser in who[there]]
         return bought
     dice = partial(generator, frozen.settings.seed, Purpose.HINDSIGHT, number)
     too_slow = table_method(frozen) is Method.RERUN  # to follow pacing
@@ -83,21 +83,25 @@ def last_unit_bought(day: FinishedDay, who: Integers, number: int) -> Floats:
     for first in range(0, len(there), _ROWS_AT_ONCE):
         some = there[first : first + _ROWS_AT_ONCE]
         rows, gain = np.array(list(map(hindsight.row, who[some].tolist()))), []
-        for own, row in zip(who[some], rows, strict=True):
-            if not entries[own].strategy.adjusts:  # it has one bid, and can only stay in longer
+        for advertiser, row in zip(who[some], rows, strict=True):
+            if not entries[
+                advertiser
+            ].strategy.adjusts:  # it has one bid, and can only stay in longer
                 row[:, :AS_BID] = 0
-            gain.append(entries[own].goal.worth(*row, np.inf))
+            gain.append(entries[advertiser].goal.worth(*row, np.inf))
         bought[some] = envelope_slope(rows[:, 1], np.array(gain), day.submitted.budget[who[some]])
     return bought
 
 
-def _at_todays_price(day: FinishedDay, own: int) -> float:
+def _at_todays_price(day: FinishedDay, advertiser: int) -> float:
     """A scheduler has no such points, so a budget that was used up buys more at the same price."""
-    outcome, goal = day.outcome, day.frozen.population.advertisers[own].goal
-    spend, budget = outcome.spend[own], day.submitted.budget[own]
-    if max(spend, outcome.demand[own]) < _SPENT * budget:
+    outcome, goal = day.outcome, day.frozen.population.advertisers[advertiser].goal
+    spend, budget = outcome.spend[advertiser], day.submitted.budget[advertiser]
+    if max(spend, outcome.demand[advertiser]) < _SPENT * budget:
         return 0.0
-    gain = goal.worth(outcome.clicks[own], spend, outcome.expected_welfare[own], np.inf)
+    gain = goal.worth(
+        outcome.clicks[advertiser], spend, outcome.expected_welfare[advertiser], np.inf
+    )
     return max(float(ratio(gain, spend, 0.0)), 0.0)
 
 
@@ -111,7 +115,7 @@ def envelope_slope(spend: Floats, gain: Floats, budget: Floats) -> Floats:
     left, slope = np.where(under, gain, -np.inf).argmax(axis=1), np.zeros(len(budget))
 
     def slopes_to(end: Integers, among: Any, otherwise: float) -> Floats:
-        rise, run = (own - own[each, end, None] for own in (gain, spend))
+        rise, run = (axis - axis[each, end, None] for axis in (gain, spend))
         return np.divide(rise, run, out=np.full(run.shape, otherwise), where=among & (run != 0))
 
     for _ in range(spend.shape[1]):

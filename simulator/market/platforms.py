@@ -44,17 +44,17 @@ class PlatformsModel(mesa.Model):
         self._whole = whole = _population or populate(settings)
         if reason := objection(settings, whole):
             raise InputError(f"{settings.name}: {reason}")
-        absent, own = absent_from_platforms(settings, whole.names), settings.by_platform()
+        absent, markets = absent_from_platforms(settings, whole.names), settings.by_platform()
         if nowhere := sorted(frozenset.intersection(*absent)):
             names = whole.names
             warn(f"{some_of([names[number] for number in nowhere])} joined no platform.")
-        described = zip(own.values(), traffic_shares(settings.platforms), absent, strict=True)
+        described = zip(markets.values(), traffic_shares(settings.platforms), absent, strict=True)
         parts = [Part(each, whole, share, away) for each, share, away in described]
         self._by_traffic = by_traffic(parts)
         self._divided = DividedMarket(parts, self._by_traffic)
         step = USUAL_STEP if settings.budget_step is None else settings.budget_step
         self._mover = BudgetMover(self._by_traffic, step)
-        self.platforms = dict(zip(own, self._divided.markets, strict=True))
+        self.platforms = dict(zip(markets, self._divided.markets, strict=True))
 
     @property
     def day(self) -> int:

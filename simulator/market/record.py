@@ -97,18 +97,21 @@ class Record:
         self._day, self._outcome, self._present, self._next_bid = day, outcome, present, next_bid
         self.by_query = self.by_query + outcome.by_query
         market, surplus = day.market, outcome.welfare - outcome.spend
-        own = {name: getattr(outcome, name) for name in (*_FROM_OUTCOME, "conversions")}
-        own |= dict(zip(("bid", "second_bid", "second_share"), day.bids, strict=True))
-        own["budget"] = np.where(present, market.budget, 0.0)
-        own["ran_out_at"] = on_the_clock(day.engine.periods, outcome.ran_out_at)
+        columns = {name: getattr(outcome, name) for name in (*_FROM_OUTCOME, "conversions")}
+        columns |= dict(zip(("bid", "second_bid", "second_share"), day.bids, strict=True))
+        columns["budget"] = np.where(present, market.budget, 0.0)
+        columns["ran_out_at"] = on_the_clock(day.engine.periods, outcome.ran_out_at)
         whole = _market_day(outcome, market.budget, day.bid, next_bid)
         whole["forecast_searches"] = market.volume.sum()
         if learnt:
-            own["ctr_estimate"], counted = learnt.ctr_estimate, present & (learnt.ctr_error >= 0)
+            columns["ctr_estimate"], counted = (
+                learnt.ctr_estimate,
+                present & (learnt.ctr_error >= 0),
+            )
             whole["ctr_error"] = ratio(learnt.ctr_error[counted].sum(), counted.sum())
             whole["welfare_lost"] = learnt.all_knowing_welfare - whole["welfare"]
         planned = market.visibility if outcome.plan else np.full(len(outcome.slots), np.nan)
-        summed = {**own, "advertisers": None, "surplus": surplus}
+        summed = {**columns, "advertisers": None, "surplus": surplus}
         parts: dict[str, Mapping[str, Any]] = {
             "days": whole,
             "slots": {name: outcome.slots[name] for name in _COLUMNS["slots"][:-1]}
@@ -116,7 +119,7 @@ class Record:
             "strategies": {
                 name: np.bincount(self._strategy, summed[name]) for name in _COLUMNS["strategies"]
             },
-            "advertisers": own,
+            "advertisers": columns,
         }
         self._row = np.hstack([parts[table][column] for table, column in self._starts], dtype=float)
         self.rows.append(self._row)

@@ -47,8 +47,8 @@ def queries(settings: Scenario, population: Population, totals: Floats) -> pd.Da
 
 
 def _labelled(table: pd.DataFrame, labels: Sequence[Mapping[str, str] | None]) -> pd.DataFrame:
-    for name in dict.fromkeys(name for own in labels for name in own or ()):
-        table[name] = pd.Series([(own or {}).get(name, "") for own in labels], dtype="str")
+    for name in dict.fromkeys(name for given in labels for name in given or ()):
+        table[name] = pd.Series([(given or {}).get(name, "") for given in labels], dtype="str")
     return table
 
 

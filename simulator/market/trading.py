@@ -153,11 +153,11 @@ class Trading:
     def state(self) -> dict[str, Any]:
         """All that tomorrow depends on."""
         model = self._model
-        own = {
+        columns = {
             name: [getattr(advertiser, name) for advertiser in model.advertisers]
             for name in (*TwoBids._fields, "memory")
         }
-        return {"day": model.day, "estimates": model.auctioneer.estimates, "advertisers": own}
+        return {"day": model.day, "estimates": model.auctioneer.estimates, "advertisers": columns}
 
     def restore(self, state: Mapping[str, Any]) -> None:
         model = self._model
@@ -165,8 +165,8 @@ class Trading:
         latest = max(day for day in self._mechanisms if day <= model.day)
         model.auctioneer.mechanism = self._mechanisms[latest]
         for name, column in state["advertisers"].items():
-            for advertiser, own in zip(model.advertisers, column, strict=True):
-                setattr(advertiser, name, own)
+            for advertiser, value in zip(model.advertisers, column, strict=True):
+                setattr(advertiser, name, value)
         self._prepare_tomorrow()
 
     def _night_after(self, frozen: FrozenDay, outcome: Outcome) -> Night:

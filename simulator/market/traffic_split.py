@@ -74,7 +74,7 @@ class _Side(NamedTuple):
     def view(self, both: MarketView) -> MarketView:
         """The day as this arm's mechanism sees it."""
         ctr = self.half(both.by_query.ctr)
-        own = self.opening._replace(
+        view = self.opening._replace(
             volume=self.half(both.volume),
             bid=self.half(both.bid),
             budget=both.budget,
@@ -84,7 +84,7 @@ class _Side(NamedTuple):
             splits=Splits(*map(self.half, both.splits)),
             by_query=ByQuery(ctr, ctr),
         )
-        return self.settings.mechanism.prepare(own)
+        return self.settings.mechanism.prepare(view)
 
     def day(self, both: FrozenDay) -> FrozenDay:
         population = replace(

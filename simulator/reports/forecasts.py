@@ -38,7 +38,8 @@ def forecast_columns(forecasts: Sequence[Any], currency: str | None) -> dict[str
         numbers = [getattr(each, name) for each in forecasts]
         if None not in numbers:
             ranges = (
-                span(getattr(own, f"{name}_range"), decimals_for(numbers)) for own in forecasts
+                span(getattr(forecast, f"{name}_range"), decimals_for(numbers))
+                for forecast in forecasts
             )
             header = name.title() + f", {currency}" * bool(currency and name != "clicks")
             columns[header] = list(map("\n".join, zip(column(numbers), ranges, strict=True)))

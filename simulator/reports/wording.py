@@ -203,7 +203,7 @@ def setting(scenario: Mapping[str, Any]) -> str:
 def setting_beyond(scenario: Mapping[str, Any], common: Mapping[str, Any]) -> list[str]:
     """Where one arm's assumptions differ from its scenario's."""
     pairs = zip(_assumptions(scenario), _assumptions(common), strict=True)
-    return [own or f"no {usual}" for own, usual in pairs if own != usual]
+    return [given or f"no {usual}" for given, usual in pairs if given != usual]
 
 
 def _assumptions(scenario: Mapping[str, Any]) -> list[str]:
@@ -230,7 +230,9 @@ def event_labels(events: Iterable[Mapping[str, Any]], last_day: int) -> dict[int
     for each in events:
         if "mechanism" in each:
             text = each["mechanism"]["kind"]
-            text += f", reserve {own:g}" if (own := each["mechanism"].get("reserve")) else ""
+            text += (
+                f", reserve {reserve:g}" if (reserve := each["mechanism"].get("reserve")) else ""
+            )
         else:
             text = re.sub(r" (on|from) days? [\d–]+$", "", event(each))
         found.setdefault(each["day"], []).append(text)

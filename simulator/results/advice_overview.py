@@ -115,8 +115,8 @@ def enough_clicks(in_the_report: float) -> Check:
 def _sturdiness(advice: Advice) -> Check:
     scale = advice.clicks if advice.profit is None else advice.profit
     losses = [
-        (own.at_that_bid - own.at_advised_bid) / max(own.at_that_bid, scale, 1e-300)
-        for own in advice.sensitivity
+        (case.at_that_bid - case.at_advised_bid) / max(case.at_that_bid, scale, 1e-300)
+        for case in advice.sensitivity
     ]
     loss, worst = max(0.0, *losses), advice.sensitivity[losses.index(max(losses))]
     seen = f"In the cases below, keeping the bid loses at most {loss:z.0%} of the {advice.goal}"
@@ -156,7 +156,10 @@ def _of_an_account(
         *[paused] * bool(advice.paused),
         Check(
             "Fits the report",
-            all(abs(getattr(today, name) / own - 1) <= _CLOSE for name, own in reported.items()),
+            all(
+                abs(getattr(today, name) / figure - 1) <= _CLOSE
+                for name, figure in reported.items()
+            ),
             f"The report has {rounded(reported['clicks'])} clicks a day for "
             f"{rounded(reported['spend'])}.",
             "The scenario has been changed, so \"today's bids\" are the scenario's.",
@@ -186,9 +189,9 @@ def _options_table(advice: Advice) -> Table:
         "Until the budget is gone": advice.part_day,
         "With no limit of budget": unlimited,
     }
-    options = {label: own for label, own in offered.items() if own}
+    options = {label: option for label, option in offered.items() if option}
     columns = forecast_columns(list(options.values()), advice.currency)
-    bids = [_bid_cell(own, advice) for own in options.values()]
+    bids = [_bid_cell(option, advice) for option in options.values()]
     rows = [list(row) for row in zip(options, bids, *columns.values(), strict=True)]
     header = ["", "Bid" + f", {advice.currency}" * bool(advice.currency), *columns]
     return Table("A day", header, rows, f"Under each figure is its range. {advice.ranges}")
@@ -205,10 +208,12 @@ def _bid_cell(option: Option, advice: Advice) -> str:
 
 def _sensitivity_table(advice: Advice) -> Table:
     cases, what = advice.sensitivity, advice.goal.title()
-    figures = column([figure for own in cases for figure in (own.at_that_bid, own.at_advised_bid)])
+    figures = column(
+        [figure for case in cases for figure in (case.at_that_bid, case.at_advised_bid)]
+    )
     rows = [
-        [f"{_CHANGED[own.changed]} {own.factor - 1:+.0%}", bid_text(own.bid, advice), best, kept]
-        for own, best, kept in zip(cases, figures[::2], figures[1::2], strict=True)
+        [f"{_CHANGED[case.changed]} {case.factor - 1:+.0%}", bid_text(case.bid, advice), best, kept]
+        for case, best, kept in zip(cases, figures[::2], figures[1::2], strict=True)
     ]
     header = ["If", "Best bid", f"{what} there", f"{what} at {bid_text(advice.bid, advice)}"]
     note = "The best bid lasts all day. The advised one is kept even if the budget then runs out."

@@ -167,8 +167,10 @@ class StoredResult(Displayable):
 def _seen_from(folder: Path, files: Iterable[str]) -> list[str]:
     """Relative paths still hold when a whole project is moved."""
     start = folder.resolve()
-    own = [path for path in map(Path, files) if path.parent != BUNDLED.resolve()]
-    relative = (os.path.relpath(path, start) if path.drive == start.drive else path for path in own)
+    theirs = [path for path in map(Path, files) if path.parent != BUNDLED.resolve()]
+    relative = (
+        os.path.relpath(path, start) if path.drive == start.drive else path for path in theirs
+    )
     return sorted(Path(path).as_posix() for path in relative)
 
 

@@ -24,8 +24,8 @@ def setting(key: str, value: Any) -> str:
 
 def settled(scenario: Settings, verdicts: Mapping[str, "pd.Series[str]"]) -> Check:
     """Each variant has a verdict for each seed. It fails if most of one variant's are drifting."""
-    shares = {name: float((own == "drifting").mean()) for name, own in verdicts.items()}
-    drifting = sum(int((own == "drifting").sum()) for own in verdicts.values())
+    shares = {name: float((verdict == "drifting").mean()) for name, verdict in verdicts.items()}
+    drifting = sum(int((verdict == "drifting").sum()) for verdict in verdicts.values())
     runs, worst = sum(map(len, verdicts.values())), [n for n in shares if shares[n] > 0.5]
     seen = f"{drifting or 'None'} of {runs} runs still drifted at the end"
     if runs == 1:
@@ -65,13 +65,13 @@ def better_bidders(scenario: Settings, strategy: str, advertiser: str = "", arm:
     days = scenario["days"]
     if strategy == _BETTER_LEARNER or (strategy == _LEARNER and days < _DAYS_TO_LEARN):
         return f"Give them longer to learn: {setting('days', max(_DAYS_TO_LEARN, 3 * days))}"
-    own = {
+    found = {
         section: any(entry["name"] == name and "strategy" in entry for entry in scenario[section])
         for section, name in (("advertisers", advertiser), ("arms", arm))
     }
     key = "defaults.strategy" if "strategy" in scenario["defaults"] else "strategy"
-    key = f"arms.{arm}.strategy" if own["arms"] else key
-    key = f"advertisers.{advertiser}.strategy" if own["advertisers"] else key
+    key = f"arms.{arm}.strategy" if found["arms"] else key
+    key = f"advertisers.{advertiser}.strategy" if found["advertisers"] else key
     changes = [setting(key, _BETTER_LEARNER if strategy == _LEARNER else _LEARNER)]
     changes += [setting("mix", "[]")] * (key == "strategy" and bool(scenario["mix"]))
     changes += [setting("days", _DAYS_TO_LEARN)] * (days < _DAYS_TO_LEARN)

@@ -67,8 +67,8 @@ class Comparison(StoredResult):
         """For each arm and measure: the daily mean, its paired difference, and their intervals."""
         arms = []
         for name, arm in self._arms().items():
-            own = self.summary[self.summary["arm"] == name].set_index("measure")
-            measures = own.drop(columns=["arm", "mechanism"]).to_dict("index")
+            rows = self.summary[self.summary["arm"] == name].set_index("measure")
+            measures = rows.drop(columns=["arm", "mechanism"]).to_dict("index")
             verdicts = self.runs["verdict"][self.runs["arm"] == name].tolist()
             arms.append({"arm": name, **arm, "verdicts": verdicts, "measures": measures})
         return without_nan(
@@ -91,18 +91,18 @@ class Comparison(StoredResult):
 
     def _details(self) -> dict[str, Any]:
         examples = {name: details_of(example) for name, example in self.examples.items()}
-        own = {"warmup": self.warmup, "skipped": self.skipped, "seed": self.scenario["seed"]}
-        return own | {"scenario": self.scenario, "examples": examples, "leaders": self._leaders}
+        details = {"warmup": self.warmup, "skipped": self.skipped, "seed": self.scenario["seed"]}
+        return details | {"scenario": self.scenario, "examples": examples, "leaders": self._leaders}
 
     @classmethod
     def _restore(cls, manifest: Mapping[str, Any], tables: Mapping[str, Any]) -> Self:
         examples = {}
         for number, (name, details) in enumerate(manifest["examples"].items(), 1):
             prefix = f"arm{number}_"
-            own = {
+            fields = {
                 key.removeprefix(prefix): tables[key] for key in tables if key.startswith(prefix)
             }
-            examples[name] = restored_run({**manifest, **details}, own)
+            examples[name] = restored_run({**manifest, **details}, fields)
         parts = {key: manifest[key] for key in ("scenario", "warmup", "skipped", "versions")}
         parts |= {name: tables[name] for name in _TABLES if name in tables}
         return cls(examples=examples, _leaders=manifest.get("leaders", []), **parts)
@@ -124,7 +124,7 @@ class Comparison(StoredResult):
         tables = with_relative(self.summary), self.runs, self.advertisers, self.groups
         summary, runs, advertisers, groups = map(self._labelled, tables)
         examples = {self._labels[name]: example for name, example in self.examples.items()}
-        leaders = [own | {"arm": self._labels[own["arm"]]} for own in self._leaders]
+        leaders = [leader | {"arm": self._labels[leader["arm"]]} for leader in self._leaders]
         return describe_comparison(
             Compared(
                 *(self.scenario, self.warmup, summary, runs, advertisers, groups),
@@ -157,9 +157,9 @@ class Comparison(StoredResult):
         )
         first = next(iter(self.examples.values()))
         for number, (name, example) in enumerate(self.examples.items(), 1):
-            own = charts_like(example, first)
-            del own["revenue"]
-            charts |= within(number, name, f"{self._labels[name]}, first seed", own)
+            alike = charts_like(example, first)
+            del alike["revenue"]
+            charts |= within(number, name, f"{self._labels[name]}, first seed", alike)
         return charts
 
     def _gains_chart(self) -> Chart:
@@ -179,9 +179,9 @@ class Comparison(StoredResult):
         parts: list[pd.DataFrame] = []
         for name, example in self.examples.items():
             late = example.advertisers[example.advertisers["day"] > self.warmup]
-            own = late.groupby("advertiser", sort=False)[["spend", "welfare"]].mean()
-            own = own.assign(surplus=own.pop("welfare") - own["spend"])
-            long = own.melt(var_name="measure", value_name="mean", ignore_index=False)
+            means = late.groupby("advertiser", sort=False)[["spend", "welfare"]].mean()
+            means = means.assign(surplus=means.pop("welfare") - means["spend"])
+            long = means.melt(var_name="measure", value_name="mean", ignore_index=False)
             long = long.set_index("measure", append=True)
             before = (parts[0] if parts else long)["mean"].reindex(long.index, fill_value=0)
             parts.append(long.assign(arm=name, difference=long["mean"] - before))

@@ -120,11 +120,11 @@ def _checks(it: Compared) -> list[Check]:
 def _broad(it: Compared, near: Check) -> list[Check]:
     """Whether a few advertisers make most of a clear difference."""
     clear = {(row.arm, row.measure) for row in it.summary.itertuples() if clearly_differs(row)}
-    found = [own for own in it.leaders if (own["arm"], own["measure"]) in clear]
-    found = [own for own in found if _FEW * own["of"] >= 1]
+    found = [leader for leader in it.leaders if (leader["arm"], leader["measure"]) in clear]
+    found = [leader for leader in found if _FEW * leader["of"] >= 1]
     if not found:
         return []
-    few = min(found, key=lambda own: own["count"])
+    few = min(found, key=lambda leader: leader["count"])
     name, whose = "Not down to a few", f"{few['arm']}'s difference in {few['measure']}"
     if few["count"] > _FEW * few["of"]:
         return [
@@ -151,18 +151,18 @@ def _broad(it: Compared, near: Check) -> list[Check]:
 
 
 def _arm(common: Mapping[str, Any], example: Result) -> str:
-    own, roster = example.scenario, example.roster
-    text = f"{wording.mechanism(own['mechanism'])} with {strategies(roster)} bidding"
+    settings, roster = example.scenario, example.roster
+    text = f"{wording.mechanism(settings['mechanism'])} with {strategies(roster)} bidding"
     if "pay_per" in roster:
         text += f", paying by {' or '.join(roster['pay_per'].unique())}"
-    return ", ".join([text, *wording.setting_beyond(own, common)])
+    return ", ".join([text, *wording.setting_beyond(settings, common)])
 
 
 def arm_labels(examples: Mapping[str, Result]) -> dict[str, str]:
     """Arms that are only numbered, like `gsp (2)`, are shown by the options that differ."""
     labels = {name: name for name in examples}
     options = {name: example.scenario["mechanism"] for name, example in examples.items()}
-    for kind in {own["kind"] for own in options.values()}:
+    for kind in {mechanism["kind"] for mechanism in options.values()}:
         alike = [
             name for name in (kind, *(f"{kind} ({n})" for n in range(2, 100))) if name in options
         ]

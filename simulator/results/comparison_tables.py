@@ -47,12 +47,12 @@ def _cells(name: str, rows: pd.DataFrame, arms: Mapping[Any, pd.DataFrame]) -> l
     cells = measure_named(name).show_all(rows["mean"])
     if name != "regret":
         return cells
-    units = {unit for own in arms.values() for unit in own["regret_unit"] if unit}
-    for place, own in enumerate(arms.values()):
-        if own["regret"].notna().all():
-            converted = len(units) > 1 and "regret_value" in own
-            unit = ANY_UNIT if converted else "/".join(own["regret_unit"].unique())
-            cells[place] = f"{'' if own['regret_exact'].all() else '≥ '}{cells[place]}\n{unit}"
+    units = {unit for runs in arms.values() for unit in runs["regret_unit"] if unit}
+    for place, runs in enumerate(arms.values()):
+        if runs["regret"].notna().all():
+            converted = len(units) > 1 and "regret_value" in runs
+            unit = ANY_UNIT if converted else "/".join(runs["regret_unit"].unique())
+            cells[place] = f"{'' if runs['regret_exact'].all() else '≥ '}{cells[place]}\n{unit}"
     return cells
 
 
@@ -84,10 +84,10 @@ def winners_tables(advertisers: pd.DataFrame, summary: pd.DataFrame) -> Iterator
             order = pd.concat((order[order > 0][:_EACH_END], order[order < 0][-_EACH_END:]))
         if not changes.loc[order.index].any(axis=None):
             continue
-        top, own = changes.loc[order.index], surplus.loc[order.index]
+        top, gains = changes.loc[order.index], surplus.loc[order.index]
         columns = {
             "Surplus": with_margins(
-                signed(top["surplus"]), own["difference_high"] - top["surplus"]
+                signed(top["surplus"]), gains["difference_high"] - top["surplus"]
             ),
             "Clicks": signed(top["clicks"]),
             "Spend": signed(top["spend"]),

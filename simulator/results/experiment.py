@@ -45,8 +45,8 @@ class Experiment(StoredResult):
         """By measure and design, the rows of `summary`. A lift of 0.1 is 10%."""
         measures: dict[Any, Any] = {}
         for measure, rows in self.summary.groupby("measure", sort=False):
-            own = measures[measure] = rows.set_index("design").iloc[:, 1:].to_dict("index")
-            own[TRUTH] = {key: own[TRUTH][key] for key in ("lift", "low", "high")}
+            by_design = measures[measure] = rows.set_index("design").iloc[:, 1:].to_dict("index")
+            by_design[TRUTH] = {key: by_design[TRUTH][key] for key in ("lift", "low", "high")}
         return without_nan(
             {
                 "scenario": self.scenario["name"],

@@ -32,8 +32,8 @@ _HOW = {
 
 def design_to_trust(summary: pd.DataFrame) -> str | None:
     """Of those trusted on revenue, the one that needs the fewest days, and then the surest."""
-    own = summary[(summary["measure"] == "revenue") & summary["trusted"]]
-    ranked = own.assign(margin=own["high"] - own["low"]).sort_values(["days_needed", "margin"])
+    rows = summary[(summary["measure"] == "revenue") & summary["trusted"]]
+    ranked = rows.assign(margin=rows["high"] - rows["low"]).sort_values(["days_needed", "margin"])
     return next(iter(ranked["design"]), None)
 
 
@@ -195,8 +195,8 @@ def _lifts_table(summary: pd.DataFrame, scenario: Mapping[str, Any], show: _Lift
         return show.one(row.lift) + held * (not math.isnan(row.coverage))
 
     rows = [
-        [LABELS[str(measure)], *map(cell, own.itertuples())]
-        for measure, own in summary.groupby("measure", sort=False)
+        [LABELS[str(measure)], *map(cell, designs.itertuples())]
+        for measure, designs in summary.groupby("measure", sort=False)
     ]
     note = (
         "Under a design's lift is how often its own interval held the truth. Under the truth is "
@@ -206,12 +206,12 @@ def _lifts_table(summary: pd.DataFrame, scenario: Mapping[str, Any], show: _Lift
 
 
 def _checks(scenario: Mapping[str, Any], launches: pd.DataFrame) -> list[Check]:
-    arms = {f"the {arm} market": own for arm, own in launches.groupby("arm")}
-    gaps = {name: own["gap"].mean() for name, own in arms.items()}
+    arms = {f"the {arm} market": rows for arm, rows in launches.groupby("arm")}
+    gaps = {name: rows["gap"].mean() for name, rows in arms.items()}
     remedy = checks.better_bidders(scenario, scenario["strategy"]["kind"])
     seeds = launches["seed"].nunique()
     usual = [
-        checks.settled(scenario, {name: own["verdict"] for name, own in arms.items()}),
+        checks.settled(scenario, {name: rows["verdict"] for name, rows in arms.items()}),
         checks.near_equilibrium(scenario, gaps, remedy),
     ]
     if scenario["engine"] == "expected":

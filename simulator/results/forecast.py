@@ -59,6 +59,6 @@ def share_of_day(cost: Any, budget: float, week: Any = 1.0) -> Floats:
 
 def from_json(kind: type[Any], stored: Mapping[str, Any], **nested: Any) -> Any:
     """A dataclass from its `asdict`, in which JSON has made lists of the ranges."""
-    own = {field.name: stored[field.name] for field in fields(kind) if field.name in stored}
-    own |= {key: tuple(each) for key, each in own.items() if key.endswith("_range") and each}
-    return kind(**own | nested)
+    given = {field.name: stored[field.name] for field in fields(kind) if field.name in stored}
+    given |= {key: tuple(each) for key, each in given.items() if key.endswith("_range") and each}
+    return kind(**given | nested)

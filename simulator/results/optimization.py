@@ -92,7 +92,9 @@ class Optimization(StoredResult):
         return {**super()._outputs(names), **dict.fromkeys(for_editor, Role.RESULTS)}
 
     def _scenario_writers(self) -> Writers:
-        return {f"{name}.csv": partial(write_csv, own) for name, own in self.editor_bids.items()}
+        return {
+            f"{name}.csv": partial(write_csv, table) for name, table in self.editor_bids.items()
+        }
 
     def to_dict(self) -> dict[str, Any]:
         """The advice, and each plan's clicks, spend, bids and their shares of the day."""
@@ -128,7 +130,9 @@ class Optimization(StoredResult):
             advice=restored_advice(manifest["advice"]) if "advice" in manifest else None,
             by_bid=tables.get("by_bid"),
             editor_bids={
-                name: own for name, own in tables.items() if name in advice_overview.EDITOR_FILES
+                name: table
+                for name, table in tables.items()
+                if name in advice_overview.EDITOR_FILES
             },
         )
 

@@ -28,8 +28,8 @@ def table_of(number: int, name: str) -> str:
 def tables_of_a_run(*scenarios: Scenario) -> list[str]:
     """All that a run of any of these is saved as."""
     platforms = max(len(each.platforms or ()) for each in scenarios)
-    own = [table_of(number + 1, name) for number in range(platforms) for name in TABLES]
-    return [*TABLES, "platforms", *own] if own else list(TABLES)
+    names = [table_of(number + 1, name) for number in range(platforms) for name in TABLES]
+    return [*TABLES, "platforms", *names] if names else list(TABLES)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -43,19 +43,25 @@ class PlatformsResult(Result):
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
-        return super().tables | self._own_tables([own.tables for own in self.by_platform.values()])
+        return super().tables | self._own_tables(
+            [result.tables for result in self.by_platform.values()]
+        )
 
     def to_dict(self) -> dict[str, Any]:
         """The totals over all days and the verdict, in all and for each platform."""
         placed = self.platforms.groupby("platform")["budget"].sum()
         platforms = {
-            name: {"budget": placed[name], **own.to_dict(), "equilibrium": asdict(own.equilibrium)}
-            for name, own in self.by_platform.items()
+            name: {
+                "budget": placed[name],
+                **platform.to_dict(),
+                "equilibrium": asdict(platform.equilibrium),
+            }
+            for name, platform in self.by_platform.items()
         }
-        for own in platforms.values():
+        for platform in platforms.values():
             for common in ("scenario", "engine", "seed", "days"):
-                del own[common]
-        kinds = " + ".join(dict.fromkeys(own["mechanism"] for own in platforms.values()))
+                del platform[common]
+        kinds = " + ".join(dict.fromkeys(platform["mechanism"] for platform in platforms.values()))
         return super().to_dict() | without_nan({"mechanism": kinds, "platforms": platforms})
 
     def __repr__(self) -> str:
@@ -70,21 +76,21 @@ class PlatformsResult(Result):
         }
 
     def _tables_to_save(self) -> dict[str, pd.DataFrame | StoredTable]:
-        each = [own._tables_to_save() for own in self.by_platform.values()]  # noqa: SLF001
+        each = [result._tables_to_save() for result in self.by_platform.values()]  # noqa: SLF001
         return super()._tables_to_save() | self._own_tables(each)
 
     def _details(self) -> dict[str, Any]:
-        each = {name: details_of(own) for name, own in self.by_platform.items()}
+        each = {name: details_of(result) for name, result in self.by_platform.items()}
         return super()._details() | {"by_platform": each}
 
     @classmethod
     def _restore(cls, manifest: Mapping[str, Any], tables: Mapping[str, Any]) -> Self:
         by_platform = {}
         for number, (name, details) in enumerate(manifest["by_platform"].items(), 1):
-            own = {
+            its_tables = {
                 key: tables[saved] for key in TABLES if (saved := table_of(number, key)) in tables
             }
-            by_platform[name] = restored(Result, {**manifest, **details}, own)
+            by_platform[name] = restored(Result, {**manifest, **details}, its_tables)
         whole = restored(Result, manifest, tables)
         usual = {field.name: getattr(whole, field.name) for field in fields(whole)}
         return cls(**usual, platforms=tables["platforms"], by_platform=by_platform)
@@ -111,8 +117,10 @@ class PlatformsResult(Result):
             ),
             **{key: whole[key] for key in _CHARTS_OF_THE_WHOLE if key in whole},
         }
-        for number, (name, own) in enumerate(self.by_platform.items(), 1):
-            shown = {k: chart for k, chart in charts_of(own).items() if k in _CHARTS_OF_A_PLATFORM}
+        for number, (name, result) in enumerate(self.by_platform.items(), 1):
+            shown = {
+                k: chart for k, chart in charts_of(result).items() if k in _CHARTS_OF_A_PLATFORM
+            }
             charts |= within(number, name, name, shown)
         return charts
 
@@ -127,7 +135,7 @@ def platform_means(result: Result, warmup: int) -> dict[str, float]:
     if not isinstance(result, PlatformsResult):
         return {}
     each = result.platforms[result.platforms["day"] > warmup].groupby("platform", sort=False)
-    return {f"{what} on {name}": own[what].mean() for what in ON_A_PLATFORM for name, own in each}
+    return {f"{what} on {name}": rows[what].mean() for what in ON_A_PLATFORM for name, rows in each}
 
 
 def saved_in(result: Result, folder: Path) -> Result:
@@ -139,6 +147,6 @@ def saved_in(result: Result, folder: Path) -> Result:
     }
     if isinstance(result, PlatformsResult):
         moved["by_platform"] = {
-            name: saved_in(own, folder) for name, own in result.by_platform.items()
+            name: saved_in(part, folder) for name, part in result.by_platform.items()
         }
     return replace(result, **moved)

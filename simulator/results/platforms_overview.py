@@ -37,7 +37,7 @@ def describe_platforms(
     facts = [
         ("Market", f"{size} a day, {count(len(whole.days), 'day')}, seed {scenario['seed']}"),
         ("Assumes", f"{strategies(whole.roster)} bidding, {common}"),
-        *((name, _rules(own.scenario)) for name, own in by_platform.items()),
+        *((name, _rules(result.scenario)) for name, result in by_platform.items()),
         *event_facts(scenario),
         ("Verdict", f"{whole.equilibrium}. {whole.equilibrium.reason}"),
         ("Chance", "This is one run, with no intervals. A comparison or a sweep gives them."),
@@ -49,17 +49,19 @@ def describe_platforms(
     return Overview(scenario["name"], scenario["question"], facts, tables, finding, checks)
 
 
-def _rules(own: Mapping[str, Any]) -> str:
-    later = sorted((e for e in own["events"] if "mechanism" in e), key=lambda event: event["day"])
-    rules = [wording.mechanism(own["mechanism"])]
+def _rules(scenario: Mapping[str, Any]) -> str:
+    later = sorted(
+        (e for e in scenario["events"] if "mechanism" in e), key=lambda event: event["day"]
+    )
+    rules = [wording.mechanism(scenario["mechanism"])]
     rules += [f"then {wording.mechanism(e['mechanism'])} from day {e['day']}" for e in later]
-    return ", ".join([*rules, wording.setting(own).partition(", ")[0]])
+    return ", ".join([*rules, wording.setting(scenario).partition(", ")[0]])
 
 
 def _means(platforms: pd.DataFrame, days: Days) -> pd.DataFrame:
     """By platform: daily means, and each as a share of all platforms'."""
-    own = platforms[platforms["day"].between(*days)].groupby("platform", sort=False)
-    means = own[["searches", "budget", "revenue"]].mean()
+    grouped = platforms[platforms["day"].between(*days)].groupby("platform", sort=False)
+    means = grouped[["searches", "budget", "revenue"]].mean()
     return means.join((means / means.sum()).add_suffix("_share"))
 
 
@@ -103,30 +105,30 @@ def _platform_table(
     whole: Result, platforms: pd.DataFrame, by_platform: Mapping[str, Result], late: Days
 ) -> Table:
     results, means = [*by_platform.values(), whole], _means(platforms, late)
-    columns = [mean_day(own.days[own.days["day"] >= late[0]]) for own in results]
+    columns = [mean_day(each.days[each.days["day"] >= late[0]]) for each in results]
     rows = [
         [label, *amounts([*means[name], means[name].sum()])]
         for name, label in (("searches", "Searches"), ("budget", "Budget placed"))
     ]
     rows += [
-        [MEASURES[name].label, *amounts(own[name] for own in columns)]
+        [MEASURES[name].label, *amounts(each[name] for each in columns)]
         for name in _SHOWN
         if name in whole.days
     ]
-    rows.append(["Bids", *(own.equilibrium.verdict for own in results)])
+    rows.append(["Bids", *(each.equilibrium.verdict for each in results)])
     note = "Budget placed leaves out advertisers with no limit, whose spend is part of revenue."
     return Table(f"By platform, a day ({day_range(*late)})", ["", *by_platform, "All"], rows, note)
 
 
 def _placing(by_platform: Mapping[str, Result], trends: Trends) -> Table:
     top = trends.late.sort_values("spend", ascending=False, kind="stable").head(_MOST_ADVERTISERS)
-    each = [own._trends.late for own in by_platform.values()]  # noqa: SLF001
+    each = [part._trends.late for part in by_platform.values()]  # noqa: SLF001
 
-    def cells(own: pd.DataFrame) -> list[str]:
-        money = amounts([*own["spend"], *own["budget"]])
-        parts = zip(money[: len(own)], money[len(own) :], amounts(own["bid"]), strict=True)
+    def cells(part: pd.DataFrame) -> list[str]:
+        money = amounts([*part["spend"], *part["budget"]])
+        parts = zip(money[: len(part)], money[len(part) :], amounts(part["bid"]), strict=True)
         told = (f"{spend} of {budget}\nbid {bid}" for spend, budget, bid in parts)
-        return [text if there else "away" for text, there in zip(told, own["budget"], strict=True)]
+        return [text if there else "away" for text, there in zip(told, part["budget"], strict=True)]
 
     columns = (cells(late.loc[top.index]) for late in each)
     rows = list(map(list, zip(map(str, top.index), *columns, strict=True)))

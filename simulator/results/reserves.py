@@ -29,8 +29,8 @@ def reserves_finding(way: str, best: pd.DataFrame, check: pd.DataFrame) -> str:
     if best["reserve"].eq(best["shared_reserve"]).all():
         return f"That is also the best for {whose}."
     each = ", ".join(
-        f"{group} {label(own)}"
-        for group, own in best[["group", "reserve"]].to_numpy()[:_MOST_NAMED]
+        f"{group} {label(reserve)}"
+        for group, reserve in best[["group", "reserve"]].to_numpy()[:_MOST_NAMED]
     )
     named = f" ({each})" * (len(best) <= _MOST_NAMED)
     return f"On new seeds, the best reserve for {whose}{named} {', and '.join(told)}."
@@ -46,9 +46,9 @@ def reserve_tables(way: str, best: pd.DataFrame, check: pd.DataFrame) -> list[Ta
     )
     today = check[check["against"] == AS_IT_IS]
     rows = [
-        [MEASURES[str(name)].label, *paired_cells(MEASURES[str(name)], own)]
-        for name, own in today.groupby("measure", sort=False)
-        if own["mean"].notna().any()
+        [MEASURES[str(name)].label, *paired_cells(MEASURES[str(name)], arms)]
+        for name, arms in today.groupby("measure", sort=False)
+        if arms["mean"].notna().any()
     ]
     return [
         Table(

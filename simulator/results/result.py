@@ -76,10 +76,10 @@ class Result(StoredResult):
     def groups(self) -> pd.DataFrame:
         """A row for each group of advertisers or of queries, with its totals over all days."""
         names = [name for name in SUMS["advertisers"] if name != "surplus"]
-        own = sum(block.groupby("advertiser", sort=False)[names].sum() for block in self._blocks())
-        assert isinstance(own, pd.DataFrame)
-        own["surplus"] = own["welfare"] - own["spend"]
-        parts = [group_sums("advertisers", own, advertiser_groups(self.scenario, self.roster))]
+        sums = sum(block.groupby("advertiser", sort=False)[names].sum() for block in self._blocks())
+        assert isinstance(sums, pd.DataFrame)
+        sums["surplus"] = sums["welfare"] - sums["spend"]
+        parts = [group_sums("advertisers", sums, advertiser_groups(self.scenario, self.roster))]
         if len(queries := self.queries):
             ways = query_groups(self.scenario, queries, queries["searches"].to_numpy())
             parts.append(group_sums("queries", queries.set_index("query"), ways))

@@ -132,9 +132,9 @@ def _query_table(queries: pd.DataFrame, days: int) -> Table:
 def _group_tables(scenario: Mapping[str, Any], groups: pd.DataFrame, days: int) -> list[Table]:
     tables = []
     for of, by in shown_ways(scenario, groups):
-        own = groups[(groups["of"] == of) & (groups["by"] == by)]
-        own = own.assign(**{name: own[name] / days for name in SUMS[of]})
-        tables.append(group_table(of, by, own, day_range(1, days)))
+        rows = groups[(groups["of"] == of) & (groups["by"] == by)]
+        rows = rows.assign(**{name: rows[name] / days for name in SUMS[of]})
+        tables.append(group_table(of, by, rows, day_range(1, days)))
     return tables
 
 
@@ -224,7 +224,7 @@ def _market_table(days: pd.DataFrame, late: pd.DataFrame) -> Table:
         span = day_range(late["day"].min(), len(days))
         columns[f"Mean of {span}" if len(late) > 1 else span.capitalize()] = mean_day(late)
     shown = {
-        name: own for name, own in MEASURES.items() if name in days and days[name].notna().any()
+        name: known for name, known in MEASURES.items() if name in days and days[name].notna().any()
     }
     rows = [
         [measure.label, *measure.show_all(means[name] for means in columns.values())]

@@ -24,7 +24,11 @@ _MOST_GROUPS = 6
 
 def headlines(advertiser: str | None, summary: pd.DataFrame) -> dict[str, Measure]:
     if not advertiser and (each := wording.platform_measures(summary["measure"].unique())):
-        return {name: own for name, own in each.items() if name.startswith(("revenue", "budget"))}
+        return {
+            name: measure
+            for name, measure in each.items()
+            if name.startswith(("revenue", "budget"))
+        }
     market = ("revenue", "surplus", "welfare", "clicks", "price_per_click", "ran_out_share")
     return OWN_MEASURES if advertiser else {name: MEASURES[name] for name in market}
 
@@ -125,22 +129,24 @@ def _points_table(
     shown = dict(list(headlines(advertiser, summary).items())[: 4 if advertiser else 3])
     columns = []
     for name in shown:
-        own = summary[summary["measure"] == name]
+        of_measure = summary[summary["measure"] == name]
         cells, best = (
-            wording.with_margins(amounts(own["mean"]), own["high"] - own["mean"]),
-            own["mean"].max(),
+            wording.with_margins(
+                amounts(of_measure["mean"]), of_measure["high"] - of_measure["mean"]
+            ),
+            of_measure["mean"].max(),
         )
         starred = (
-            (own["mean"] == best)
-            & (best > own["mean"].min())
+            (of_measure["mean"] == best)
+            & (best > of_measure["mean"].min())
             & (name in sought(advertiser, summary))
         )
         columns.append(["* " * star + cell for star, cell in zip(starred, cells, strict=True)])
-    settings = [list(map(wording.label, own[key].tolist())) for key in keys]
+    settings = [list(map(wording.label, of_measure[key].tolist())) for key in keys]
     rows = list(map(list, zip(*settings, *columns, map(verdicts, points.values()), strict=True)))
     note = (
         "* marks the highest"
-        + ", and ± is the 95% interval" * bool(own["high"].notna().any())
+        + ", and ± is the 95% interval" * bool(of_measure["high"].notna().any())
         + "."
     )
     note += f" These are the first {_MOST_ROWS} of {len(rows):,}." * (len(rows) > _MOST_ROWS)
@@ -155,8 +161,10 @@ def _group_tables(
 ) -> Iterator[Table]:
     for of, by in shown_ways(scenario, groups):
         measure = "surplus" if of == "advertisers" else "revenue"
-        own = groups[(groups["of"] == of) & (groups["by"] == by) & (groups["measure"] == measure)]
-        wide = own.pivot_table("mean", keys, "group", sort=False)[:_MOST_ROWS]
+        chosen = groups[
+            (groups["of"] == of) & (groups["by"] == by) & (groups["measure"] == measure)
+        ]
+        wide = chosen.pivot_table("mean", keys, "group", sort=False)[:_MOST_ROWS]
         largest = wide.abs().max().nlargest(_MOST_GROUPS).index
         settings = [map(wording.label, wide.index.get_level_values(key).tolist()) for key in keys]
         rows = list(map(list, zip(*settings, *(amounts(wide[n]) for n in largest), strict=True)))

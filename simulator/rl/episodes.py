@@ -102,10 +102,10 @@ class Episodes:
 
     def report(self, name: str) -> dict[str, float]:
         """The observation by name. No budget is 0, and so is the position of an ad not shown."""
-        own = self.model.advertisers[self.numbers[name]]
-        seen = dict.fromkeys(OBSERVATION, 0.0) | {"bid": own.bid, "ran_out_at": 1.0}
-        seen |= {"day": self.model.day, "value": own.value}
-        seen["budget"] = own.budget if own.budget < np.inf else 0.0
+        advertiser = self.model.advertisers[self.numbers[name]]
+        seen = dict.fromkeys(OBSERVATION, 0.0) | {"bid": advertiser.bid, "ran_out_at": 1.0}
+        seen |= {"day": self.model.day, "value": advertiser.value}
+        seen["budget"] = advertiser.budget if advertiser.budget < np.inf else 0.0
         if self.model.day:
             report = backstage(self.model).observer.last_day.reports[self.numbers[name]]
             last = {key: getattr(report, key) for key in OBSERVATION[3:]}
@@ -117,9 +117,15 @@ class Episodes:
 
     def reward(self, name: str) -> float:
         day, number = backstage(self.model).observer.last_day, self.numbers[name]
-        own = day.reports[number]
+        report = day.reports[number]
         return float(
-            worth(own.utility, own.clicks, own.spend, day.outcome.welfare[number], own.budget)
+            worth(
+                report.utility,
+                report.clicks,
+                report.spend,
+                day.outcome.welfare[number],
+                report.budget,
+            )
         )
 
     def _bid(self, name: str, action: Any) -> float:

@@ -36,8 +36,8 @@ def read_inventory(folder: Path) -> dict[str, ListedFile]:
     try:
         if is_plain_file(file) and (stored := read_json(file))["format"] == _FORMAT:
             return {
-                name: ListedFile(own["role"], own["sha256"])
-                for name, own in stored["files"].items()
+                name: ListedFile(entry["role"], entry["sha256"])
+                for name, entry in stored["files"].items()
             }
     except (KeyError, TypeError, AttributeError):
         pass
@@ -48,5 +48,5 @@ def read_inventory(folder: Path) -> dict[str, ListedFile]:
 
 
 def write_inventory(entries: Mapping[str, ListedFile], file: Path) -> None:
-    files = {name: {"role": own.role, "sha256": own.digest} for name, own in entries.items()}
+    files = {name: {"role": entry.role, "sha256": entry.digest} for name, entry in entries.items()}
     file.write_text(json.dumps({"format": _FORMAT, "files": files}, indent=1), "utf-8")

@@ -42,12 +42,12 @@ def check_mechanism(mechanism: Any, *, markets: int = 48) -> None:
     for seed in range(markets):
         scenario = random_market(seed, "gsp", ("markov", "separable")[seed // 2 % 2])
         reserve = max(scenario["mechanism"]["reserve"], chosen.reserve)
-        own = chosen.model_copy(update={"reserve": reserve})
-        if assumed := own.assumed_visibility():
+        reserved = chosen.model_copy(update={"reserve": reserve})
+        if assumed := reserved.assumed_visibility():
             scenario["users"] = {"model": scenario["users"]["model"], "slots": len(assumed)}
-        holds_back = own.paces.by_spend or own.paces.throttled
+        holds_back = reserved.paces.by_spend or reserved.paces.throttled
         rule = _BUDGET_RULES[seed % (2 if holds_back else 3)]
-        scenario |= {"mechanism": own, "days": 2, "budget_rule": rule}
+        scenario |= {"mechanism": reserved, "days": 2, "budget_rule": rule}
         scenario["engine"] = _ENGINES[seed // 4 % 2]
         with _checking(chosen.kind, scenario) as require:
             result = _repeatably(scenario, "mechanism", require)

@@ -108,7 +108,7 @@ def _perturbed() -> tuple[Any, Any]:
     values = np.array([[10, 5, 2], [4, 8, 6], [3, 3, 5]])
     texts, step = ["a", "b", "c"], 0.0005
     strategy = {"kind": "paced", "signal": "ran-out", "step": step, "decay": 0, "wait": False}
-    keywords = [dict(zip(texts, own.tolist(), strict=True)) for own in values]
+    keywords = [dict(zip(texts, row.tolist(), strict=True)) for row in values]
     settings = {
         "days": 4000,
         "strategy": strategy,

@@ -53,10 +53,12 @@ def slot_clicks(mechanism: Any, clicks: list[float], **keywords: Any) -> Data:
     return one_query(mechanism, separable(*np.divide(clicks, clicks[0])), clicks[0], **keywords)
 
 
-def table_one(budget_rule: str, strategy: Any, days: int, budget: float = 1, **own: Any) -> Data:
+def table_one(
+    budget_rule: str, strategy: Any, days: int, budget: float = 1, **settings: Any
+) -> Data:
     """The advertiser "me", facing the landscape in Table 1 of the survey."""
     rivals = [{"name": f"rival {bid}", "bid": bid} for bid in (2.6, 2.0, 1.6, 0.5)]
-    me = {"name": "me", "value": 10, "budget": budget, "strategy": strategy, **own}
+    me = {"name": "me", "value": 10, "budget": budget, "strategy": strategy, **settings}
     scenario = one_query("gsp", separable(0.5, 0.45, 0.25, 0.2))
     return scenario | {"days": days, "budget_rule": budget_rule, "advertisers": [me, *rivals]}
 

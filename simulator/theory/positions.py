@@ -86,8 +86,8 @@ def _lognormal_market(bidders: int) -> Scenario:
     values = np.exp(np.log(0.5 / np.sqrt(2)) + np.sqrt(np.log(2)) * normal)
     texts = [f"q{draw}" for draw in range(_DRAWS)]
     advertisers = [
-        {"name": str(number), "keywords": dict(zip(texts, own.tolist(), strict=True))}
-        for number, own in enumerate(values.T)
+        {"name": str(number), "keywords": dict(zip(texts, column.tolist(), strict=True))}
+        for number, column in enumerate(values.T)
     ]
     queries = [{"text": text, "volume": 1 / _DRAWS} for text in texts]
     market = {"users": separable(*0.7 ** np.arange(bidders)), "mechanism": "vcg", "match": "exact"}

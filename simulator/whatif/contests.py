@@ -12,11 +12,11 @@ def contests_of(
     market: MarketView, bid_cap: Floats, bid_share: Floats, advertiser: int
 ) -> tuple[Floats, Integers]:
     """Each such bid on any of its queries, and the rival. Most repeats are left out."""
-    own, starts = market.matches.of(advertiser), market.matches.query_start
-    query = market.matches.query[own]
+    matches, starts = market.matches.of(advertiser), market.matches.query_start
+    query = market.matches.query[matches]
     room = 2 * (starts[query + 1] - starts[query]).sum() + 1
     level, rival, last = np.empty(room), np.empty(room, np.int32), np.zeros((2, len(market.budget)))
-    count = _list_contests(market, bid_cap, bid_share, own, last, level, rival)
+    count = _list_contests(market, bid_cap, bid_share, matches, last, level, rival)
     return level[:count], rival[:count]
 
 
@@ -32,15 +32,15 @@ def _list_contests(
 ) -> int:
     """`last` is each rival's latest level, against its first bid and its second."""
     matches, count = market.matches, 0
-    for turn, own in enumerate(own_matches):
+    for turn, match in enumerate(own_matches):
         soon = own_matches[min(turn + 2, len(own_matches) - 1)]
         for near in range(soon - 16, soon + 17, 8):
             prefetch(market.bid, near)
             prefetch(matches.advertiser, near)
         prefetch(matches.query, soon)
         prefetch(bid_cap, soon)
-        query, weight = matches.query[own], ctr_and_weight(market, own)[1]
-        share, most = bid_share[own] if len(bid_share) else 1.0, bid_cap[own] * (1 + NUDGE)
+        query, weight = matches.query[match], ctr_and_weight(market, match)[1]
+        share, most = bid_share[match] if len(bid_share) else 1.0, bid_cap[match] * (1 + NUDGE)
         first, end = unsigned(matches.query_start[query]), unsigned(matches.query_start[query + 1])
         for side in range(1 + (len(market.splits.bid) > 0) if weight > 0 else 0):
             bids, known = market.splits.bid if side else market.bid, last[side]
@@ -51,7 +51,7 @@ def _list_contests(
                 if share != 1:
                     level = level / share if share > 0 else 0.0
                 levels[count], rivals[count] = level, rival
-                is_real &= theirs != unsigned(own)
+                is_real &= theirs != unsigned(match)
                 count += is_real & (level != known[rival] or level == 0)
                 known[rival] = level if is_real else known[rival]
     return count

@@ -62,8 +62,8 @@ def hindsight_seconds(mechanism: Mechanism, method: Method, population: Populati
     """One advertiser's row of a day's hindsight table."""
     matches = len(population.keyword_bid)
     if method in _ROW_BY_MATCH:
-        own = draws_needed(mechanism.paces, matches) * matches / len(population.advertisers)
-        return _ROW + _ROW_BY_MATCH[method] * own
+        rows = draws_needed(mechanism.paces, matches) * matches / len(population.advertisers)
+        return _ROW + _ROW_BY_MATCH[method] * rows
     if method is Method.PLANNED:
         return 3 * _DAY + _PLANS_BY_MATCH * matches
     if method is Method.REPLAYED:
@@ -74,7 +74,7 @@ def hindsight_seconds(mechanism: Mechanism, method: Method, population: Populati
 
 def run_seconds(settings: Scenario, population: Population) -> float:
     if each := settings.by_platform().values():
-        return sum(run_seconds(own, population) for own in each)
+        return sum(run_seconds(market, population) for market in each)
     mechanism = settings.mechanism
     day = _ADVERTISER * len(population.advertisers)
     if settings.engine == "expected":

@@ -129,21 +129,21 @@ def explain_auction(
     market, population = day.market, day.population
     query = find_query(day.settings, population, text)
     time = min(off_the_clock(day.engine.periods, clock), 1 - 1e-12)
-    own = np.arange(*market.matches.query_start[query : query + 2])
-    who = market.matches.advertiser[own]
+    matches = np.arange(*market.matches.query_start[query : query + 2])
+    who = market.matches.advertiser[matches]
     names = [population.advertisers[advertiser].name for advertiser in who]
     offered = day.rules.market if outcome.plan else market  # a scheduler may have merged bids
-    bid = np.array([bid_at(offered, match, time)[0] for match in own])
-    bid = np.where(bid > 0, bid, market.bid[own] * bool(outcome.plan))
-    stopped = (outcome.searches_entered[own] != OPEN) & (outcome.ran_out_at[who] <= time)
+    bid = np.array([bid_at(offered, match, time)[0] for match in matches])
+    bid = np.where(bid > 0, bid, market.bid[matches] * bool(outcome.plan))
+    stopped = (outcome.searches_entered[matches] != OPEN) & (outcome.ran_out_at[who] <= time)
     if day.settings.budget_rule == "cover-bid":  # each query closes at a time of its own
-        stopped &= outcome.searches_entered[own] <= time * population.volume[query]
-    reserve = market.reserve_on(own)
+        stopped &= outcome.searches_entered[matches] <= time * population.volume[query]
+    reserve = market.reserve_on(matches)
     entered = admitted(bid, reserve) & ~stopped
     page = (
-        _planned_page(day, outcome.plan, query, time, own, bid, entered)
+        _planned_page(day, outcome.plan, query, time, matches, bid, entered)
         if outcome.plan
-        else _auctioned_page(day, own, bid, entered, names)
+        else _auctioned_page(day, matches, bid, entered, names)
     )
     table = pd.DataFrame(
         {
@@ -153,11 +153,11 @@ def explain_auction(
             ),
             "bid": bid,
             "reserve": reserve,
-            "ctr": market.ctr_on(own),
+            "ctr": market.ctr_on(matches),
             "continuation": market.continuation[who],
-            "score": bid * market.weight_on(own),
+            "score": bid * market.weight_on(matches),
             "entered": entered,
-            "position": pd.Series(pd.NA, range(len(own)), "Int64"),
+            "position": pd.Series(pd.NA, range(len(matches)), "Int64"),
             "price": np.nan,
             "why": np.select(
                 [~present[who], bid == 0, bid < reserve, stopped],
@@ -182,15 +182,21 @@ def explain_auction(
 
 
 def _auctioned_page(
-    day: FrozenDay, own: Integers, bid: Floats, entered: Flags, names: list[str]
+    day: FrozenDay, matches: Integers, bid: Floats, entered: Flags, names: list[str]
 ) -> Page:
     mechanism = cast(PerQueryMechanism, day.mechanism)
     if not len(bidders := np.flatnonzero(entered)):
         return []
-    market, who = day.market, day.market.matches.advertiser[own[bidders]]
-    limits = market.continuation[who], market.reserve_on(own[bidders]), market.lowest_position[who]
-    whose = own[bidders].astype(float), day.names
-    auction = Auction(bid[bidders], market.ctr_on(own[bidders]), *limits, market.visibility, *whose)
+    market, who = day.market, day.market.matches.advertiser[matches[bidders]]
+    limits = (
+        market.continuation[who],
+        market.reserve_on(matches[bidders]),
+        market.lowest_position[who],
+    )
+    whose = matches[bidders].astype(float), day.names
+    auction = Auction(
+        bid[bidders], market.ctr_on(matches[bidders]), *limits, market.visibility, *whose
+    )
     winners, prices = mechanism.clear(auction)
     order, paid = np.asarray(winners, np.int64), np.asarray(prices, float)
     reasons = mechanism.explain_prices(auction, order, paid, [names[n] for n in bidders])
@@ -198,14 +204,20 @@ def _auctioned_page(
 
 
 def _planned_page(
-    day: FrozenDay, plan: Plan, query: int, time: float, own: Integers, bid: Floats, entered: Flags
+    day: FrozenDay,
+    plan: Plan,
+    query: int,
+    time: float,
+    matches: Integers,
+    bid: Floats,
+    entered: Flags,
 ) -> Page:
     mechanism = cast(Scheduler, day.mechanism)
     table, market, page = plan.timetable, day.market, []
     for slot in range(slots := len(market.visibility)):
         for interval in range(*table.first[query * slots + slot :][:2]):
             match = table.match[interval]
-            bidder, who = match - own[0], market.matches.advertiser[match]
+            bidder, who = match - matches[0], market.matches.advertiser[match]
             if table.start[interval] <= time < table.end[interval] and entered[bidder]:
                 terms = plan.price[who], bid[bidder], market.reserve[who], plan.clicks[who]
                 page.append((slot, bidder, plan.price[who], mechanism.explain_price(*terms)))
@@ -220,7 +232,7 @@ def _keywords(settings: Scenario, queries: list[str], query: int, names: list[st
         if name not in listed:
             return "(generated)"
         keywords = settings.setting(listed[name], "keywords") or ()
-        matching = [each for each, own in index.targets(keywords).items() if query in own]
+        matching = [each for each, matched in index.targets(keywords).items() if query in matched]
         if matching == [""]:
             return "(every other query)" if keywords else "(every query)"
         return (

@@ -103,9 +103,9 @@ class FrozenDay:
         bids[advertiser], budgets[advertiser] = bid, budget
         market = self.market._replace(bid=self.population.match_bids(bids), budget=budgets)
         if self.is_split(advertiser):
-            own = market.matches.of(advertiser)
+            matches = market.matches.of(advertiser)
             begins, ends = market.splits.begins.copy(), market.splits.ends.copy()
-            begins[own] = ends[own] = np.inf
+            begins[matches] = ends[matches] = np.inf
             market = market._replace(splits=Splits(market.splits.bid, begins, ends))
         outcome = self.engine.run_day(self._rules_for(market), self.crowd, 1)
         return self.once_adapted(market, outcome, advertiser)

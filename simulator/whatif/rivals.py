@@ -44,7 +44,7 @@ class Night:
 
     @property
     def replay(self) -> Hindsight:
-        """Of the day with the bids announced so far."""
+        """The day replayed with the bids that have been announced so far."""
         if self._replay.day is not self.day:
             self._replay = Hindsight(self.day, self.leaves_at)
         return self._replay

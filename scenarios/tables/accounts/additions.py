@@ -47,7 +47,7 @@ def read_campaigns(report: AccountReport, names: Collection[str]) -> Campaigns:
     owner = np.where(shared == "", report.each("campaign", str), shared)
     budgets = pd.Series(report.figures("budget")[daily]).groupby(owner[daily]).max()
     return Campaigns(
-        {name: float(np.nansum(own)) for name, own in figures.items() if report.has(name)},
+        {name: float(np.nansum(column)) for name, column in figures.items() if report.has(name)},
         len(set(campaign[used])),
         float(budgets.sum()) or np.nan,
         weighted_mean(report.shares("lost_to_budget"), searches),
@@ -58,7 +58,7 @@ def read_campaigns(report: AccountReport, names: Collection[str]) -> Campaigns:
 def read_insights(report: AccountReport) -> Insights:
     you = report.says("rival", "you")
     rivals = set(report.each("rival", str.casefold)[~you]) - {""}
-    own = (
+    mean = (
         weighted_mean(report.shares(name), you.astype(float)) for name in ("share", "top", "first")
     )
-    return Insights(len(rivals), *own)
+    return Insights(len(rivals), *mean)

@@ -90,10 +90,10 @@ def _names(report: AccountReport) -> pd.DataFrame:
     texts, number = report.texts("term" if by_term else "keyword")
     marks = [text[:1] + text[1:][-1:] for text in texts]
     bare = [
-        text[1:-1].strip() if own in _TYPES else text
-        for text, own in zip(texts, marks, strict=True)
+        text[1:-1].strip() if mark in _TYPES else text
+        for text, mark in zip(texts, marks, strict=True)
     ]
-    by_marks = np.array([_TYPES.get(own, "") for own in marks], object)[number]
+    by_marks = np.array([_TYPES.get(mark, "") for mark in marks], object)[number]
     by_label = report.each("match", _match_type)
     match = np.where(by_label == "", by_marks, by_label)
     automatic = np.array([bool(_AUTOMATIC_TARGET.fullmatch(text)) for text in bare])[number]

@@ -46,7 +46,7 @@ _KINDS: dict[str, Any] = {
     **dict.fromkeys(("position", "budget"), "amount"),
     "ctr": "share",
 }
-_RANKS = {normalise(own): rank for name in _KINDS for rank, own in enumerate(headers(name))}
+_RANKS = {normalise(header): rank for name in _KINDS for rank, header in enumerate(headers(name))}
 _NO_VALUE = re.compile(rf"{DASHES}|[^\d]*")
 _THOUSANDS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 
@@ -59,7 +59,7 @@ class _AnyReport(Layout):
     def assign(self, place: str, headers: Sequence[str]) -> dict[str, int]:
         """A report may have any columns, so of two that say the same, the first listed counts."""
         places: dict[str, int] = {}
-        for index, header in sorted(enumerate(headers), key=lambda own: _rank(own[1])):
+        for index, header in sorted(enumerate(headers), key=lambda pair: _rank(pair[1])):
             if name := self.recognise(header):
                 places.setdefault(name, index)
         return places

@@ -117,20 +117,24 @@ def _mend_bids(table: pd.DataFrame, noun: str, said: list[str]) -> None:
 
 def _mend_shares(table: pd.DataFrame, account: Account, said: list[str]) -> None:
     shown = table["impressions"].sum()
-    totals = [own.share for own in account.totals if abs(own.impressions / shown - 1) < _SAME_ROWS]
+    totals = [
+        source.share
+        for source in account.totals
+        if abs(source.impressions / shown - 1) < _SAME_ROWS
+    ]
     whole = next((share for share in totals if share > 0), np.nan)
     campaigns, insights = account.campaigns, account.insights
     for name, what, elsewhere in (
         (
             "share",
             "impression share",
-            [whole, *(own.share for own in (campaigns, insights) if own)],
+            [whole, *(source.share for source in (campaigns, insights) if source)],
         ),
         ("top", "top-of-page rate", [insights.top] if insights else []),
         ("first", "first-place rate", [insights.first] if insights else []),
     ):
-        own = mean_share(table) if name == "share" else mean_rate(table, name)
-        usual = own if own >= 0 else next((each for each in elsewhere if each > 0), np.nan)
+        source = mean_share(table) if name == "share" else mean_rate(table, name)
+        usual = source if source >= 0 else next((each for each in elsewhere if each > 0), np.nan)
         missing = table[name].isna() | ((table[name] == 0) & (name == "share"))
         if name == "share":
             table.loc[missing, "rough"] = 1.0

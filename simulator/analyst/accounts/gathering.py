@@ -76,7 +76,7 @@ def gather(sources: Sequence[TableSource], days: float | None, options: Files) -
             raise InputError(
                 f"{first.table.label} and {more[0].table.label} both list {kind}. Give one of them."
             )
-    added = {kind: own[0] for kind, own in by_kind.items() if kind in _ADDS}
+    added = {kind: found[0] for kind, found in by_kind.items() if kind in _ADDS}
     currency = _one_currency(listing)
     keywords = keyword_table(listing)
     _refuse_repeats(listing)
@@ -84,18 +84,18 @@ def gather(sources: Sequence[TableSource], days: float | None, options: Files) -
 
     campaigns = insights = traffic = None
     uses: dict[Kind, tuple[str, dict[str, float]]] = {}
-    if own := added.get("campaigns"):
-        campaigns = read_campaigns(own, set(keywords["campaign"]))
+    if found := added.get("campaigns"):
+        campaigns = read_campaigns(found, set(keywords["campaign"]))
         use = f"{count(campaigns.used, 'search campaign')} used"
-        if currency and own.currency not in (None, currency):
+        if currency and found.currency not in (None, currency):
             campaigns = campaigns._replace(budget=np.nan)
-            use += f", but not their budgets, which are in {own.currency} and not {currency}"
+            use += f", but not their budgets, which are in {found.currency} and not {currency}"
         uses["campaigns"] = use, campaigns.sums
-    if own := added.get("auction insights"):
-        insights = read_insights(own)
+    if found := added.get("auction insights"):
+        insights = read_insights(found)
         uses["auction insights"] = count(insights.rivals, "rival"), {"rivals": insights.rivals}
-    if own := added.get("day and hour"):
-        traffic = read_traffic(own.source, options)
+    if found := added.get("day and hour"):
+        traffic = read_traffic(found.source, options)
         (volumes,) = traffic.values()
         uses["day and hour"] = "the pattern of traffic", {"impressions": sum(volumes)}
     if "keywords" in by_kind:
@@ -136,7 +136,7 @@ def _refuse_repeats(reports: list[AccountReport]) -> None:
     """Reports add up if they are of different keywords, or of different days."""
     if len(reports) == 1:
         return
-    listed = [set(keyword_table([own])[NAMES].itertuples(index=False)) for own in reports]
+    listed = [set(keyword_table([report])[NAMES].itertuples(index=False)) for report in reports]
     for (one, ones), (other, others) in combinations(zip(reports, listed, strict=True), 2):
         both = f"{one.table.label} and {other.table.label}"
         first, second = _span(one), _span(other)

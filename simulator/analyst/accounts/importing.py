@@ -208,15 +208,15 @@ def _of_the_market(account: Account) -> list[str]:
 
 def _left_out(account: Account, listed: dict[str, float]) -> list[dict[str, Any]]:
     """Against the largest total, and then that of search ads if it is another."""
-    search = [own for own in account.totals if is_of_search(own)][:1]
-    compared = {own[1:4]: own for own in (*search, *account.totals[:1])}
+    search = [total for total in account.totals if is_of_search(total)][:1]
+    compared = {total[1:4]: total for total in (*search, *account.totals[:1])}
     return [
-        {"total": own.label}
+        {"total": total.label}
         | {
-            name: float(np.maximum(1 - ratio(amount, getattr(own, name)), 0))
+            name: float(np.maximum(1 - ratio(amount, getattr(total, name)), 0))
             for name, amount in listed.items()
         }
-        for own in reversed(compared.values())
+        for total in reversed(compared.values())
     ]
 
 

@@ -92,9 +92,9 @@ class Market:
 
     def at(self, bids: Floats) -> Floats:
         """A day's clicks and cost with a bid above 0 for each keyword, and no budget."""
-        own = bids[self.keyword, None]
+        bid = bids[self.keyword, None]
         passed, clicks, cost = self._steps
-        return np.array([each[passed <= own].sum() for each in (clicks, cost * own**self.follow)])
+        return np.array([each[passed <= bid].sum() for each in (clicks, cost * bid**self.follow)])
 
     def today(self, lasts: float) -> dict[str, float]:
         """What a report of today's bids would say. The budget `lasts` for a share of searches."""
@@ -153,11 +153,11 @@ def _fit(seen: Evidence, doubts: Doubts, rng: np.random.Generator) -> Market:
     keyword, above, size, gaps = _queries(clicks, rng)
     weight = classes[keyword, above] / size
     # Gap i lies just above rival i; the advertiser's own gap has a part on each side of its bid.
-    rival, own = np.arange(SLOTS), above[:, None]
+    rival, its_slot = np.arange(SLOTS), above[:, None]
     usual = (np.arange(SLOTS + 1) + 1.0) ** -_GAP_FALL
-    down = gaps ** (_SHAPE * np.exp(drawn.shape)) * usual[:-1] * (rival >= own)
-    down = np.cumsum(down * np.where(rival > own, _DEEPER * np.exp(drawn.deeper), 1), axis=1)
-    up = gaps * usual[1:] * (rival < own)
+    down = gaps ** (_SHAPE * np.exp(drawn.shape)) * usual[:-1] * (rival >= its_slot)
+    down = np.cumsum(down * np.where(rival > its_slot, _DEEPER * np.exp(drawn.deeper), 1), axis=1)
+    up = gaps * usual[1:] * (rival < its_slot)
     # The more searches it misses, the further it is from most of them.
     up[:, -1] *= (np.clip(ratio(classes[:, -1], classes[:, -2], 10), 0.5, 10) ** _DEPTH)[keyword]
     up = np.cumsum(up[:, ::-1], axis=1)[:, ::-1]
@@ -175,7 +175,7 @@ def _fit(seen: Evidence, doubts: Doubts, rng: np.random.Generator) -> Market:
     luck = np.exp(drawn.luck / np.sqrt(seen.clicks.sum()))
     volume = (searches * np.maximum(ctr, 1) * luck / seen.days)[keyword] * weight
     follow = float(np.clip(drawn.follow + _USUAL_FOLLOW * doubts.follow, *_FOLLOW))
-    rivals, kept = np.where(rival < own, higher, below), volume > 0
+    rivals, kept = np.where(rival < its_slot, higher, below), volume > 0
     return Market(
         bid, np.minimum(ctr, 1), keyword[kept], volume[kept], rivals[kept], visibility, follow
     )

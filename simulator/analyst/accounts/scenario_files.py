@@ -65,7 +65,7 @@ def scenario_writers(
         np.arange(len(market.keyword)) - group_starts(market.keyword, len(labels))[market.keyword]
     )
     texts = [
-        f"{labels[own]} {number + 1}" for own, number in zip(market.keyword, part, strict=True)
+        f"{labels[item]} {number + 1}" for item, number in zip(market.keyword, part, strict=True)
     ]
     queries = pd.DataFrame({"text": texts, "volume": _digits(market.volume)})
     text = _SCENARIO.format(
@@ -74,7 +74,7 @@ def scenario_writers(
         ctr=np.average(market.ctr[market.keyword], weights=market.volume),
         you=YOU,
         traffic="".join(
-            f"traffic.{key} = {_rows_of(own)}\n" for key, own in (traffic or {}).items()
+            f"traffic.{key} = {_rows_of(item)}\n" for key, item in (traffic or {}).items()
         ),
         origin=toml_table("origin", {**origin, "account": ACCOUNT}),
     )
@@ -113,7 +113,7 @@ def read_account(file: Path) -> pd.DataFrame:
 def _advertisers(
     market: Market, labels: list[str], queries: list[str], you: dict[str, float | None], rivals: int
 ) -> pd.DataFrame:
-    own = {"keyword": [f'"{label}"' for label in labels], "bid": market.bid, "ctr": market.ctr}
+    columns = {"keyword": [f'"{label}"' for label in labels], "bid": market.bid, "ctr": market.ctr}
     rank, query = np.divmod(np.arange(market.rivals.size), len(queries))
     # Each query meets the next few rivals in turn, so that all of them take part.
     who = (rank + query * SLOTS) % rivals if rivals > SLOTS else rank
@@ -122,7 +122,7 @@ def _advertisers(
         "keyword": [f"[{queries[number]}]" for number in query],
         "bid": market.rivals[query, rank],
     }
-    table = pd.concat(map(pd.DataFrame, ({"name": YOU, **own}, others)), ignore_index=True)
+    table = pd.concat(map(pd.DataFrame, ({"name": YOU, **columns}, others)), ignore_index=True)
     table["bid"], table["ctr"] = _digits(table["bid"], 7), _digits(table["ctr"])
     for key, amount in you.items():
         table[key] = pd.Series([amount], dtype=float)

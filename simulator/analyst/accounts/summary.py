@@ -43,14 +43,16 @@ class AccountImport(Displayable):
     would_narrow: list[str]  # what to add to the report, the most useful first
 
     def to_dict(self) -> dict[str, Any]:
-        forecasts = [{"factor": factor, **asdict(own)} for factor, own in self.forecasts.items()]
+        forecasts = [
+            {"factor": factor, **asdict(forecast)} for factor, forecast in self.forecasts.items()
+        ]
         return without_nan(asdict(self) | {"forecasts": forecasts} | self._overview().conclusions())
 
     def _overview(self) -> Overview:
         shown = "" if self.impressions is None else f"{self.impressions:,.0f} impressions, "
         days = f"{self.days:g} day{'s' * (self.days != 1)}, from {self.period_from}"
         facts = [
-            ("Files", "\n".join("{file}: {kind}; {use}".format(**own) for own in self.files)),
+            ("Files", "\n".join("{file}: {kind}; {use}".format(**file) for file in self.files)),
             (
                 "Read",
                 f"{count(self.keywords, self.kind.removesuffix('s'))} with {shown}"
@@ -84,17 +86,20 @@ class AccountImport(Displayable):
         )
 
     def _fit(self) -> Check:
-        given = {name: own for name, own in self.reported.items() if own >= 0}
+        given = {name: figure for name, figure in self.reported.items() if figure >= 0}
         pairs = [
             f"{name.replace('_', ' ')} "
             + " against ".join(
-                map(percent if "share" in name else rounded, (self.fitted[name], own))
+                map(percent if "share" in name else rounded, (self.fitted[name], figure))
             )
-            for name, own in given.items()
+            for name, figure in given.items()
         ]
         return Check(
             "Fits the report",
-            all(abs(self.fitted[name] - own) <= _CLOSE * own + 1e-9 for name, own in given.items()),
+            all(
+                abs(self.fitted[name] - figure) <= _CLOSE * figure + 1e-9
+                for name, figure in given.items()
+            ),
             f"The scenario has {', '.join(pairs)}.",
             "The report's figures contradict each other: check that all files cover the same days.",
         )
@@ -103,9 +108,9 @@ class AccountImport(Displayable):
         if not self.left_out:
             return []
         seen = "; ".join(
-            f"{percent(own['clicks'])} of the clicks and {percent(own['cost'])} of the cost of "
-            f"{own['total']!r}"
-            for own in self.left_out
+            f"{percent(omitted['clicks'])} of the clicks and {percent(omitted['cost'])} of the cost of "
+            f"{omitted['total']!r}"
+            for omitted in self.left_out
         )
         nearest = self.left_out[-1]
         remedy = "Forecasts are for the listed rows alone."

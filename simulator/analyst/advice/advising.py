@@ -79,10 +79,10 @@ def advise(
     spread = account.spread if account else BY_ASSUMPTIONS if origin else BY_CHANCE
     today = _today(account, landscape) if account else None
 
-    def option(own: Aim, bid: float) -> Option:
+    def option(wanted: Aim, bid: float) -> Option:
         days = spread.at(curve, np.array([bid]))
-        lasts = float(share_of_day(days[0, 1, 0], own.budget))
-        return own.option(own.within_budget(days), today, bid=bid, day_share=lasts)
+        lasts = float(share_of_day(days[0, 1, 0], wanted.budget))
+        return wanted.option(wanted.within_budget(days), today, bid=bid, day_share=lasts)
 
     bid, eager = aim.best_bid(curve), aim.best_bid(curve, all_day=False)
     hurries = aim.score_at(curve, eager) > (1 + _WORTH_A_MENTION) * aim.score_at(curve, bid)
@@ -154,9 +154,9 @@ def _beside_today(
 def _extra_click(curve: Curve, aim: Aim, bid: float) -> float | None:
     """The least that further clicks cost each, from any higher bid."""
     bids = curve.bids(aim.decimals, aim.most)
-    own = curve.at(np.array([bid]))
-    clicks, cost, _ = curve.at(bids[bids > bid]) - own
-    more = clicks > _WORTH_A_MENTION * own[0]
+    point = curve.at(np.array([bid]))
+    clicks, cost, _ = curve.at(bids[bids > bid]) - point
+    more = clicks > _WORTH_A_MENTION * point[0]
     return float((cost[more] / clicks[more]).min()) if more.any() else None
 
 
@@ -166,10 +166,12 @@ def _sensitivity(curve: Curve, aim: Aim, advised: float) -> list[Sensitivity]:
         for factor in factors if what != "value" or aim.value is not None else ():
             ctr, prices, worth = (factor if what == each else 1.0 for each in _CHANGES)
             other = replace(curve, ctr=ctr, prices=prices)
-            own = replace(aim, value=aim.value and aim.value * worth)
-            bid = own.best_bid(other)
+            other_aim = replace(aim, value=aim.value and aim.value * worth)
+            bid = other_aim.best_bid(other)
             found.append(
-                Sensitivity(what, factor, bid, *(own.score_at(other, b) for b in (bid, advised)))
+                Sensitivity(
+                    what, factor, bid, *(other_aim.score_at(other, b) for b in (bid, advised))
+                )
             )
     return found
 
@@ -181,7 +183,9 @@ def _replayed(bidder: Bidder, curve: Curve, bid: float) -> dict[str, list[float]
 
 
 def _by_bid(curve: Curve, aim: Aim, spread: Spread, advice: Advice) -> pd.DataFrame:
-    marked = [own.bid for own in (advice, advice.unlimited, advice.today) if own and own.bid]
+    marked = [
+        option.bid for option in (advice, advice.unlimited, advice.today) if option and option.bid
+    ]
     steps = curve.bids(aim.decimals, np.inf)
     top = min(1.6 * max(marked, default=np.inf), 1.2 * max([steps[-1], *marked])) or 1.0
     even = np.linspace(0, top, _CHART_POINTS).round(aim.decimals)

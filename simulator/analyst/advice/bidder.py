@@ -94,7 +94,9 @@ def _simulate(settings: Scenario, advertiser: str | None, progress: Progress | N
 
         found, last = model.landscape(name), backstage(model).observer.last_day
     day, origin = last.frozen.with_volume(population.volume), settings.origin
-    listed = (settings.setting(own, "keywords") for own in settings.advertisers if own.name == name)
+    listed = (
+        settings.setting(spec, "keywords") for spec in settings.advertisers if spec.name == name
+    )
     keywords = next(listed, None) or ()
     bidder = Bidder(
         settings.name,
@@ -121,8 +123,8 @@ def _as_account(bidder: Bidder, origin: Origin, day: "FrozenDay", number: int) -
     """An account's keyword bids are only today's, so they do not cap what is advised."""
     from ...whatif.rivals import Night, RivalsOf
 
-    own, caps = day.market.matches.of(number), day.population.keyword_bid.copy()
-    today, leaves_at, caps[own] = day.market.bid[own], day.outcome().ran_out_at, np.inf
+    matches, caps = day.market.matches.of(number), day.population.keyword_bid.copy()
+    today, leaves_at, caps[matches] = day.market.bid[matches], day.outcome().ran_out_at, np.inf
     free = replace(day, population=replace(day.population, keyword_bid=caps))
     account = Standing.of(origin, RivalsOf(Night(free, leaves_at), number).landscape(), today)
     rhythm = day.population.rhythm

@@ -24,10 +24,12 @@ def one_bid(bidder: Bidder, bid: float) -> pd.DataFrame:
     if all(map(is_negative, caps)):  # its queries are those that the negatives leave
         return _of_queries(bidder, bid)
     assert bidder.entry
-    own = np.array(list(caps.values()))
+    keyword_bids = np.array(list(caps.values()))
     scales = bidder.entry.strategy.scales_keywords
     bids = (
-        bid * np.minimum(ratio(own, bidder.entry.value, 1), 1) if scales else np.minimum(own, bid)
+        bid * np.minimum(ratio(keyword_bids, bidder.entry.value, 1), 1)
+        if scales
+        else np.minimum(keyword_bids, bid)
     )
     return _of_keywords(bidder, dict(zip(caps, bids, strict=True)))
 
@@ -42,10 +44,10 @@ def exact_bids(bidder: Bidder, bids: Mapping[str, float], by_query: bool) -> pd.
     """A keyword that is to get no bid is paused."""
     if not by_query:
         return _of_keywords(bidder, bids)
-    own = np.array([bids[query] for query in bidder.landscape.queries])
+    query_bids = np.array([bids[query] for query in bidder.landscape.queries])
     if account := bidder.account:
-        return _of_account(bidder, account.by_keyword(own, np.nan))
-    return _of_queries(bidder, own)
+        return _of_account(bidder, account.by_keyword(query_bids, np.nan))
+    return _of_queries(bidder, query_bids)
 
 
 def _of_account(bidder: Bidder, bids: Floats) -> pd.DataFrame:
@@ -75,7 +77,10 @@ def _of_keywords(bidder: Bidder, bids: Mapping[str, float]) -> pd.DataFrame:
         if wanted:
             rows.append((wanted.text, wanted.match_type.title(), bid))
         else:
-            rows += [(own.text, f"Negative {own.match_type.title()}", np.nan) for own in excluded]
+            rows += [
+                (negative.text, f"Negative {negative.match_type.title()}", np.nan)
+                for negative in excluded
+            ]
     return _named(bidder, pd.DataFrame(rows, columns=_COLUMNS[2:]))
 
 

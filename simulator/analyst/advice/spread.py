@@ -26,10 +26,10 @@ class Spread(NamedTuple):
 
 
 def _by_chance(curve: Curve, bids: Floats) -> Floats:
-    own = curve.at(bids)
-    clicks = np.maximum(_MONTH * own[0], 1.0)
+    fitted = curve.at(bids)
+    clicks = np.maximum(_MONTH * fitted[0], 1.0)
     luck = gammaincinv(clicks, _SLICES[:, None]) / clicks
-    return np.concatenate(([own], own * luck[:, None]))
+    return np.concatenate(([fitted], fitted * luck[:, None]))
 
 
 def _by_assumptions(curve: Curve, bids: Floats) -> Floats:
@@ -54,8 +54,8 @@ BY_ASSUMPTIONS = Spread(
 )
 
 
-def around(own: Floats, fitted: Floats) -> Floats:
+def around(amounts: Floats, fitted: Floats) -> Floats:
     """Fitted markets' clicks and cost, moved as far as edits have moved the first from `own`."""
-    others = fitted[1:] * ratio(own[:2], fitted[0], 1.0)
-    weighted = others[:, :1] * ratio(own[2], own[0], 1.0)
-    return np.concatenate(([own], np.concatenate((others, weighted), axis=1)))
+    others = fitted[1:] * ratio(amounts[:2], fitted[0], 1.0)
+    weighted = others[:, :1] * ratio(amounts[2], amounts[0], 1.0)
+    return np.concatenate(([amounts], np.concatenate((others, weighted), axis=1)))

@@ -60,10 +60,10 @@ class Standing:
             "out changes of season, ads and keywords.",
         )
 
-    def around_today(self, own: Floats, factor: float) -> Floats:
+    def around_today(self, amounts: Floats, factor: float) -> Floats:
         """The other markets beside `own`, which is what today's bids times `factor` get."""
         fitted = np.array([each.at(factor * each.bid) for each in self.markets])
-        return around(own[:, None], fitted[..., None])
+        return around(amounts[:, None], fitted[..., None])
 
     @property
     def daily(self) -> Floats:
@@ -87,7 +87,9 @@ class Standing:
         so large a difference by chance. None if the report has too few conversions to tell.
         """
         today, figures = self.by_keyword(self.bid, np.nan), self.keywords[["clicks", "conversions"]]
-        clicks, won = np.transpose([figures[own].sum() for own in (today > bid, today <= bid)])
+        clicks, won = np.transpose(
+            [figures[chosen].sum() for chosen in (today > bid, today <= bid)]
+        )
         expected = won.sum() * ratio(clicks, clicks.sum(), 0.0)
         if expected.min() < _FEWEST_CONVERSIONS:
             return None

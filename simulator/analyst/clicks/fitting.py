@@ -119,8 +119,8 @@ def fit(
         test_searches=int(searches),
         own_test=not given,
         log_likelihood={
-            model: float(own.log_likelihood @ held_out.searches / searches)
-            for model, own in tested.items()
+            model: float(score.log_likelihood @ held_out.searches / searches)
+            for model, score in tested.items()
         },
         perplexity={model: float(positions[f"{model}_perplexity"].mean()) for model in tested},
         margin=None if varies and not by_query else _margin(held_out, tested),
@@ -204,9 +204,9 @@ def _positions(
     table = {"position": np.arange(1, names.slots + 1), **_counts(whole, whole.slot, names.slots)}
     table |= {"visibility": visibility(falls), "visibility_error": errors}
     table["test_click_rate"] = held_out_mean(held_out.clicked)
-    for model, own in tested.items():
-        table[f"{model}_click_rate"] = held_out_mean(own.chance)
-        table[f"{model}_perplexity"] = np.exp(-held_out_mean(_log_chances(held_out, own.chance)))
+    for model, score in tested.items():
+        table[f"{model}_click_rate"] = held_out_mean(score.chance)
+        table[f"{model}_perplexity"] = np.exp(-held_out_mean(_log_chances(held_out, score.chance)))
     return pd.DataFrame(table)
 
 
@@ -219,8 +219,8 @@ def _counts(pages: Pages, by: Any, size: int) -> dict[str, Any]:
 
 def _ads(whole: Pages, names: LogNames, fitted: Mapping[str, _Fitted], seen: int) -> pd.DataFrame:
     table = {"ad": names.ads, **_counts(whole, whole.ad, len(names.ads))}
-    for model, own in fitted.items():
-        table[f"{model}_ctr"], table[f"{model}_ctr_error"] = own.with_errors(0, 1)
+    for model, fit in fitted.items():
+        table[f"{model}_ctr"], table[f"{model}_ctr_error"] = fit.with_errors(0, 1)
     table["continuation"], table["continuation_error"] = fitted["markov"].with_errors(1, 1)
     return pd.DataFrame(table)[:seen]
 
@@ -234,6 +234,6 @@ def _pairs(
     }
     if by_query:
         table |= _counts(whole, whole.item, len(names.pair_ad))
-        for model, own in fitted.items():
-            table[f"{model}_ctr"], table[f"{model}_ctr_error"] = own.with_errors(0, 2)
+        for model, fit in fitted.items():
+            table[f"{model}_ctr"], table[f"{model}_ctr_error"] = fit.with_errors(0, 2)
     return pd.DataFrame(table)[: names.first_pairs]

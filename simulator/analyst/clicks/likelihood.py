@@ -64,10 +64,10 @@ class Likelihood(ABC):
 
     def information(self, ctr: Floats, falls: Floats) -> tuple[Floats, Floats]:
         """About each logit alone, counting every row's click as if it were independent."""
-        own = ctr[self.pages.item]
-        chance = own * self.reach(falls)
+        rate = ctr[self.pages.item]
+        chance = rate * self.reach(falls)
         in_reach = self._weight * chance / (1 - chance)
-        by_item = np.bincount(self.pages.item, in_reach * (1 - own) ** 2, len(ctr)).astype(float)
+        by_item = np.bincount(self.pages.item, in_reach * (1 - rate) ** 2, len(ctr)).astype(float)
         return by_item, self._fall_information(falls, in_reach) * (1 - falls) ** 2
 
     def joint_information(self, ctr: Floats, falls: Floats) -> Floats:
@@ -144,13 +144,13 @@ def _separable(pages: Pages, ctr: Floats, seen: Floats, scores: Scores) -> None:
     for page in range(len(pages.searches)):
         total, product = 0.0, 1.0
         for row in range(pages.start[page], pages.start[page + 1]):
-            own = ctr[pages.item[row]]
-            chance = own * seen[pages.slot[row]]
+            rate = ctr[pages.item[row]]
+            chance = rate * seen[pages.slot[row]]
             product *= chance if pages.clicked[row] else 1 - chance
             if product < _TINY:
                 total, product = total + np.log(product), 1.0
             scores.fall[row] = 1.0 if pages.clicked[row] else -chance / (1 - chance)
-            scores.ctr[row] = scores.fall[row] * (1 - own)
+            scores.ctr[row] = scores.fall[row] * (1 - rate)
         scores.log_likelihood[page] = total + np.log(product)
 
 
@@ -160,11 +160,11 @@ def _markov(pages: Pages, ctr: Floats, continuation: Floats, scores: Scores) -> 
         first, end = pages.start[page], pages.start[page + 1]
         total, product, click_below = 0.0, 1.0, False
         for row in range(end - 1, first - 1, -1):  # `product` is N until a click is met
-            own, goes_on = ctr[pages.item[row]], continuation[pages.ad[row]]
+            rate, goes_on = ctr[pages.item[row]], continuation[pages.ad[row]]
             onward = goes_on * product
             product = onward if click_below else 1 - goes_on + onward
             scores.fall[row] = onward / product  # for now: r_{i+1} ÷ r_i
-            product *= own if pages.clicked[row] else 1 - own
+            product *= rate if pages.clicked[row] else 1 - rate
             click_below |= pages.clicked[row]
             if click_below and product < _TINY:
                 total, product = total + np.log(product), 1.0

@@ -36,8 +36,8 @@ class Pool:
         self.logits = np.full(self._ends[-1], special.logit(rate))  # every level, from the root
 
     def rates(self, logits: Floats | None = None, level: int = -1) -> Floats:
-        own = self._levels(self.logits if logits is None else logits)[level]
-        return special.expit(np.clip(own, -_FARTHEST, _FARTHEST))
+        logit = self._levels(self.logits if logits is None else logits)[level]
+        return special.expit(np.clip(logit, -_FARTHEST, _FARTHEST))
 
     def places(self, level: int) -> Integers:
         return self._levels(np.arange(len(self.logits)))[level]
@@ -59,12 +59,12 @@ class Pool:
         """The prior's, as a dense matrix."""
         matrix = np.zeros((len(self.logits),) * 2)
         for level, (parent, spread) in enumerate(zip(self._parents, self.spreads, strict=True)):
-            own, weight = self.places(level), spread**-2
-            matrix[own, own] += weight
+            places, weight = self.places(level), spread**-2
+            matrix[places, places] += weight
             if level:
                 above = self.places(level - 1)[parent]
                 np.add.at(matrix, (above, above), weight)
-                matrix[own, above] = matrix[above, own] = -weight
+                matrix[places, above] = matrix[above, places] = -weight
         return matrix
 
     def scaling(self, information: Floats) -> Scaling:
@@ -80,10 +80,10 @@ class Pool:
     def moved(self, scaling: Scaling, step: Floats) -> Floats:
         """The logits after a step in those coordinates."""
         moves = [np.zeros(1)]
-        for parent, own, follows, deviation in zip(
+        for parent, child, follows, deviation in zip(
             self._parents, self._levels(step), *scaling, strict=True
         ):
-            moves.append(follows * moves[-1][parent] + deviation * own)
+            moves.append(follows * moves[-1][parent] + deviation * child)
         return self.logits + np.concatenate(moves[1:])
 
     def scaled_gradient(self, scaling: Scaling, gradient: Floats) -> Floats:

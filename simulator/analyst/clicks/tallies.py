@@ -60,14 +60,14 @@ def as_pages(logs: Sequence[Searches]) -> tuple[list[Pages], LogNames]:
     ads, ad_numbers = _united([log.ads for log in logs], str)
     ad = [numbers[log.ad] for numbers, log in zip(ad_numbers, logs, strict=True)]
     keys = [
-        np.repeat(numbers[log.query], np.diff(log.start)) * len(ads) + own
-        for numbers, log, own in zip(query_numbers, logs, ad, strict=True)
+        np.repeat(numbers[log.query], np.diff(log.start)) * len(ads) + its_ads
+        for numbers, log, its_ads in zip(query_numbers, logs, ad, strict=True)
     ]
     numbered, pairs = pd.factorize(np.concatenate(keys))
     pair = np.split(numbered, np.cumsum([len(key) for key in keys])[:-1])
     pages = [
-        _distinct(Pages(np.ones(len(log.query)), log.start, log.slot, own, item, log.clicked))
-        for log, own, item in zip(logs, ad, pair, strict=True)
+        _distinct(Pages(np.ones(len(log.query)), log.start, log.slot, its_ads, item, log.clicked))
+        for log, its_ads, item in zip(logs, ad, pair, strict=True)
     ]
     slots = 1 + max(int(log.slot.max()) for log in logs)
     return pages, LogNames(queries, ads, slots, *np.divmod(pairs, len(ads)), int(pair[0].max()) + 1)

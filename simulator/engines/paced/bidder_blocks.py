@@ -49,7 +49,7 @@ _LINEUP = np.dtype([("first", "u4"), ("count", "u4")])
 
 
 class BidderBlocks(NamedTuple):
-    blocks: Integers  # one after another, each of `_ROWS` vectors
+    cells: Integers  # blocks one after another, each of `_ROWS` vectors
     of_query: Records  # its first block, and how many stand in it
     levels: Integers  # (matches, 2) of the bid and the reserve
     cut: Any  # the most that perturbing takes off a level; 32 bits, which multiply quickly
@@ -67,17 +67,17 @@ def weights(market: MarketView, cascade: bool) -> Floats:
     return market.ctr_on(slice(None)) if cascade else market.weight_on(slice(None))
 
 
-def lineups_for(day: Day, cascade: bool) -> BidderBlocks:
-    """All are empty until `line_up` fills them."""
+def blocks_for(day: Day, cascade: bool) -> BidderBlocks:
+    """Make room for each query's bidders, which `line_up` fills when they are first needed."""
     market, weight = day.market, weights(day.market, cascade)
     patience = adjustment(market.continuation) if cascade else np.ones(len(market.budget))
-    blocks = np.maximum(-(-np.diff(market.matches.query_start) // WIDTH), 1)
-    of_query = np.zeros(len(blocks), _LINEUP)
-    of_query["first"] = np.cumsum(blocks) - blocks
+    sizes = np.maximum(-(-np.diff(market.matches.query_start) // WIDTH), 1)
+    of_query = np.zeros(len(sizes), _LINEUP)
+    of_query["first"] = np.cumsum(sizes) - sizes
     value = day.truth.click_value
     scores = np.column_stack((market.bid * weight, market.reserve_on(slice(None)) * weight))
     return BidderBlocks(
-        aligned_zeros(((blocks.sum() + 1) * _ROWS * WIDTH,), np.int64),
+        aligned_zeros(((sizes.sum() + 1) * _ROWS * WIDTH,), np.int64),
         of_query,
         _level(np.maximum(scores, 1e-300)).astype(np.int64),
         np.uint32(round(day.pacer.rule.perturb / np.log(2) * 2**LEVEL_BITS)),
@@ -86,15 +86,15 @@ def lineups_for(day: Day, cascade: bool) -> BidderBlocks:
         market.matches.stand_ins(market.bid, *market.by_query, market.match_reserve, value),
         np.arange(len(weight)) if cascade else np.lexsort((-scores[:, 0], market.matches.query)),
         np.zeros(len(weight), np.int64),
-        np.arange(blocks.max() * WIDTH),
-        np.zeros((2, blocks.max() * WIDTH), np.int64),
+        np.arange(sizes.max() * WIDTH),
+        np.zeros((2, sizes.max() * WIDTH), np.int64),
     )
 
 
 @inlined
-def like(lineups: BidderBlocks, match: int, advertiser: int) -> int:
-    """A match with the same numbers, which is likely to be in the cache."""
-    stand_in = lineups.stand_in[unsigned(advertiser)]
+def like(blocks: BidderBlocks, match: int, advertiser: int) -> int:
+    """Give a match with the same numbers, which is likely to be in the cache."""
+    stand_in = blocks.stand_in[unsigned(advertiser)]
     return match if stand_in < 0 else stand_in
 
 
@@ -103,57 +103,57 @@ def _level(score: Floats) -> Floats:
 
 
 @inlined
-def note_spend(lineups: BidderBlocks, account: Any, advertiser: int) -> None:
+def note_spend(blocks: BidderBlocks, account: Any, advertiser: int) -> None:
     left = budget_factor(account) / FULL_FACTOR
-    lineups.pacing[advertiser] = np.log2(left) * 2**LEVEL_BITS if left > 0 else 0
+    blocks.pacing[advertiser] = np.log2(left) * 2**LEVEL_BITS if left > 0 else 0
 
 
 @inlined
-def _at(lineups: BidderBlocks, query: int, row: int, place: int) -> int:
-    block = lineups.of_query[unsigned(query)].first + (place >> 3)
+def _at(blocks: BidderBlocks, query: int, row: int, place: int) -> int:
+    block = blocks.of_query[unsigned(query)].first + (place >> 3)
     return (block * _ROWS + row) * WIDTH + (place & (WIDTH - 1))
 
 
 @inlined
-def standing_at(lineups: BidderBlocks, query: int, place: int) -> tuple[int, int]:
-    """The match and the advertiser."""
-    who = lineups.blocks[unsigned(_at(lineups, query, _WHO, place))]
+def standing_at(blocks: BidderBlocks, query: int, place: int) -> tuple[int, int]:
+    """Give the match and the advertiser at this place among the query's bidders."""
+    who = blocks.cells[unsigned(_at(blocks, query, _WHO, place))]
     return who >> 32 & _HALF, who & _HALF
 
 
 @helper
-def count_the_held_back(lineups: BidderBlocks, query: int) -> None:
-    for place in range(lineups.of_query[query].count):
-        times = lineups.blocks[_at(lineups, query, _TIMES_HELD, place)]
-        lineups.held_back[standing_at(lineups, query, place)[0]] += times
+def count_the_held_back(blocks: BidderBlocks, query: int) -> None:
+    for place in range(blocks.of_query[query].count):
+        times = blocks.cells[_at(blocks, query, _TIMES_HELD, place)]
+        blocks.held_back[standing_at(blocks, query, place)[0]] += times
 
 
 @helper
-def line_up(lineups: BidderBlocks, day: Day, query: int) -> None:
-    """Those who are still bidding, and could reach the page or set a price on it."""
-    rule, matches, cells, count = day.pacer.rule, day.market.matches, lineups.blocks, 0
+def line_up(blocks: BidderBlocks, day: Day, query: int) -> None:
+    """Fill the query's blocks with those who still bid, and could reach the page or its prices."""
+    rule, matches, cells, count = day.pacer.rule, day.market.matches, blocks.cells, 0
     if rule.throttled:
-        count_the_held_back(lineups, query)
+        count_the_held_back(blocks, query)
     first, end = matches.query_start[query], matches.query_start[query + 1]
     rivals = 0 if rule.throttled or rule.by_spend else end - first  # who are sure to be there
     for match in range(first, first + rivals):
-        lowest = max(lineups.levels[match, 0] - lineups.cut, lineups.levels[match, 1])
-        lineups.lowest[0, match - first] = lowest if _is_bidding(day, match) else -LEVEL_OF_ONE
-        lineups.lowest[1, match - first] = lowest + lineups.patience[matches.advertiser[match]]
-    for match in lineups.in_order[first:end]:
-        advertiser, at = signed(matches.advertiser[match]), _at(lineups, query, 0, count)
-        cells[at + _MOST * WIDTH] = most = lineups.levels[match, 0]
-        cells[at + _LEAST * WIDTH] = lineups.levels[match, 1]
+        lowest = max(blocks.levels[match, 0] - blocks.cut, blocks.levels[match, 1])
+        blocks.lowest[0, match - first] = lowest if _is_bidding(day, match) else -LEVEL_OF_ONE
+        blocks.lowest[1, match - first] = lowest + blocks.patience[matches.advertiser[match]]
+    for match in blocks.in_order[first:end]:
+        advertiser, at = signed(matches.advertiser[match]), _at(blocks, query, 0, count)
+        cells[at + _MOST * WIDTH] = most = blocks.levels[match, 0]
+        cells[at + _LEAST * WIDTH] = blocks.levels[match, 1]
         cells[at + _WHO * WIDTH] = match << 32 | advertiser
-        if lineups.cut:
+        if blocks.cut:
             cells[at + _PERTURB_KEY * WIDTH] = random_bits(day.pacer.keys[PERTURB], match)
         if rule.throttled:
             cells[at + _THROTTLE_KEY * WIDTH] = random_bits(day.pacer.keys[THROTTLE], match)
             cells[at + _HELD_FROM * WIDTH] = np.ceil(day.market.admission[advertiser] * 2.0**53)
             cells[at + _TIMES_HELD * WIDTH] = 0
-        better = _always_better(lineups, rivals, most + TOO_CLOSE, lineups.patience[advertiser])
+        better = _always_better(blocks, rivals, most + TOO_CLOSE, blocks.patience[advertiser])
         count += _is_bidding(day, match) & (better <= len(day.slots))
-    lineups.of_query[query].count = count
+    blocks.of_query[query].count = count
 
 
 @inlined
@@ -162,24 +162,24 @@ def _is_bidding(day: Day, match: int) -> bool:
 
 
 @inlined
-def _always_better(lineups: BidderBlocks, rivals: int, level: int, patience: int) -> int:
-    """How many beat this level, and its adjusted one, whatever the dice say."""
+def _always_better(blocks: BidderBlocks, rivals: int, level: int, patience: int) -> int:
+    """Count the rivals who beat this level, and its adjusted one, whatever the dice say."""
     better = 0
     for place in range(0, rivals, WIDTH):
-        beats = (load(lineups.lowest[0], place) > level) & (load(lineups.places, place) < rivals)
-        better += ones_in(bits(beats & (load(lineups.lowest[1], place) > level + patience)))
+        beats = (load(blocks.lowest[0], place) > level) & (load(blocks.places, place) < rivals)
+        better += ones_in(bits(beats & (load(blocks.lowest[1], place) > level + patience)))
     return better
 
 
 @inlined
-def prefetch_blocks(lineups: BidderBlocks, throttled: bool, soon: int, later: int) -> None:
-    """Start loading what two coming searches need. Where `later`'s is must be known first."""
-    prefetch(lineups.of_query, later)
-    rows, own = lineups.blocks, lineups.of_query[unsigned(soon)]
+def prefetch_blocks(blocks: BidderBlocks, throttled: bool, soon: int, later: int) -> None:
+    """Start loading the blocks of a query that comes `soon`, and the address of a `later` one's."""
+    prefetch(blocks.of_query, later)
+    rows, lineup = blocks.cells, blocks.of_query[unsigned(soon)]
     for block in range(3):
-        at = _at(lineups, soon, 0, min(block * WIDTH, own.count & -WIDTH))
+        at = _at(blocks, soon, 0, min(block * WIDTH, lineup.count & -WIDTH))
         prefetch(rows, at + _MOST * WIDTH)
-        if lineups.cut:
+        if blocks.cut:
             prefetch(rows, at + _LEAST * WIDTH)
             prefetch(rows, at + _PERTURB_KEY * WIDTH)
         prefetch(rows, at + _WHO * WIDTH)
@@ -191,32 +191,32 @@ def prefetch_blocks(lineups: BidderBlocks, throttled: bool, soon: int, later: in
 
 @inlined
 def levels_now(
-    lineups: BidderBlocks, day: Day, query: int, place: int, search: int
+    blocks: BidderBlocks, day: Day, query: int, place: int, search: int
 ) -> tuple[Vector, Vector]:
-    """This search's levels from this place on, or 0 for those who are out, and the advertisers."""
-    rule, at = day.pacer.rule, _at(lineups, query, 0, place)
-    level, who = load(lineups.blocks, at + _MOST * WIDTH), load(lineups.blocks, at + _WHO * WIDTH)
+    """Give one block's levels in this search, with 0 for those who are out, and its advertisers."""
+    rule, at = day.pacer.rule, _at(blocks, query, 0, place)
+    level, who = load(blocks.cells, at + _MOST * WIDTH), load(blocks.cells, at + _WHO * WIDTH)
     advertiser = who & _HALF
-    if lineups.cut:
-        die = _dice(lineups, at + _PERTURB_KEY * WIDTH, search, 30)
-        level = larger(level - (die * lineups.cut >> 30), load(lineups.blocks, at + _LEAST * WIDTH))
+    if blocks.cut:
+        die = _dice(blocks, at + _PERTURB_KEY * WIDTH, search, 30)
+        level = larger(level - (die * blocks.cut >> 30), load(blocks.cells, at + _LEAST * WIDTH))
     if rule.by_spend:
-        level = level + gather(lineups.pacing, advertiser)
+        level = level + gather(blocks.pacing, advertiser)
     if rule.throttled:
-        die = _dice(lineups, at + _THROTTLE_KEY * WIDTH, search, 53)
-        let_in = die < load(lineups.blocks, at + _HELD_FROM * WIDTH)
-        add_to(lineups.blocks, at + _TIMES_HELD * WIDTH, where(let_in, who ^ who, 1))
+        die = _dice(blocks, at + _THROTTLE_KEY * WIDTH, search, 53)
+        let_in = die < load(blocks.cells, at + _HELD_FROM * WIDTH)
+        add_to(blocks.cells, at + _TIMES_HELD * WIDTH, where(let_in, who ^ who, 1))
         level = where(let_in, level, -LEVEL_OF_ONE)
-    stands = load(lineups.places, place) < lineups.of_query[unsigned(query)].count
+    stands = load(blocks.places, place) < blocks.of_query[unsigned(query)].count
     return where(stands, level + LEVEL_OF_ONE, 0), advertiser
 
 
 @inlined
-def marks_of(lineups: BidderBlocks, level: Vector, place: int) -> Vector:
-    return where(level > 0, level << PLACE_BITS | load(lineups.places, place), 0)
+def marks_of(blocks: BidderBlocks, level: Vector, place: int) -> Vector:
+    return where(level > 0, level << PLACE_BITS | load(blocks.places, place), 0)
 
 
 @inlined
-def _dice(lineups: BidderBlocks, keys_at: int, search: int, top_bits: int) -> Vector:
-    keys = viewed(load(lineups.blocks, keys_at), np.uint64)
+def _dice(blocks: BidderBlocks, keys_at: int, search: int, top_bits: int) -> Vector:
+    keys = viewed(load(blocks.cells, keys_at), np.uint64)
     return viewed(random_bits(keys, search) >> 64 - top_bits, np.int64)

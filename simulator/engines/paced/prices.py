@@ -1,4 +1,4 @@
-"""The exact price of one slot on a rough page, to the last digit as a whole auction gives it."""
+"""The exact price of a slot that was clicked, to the last digit as a whole auction gives it."""
 
 from typing import Any
 
@@ -13,81 +13,89 @@ from ....mechanisms.markov_vcg import price_with_discount
 from ..pacing import pace_bid
 from ..pages import Day
 from .bidder_blocks import BidderBlocks, like, standing_at
-from .ranking import CLEAR_GAP, PLACES, Rough, no_slates, with_ad_on_top
+from .ranking import CLEAR_GAP, PLACES, Ranking, no_slates, with_ad_on_top
 
 
 @inlined
 def price_by_rank(
-    day: Day, auction: Any, lineups: BidderBlocks, rough: Rough, query: int, search: int, slot: int
+    day: Day,
+    auction: Any,
+    blocks: BidderBlocks,
+    ranking: Ranking,
+    query: int,
+    search: int,
+    slot: int,
 ) -> float:
-    """It is the price of one slot, sold between its winner and the next."""
+    """Price a slot by selling it alone, between its winner and the next best."""
     count = 0
-    for mark in rough.best[slot : slot + 2]:
-        count = _enter(day, lineups, query, search, mark, count)
+    for mark in ranking.best[slot : slot + 2]:
+        count = _enter(day, blocks, query, search, mark, count)
     auction(day.entrants[:count], day.options, day.placements[:1])
     return day.placements[0].price / day.entrants[0].scale
 
 
 @inlined
-def enter_in_order(day: Day, lineups: BidderBlocks, rough: Rough, query: int, search: int) -> int:
-    """By falling adjusted ecpm. Returns how many there are, or 0 if their order is not clear."""
+def enter_in_order(
+    day: Day, blocks: BidderBlocks, ranking: Ranking, query: int, search: int
+) -> int:
+    """Enter bidders by falling adjusted ecpm. Returns how many, or 0 if their order is unclear."""
     count, before, is_clear = 0, 1 << 62, True
-    for mark in rough.order[: lineups.of_query[query].count]:
+    for mark in ranking.order[: blocks.of_query[query].count]:
         if not mark:
             break
-        count = _enter(day, lineups, query, search, mark, count)
+        count = _enter(day, blocks, query, search, mark, count)
         before, is_clear = mark, is_clear & (before - mark >= CLEAR_GAP)
     return count * is_clear
 
 
 @inlined
-def price_by_cascade(day: Day, rough: Rough, count: int, shown: int, slot: int) -> float:
-    """From the `count` that `enter_in_order` entered, by the sums that `markov-vcg` makes."""
-    entrants, reach, own = day.entrants, 1.0, 0
+def price_by_cascade(day: Day, ranking: Ranking, count: int, shown: int, slot: int) -> float:
+    """Work out a slot's VCG price among the `count` bidders that `enter_in_order` entered."""
+    entrants, reach, its_rank = day.entrants, 1.0, 0
     for above in range(slot + 1):
-        reach *= entrants[own].continuation if above else 1.0
-        while rough.order[own] != rough.best[above]:
-            own += 1
-    winner, as_bid, at_reserve = entrants[own], no_slates(rough), no_slates(rough)
+        reach *= entrants[its_rank].continuation if above else 1.0
+        while ranking.order[its_rank] != ranking.best[above]:
+            its_rank += 1
+    winner, as_bid, at_reserve = entrants[its_rank], no_slates(ranking), no_slates(ranking)
     floor = winner.reserve * winner.ctr
     waiting, floor_adjusted = floor > 0, adjust(floor, winner.continuation)
     for rank in range(count - 1, -1, -1):
         ad = entrants[unsigned(rank)]
         ecpm = ad.bid * ad.ctr
         as_bid = larger(with_ad_on_top(as_bid, ecpm, ad.continuation), as_bid)
-        if waiting and (rank == own or adjust(ecpm, ad.continuation) > floor_adjusted):
+        if waiting and (rank == its_rank or adjust(ecpm, ad.continuation) > floor_adjusted):
             at_reserve = larger(with_ad_on_top(at_reserve, floor, winner.continuation), at_reserve)
             waiting = False
-        offered = with_ad_on_top(at_reserve, ecpm if rank != own else -np.inf, ad.continuation)
+        offered = with_ad_on_top(at_reserve, ecpm if rank != its_rank else -np.inf, ad.continuation)
         at_reserve = larger(offered, at_reserve)
-    store(rough.ecpm, 0, as_bid - at_reserve)
-    return price_with_discount(winner, rough.ecpm[shown - 1], reach * winner.ctr) / winner.scale
+    store(ranking.ecpm, 0, as_bid - at_reserve)
+    return price_with_discount(winner, ranking.ecpm[shown - 1], reach * winner.ctr) / winner.scale
 
 
 @inlined
 def price_whole_page(
     day: Day,
     auction: Any,
-    lineups: BidderBlocks,
-    rough: Rough,
+    blocks: BidderBlocks,
+    ranking: Ranking,
     query: int,
     search: int,
     prices: Floats,
 ) -> None:
     count = 0
-    for mark in rough.marks[: lineups.of_query[query].count]:
-        count = _enter(day, lineups, query, search, mark, count)
+    for mark in ranking.marks[: blocks.of_query[query].count]:
+        count = _enter(day, blocks, query, search, mark, count)
     for slot in range(auction(day.entrants[:count], day.options, day.placements)):
         prices[slot] = day.placements[slot].price / day.entrants[day.placements[slot].entrant].scale
 
 
 @inlined
-def _enter(day: Day, lineups: BidderBlocks, query: int, search: int, mark: int, count: int) -> int:
+def _enter(day: Day, blocks: BidderBlocks, query: int, search: int, mark: int, count: int) -> int:
     """Add the one with this mark to `count` entrants, at its exact bid."""
     if not mark:
         return count
-    match, advertiser = standing_at(lineups, query, mark & PLACES)
-    alike = like(lineups, match, advertiser)
+    match, advertiser = standing_at(blocks, query, mark & PLACES)
+    alike = like(blocks, match, advertiser)
     enter(day.entrants, count, day.market, alike, day.market.bid[alike])
     pace_bid(day.pacer, day.entrants[count], day.ledger.accounts[advertiser], match, search)
     return count + 1

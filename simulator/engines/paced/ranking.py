@@ -42,8 +42,8 @@ _A_WORD = 64
 _BITS_OF_ONE = 1023 << 52
 
 
-class Rough(NamedTuple):
-    """Scratch."""
+class Ranking(NamedTuple):
+    """Scratch for one search. A mark is a bidder's level with its place in the low bits."""
 
     best: Integers  # the marks of those on the page from the top, and under a ranking of the next
     marks: Integers  # by place in the lineup
@@ -52,74 +52,76 @@ class Rough(NamedTuple):
     choices: Integers  # for each of those
 
 
-def rough_for(lineups: BidderBlocks) -> Rough:
+def ranking_for(blocks: BidderBlocks) -> Ranking:
     kinds = np.int64, np.int64, float, np.int64, np.int64
-    return Rough(*(aligned_zeros((len(lineups.places) + WIDTH,), kind) for kind in kinds))
+    return Ranking(*(aligned_zeros((len(blocks.places) + WIDTH,), kind) for kind in kinds))
 
 
 @inlined
-def by_rank(rough: Rough, lineups: BidderBlocks, day: Day, query: int, search: int) -> int:
-    """Fill `best`, and return how many are shown."""
-    standing, rule = signed(lineups.of_query[unsigned(query)].count), day.pacer.rule
-    if standing < _A_WORD and not (lineups.cut or rule.by_spend):
-        best = _first_let_in(rough, lineups, day, query, search)
+def by_rank(ranking: Ranking, blocks: BidderBlocks, day: Day, query: int, search: int) -> int:
+    """Fill `best` with the highest scores. Returns how many are shown, or `UNDECIDED`."""
+    standing, rule = signed(blocks.of_query[unsigned(query)].count), day.pacer.rule
+    if standing < _A_WORD and not (blocks.cut or rule.by_spend):
+        best = _first_let_in(ranking, blocks, day, query, search)
     else:
-        best = ranked(marks_of(lineups, levels_now(lineups, day, query, 0, search)[0], 0))
+        best = ranked(marks_of(blocks, levels_now(blocks, day, query, 0, search)[0], 0))
         for place in range(WIDTH, standing, WIDTH):
-            level, _ = levels_now(lineups, day, query, place, search)
-            best = merged(best, ranked(marks_of(lineups, level, place)))
+            level, _ = levels_now(blocks, day, query, place, search)
+            best = merged(best, ranked(marks_of(blocks, level, place)))
         best = falling(best)
-    store(rough.best, 0, best)
+    store(ranking.best, 0, best)
     slots = len(day.slots)
     tied = bits((best > 0) & (best - moved(best, 1) < CLEAR_GAP)) & ((2 << slots) - 1)
     return UNDECIDED if tied else min(ones_in(bits(best > 0)), slots)
 
 
 @inlined
-def _first_let_in(rough: Rough, lineups: BidderBlocks, day: Day, query: int, search: int) -> Vector:
+def _first_let_in(
+    ranking: Ranking, blocks: BidderBlocks, day: Day, query: int, search: int
+) -> Vector:
     """Throttling alone leaves the marks in the order of the lineup."""
-    standing, let_in = signed(lineups.of_query[unsigned(query)].count), 0
+    standing, let_in = signed(blocks.of_query[unsigned(query)].count), 0
     for place in range(0, standing, WIDTH):
-        level, _ = levels_now(lineups, day, query, place, search)
-        store(rough.marks, place, marks_of(lineups, level, place))
+        level, _ = levels_now(blocks, day, query, place, search)
+        store(ranking.marks, place, marks_of(blocks, level, place))
         let_in |= bits(level > 0) << place
-    rough.marks[unsigned(standing)] = 0
-    lane, best = load(lineups.places, 0), load(lineups.places, 0) & 0
+    ranking.marks[unsigned(standing)] = 0
+    lane, best = load(blocks.places, 0), load(blocks.places, 0) & 0
     for rank in range(LANES + 2):
         best = where(
-            lane == rank, rough.marks[unsigned(trailing_zeros(let_in | 1 << standing))], best
+            lane == rank, ranking.marks[unsigned(trailing_zeros(let_in | 1 << standing))], best
         )
         let_in &= let_in - 1
     return best
 
 
 @inlined
-def by_cascade(rough: Rough, lineups: BidderBlocks, day: Day, query: int, search: int) -> int:
-    """The same for the best slate, by the recurrence of `cascade.py` with a lane for each size."""
-    count, slots = _sort_by_adjusted_ecpm(rough, lineups, day, query, search), len(day.slots)
-    value = no_slates(rough)
+def by_cascade(ranking: Ranking, blocks: BidderBlocks, day: Day, query: int, search: int) -> int:
+    """Fill `best` with the best slate, by the recurrence of `cascade.py` with a lane a size."""
+    count, slots = _sort_by_adjusted_ecpm(ranking, blocks, day, query, search), len(day.slots)
+    value = no_slates(ranking)
     for rank in range(count - 1, -1, -1):
-        place = rough.order[unsigned(rank)] & PLACES
-        go_on = day.market.continuation[unsigned(standing_at(lineups, query, place)[1])]
-        with_ad = with_ad_on_top(value, rough.ecpm[unsigned(place)], go_on)
+        place = ranking.order[unsigned(rank)] & PLACES
+        go_on = day.market.continuation[unsigned(standing_at(blocks, query, place)[1])]
+        with_ad = with_ad_on_top(value, ranking.ecpm[unsigned(place)], go_on)
         takes, leaves = with_ad > value * _CLEARLY_MORE, value > with_ad * _CLEARLY_MORE
-        rough.choices[unsigned(rank)] = bits(takes) << 1 | bits(leaves) << WIDTH + 1
+        ranking.choices[unsigned(rank)] = bits(takes) << 1 | bits(leaves) << WIDTH + 1
         value = larger(with_ad, value)
     shown, decided = 0, 1
     for rank in range(unsigned(count)):
-        choice = (rough.choices[rank] | 1 << WIDTH) >> slots - shown
+        choice = (ranking.choices[rank] | 1 << WIDTH) >> slots - shown
         decided &= choice | choice >> WIDTH
-        rough.best[unsigned(shown)] = rough.order[rank]
+        ranking.best[unsigned(shown)] = ranking.order[rank]
         shown += choice & 1
     for slot in range(1, shown):
-        decided &= rough.best[slot - 1] - rough.best[slot] >= CLEAR_GAP
+        decided &= ranking.best[slot - 1] - ranking.best[slot] >= CLEAR_GAP
     return shown if decided else UNDECIDED
 
 
 @inlined
-def no_slates(rough: Rough) -> Vector:
+def no_slates(ranking: Ranking) -> Vector:
     """Lane i is what the best slate of at most i + 1 ads is worth, as yet from no ads."""
-    return viewed(first_half(load(rough.best, 0)) & 0, np.float64)
+    return viewed(first_half(load(ranking.best, 0)) & 0, np.float64)
 
 
 @inlined
@@ -129,21 +131,21 @@ def with_ad_on_top(slates: Vector, ecpm: float, continuation: float) -> Vector:
 
 @inlined
 def _sort_by_adjusted_ecpm(
-    rough: Rough, lineups: BidderBlocks, day: Day, query: int, search: int
+    ranking: Ranking, blocks: BidderBlocks, day: Day, query: int, search: int
 ) -> int:
-    """Returns how many take part. Each one's rank is the number of marks above its own."""
-    standing, count = signed(lineups.of_query[unsigned(query)].count), 0
+    """Fill `order` by counting the marks above each one. Returns how many take part."""
+    standing, count = signed(blocks.of_query[unsigned(query)].count), 0
     for place in range(0, standing, WIDTH):
-        level, advertiser = levels_now(lineups, day, query, place, search)
-        adjusted = where(level > 0, level + gather(lineups.patience, advertiser), 0)
-        store(rough.ecpm, place, _score_at(level))
-        store(rough.marks, place, marks_of(lineups, adjusted, place))
+        level, advertiser = levels_now(blocks, day, query, place, search)
+        adjusted = where(level > 0, level + gather(blocks.patience, advertiser), 0)
+        store(ranking.ecpm, place, _score_at(level))
+        store(ranking.marks, place, marks_of(blocks, adjusted, place))
         count += ones_in(bits(level > 0))
-    for mark in rough.marks[:standing]:
-        rank = ones_in(bits(load(rough.marks, 0) > mark))
+    for mark in ranking.marks[:standing]:
+        rank = ones_in(bits(load(ranking.marks, 0) > mark))
         for place in range(WIDTH, standing, WIDTH):
-            rank += ones_in(bits(load(rough.marks, place) > mark))
-        rough.order[unsigned(rank)] = mark
+            rank += ones_in(bits(load(ranking.marks, place) > mark))
+        ranking.order[unsigned(rank)] = mark
     return count
 
 

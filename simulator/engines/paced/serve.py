@@ -1,7 +1,9 @@
-"""Serves paced searches at a glance: a rough page for each, and exact prices only after a click.
+"""Serves searches that each need an auction of their own, without holding most of those auctions.
 
-Most searches get no click, and then it is enough to know who was shown. A search whose page is too
-close to call is handed back, and gets a whole auction.
+Pacing and perturbing change the bids at every search, so no page can be kept. But most searches get
+no click, and then it is enough to know who was shown. So bidders are ranked by approximate scores,
+eight at a time, and exact prices are worked out only after a click. A search whose order is too
+close to call is handed back to the sampled engine, and gets a whole auction.
 """
 
 from typing import Any, NamedTuple
@@ -21,23 +23,23 @@ from ..reading import BLOCK, ODDS, Reading, count_reading, note_odds, read_slot
 from ..traffic import Batch
 from .bidder_blocks import (
     BidderBlocks,
+    blocks_for,
     count_the_held_back,
     like,
     line_up,
-    lineups_for,
     note_spend,
     prefetch_blocks,
     standing_at,
     weights,
 )
 from .prices import enter_in_order, price_by_cascade, price_by_rank, price_whole_page
-from .ranking import PLACES, UNDECIDED, Rough, by_cascade, by_rank, rough_for
+from .ranking import PLACES, UNDECIDED, Ranking, by_cascade, by_rank, ranking_for
 
 
-class Glance(NamedTuple):
+class PacedDay(NamedTuple):
     cascade: bool
-    lineups: BidderBlocks
-    rough: Rough
+    blocks: BidderBlocks
+    ranking: Ranking
     odds: NDArray[np.uint32]  # for each ad, kind of user and slot; an ad is a match if ctrs differ
     # (advertisers,) of a click. Empty unless the day's sums come out the same in any order.
     value: Floats
@@ -47,8 +49,8 @@ class Glance(NamedTuple):
     by_query: Integers
 
 
-def glance_for(rules: Rules, day: Day, itemized: bool) -> Glance | None:
-    """Give None where every search needs its prices, or a rough page cannot be made."""
+def paced_day_for(rules: Rules, day: Day, itemized: bool) -> PacedDay | None:
+    """Give None where every search needs its prices, or only the rule itself can make a page."""
     market, cascade = day.market, rules.declaration == SLATE_VCG
     if cascade:  # without these, slates would often tie
         is_known = day.pacer.rule.perturb > 0 and bool(market.continuation.all())
@@ -62,7 +64,7 @@ def glance_for(rules: Rules, day: Day, itemized: bool) -> Glance | None:
     )
     if not (small and weights(market, cascade).all()):
         return None
-    lineups, advertisers = lineups_for(day, cascade), len(market.budget)
+    blocks, advertisers = blocks_for(day, cascade), len(market.budget)
     unclicked = (
         np.zeros(size, np.int64) for size in ((advertisers, len(day.slots)), len(day.pages))
     )
@@ -73,10 +75,10 @@ def glance_for(rules: Rules, day: Day, itemized: bool) -> Glance | None:
     own_value = matches.extreme(np.fmax, value)
     if cascade or (own_value[matches.advertiser] != value).any():
         own_value = np.empty(0)
-    return Glance(
+    return PacedDay(
         cascade,
-        lineups,
-        rough_for(lineups),
+        blocks,
+        ranking_for(blocks),
         table,
         own_value,
         np.zeros(LANES),
@@ -92,81 +94,81 @@ def _tabulate(crowd: Crowd, owner: Integers, table: NDArray[np.uint32]) -> None:
         note_odds(table, row, odds(crowd, kind, owner[ad], ad, row % slots))
 
 
-def close_glance(day: Day, glance: Glance) -> None:
+def close_paced_day(day: Day, paced: PacedDay) -> None:
     """Add to the day's totals what was counted only here."""
-    accounts, by_advertiser = day.ledger.accounts, glance.by_slot.sum(axis=1)
+    accounts, by_advertiser = day.ledger.accounts, paced.by_slot.sum(axis=1)
     accounts["impressions"] += by_advertiser
-    accounts["positions"] += glance.by_slot @ np.arange(1, len(day.slots) + 1)
+    accounts["positions"] += paced.by_slot @ np.arange(1, len(day.slots) + 1)
     accounts["planned_clicks"][by_advertiser > 0] = np.nan
-    day.slots["impressions"] += glance.by_slot.sum(axis=0)
-    day.totals["impressions"] += glance.by_query
+    day.slots["impressions"] += paced.by_slot.sum(axis=0)
+    day.totals["impressions"] += paced.by_query
     if day.pacer.rule.throttled:
-        _count_all_held_back(glance.lineups)
-        accounts["throttled"] = day.market.matches.total(glance.lineups.held_back)
+        _count_all_held_back(paced.blocks)
+        accounts["throttled"] = day.market.matches.total(paced.blocks.held_back)
 
 
 @kernel
-def _count_all_held_back(lineups: BidderBlocks) -> None:
-    for query in range(len(lineups.of_query)):
-        count_the_held_back(lineups, query)
+def _count_all_held_back(blocks: BidderBlocks) -> None:
+    for query in range(len(blocks.of_query)):
+        count_the_held_back(blocks, query)
 
 
 @inlined
-def note_clicks(day: Day, glance: Glance, query: int) -> None:
+def note_clicks(day: Day, paced: PacedDay, query: int) -> None:
     """Follow the spend of a search that was handed back."""
     for ad in day.ads[query]:
         if ad.clicks and day.pacer.rule.by_spend:
-            note_spend(glance.lineups, day.ledger.accounts[ad.advertiser], signed(ad.advertiser))
+            note_spend(paced.blocks, day.ledger.accounts[ad.advertiser], signed(ad.advertiser))
 
 
 @helper
-def glance_at_searches(
+def serve_paced(
     day: Day,
     auction: Any,
-    glance: Glance,
+    paced: PacedDay,
     reading: Reading,
     batch: Batch,
     offset: int,
     end: int,
     searches: int,
 ) -> int:
-    """Returns the offset at which it stopped: `end`, or that of an undecided page."""
-    lineups, queries, last = glance.lineups, batch.queries, len(batch.queries) - 1
+    """Serve from `offset` on. Returns where it stopped: at `end`, or at an undecided page."""
+    blocks, queries, last = paced.blocks, batch.queries, len(batch.queries) - 1
     while offset < end:
         soon = signed(queries[unsigned(min(offset + 3, last))])
         later = signed(queries[unsigned(min(offset + 8, last))])
-        prefetch_blocks(lineups, day.pacer.rule.throttled, soon, later)
-        _prefetch_page(day, glance, soon, later)
+        prefetch_blocks(blocks, day.pacer.rule.throttled, soon, later)
+        _prefetch_page(day, paced, soon, later)
         query, search = signed(np.uint32(queries[unsigned(offset)])), batch.first + offset
         if day.pages[query].until == STALE:  # one of its bidders has stopped
             day.pages[query].until = 0.0
-            line_up(lineups, day, query)
-        if glance.cascade:
+            line_up(blocks, day, query)
+        if paced.cascade:
             _prefetch_accounts(day, query)
-            shown = by_cascade(glance.rough, lineups, day, query, search)
+            shown = by_cascade(paced.ranking, blocks, day, query, search)
         else:
-            shown = by_rank(glance.rough, lineups, day, query, search)
+            shown = by_rank(paced.ranking, blocks, day, query, search)
         retire_page(day, query)
         if shown == UNDECIDED:
             break
         kind = batch.views[unsigned(offset)] - query * len(day.truth.crowd.share)
-        clicked = _read(day, glance, reading, query, kind, shown, offset & (BLOCK - 1))
+        clicked = _read(day, paced, reading, query, kind, shown, offset & (BLOCK - 1))
         offset += 1
-        if glance.cascade or (not len(glance.value) and clicked):
-            _put_up_without_prices(day, glance, query, shown)
+        if paced.cascade or (not len(paced.value) and clicked):
+            _put_up_without_prices(day, paced, query, shown)
         else:
-            _count_impressions(day, glance, query, shown)
+            _count_impressions(day, paced, query, shown)
         if clicked:
-            _price(day, auction, glance, query, search, shown, clicked)
-            _charge(day, glance, query, clicked, (search + 1) / searches)
+            _price(day, auction, paced, query, search, shown, clicked)
+            _charge(day, paced, query, clicked, (search + 1) / searches)
     return offset
 
 
 @inlined
-def _prefetch_page(day: Day, glance: Glance, soon: int, later: int) -> None:
+def _prefetch_page(day: Day, paced: PacedDay, soon: int, later: int) -> None:
     prefetch(day.pages, later)
-    prefetch(glance.by_query, soon)
-    if not len(glance.value):
+    prefetch(paced.by_query, soon)
+    if not len(paced.value):
         prefetch(day.totals, soon)
         for slot in (0, 2, 3):
             prefetch(day.ads[unsigned(soon)], slot)
@@ -174,28 +176,28 @@ def _prefetch_page(day: Day, glance: Glance, soon: int, later: int) -> None:
 
 @inlined
 def _prefetch_accounts(day: Day, query: int) -> None:
-    """Of the page that is about to be retired."""
+    """Start loading the accounts of the page that is about to be retired."""
     for ad in day.ads[unsigned(query)]:
         prefetch(day.ledger.accounts, ad.advertiser)
         prefetch(day.ledger.accounts, ad.advertiser + 1)  # what is counted is at an account's end
 
 
 @inlined
-def _shown_in(glance: Glance, query: int, slot: int) -> tuple[int, int]:
-    return standing_at(glance.lineups, query, glance.rough.best[slot] & PLACES)
+def _shown_in(paced: PacedDay, query: int, slot: int) -> tuple[int, int]:
+    return standing_at(paced.blocks, query, paced.ranking.best[slot] & PLACES)
 
 
 @inlined
 def _read(
-    day: Day, glance: Glance, reading: Reading, query: int, kind: int, shown: int, in_block: int
+    day: Day, paced: PacedDay, reading: Reading, query: int, kind: int, shown: int, in_block: int
 ) -> int:
-    """Returns one bit for each slot clicked."""
+    """Have a user read the page. Returns one bit for each slot clicked."""
     crowd, read, clicked, reached = day.truth.crowd, 0, 0, True
     for slot in range(shown):
-        match, advertiser = _shown_in(glance, query, slot)
+        match, advertiser = _shown_in(paced, query, slot)
         ad = match if len(crowd.query_ctr) else advertiser
         row = (ad * len(crowd.share) + kind) * len(day.slots) + slot
-        reads, clicks, goes_on = read_slot(reading, in_block, slot, glance.odds, row)
+        reads, clicks, goes_on = read_slot(reading, in_block, slot, paced.odds, row)
         read, clicked = read | (reached & reads) << slot, clicked | (reached & clicks) << slot
         reached &= goes_on
     count_reading(reading, read)
@@ -203,28 +205,28 @@ def _read(
 
 
 @inlined
-def _count_impressions(day: Day, glance: Glance, query: int, shown: int) -> None:
+def _count_impressions(day: Day, paced: PacedDay, query: int, shown: int) -> None:
     for slot in range(shown):
-        glance.by_slot[_shown_in(glance, query, slot)[1], slot] += 1
-    glance.by_query[query] += shown
+        paced.by_slot[_shown_in(paced, query, slot)[1], slot] += 1
+    paced.by_query[query] += shown
     day.pages[query].searches_before += 1
 
 
 @inlined
-def _put_up_without_prices(day: Day, glance: Glance, query: int, shown: int) -> None:
+def _put_up_without_prices(day: Day, paced: PacedDay, query: int, shown: int) -> None:
     """Like any page it is retired at the query's next search, which fixes the order of sums."""
     market, reach = day.market, 1.0
     day.pages[query].searches = 1.0
     for slot in range(shown, len(day.slots)):
         day.ads[query, slot].match = day.ads[query, slot].advertiser = EMPTY
     for slot in range(shown):
-        ad, (match, advertiser) = day.ads[query, slot], _shown_in(glance, query, slot)
+        ad, (match, advertiser) = day.ads[query, slot], _shown_in(paced, query, slot)
         ad.match, ad.advertiser, ad.planned = (
-            like(glance.lineups, match, advertiser),
+            like(paced.blocks, match, advertiser),
             advertiser,
             np.nan,
         )
-        if glance.cascade:
+        if paced.cascade:
             ctr = market.by_query.ctr[match] if len(market.by_query.ctr) else market.ctr[advertiser]
             ad.planned = reach * ctr * market.visibility[0]
             reach *= market.continuation[advertiser]
@@ -232,40 +234,40 @@ def _put_up_without_prices(day: Day, glance: Glance, query: int, shown: int) -> 
 
 @inlined
 def _price(
-    day: Day, auction: Any, glance: Glance, query: int, search: int, shown: int, clicked: int
+    day: Day, auction: Any, paced: PacedDay, query: int, search: int, shown: int, clicked: int
 ) -> None:
     """Fill `prices` for the slots that were clicked."""
-    lineups, rough, count = glance.lineups, glance.rough, 0
+    blocks, ranking, count = paced.blocks, paced.ranking, 0
     prefetch(day.totals, query)
-    if glance.cascade:
-        count = enter_in_order(day, lineups, rough, query, search)
+    if paced.cascade:
+        count = enter_in_order(day, blocks, ranking, query, search)
         if not count:
-            price_whole_page(day, auction, lineups, rough, query, search, glance.prices)
+            price_whole_page(day, auction, blocks, ranking, query, search, paced.prices)
             return
     while clicked:
         slot, clicked = trailing_zeros(clicked), clicked & clicked - 1
-        if glance.cascade:
-            glance.prices[slot] = price_by_cascade(day, rough, count, shown, slot)
+        if paced.cascade:
+            paced.prices[slot] = price_by_cascade(day, ranking, count, shown, slot)
         else:
-            glance.prices[slot] = price_by_rank(day, auction, lineups, rough, query, search, slot)
+            paced.prices[slot] = price_by_rank(day, auction, blocks, ranking, query, search, slot)
 
 
 @inlined
-def _charge(day: Day, glance: Glance, query: int, clicked: int, time: float) -> None:
+def _charge(day: Day, paced: PacedDay, query: int, clicked: int, time: float) -> None:
     while clicked:
         slot, clicked = trailing_zeros(clicked), clicked & clicked - 1
-        match, advertiser = _shown_in(glance, query, slot)
+        match, advertiser = _shown_in(paced, query, slot)
         account, totals = day.ledger.accounts[advertiser], day.totals[query]
-        if len(glance.value):
+        if len(paced.value):
             account.clicks += 1
-            account.welfare += glance.value[advertiser]
+            account.welfare += paced.value[advertiser]
             totals.clicks += 1
-            totals.welfare += glance.value[advertiser]
+            totals.welfare += paced.value[advertiser]
             day.slots[slot].clicks += 1
         else:
             day.ads[query, slot].clicks += 1
-        price = as_charged(day.ledger, like(glance.lineups, match, advertiser), glance.prices[slot])
+        price = as_charged(day.ledger, like(paced.blocks, match, advertiser), paced.prices[slot])
         if charge(account, day.pages[query], price):
             stop_advertiser(day, advertiser, time, False)
         if day.pacer.rule.by_spend:
-            note_spend(glance.lineups, account, advertiser)
+            note_spend(paced.blocks, account, advertiser)

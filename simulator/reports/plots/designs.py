@@ -25,8 +25,8 @@ def tests(runs: pd.DataFrame) -> FigureLayout:
     """One measure's rows, without those of the truth. All panels have the same scale."""
 
     def draw(name: str, panel: Axes) -> None:
-        own, held, missed = runs[runs["design"] == name], style.colour(0), style.colour(1)
-        shown = own[:_MOST_SEEDS]
+        rows, held, missed = runs[runs["design"] == name], style.colour(0), style.colour(1)
+        shown = rows[:_MOST_SEEDS]
         places, colours = np.arange(len(shown)) + 1, np.where(shown["holds"] == 0, missed, held)
         panel.axhline(0, color=style.GREY, lw=0.8)
         truth = panel.hlines(shown["truth"], places - 0.5, places + 0.5, style.ink(), lw=1.6)
@@ -34,9 +34,9 @@ def tests(runs: pd.DataFrame) -> FigureLayout:
         panel.scatter(places, shown["lift"], 16, colours, zorder=3)
         panel.update_datalim([(1, end) for end in (reach.min(), reach.max())])
         panel.autoscale_view()
-        score = f": {own['holds'].sum():.0f} of {len(own)} held"
-        style.title(panel, name + score * bool(own["holds"].notna().any()))
-        panel.set_xlabel("Test" + f", the first {len(shown)}" * (len(shown) < len(own)))
+        score = f": {rows['holds'].sum():.0f} of {len(rows)} held"
+        style.title(panel, name + score * bool(rows["holds"].notna().any()))
+        panel.set_xlabel("Test" + f", the first {len(shown)}" * (len(shown) < len(rows)))
         panel.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
         panel.set_xlim(0.3, len(shown) + 0.7)
         panel.grid(False, axis="x")
@@ -52,13 +52,13 @@ def tests(runs: pd.DataFrame) -> FigureLayout:
 
 def measures(summary: pd.DataFrame, labels: Mapping[str, str]) -> FigureLayout:
     def draw(measure: str, panel: Axes) -> None:
-        own = summary[summary["measure"] == measure]
-        colours, places = list(map(_colour, own["design"])), range(len(own))
-        style.rows(panel, own["design"].tolist())
+        rows = summary[summary["measure"] == measure]
+        colours, places = list(map(_colour, rows["design"])), range(len(rows))
+        style.rows(panel, rows["design"].tolist())
         panel.axvline(0, color=style.GREY, lw=0.8)
-        panel.axvline(own["lift"].iloc[0], color=style.ink(), lw=0.8, ls=":")
-        panel.hlines(places, own["low"], own["high"], colours, lw=2)
-        panel.scatter(own["lift"], places, 24, colours, zorder=3)
+        panel.axvline(rows["lift"].iloc[0], color=style.ink(), lw=0.8, ls=":")
+        panel.hlines(places, rows["low"], rows["high"], colours, lw=2)
+        panel.scatter(rows["lift"], places, 24, colours, zorder=3)
         style.numbers(panel.xaxis, is_share=True)
         style.title(panel, labels[measure])
 
@@ -69,9 +69,9 @@ def measures(summary: pd.DataFrame, labels: Mapping[str, str]) -> FigureLayout:
 def by_day(days: pd.DataFrame, warmup: int) -> FigureLayout:
     def draw(panel: Axes) -> None:
         lines = {}
-        for name, own in days.groupby("design", sort=False):
-            when = own["day"] + (own["day"] - warmup) % 2 * (name == "switchback")
-            sums = own.groupby([when, "arm"])[["revenue", "searches"]].sum()
+        for name, rows in days.groupby("design", sort=False):
+            when = rows["day"] + (rows["day"] - warmup) % 2 * (name == "switchback")
+            sums = rows.groupby([when, "arm"])[["revenue", "searches"]].sum()
             rate = (sums["revenue"] / sums["searches"]).unstack()
             lift = rate["treated"] / rate["control"].where(rate["control"] > 0) - 1
             lines[name] = style.line(panel, rate.index, lift, color=_colour(str(name)), lw=1.4)

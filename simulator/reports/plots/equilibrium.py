@@ -80,9 +80,9 @@ def regret(table: pd.DataFrame, trends: Trends) -> FigureLayout:
 def strategies(table: pd.DataFrame) -> FigureLayout:
     def view(heading: str, top: str, bottom: str, panel: Axes) -> None:
         lines = {}
-        for number, (name, own) in enumerate(table.groupby("strategy", sort=False)):
-            each = ratio(own[top].to_numpy(), own[bottom].to_numpy())
-            lines[name] = style.line(panel, own["day"], each, color=style.colour(number))
+        for number, (name, rows) in enumerate(table.groupby("strategy", sort=False)):
+            each = ratio(rows[top].to_numpy(), rows[bottom].to_numpy())
+            lines[name] = style.line(panel, rows["day"], each, color=style.colour(number))
         style.daily(panel, heading)
         style.key(panel, lines)
 

@@ -24,18 +24,18 @@ def lines(
     """The `marked` measures get a star where they are highest."""
 
     def draw(name: str, panel: Axes) -> None:
-        own = summary[summary["measure"] == name]
-        own = own.assign(x=own[along] if numeric else own[along].map(steps.index))
-        own = own.sort_values("x", kind="stable")
-        groups: list[Any] = list(own.groupby(others, sort=False)) if others else [((), own)]
+        points = summary[summary["measure"] == name]
+        points = points.assign(x=points[along] if numeric else points[along].map(steps.index))
+        points = points.sort_values("x", kind="stable")
+        groups: list[Any] = list(points.groupby(others, sort=False)) if others else [((), points)]
         shown: dict[str, Any] = {}
         for shade, number in enumerate(thinned(np.arange(len(groups)), len(style.COLOURS))):
             (point, rows), colour = groups[number], style.colour(shade)
             line = style.line(panel, rows["x"], rows["mean"], color=colour, lw=1.4)
             shown |= {", ".join(map(wording.label, point)): line} if others else {}
             panel.fill_between(rows["x"], rows["low"], rows["high"], color=colour, alpha=0.2, lw=0)
-        if name in marked and own["mean"].max() > own["mean"].min():
-            best = own.sort_index().nlargest(1, "mean")[["x", "mean"]].to_numpy()[0]
+        if name in marked and points["mean"].max() > points["mean"].min():
+            best = points.sort_index().nlargest(1, "mean")[["x", "mean"]].to_numpy()[0]
             shown["Highest"] = panel.plot(*best, "*", ms=11, color=style.ink())[0]
         style.title(panel, measures[name].label)
         panel.set_xlabel(style.label(along))

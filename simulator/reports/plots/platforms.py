@@ -45,7 +45,7 @@ def returns(platforms: pd.DataFrame, events: Events) -> FigureLayout:
 def _by_day(platforms: pd.DataFrame, column: str) -> pd.DataFrame:
     """A column for each platform."""
     each = platforms.set_index("day").groupby("platform", sort=False)
-    return pd.DataFrame({name: own[column] for name, own in each})
+    return pd.DataFrame({name: rows[column] for name, rows in each})
 
 
 def _lines(table: pd.DataFrame, heading: str, events: Events, panel: Axes) -> None:

@@ -38,9 +38,9 @@ def _gantt(
     faces = [colours.get(name, _OTHERS[row % 2]) for row, name in enumerate(rows["advertiser"])]
     edge = 1 if len(rows) < 200 else 0
     for slot in range(1, slots + 1):
-        own = (rows["slot"] == slot).to_numpy()
-        spans = rows.loc[own, ["start", "width"]].to_numpy().tolist()
-        shades = [face for face, mine in zip(faces, own, strict=True) if mine]
+        in_slot = (rows["slot"] == slot).to_numpy()
+        spans = rows.loc[in_slot, ["start", "width"]].to_numpy().tolist()
+        shades = [face for face, mine in zip(faces, in_slot, strict=True) if mine]
         panel.broken_barh(spans, (slot - 0.42, 0.84), fc=shades, ec="white", lw=edge)
     for row in rows.to_dict("records"):
         lines = [style.label(row["advertiser"]), amount(row["price"])]

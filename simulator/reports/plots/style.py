@@ -34,8 +34,8 @@ def ink() -> str:
 
 
 def _users_or(setting: Any, ours: Any) -> Any:
-    own = matplotlib.rcParams[setting]
-    return ours if own == matplotlib.rcParamsDefault[setting] else own
+    size = matplotlib.rcParams[setting]
+    return ours if size == matplotlib.rcParamsDefault[setting] else size
 
 
 def label(text: Any) -> str:
