@@ -40,7 +40,7 @@ class GreedyFirstPrice(Scheduler):
 def greedy_looks(
     market: MarketView, order: Integers, affordable: Floats, open_looks: Floats
 ) -> Floats:
-    """By match. `open_looks` gets all that was open to each; leaving it empty is far quicker."""
+    """Give each match's looks. `open_looks` gets all that was open to each, unless it is empty."""
     looks = np.zeros(len(market.bid))
     _allocate(market, empty_network(market), order, affordable, looks, open_looks)
     return looks

@@ -34,7 +34,7 @@ from .scheduler import Allocation, Scheduler
 
 
 class _Demand(NamedTuple):
-    """By advertiser, in looks."""
+    """What each advertiser offers and wants, in looks."""
 
     bid: Floats
     budget: Floats

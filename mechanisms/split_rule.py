@@ -15,7 +15,7 @@ _RULE, _OPTIONS, _COUNT, _SLOTS, _FIELDS = range(5)
 
 
 def options_for(first: Rules, second: Rules) -> Floats:
-    """Both must be kept for as long as the options are."""
+    """Make the options of `split_rule`. Both rules must be kept for as long as the options are."""
     places = [
         (
             rules.auction.address,

@@ -7,6 +7,8 @@ from graphlib import TopologicalSorter
 from importlib.util import resolve_name
 from pathlib import Path
 
+from slotmarket.mechanisms import MECHANISMS
+
 ROOT = Path(__file__).parents[1]
 LAYERS = ["mechanisms", "agents", "scenarios", "simulator"]
 ROOMS = [
@@ -60,6 +62,29 @@ def test_a_room_imports_only_from_those_before_it():
             own = ROOMS.index(room_of(module_of(path)))
             later = [name for name in imports_of(path) if ROOMS.index(room_of(name)) > own]
             assert not later, path
+
+
+def test_only_one_room_imports_numba_or_llvmlite():
+    def imports_them(path):
+        return re.search(
+            r"(?m)^\s*(from|import) (numba|llvmlite)", (ROOT / path).read_text("utf-8")
+        )
+
+    assert {path.parent for path in filter(imports_them, SOURCES)} == {Path("mechanisms/jit")}
+
+
+def test_nothing_asks_which_class_a_mechanism_is():
+    classes = "|".join(
+        ["Scheduler", "PerQueryMechanism", *(c.__name__ for c in MECHANISMS.values())]
+    )
+    asks = re.compile(rf"(isinstance|issubclass)\(.*\b({classes})\b|\b({classes})\.(rule|allocate)")
+    assert not [path for path in SOURCES if asks.search((ROOT / path).read_text("utf-8"))]
+
+
+def test_no_two_classes_share_a_name():
+    texts = ((ROOT / path).read_text("utf-8") for path in SOURCES)
+    names = [name for text in texts for name in re.findall(r"(?m)^class ([A-Z]\w*)", text)]
+    assert not {name for name in names if names.count(name) > 1}
 
 
 def test_the_simulator_has_no_loose_files():

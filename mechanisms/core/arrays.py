@@ -34,7 +34,7 @@ def sorted_order(values: NDArray[Any]) -> Integers:
 
 
 def distinct(values: Floats) -> Floats:
-    """As `np.unique` without NaNs, whose checks take longer than sorting a thousand numbers."""
+    """Sort and drop repeats. `np.unique` checks for NaNs, which takes longer than the sort."""
     rising = np.sort(values)
     is_new = np.ones(len(rising), bool)
     np.not_equal(rising[1:], rising[:-1], out=is_new[1:])
@@ -42,7 +42,7 @@ def distinct(values: Floats) -> Floats:
 
 
 def thinned(values: NDArray[Any], most: int) -> NDArray[Any]:
-    """At most so many of the values, evenly spread and with both ends."""
+    """Pick at most so many of the values, evenly spread and with both ends."""
     if len(values) <= most:
         return values
     return values[np.linspace(0, len(values) - 1, most).round().astype(int)]

@@ -76,7 +76,7 @@ class MachineCodeCache:
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
-        """With no folder that can be written to, every process compiles for itself."""
+        """Store the code in the first folder that can be written to, if there is one."""
         if compiled.lifted or compiled.library.has_dynamic_globals:
             return  # it holds addresses that mean nothing in another process
         name = self._file_name(signature, compiled.codegen)
@@ -137,7 +137,7 @@ def _write_whole(file: Path, content: bytes) -> None:
 
 @cache
 def _digest(module_name: str) -> str:
-    """Of a module and what it imports from our others. Compiled code cannot use plain classes."""
+    """Hash a module and what it imports of ours, but for plain classes, which no kernel uses."""
     parts: dict[str, str] = {}
     waiting = [module_name]
     while waiting:

@@ -11,7 +11,7 @@ from numba.np.arrayobj import populate_array
 
 @intrinsic
 def floats_at(typing_context: Any, address: Any, count: Any) -> Any:
-    """As `numba.carray`, which needs reference counting. A rule may write to its options."""
+    """View the floats at an address as an array. `numba.carray` would need reference counting."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         array = context.make_array(signature.return_type)(context, builder)

@@ -81,7 +81,7 @@ def takes_arrays(*dtypes: Any) -> Any:
 
 class _Helper(CPUDispatcher):  # type: ignore[misc]
     def __call__(self, *arguments: Any, **named: Any) -> Any:
-        """Its machine code has no entrance for Python, as compiling one would take long."""
+        """Run it as plain Python. Compiling an entrance to its machine code would take long."""
         return self.py_func(*arguments, **named)
 
     def get_call_template(self, kinds: Any, named: Any) -> Any:

@@ -23,7 +23,7 @@ class _NowhereToRun:
         return getattr(self._codegen, name)
 
     def set_env(self, name: str, environment: Any) -> None:
-        """It would write into machine code that is not made."""
+        """Do nothing, as Numba would write into machine code that is not made."""
 
 
 class _OptimisedOnce(JITCodeLibrary):  # type: ignore[misc]

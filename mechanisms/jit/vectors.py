@@ -62,12 +62,12 @@ class _Model(models.PrimitiveModel):  # type: ignore[misc]
 
 
 def _shared_type(*kinds: Any) -> Any:
-    """That of the vectors among them, or else of the first."""
+    """Give the type of the vectors among these, or else of the first."""
     return next((kind for kind in kinds if isinstance(kind, _Vector)), types.unliteral(kinds[0]))
 
 
 def picked(builder: Any, left: Any, right: Any, lanes: Iterable[int]) -> Any:
-    """For intrinsics: the code that picks these lanes. Those of `right` follow those of `left`."""
+    """Generate the code that picks these lanes. Those of `right` follow those of `left`."""
     places = list(lanes)
     return builder.shuffle_vector(left, right, ir.VectorType(_INDEX, len(places))(places))
 
@@ -196,7 +196,7 @@ larger, smaller = _extreme(">"), _extreme("<")
 
 @intrinsic
 def viewed(typing_context: Any, value: Any, dtype: Any) -> Any:
-    """The same bits, as another type of the same size."""
+    """Read the same bits as another type of the same size."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.bitcast(values[0], context.get_value_type(signature.return_type))
@@ -207,7 +207,7 @@ def viewed(typing_context: Any, value: Any, dtype: Any) -> Any:
 
 @intrinsic
 def converted(typing_context: Any, vector: Any, dtype: Any) -> Any:
-    """From floats to signed whole numbers, toward zero, or the other way."""
+    """Turn floats into signed whole numbers, rounding toward zero, or the other way."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         convert = getattr(builder, _by_kind(vector, ("fptosi", "sitofp", None)))

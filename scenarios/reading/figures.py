@@ -142,6 +142,7 @@ def _mixed_percent(values: Floats, signed: Any, place: Callable[[Any], str]) -> 
         return []
     outlier = values[far_above.argmax()]
     return [
-        f"{place(far_above.argmax())}: {outlier:g} is read as {100 * outlier:g}%, but other cells have a "
-        f"percent sign, and are at most {100 * most:g}%. Write all of the column in one way."
+        f"{place(far_above.argmax())}: {outlier:g} is read as {100 * outlier:g}%, but other "
+        f"cells have a percent sign, and are at most {100 * most:g}%. Write all of the column in "
+        "one way."
     ]

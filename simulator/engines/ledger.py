@@ -80,7 +80,7 @@ def open_ledger(market: MarketView, budget_rule: str, money: Money, billing: Bil
 
 @inlined
 def as_charged(ledger: Ledger, match: int, price: float) -> float:
-    """In the engine's money."""
+    """Turn a price into the engine's money, up to the highest that the match can pay."""
     counted = np.rint(price * ledger.money.scale) if ledger.money.tick else price
     return min(counted, ledger.highest_price[match])
 

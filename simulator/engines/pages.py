@@ -125,7 +125,7 @@ def make_page(day: Day, auction: Any, query: int, time: float) -> float:
 
 @inlined
 def _hold_auction(day: Day, auction: Any, query: int, time: float, tick: int) -> float:
-    """Returns the time at which one of the bidders moves to its other bid."""
+    """Fill the page by auction. Returns the time at which a bidder moves to its other bid."""
     market = day.market
     count, expires = 0, np.inf
     for match in range(market.matches.query_start[query], market.matches.query_start[query + 1]):

@@ -72,7 +72,7 @@ def roll_block(reading: Reading, first_search: int) -> None:
 
 @inlined
 def read_page(reading: Reading, view: int, place_in_block: int) -> int:
-    """Returns one bit for each slot clicked."""
+    """Have one user read a page. Returns one bit for each slot clicked."""
     if len(reading.keys) == 1:  # the usual case, compiled without its loop
         return _read_groups(reading, view, place_in_block, 1)
     return _read_groups(reading, view, place_in_block, len(reading.keys))
@@ -89,7 +89,7 @@ def note_odds(table: NDArray[np.uint32], row: int, odds: tuple[float, float, flo
 def read_slot(
     reading: Reading, place_in_block: int, slot: int, table: NDArray[np.uint32], row: int
 ) -> tuple[bool, bool, bool]:
-    """For a page of one group, read only once: whether the user reads, clicks and goes on."""
+    """Say whether the user reads a slot, clicks and goes on, on a page of at most four slots."""
     dice, die, odds = reading.dice.flat, place_in_block * 2 * LANES + slot, row * ODDS
     attention, patience = dice[die + _ATTENTION * LANES], dice[die + _PATIENCE * LANES]
     reads, clicks = (

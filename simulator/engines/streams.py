@@ -41,12 +41,12 @@ def stream_keys(seed: int, purpose: Purpose, day: int, count: int = 1) -> Keys:
 
 
 def generator(seed: int, purpose: Purpose, day: int) -> np.random.Generator:
-    """For what is drawn once a day, in Python."""
+    """Make a generator for what is drawn once a day, in Python."""
     return np.random.default_rng(stream_keys(seed, purpose, day))
 
 
 def own_generator(seed: int, day: int, name: str) -> np.random.Generator:
-    """An advertiser's for one night. It goes by name, so that adding another changes nothing."""
+    """Make an advertiser's generator for one night. It goes by name, and not by number."""
     key = Purpose.STRATEGY, day, *name.encode()
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))
 
@@ -54,13 +54,7 @@ def own_generator(seed: int, day: int, name: str) -> np.random.Generator:
 @inlined
 def random_bits(key: Any, counter: int) -> Any:
     """The 64 bits at this place in the stream: SplitMix64, which can be entered anywhere."""
-    return bits_at(key, np.uint64(counter))
-
-
-@inlined
-def bits_at(key: Any, counter: Any) -> Any:
-    """The same for unsigned counters, of which there may be an array or a vector."""
-    bits = key + counter * np.uint64(0x9E3779B97F4A7C15)
+    bits = key + np.uint64(counter) * np.uint64(0x9E3779B97F4A7C15)
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return bits ^ (bits >> np.uint64(31))
@@ -68,5 +62,5 @@ def bits_at(key: Any, counter: Any) -> Any:
 
 @inlined
 def random_fraction(key: Any, counter: int) -> float:
-    """Uniform on [0, 1)."""
+    """Give the number at this place in the stream, uniform on [0, 1)."""
     return signed(random_bits(key, counter) >> np.uint64(11)) * 2.0**-53

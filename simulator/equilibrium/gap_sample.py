@@ -14,10 +14,10 @@ from ...mechanisms.base import NO_PACING
 from ...mechanisms.core.arrays import Floats, Integers
 from ...scenarios.building.population import Population
 from ...scenarios.keys.schema import Scenario
-from ..whatif.cost import hindsight_seconds, run_seconds
+from ..whatif.cost import hindsight_seconds, msvv_row_seconds, run_seconds
 from ..whatif.hindsight.methods import Method, method_for
 
-_ALWAYS_AFFORDABLE = 1.0  # seconds
+_ALWAYS_AFFORDABLE, _ALWAYS_AFFORDABLE_TO_RERUN = 1.0, 0.1  # seconds
 _TIMES_A_GSP_RUN = 1.5
 _SHARE_OF_ITS_OWN_RUN = 0.5
 _SHARE_OF_A_RANKED_RUN = 0.35
@@ -78,6 +78,11 @@ def _affordable_rows(settings: Scenario, population: Population) -> float:
     seconds = max(_ALWAYS_AFFORDABLE, _TIMES_A_GSP_RUN * gsp_run)
     if Method.PLANNED not in methods:
         seconds = max(seconds, _SHARE_OF_ITS_OWN_RUN * own_run)
+    if any(each.paces.by_spend for each, _ in ways):
+        # Each row runs the day two dozen times, so beyond the fewest it must be in proportion.
+        in_proportion = max(_ALWAYS_AFFORDABLE_TO_RERUN, _SHARE_OF_ITS_OWN_RUN * own_run)
+        slower_row = row + msvv_row_seconds(population)
+        return min(seconds / row, max(in_proportion / slower_row, _FEWEST_ADVERTISERS))
     return seconds / row
 
 

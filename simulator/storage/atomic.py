@@ -54,7 +54,7 @@ class Swap:
 
 @contextmanager
 def atomic_swap(folder: Path) -> Iterator[Swap]:
-    """Waits for any other swap in this folder."""
+    """Begin a swap, once any other in this folder has ended."""
     with locked_drafts(folder, _PURPOSE) as drafts:
         swap = Swap(folder, drafts)
         swap.tidy()

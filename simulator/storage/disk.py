@@ -29,7 +29,7 @@ def flush(file: Path) -> None:
 
 
 def digest(file: Path) -> str | None:
-    """None for anything but a plain file that can be read."""
+    """Hash a file's content. Gives None for anything but a plain file that can be read."""
     with suppress(OSError):
         if is_plain_file(file):
             with file.open("rb") as stream:
@@ -47,7 +47,7 @@ def is_plain_folder(path: Path) -> bool:
 
 
 def read_json(path: Path) -> Any:
-    """None if the file is missing or cut short."""
+    """Read a JSON file. Gives None if it is missing or cut short."""
     try:
         return json.loads(path.read_bytes()) if path.is_file() else None
     except (FileNotFoundError, ValueError, RecursionError):

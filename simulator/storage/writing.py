@@ -28,7 +28,7 @@ def write_files(
     inputs: InputFiles = (),
     listed: bool = True,
 ) -> list[Path]:
-    """`listed=False` starts no inventory, for a file that `recognise_alone` knows."""
+    """Write all of these files or none. Without `listed`, no inventory is started for them."""
     outputs = dict.fromkeys(writers, role)
     check_files(folder, outputs, overwrite, inputs)
     with atomic_swap(folder) as swap:
@@ -58,7 +58,7 @@ def claim(
 
 
 def replace_results(folder: Path, outputs: Outputs, writers: Writers, inputs: InputFiles) -> None:
-    """Within a `claim`. The earlier results go, and then their figures and exports."""
+    """Replace the results in a claimed folder, and remove the old ones' figures and exports."""
     with atomic_swap(folder) as swap:
         _draft(swap, writers)
         owned = Ownership(folder, inputs)

@@ -11,7 +11,7 @@ from ...mechanisms.market import NUDGE, MarketView, ctr_and_weight, reserve_of
 def contests_of(
     market: MarketView, bid_cap: Floats, bid_share: Floats, advertiser: int
 ) -> tuple[Floats, Integers]:
-    """Each such bid on any of its queries, and the rival. Most repeats are left out."""
+    """List each bid that draws level with a rival, and who that is. Most repeats are left out."""
     matches, starts = market.matches.of(advertiser), market.matches.query_start
     query = market.matches.query[matches]
     room = 2 * (starts[query + 1] - starts[query]).sum() + 1

@@ -68,7 +68,7 @@ class FrozenDay:
         return replace(self, bids=bids, market=self.market._replace(bid=bid, splits=splits))
 
     def with_volume(self, volume: Floats) -> Self:
-        """As if these had been the volumes, and the auctioneer had known."""
+        """The day as if these had been the volumes, and the auctioneer had known."""
         population = replace(self.population, volume=volume)
         market = self.market._replace(volume=volume)
         return replace(self, population=population, market=market).with_split_bids(self.bids)

@@ -13,6 +13,7 @@ from slotmarket.scenarios.keys import (
     market_keys,
     origin,
     platform_keys,
+    scenario_keys,
     schema,
 )
 
@@ -40,10 +41,10 @@ SECTIONS = {
     "`traffic.profiles`": changes.Profile,
     "`events`": changes.Event,
     "`platforms`": platform_keys.PlatformSpec,
-    "`mix`": schema.Share,
-    "`regret`": schema.RegretOptions,
+    "`mix`": scenario_keys.Share,
+    "`regret`": scenario_keys.RegretOptions,
     "`origin`": origin.Origin,
-    "`files`": schema.Files,
+    "`files`": scenario_keys.Files,
     "`arms`": experiment_keys.ArmSpec,
     "`sweep`": experiment_keys.SweepSpec,
     "`sweep.vary`": experiment_keys.Axis,

@@ -108,8 +108,8 @@ class AccountImport(Displayable):
         if not self.left_out:
             return []
         seen = "; ".join(
-            f"{percent(omitted['clicks'])} of the clicks and {percent(omitted['cost'])} of the cost of "
-            f"{omitted['total']!r}"
+            f"{percent(omitted['clicks'])} of the clicks and {percent(omitted['cost'])} of the "
+            f"cost of {omitted['total']!r}"
             for omitted in self.left_out
         )
         nearest = self.left_out[-1]

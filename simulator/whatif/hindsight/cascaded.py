@@ -4,6 +4,9 @@ A slate that holds the advertiser is worth base + reach × e, where e is its own
 slate's value is the upper envelope of such lines, and its corners are the advertiser's steps. They
 are found by solving the slate where two known lines cross: if nothing is better there, that is a
 corner. On a line, its VCG payment is the best value at its reserve, less the line's base.
+
+A tie between ads that are alike goes to the one listed first, as in the auction. Where slates of
+unlike ads are worth exactly the same, this may pick another of them than the auction does.
 """
 
 from functools import partial

@@ -44,7 +44,7 @@ class Competition(NamedTuple):
 
     @classmethod
     def on(cls, day: FrozenDay, leaves_at: Floats, dice: np.random.Generator | None) -> Self:
-        """Without `dice`, pacing and perturbing are left out."""
+        """Read it from a day. Without `dice`, pacing and perturbing are left out."""
         market, pacing = day.rules.market, day.rules.pacing if dice else NO_PACING
         draws = draws_needed(pacing, len(market.bid))
 

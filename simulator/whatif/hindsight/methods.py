@@ -14,7 +14,7 @@ from .ranked import KNOWN_PRICES
 
 
 class Method(Enum):
-    """From the quickest to the slowest."""
+    """The back ends, from the quickest to the slowest."""
 
     RANKED = "read from the ranking"
     CASCADED = "read from the best slates"
@@ -39,10 +39,14 @@ def table_method(day: FrozenDay) -> Method:
 
 
 def replay_method(day: FrozenDay) -> Method:
-    """Choose for a replay, which leaves pacing out and can afford a plan for each of its bids."""
+    """Choose for a replay, which leaves pacing out.
+
+    Its bids are few, and often tie with a rival's, so it takes no back end that only estimates.
+    """
     if day.mechanism.plans_the_day:
         return Method.RERUN
-    return _for_auctions(day.mechanism, day.population, len(day.market.visibility))
+    method = _for_auctions(day.mechanism, day.population, len(day.market.visibility))
+    return Method.REPLAYED if method is Method.CASCADED else method
 
 
 def _for_auctions(mechanism: Mechanism, population: Population, slots: int) -> Method:

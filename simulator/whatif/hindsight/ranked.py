@@ -232,7 +232,7 @@ def _add_step_at_its_bid(
     clicks: Vector,
     charged: Vector,
 ) -> None:
-    """As `add_step`, where the advertiser pays its offer for each of `charged`."""
+    """Add a step in which the advertiser pays its own offer for each of `charged`."""
     fixed = slope = nothing = charged * 0.0
     while rung < ladder.rungs:
         follows = rising[0] <= rung < rising[1]

@@ -81,6 +81,10 @@ class Hindsight:
                 return self._list.steps[:count].copy()
             self._list, room = None, 2 * count
 
+    def __getstate__(self) -> dict[str, object]:
+        """A back end may hold addresses in this process's memory, so a copy makes its own."""
+        return {name: part for name, part in vars(self).items() if name != "_add_steps"}
+
     def bids(self, advertiser: int) -> Floats:
         return table_bids(self.day.population.advertisers[advertiser])
 
@@ -127,7 +131,7 @@ class Hindsight:
 
 
 class AddedHindsight(Hindsight):
-    """For a market whose searches are dealt between several, which share each budget."""
+    """Adds up the steps of several markets that share their searches and each budget."""
 
     def __init__(
         self, day: FrozenDay, leaves_at: Floats, dice: Dice, parts: Callable[[], list[FrozenDay]]

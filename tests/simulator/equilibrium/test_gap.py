@@ -125,3 +125,12 @@ def test_rounding_does_not_choose_among_equally_good_bids():
     own = run(scenario, MEASURED).gaps
     reserve = {"mechanism.reserve": scenario["mechanism"]["reserve"] * 1e-3}
     assert run(cheaper, MEASURED | reserve).gaps.best_bid.tolist() == approx(own.best_bid * 1e-3)
+
+
+def test_under_msvv_a_small_run_takes_the_smallest_sample_unless_asked():
+    sizes = {"advertisers": 15, "queries": 12, "searches": 2000, "bidders_per_query": 6}
+    scenario = {"days": 60, "generate": sizes, "mechanism": {"kind": "gsp", "pacing": "msvv"}}
+    found = run(scenario).equilibrium
+    assert (found.gap_advertisers, found.gap_days, found.gap_error > 0) == (4, 1, True)
+    asked = run(scenario, {"days": 1, "regret.gap_sample": 6}).equilibrium
+    assert asked.gap_advertisers == 6

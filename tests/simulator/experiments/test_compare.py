@@ -1,3 +1,6 @@
+import gc
+import weakref
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -5,6 +8,8 @@ from pytest import approx
 from scipy import stats
 
 from slotmarket.simulator import InputError, compare, run
+from slotmarket.simulator.experiments import jobs
+from slotmarket.simulator.experiments.intervals import Pairs
 from support.markets import one_query, separable
 
 SMALL = {"days": 6, "generate.advertisers": 20, "generate.queries": 30, "generate.searches": 3000}
@@ -97,3 +102,38 @@ def test_named_arms_set_the_mechanism_the_strategy_and_any_other_key():
 def test_bad_arguments(arguments, complaint):
     with pytest.raises(InputError, match=complaint):
         compare("cascade", **arguments)
+
+
+@pytest.mark.parametrize("saved", [False, True])
+def test_a_seeds_rows_are_let_go_once_they_are_added_up(saved, tmp_path, monkeypatch):
+    tables, held = [], []
+
+    def break_down(*run, usual=jobs.break_down):
+        parts = usual(*run)
+        tables.append(weakref.ref(parts["queries"]))
+        return parts
+
+    def count(*_):
+        gc.collect()
+        held.append(sum(table() is not None for table in tables))
+
+    monkeypatch.setattr(jobs, "break_down", break_down)
+    options = {"overrides": {"days": 2}, "out": tmp_path if saved else None, "workers": 1}
+    compare("cascade", ["gsp", "vcg"], seeds=5, progress=count, **options)
+    assert (len(held), max(held)) == (10, 2)
+
+
+def test_pairs_added_seed_by_seed_have_students_intervals():
+    numbers = np.random.default_rng(0).uniform(1, 2, (6, 2, 3))
+    numbers[:2, :, 2] = 0  # a member that the first two seeds do not have
+    pairs = Pairs()
+    for seed, some in enumerate(numbers):
+        pairs.add(some[:, : 2 if seed < 2 else 3])
+    found, difference = pairs.columns(), numbers[:, 1] - numbers[:, 0]
+    wanted = stats.ttest_1samp(difference, 0).confidence_interval()
+    assert np.array([found["difference_low"][1], found["difference_high"][1]]) == approx(
+        np.array(wanted)
+    )
+    assert found["mean"] == approx(numbers.mean(axis=0))
+    assert found["relative"][1, :2] == approx((difference[:, :2] / numbers[:, 0, :2]).mean(axis=0))
+    assert np.isnan(found["relative"][1, 2])

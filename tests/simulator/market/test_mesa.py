@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 from slotmarket.agents import Advertiser, Fixed, Markov, User
+from slotmarket.scenarios import ScenarioWarning
 from slotmarket.simulator import InputError, MarketModel, run
 from support.results import assert_same
 
@@ -21,6 +22,14 @@ def test_batch_run_gives_each_runs_last_day():
     (row,) = mesa.batch_run(MarketModel, {"scenario": ["starter"]}, display_progress=False)
     last = run("starter").days.iloc[-1]
     assert (row["day"], row["revenue"]) == (last["day"], last["revenue"])
+
+
+@pytest.mark.filterwarnings("ignore:.*iterations.*deprecated")
+def test_batch_run_says_that_its_iterations_are_alike():
+    grid = {"scenario": ["starter"], "overrides": [SHORT]}
+    with pytest.warns(ScenarioWarning, match="they are the same run"):
+        rows = mesa.batch_run(MarketModel, grid, iterations=3, display_progress=False)
+    assert len({row["revenue"] for row in rows}) == 1
 
 
 def test_batch_run_varies_the_seed_and_overrides():

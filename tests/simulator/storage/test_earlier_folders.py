@@ -1,14 +1,16 @@
-"""What version 0.1 wrote has no inventory, and can still be replaced and resumed."""
+"""What version 0.1 wrote has no inventory, and can still be replaced."""
 
 import os
 import shutil
 import time
+from contextlib import nullcontext
 from pathlib import Path
 
 import pandas as pd
 import pytest
 
-from slotmarket.simulator import load, run, sweep
+from slotmarket.scenarios import ScenarioWarning
+from slotmarket.simulator import InputError, compare, load, run, sweep
 from slotmarket.simulator.storage import workspace
 from slotmarket.simulator.storage.writing import contents
 from support.folders import put, slotmarket, snapshot
@@ -105,30 +107,31 @@ def test_a_click_log_is_replaced():
 
 @pytest.mark.parametrize("flag", ["resume", "overwrite"])
 @pytest.mark.parametrize("kind", ["run", "sweep"])
-def test_unfinished_work_is_resumed_or_begun_again(kind, flag, monkeypatch):
-    def work(**options):
+def test_unfinished_work_is_begun_again(kind, flag):
+    def work(days=4, **options):
         if kind == "run":
-            return run("cascade", {"days": 4}, **options)
+            return run("cascade", {"days": days}, **options)
         reserves = {"mechanism.reserve": [0, 1]}
-        return sweep("cascade", reserves, seeds=1, overrides={"days": 4}, **options)
+        return sweep("cascade", reserves, seeds=1, overrides={"days": days}, **options)
 
-    monkeypatch.setattr(workspace, "package_versions", lambda: {"slotmarket": "0.1.0"})
     copy(RELEASE / f"unfinished-{kind}")
+    with pytest.raises(InputError, match=r"has changed \(days\)"):
+        work(5, out="out", resume=True)
     done = []
-    work(out="out", progress=lambda number, _: done.append(number), **{flag: True})
-    assert done[0] == (1 if flag == "overwrite" else {"run": 3, "sweep": 2}[kind])
-    saved, fresh = load("out"), work()
-    if (kind, flag) == ("run", "resume"):  # that release kept no gap and no totals by query
-        assert (saved.equilibrium.gap_days, fresh.equilibrium.gap_days) == (2, 4)
-        assert saved.queries["clicks"].isna().all()
-        for name in saved.tables.keys() - {"gaps", "gap_over_time", "queries"}:
-            pd.testing.assert_frame_equal(saved.tables[name], fresh.tables[name], check_exact=True)
-    elif flag == "resume":
-        newer = ["gap", "regret_value"]
-        assert saved.runs[newer].isna().to_numpy().tolist() == [[True, True], [False, False]]
-        pd.testing.assert_frame_equal(
-            *(each.runs.drop(columns=newer) for each in (saved, fresh)), check_exact=True
-        )
-    else:
-        assert_same(saved, fresh)
+    told = (
+        pytest.warns(ScenarioWarning, match="starts again") if flag == "resume" else nullcontext()
+    )
+    with told:
+        work(out="out", progress=lambda number, _: done.append(number), **{flag: True})
+    assert done[0] == 1
+    assert_same(load("out"), work())
     assert not Path("out/incomplete").exists()
+
+
+def test_finished_results_are_kept_on_resuming(monkeypatch):
+    options = {"mechanisms": ["gsp"], "seeds": 1, "overrides": {"days": 2}, "out": "out"}
+    with monkeypatch.context() as earlier:
+        earlier.setattr(workspace, "package_versions", lambda: {"slotmarket": "0.1.0"})
+        made = compare("cascade", **options)
+    with pytest.warns(ScenarioWarning, match="made by another version"):
+        assert_same(compare("cascade", **options, resume=True, progress=pytest.fail), made)

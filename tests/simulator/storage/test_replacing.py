@@ -4,7 +4,10 @@ import errno
 import json
 import os
 import shutil
+import socket
 import stat
+import subprocess
+import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
@@ -18,6 +21,7 @@ from slotmarket.scenarios import ScenarioWarning
 from slotmarket.simulator import InputError, load, optimize, run
 from slotmarket.simulator.analyst import optimizing
 from slotmarket.simulator.cli.output import destination
+from slotmarket.simulator.storage import workspace
 from slotmarket.simulator.storage.files import write_text
 from slotmarket.simulator.storage.inventory import Role
 from slotmarket.simulator.storage.locks import locked_drafts
@@ -169,6 +173,66 @@ def test_writers_of_one_folder_take_turns_and_all_are_listed():
         for overwrite in (False, True):
             list(pool.map(write, range(12), [overwrite] * 12))
     assert len(os.listdir("out")) == 12 + 1
+
+
+@pytest.fixture(params=[errno.ENOSYS, errno.ENOLCK], ids=errno.errorcode.get)
+def no_flock(request, monkeypatch):
+    def refuse(*_):
+        raise OSError(request.param, os.strerror(request.param))
+
+    monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", refuse)
+
+
+def test_without_flock_commands_work_and_still_keep_each_other_out(no_flock):
+    slotmarket(RUN)
+    slotmarket("export out")
+    assert not list(Path().rglob(".slotmarket-*"))
+    with pytest.raises(InputError, match="Another run is writing"):
+        run("cascade", out="two", progress=lambda *_: run("cascade", out="two", resume=True))
+    shutil.rmtree("out")
+    test_writers_of_one_folder_take_turns_and_all_are_listed()
+
+
+def test_without_flock_a_dead_holder_is_taken_over_or_named(no_flock):
+    with subprocess.Popen([sys.executable, "-c", ""]) as dead:
+        dead.wait()
+    marker = Path("out/.slotmarket-results/slotmarket.holder")
+    put(marker, f"{dead.pid}\nanother-machine\n")
+    with pytest.raises(InputError, match=f"another machine, delete {marker}"):
+        run("cascade", {"days": 2}, out="out")
+    put(marker, f"{dead.pid}\n{socket.gethostname()}\n")
+    assert len(run("cascade", {"days": 2}, out="out").days) == 2
+
+
+@pytest.mark.parametrize("earlier", [False, True])
+@pytest.mark.parametrize("writes", [0, 1])
+def test_a_run_that_died_before_its_fingerprint_is_resumed(writes, earlier, monkeypatch):
+    def die(path, data, calls=count(), write=workspace.write_json):  # noqa: B008
+        if next(calls) == writes:
+            path.with_suffix(".draft").touch()
+            raise KeyboardInterrupt
+        write(path, data)
+
+    if earlier:
+        run("cascade", {"days": 2}, out="out")
+    with monkeypatch.context() as patch:
+        patch.setattr(workspace, "write_json", die)
+        with pytest.raises(KeyboardInterrupt):
+            run("cascade", {"days": 3}, out="out", overwrite=True)
+    assert len(run("cascade", {"days": 3}, out="out", resume=True).days) == 3
+
+
+def test_a_run_that_died_while_tidying_up_keeps_its_results(monkeypatch):
+    def die(path, marker, discard=workspace._discard):
+        discard(path, marker)
+        if Path("out/manifest.json").exists():
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(workspace, "_discard", die)
+    with pytest.raises(KeyboardInterrupt):
+        run("cascade", {"days": 2}, out="out")
+    with pytest.raises(InputError, match="finished results and nothing to resume"):
+        run("cascade", {"days": 3}, out="out", resume=True)
 
 
 def test_a_lock_is_never_held_twice_though_its_file_comes_and_goes():

@@ -1,16 +1,22 @@
 """The hindsight table, against running the day again at each bid."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 
-from slotmarket.mechanisms import GSP, PriceSetting
-from slotmarket.simulator import MarketModel
+from slotmarket.agents import Strategy
+from slotmarket.mechanisms import GSP, MECHANISMS, Auction, PriceSetting
+from slotmarket.scenarios import load_scenario
+from slotmarket.scenarios.building.populating import populate
+from slotmarket.simulator import MarketModel, run
 from slotmarket.simulator.market.model import backstage
+from slotmarket.simulator.market.traffic_split import split_traffic
 from slotmarket.simulator.whatif.hindsight.ladder import AS_BID, RUNGS
-from slotmarket.simulator.whatif.hindsight.table import Method
+from slotmarket.simulator.whatif.hindsight.methods import Method
+from support.forms import in_python, undeclared
 from support.markets import (
     FEATURES,
-    markov,
     one_query,
     plans_on_means,
     random_market,
@@ -33,8 +39,8 @@ def last_day(scenario):
 
 def both_ways(day, own):
     """The table's clicks, spend and welfare at some bids, and those of whole days run again."""
-    frozen, (row,) = day.frozen, day.hindsight.rows([own])
-    bids = [*day.hindsight.ladder(own)[SOME_RUNGS], frozen.bid[own]]
+    frozen, row = day.frozen, day.hindsight.row(own)
+    bids = [*day.hindsight.bids(own)[SOME_RUNGS], frozen.bid[own]]
     days = [frozen.outcome_if(own, bid, frozen.market.budget[own]) for bid in bids]
     again = [(each.clicks[own], each.spend[own], each.welfare[own]) for each in days]
     return row[:, [*SOME_RUNGS, AS_BID]], np.transpose(again)
@@ -111,30 +117,90 @@ def test_identical_bidders_tie_as_listed_under_markov_vcg():
     assert_agrees(one_query("markov-vcg", {"model": "markov", "slots": 2}, 100, **alike))
 
 
-@pytest.mark.parametrize("kind", PER_QUERY)
-def test_rivals_leave_when_they_did(kind):
+class Asker(Strategy):
+    def next_bid(self, report, memory):
+        bids, clicks, _, _ = report.rivals.hindsight()
+        asked = np.array([0.25, 0.75, 2])
+        memory.update(table=clicks[np.isin(bids, asked)], replay=report.rivals.replay(asked)[0])
+        return report.bid
+
+
+def noon_market(mechanism):
     """The top rival runs out at midday. A budget that is spent by then misses the cheap half."""
     columns = {"value": [2, 3, 0.5], "bid": [0.1, 1, 0.5], "budget": [40, 25, np.inf]}
-    scenario = one_query(kind, separable(1), 100, **columns)
-    day = last_day(scenario)
-    (row,), ladder = day.hindsight.rows([0]), day.hindsight.ladder(0)
-    clicks = dict(zip(ladder, row[0], strict=False))
-    wanted = {0.25: 0, 0.75: 40 / 0.75, 2: 20} if kind == "first-price" else {0.75: 50, 2: 40}
-    assert {bid: clicks[bid] for bid in wanted} == pytest.approx(wanted)
+    return one_query(mechanism, separable(1), 100, strategy=[Asker(), "fixed", "fixed"], **columns)
 
 
-@pytest.mark.parametrize("slots", [1, 4, 9])
+def assert_is_told(model, wanted):
+    memory = model.advertisers[0].memory
+    assert memory["table"].tolist() == pytest.approx(wanted)
+    assert memory["replay"].tolist() == pytest.approx(wanted)
+
+
+@pytest.mark.parametrize("form", [lambda built_in: built_in, undeclared, in_python])
 @pytest.mark.parametrize("kind", PER_QUERY)
-def test_with_many_rivals_who_leave_it_is_the_replay(kind, slots):
-    rng = np.random.default_rng(slots)
-    columns = {name: rng.uniform(0.2, 0.9, 30) for name in ("value", "ctr", "continuation")}
-    budget = np.where(np.arange(30) % 3, rng.uniform(0, 4, 30), np.inf)
-    bid = columns["value"] * np.where(budget < np.inf, 1, 0.3)  # or one would hold the top all day
-    day = last_day(one_query(kind, markov(slots), 100, bid=bid, budget=budget, **columns))
-    assert np.isfinite(day.outcome.ran_out_at).sum() >= 3
-    for own in range(0, 30, 3):
-        (row,) = day.hindsight.rows([own])
-        np.testing.assert_allclose(row, day.hindsight._replayed(own), rtol=1e-7, atol=1e-7)
+def test_rivals_leave_when_they_did(kind, form):
+    model = MarketModel(noon_market({"kind": form(MECHANISMS[kind])}))
+    model.step()
+    assert_is_told(model, [0, 40 / 0.75, 20] if kind == "first-price" else [0, 50, 40])
+
+
+def test_the_same_where_an_advertiser_minds_its_position():
+    scenario = noon_market("gsp") | {"users": separable(1, 0)}
+    model = MarketModel(with_each(scenario, "lowest_position", [1, 1, 1]))
+    model.step()
+    assert_is_told(model, [0, 50, 40])
+
+
+def test_the_same_where_searches_are_dealt_between_two_mechanisms():
+    arms = [load_scenario(noon_market(kind)) for kind in ("gsp", "vcg")]
+    model, trading = split_traffic(*((arm, populate(arm)) for arm in arms), 0.3)
+    assert trading.run_day().hindsight.method is Method.RANKED
+    assert_is_told(model, [0, 50, 40])
+
+
+def test_a_best_response_counts_on_no_clicks_after_its_money_runs_out():
+    """Topping the first rival gets 40 clicks, and waiting for it to leave 50."""
+    changes = {"days": 2, "advertisers.0.strategy": "best-response"}
+    assert run(noon_market("gsp"), changes).advertisers.bid[3] < 1
+
+
+def stepping_through_the_day(day, advertiser, bid):
+    """Hold each auction again between the times at which rivals left, until the money is gone."""
+    market, crowd, values = day.frozen.market, day.frozen.crowd, day.frozen.population.click_values
+    leaves_at, got = np.nan_to_num(day.outcome.ran_out_at, nan=1.0), np.zeros(3)
+    for begins, ends in pairwise(np.unique([0, 1, *leaves_at])):
+        rate = np.zeros(3)
+        for match in market.matches.of(advertiser):
+            query = market.matches.query[match]
+            there = np.flatnonzero(market.matches.query == query)
+            who = market.matches.advertiser[there]
+            bids = np.where(there == match, bid, market.bid[there] * (leaves_at[who] > begins))
+            ads = {name: getattr(market, name)[who] for name in ("ctr", "continuation", "reserve")}
+            page, reach = day.frozen.mechanism.clear(Auction.of(bids, market.visibility, **ads)), 1
+            for slot, (winner, price) in enumerate(zip(*page, strict=True)):
+                clicks = reach * crowd.visibility[0, slot] * crowd.ctr[0, who[winner]]
+                if there[winner] == match:
+                    rate += market.volume[query] * clicks * np.array([1, price, values[match]])
+                reach *= crowd.continuation[0, who[winner]]
+        left = market.budget[advertiser] - got[1]
+        if rate[1] * (ends - begins) > left:
+            return got + rate * left / rate[1]
+        got += rate * (ends - begins)
+    return got
+
+
+@pytest.mark.parametrize("kind", PER_QUERY)
+def test_where_many_budgets_bind_it_is_the_day_stepped_through(kind):
+    stopped = 0
+    for seed in range(30):
+        day = last_day(random_market(seed, kind, USERS[seed % 2], ties=False))
+        bids = np.array([0.3, 0.7, 1.5, 4])
+        for advertiser, budget in enumerate(day.frozen.market.budget):
+            wanted = np.transpose([stepping_through_the_day(day, advertiser, bid) for bid in bids])
+            np.testing.assert_allclose(day.hindsight.at(advertiser, bids), wanted, 1e-7, 1e-7)
+            stopped += np.isclose(wanted[1], budget).any() and (day.outcome.ran_out_at < 1).any()
+    assert stopped > 20
 
 
 def test_rivals_split_their_days():
