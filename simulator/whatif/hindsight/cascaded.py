@@ -84,15 +84,16 @@ def _contenders(
     for slot in range(len(leaders)):
         leaders[slot] = -1.0
     (first, end), match = offers_in(slates.offers, competition, contest), contest.match
-    for offer in slates.offers.lists[first:end]:
-        theirs, score, ends = offer.match, offer.score, offer.ends
+    for place in range(unsigned(first), unsigned(end)):
+        offer, window = slates.offers.lists[place], slates.offers.times[place]
+        theirs, score, ends = offer.match, offer.score, window.ends
         if (ends <= time) | (theirs == match) | (score <= leaders[-1]):
             continue
-        if offer.begins > time:
-            until = min(until, offer.begins)
+        if window.begins > time:
+            until = min(until, window.begins)
             continue
         favour = 1 + _EARLIER if theirs < match else 1 - _EARLIER
-        ads[count, 0], ads[count, 2] = score * favour, offer.key * favour
+        ads[count, 0], ads[count, 2] = score * favour, window.key * favour
         ads[count, 1] = competition.market.continuation[unsigned(offer.advertiser)]
         slates.advertiser[count], until, count = offer.advertiser, min(until, ends), count + 1
         for slot in range(len(leaders)):

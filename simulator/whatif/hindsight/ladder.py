@@ -10,7 +10,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ....agents.strategies.goals import highest_share
-from ....mechanisms.core.arrays import Floats
+from ....mechanisms.core.arrays import Floats, Integers
 from ....mechanisms.jit.decorators import inlined, signed, unsigned
 from ....scenarios.building.entries import Entry
 
@@ -20,6 +20,8 @@ RUNGS_RERUN = np.arange(RUNGS - 1, RUNGS - 6 * 64, -16)  # where each takes a wh
 
 MILLION = 1e6
 _HIGHEST_BID = 1e12
+_BUCKET_BITS, _BUCKETS = 47, np.arange(600)  # 32 to a doubling
+_JUST_UNDER = 1 - 1e-15
 
 
 def _shares_of_value(to_a_doubling: int) -> Floats:
@@ -38,6 +40,15 @@ class Ladder(NamedTuple):
     advertiser: int
     bids: Floats  # rising; empty for millionths
     rungs: int
+    # The first rung in each bucket of bids, from the top one down. A bid's bits give its bucket.
+    first_in: Integers = np.empty(0, np.int64)
+
+    @classmethod
+    def of_bids(cls, advertiser: int, bids: Floats) -> Self:
+        buckets = np.maximum(bids[-1:].view(np.int64) >> _BUCKET_BITS, _BUCKETS[-1]) - _BUCKETS
+        first_in = bids.searchsorted((buckets << _BUCKET_BITS).view(float))
+        first_in[-1] = 0
+        return cls(advertiser, bids, len(bids), first_in)
 
     @classmethod
     def of_millionths(cls, advertiser: int, highest: float) -> Self:
@@ -53,16 +64,20 @@ def bid_on(ladder: Ladder, rung: int) -> float:
 @inlined
 def first_rung(ladder: Ladder, share: float, least: float) -> int:
     """Find the first rung whose bid × `share` is at least `least`; `rungs` if there is none."""
-    if not bid_on(ladder, ladder.rungs - 1) * share >= least:
+    top = bid_on(ladder, ladder.rungs - 1)
+    if not top * share >= least:
         return ladder.rungs
-    if len(ladder.bids) == 0:
-        rung = signed(least / share * MILLION)
-        while rung / MILLION * share < least:
-            rung += 1
-        return rung
-    rung, left = signed(0), ladder.rungs
-    while left > 1:
-        half = left >> 1
-        rung += half * (ladder.bids[unsigned(rung + half - 1)] * share < least)
-        left -= half
+    below = least / share * _JUST_UNDER if least > 0 else 0.0
+    if len(ladder.bids):
+        bucket = _bucket(top) - _bucket(below)
+        rung = ladder.first_in[unsigned(min(bucket, len(ladder.first_in) - 1))]
+    else:
+        rung = signed(below * MILLION)
+    while bid_on(ladder, rung) * share < least:
+        rung += 1
     return rung
+
+
+@inlined
+def _bucket(bid: float) -> int:
+    return signed(np.float64(bid).view(np.int64) >> _BUCKET_BITS)

@@ -15,20 +15,20 @@ from .competition import Competition, Contest, standing_bid
 
 UNLISTED = -1
 
-# `score` is bid × weight, and the list is sorted by `key`.
-_OFFER = np.dtype(
-    [("match", "i4"), ("advertiser", "i4")]
-    + [(name, "f8") for name in ("score", "key", "begins", "ends")]
-)
+# `score` is bid × weight, and a list is sorted by `key`. What is read most often is kept apart.
+_OFFER = np.dtype([("match", "i4"), ("advertiser", "i4"), ("score", "f8")])
+_WINDOW = np.dtype([("key", "f8"), ("begins", "f8"), ("ends", "f8")])
 
 
 class Offers(NamedTuple):
     lists: Records  # one after another, each with room for all that could stand
+    times: Records  # of the same offers
     count: Integers  # (draws × queries,) or `UNLISTED`
     windows: int  # the most offers that one match makes: a split day has three parts
     key_factor: Floats  # (advertisers,) what turns a score into a key
     # Scratch, as long as the longest list:
     unsorted: Records
+    unsorted_times: Records
     order: Integers
 
     @classmethod
@@ -38,10 +38,12 @@ class Offers(NamedTuple):
         longest = windows * np.diff(market.matches.query_start).max()
         return cls(
             np.empty(draws * windows * len(market.bid), _OFFER),
+            np.empty(draws * windows * len(market.bid), _WINDOW),
             np.full(draws * len(market.volume), UNLISTED),
             windows,
             key_factor,
             np.empty(longest, _OFFER),
+            np.empty(longest, _WINDOW),
             np.empty(longest, np.int64),
         )
 
@@ -75,17 +77,18 @@ def _make_list(offers: Offers, competition: Competition, query: int, draw: int, 
         while time < 1:
             bid, until = standing_bid(competition, match, draw, time)
             if bid > 0:
-                offer = offers.unsorted[count]
+                offer, window = offers.unsorted[count], offers.unsorted_times[count]
                 offer.match, offer.advertiser, offer.score = match, advertiser, bid * weight
-                offer.key = offer.score * offers.key_factor[advertiser]
-                offer.begins, offer.ends, offers.order[count] = time, until, count
+                window.key = offer.score * offers.key_factor[advertiser]
+                window.begins, window.ends, offers.order[count] = time, until, count
                 count += 1
             time = until
-    _sort_best_first(offers.unsorted, offers.order[:count])
+    _sort_best_first(offers.unsorted_times, offers.order[:count])
     for place in range(count):  # by field, as Numba copies a record byte by byte
         offer, to = offers.unsorted[offers.order[place]], offers.lists[first + place]
         to.match, to.advertiser, to.score = offer.match, offer.advertiser, offer.score
-        to.key, to.begins, to.ends = offer.key, offer.begins, offer.ends
+        window, kept = offers.unsorted_times[offers.order[place]], offers.times[first + place]
+        kept.key, kept.begins, kept.ends = window.key, window.begins, window.ends
     return count
 
 

@@ -83,7 +83,7 @@ def _add_steps(competition: Competition, ranks: _Ranks, sums: Accumulator, ladde
             first, end = offers_in(ranks.offers, competition, contest)
             listed, spell = ranks.offers.lists[first:end], first + number
             if is_new:
-                cut_into_spells(ranks.spells, spell, listed)
+                cut_into_spells(ranks.spells, spell, ranks.offers.times[first:end])
             for kind in range(len(ranks.seen)):
                 too_good = _size_up(competition, ranks, ladder, contest, listed, kind)
                 for part in range(0, sums.done.shape[1], WIDTH):
@@ -105,7 +105,7 @@ def _prefetch_matches(
     prefetch(graph.query_start, near)
     prefetch(ranks.offers.count, near)
     soon, first = list_of(ranks.offers, competition, graph.query[matches[min(turn + 2, last)]], 0)
-    for ahead in range(0, 20, 2):
+    for ahead in range(0, 24, 4):
         prefetch(ranks.offers.lists, first + ahead)
     for ahead in range(0, 16, 3):
         prefetch(ranks.spells.best, first + soon + ahead)

@@ -22,18 +22,18 @@ class Spells(NamedTuple):
 
 
 @helper
-def cut_into_spells(spells: Spells, spell: int, listed: Records) -> None:
-    """Fill `spells` from this one on, for one list of offers."""
+def cut_into_spells(spells: Spells, spell: int, times: Records) -> None:
+    """Fill `spells` from this one on, from the times of one list of offers."""
     depth, time = spells.best.shape[1], 0.0
     while time < 1:
         best, found, until, place = spells.best[spell], 0, 1.0, 0
-        while (place < len(listed)) & (found < depth):
-            begins, ends = listed[unsigned(place)].begins, listed[unsigned(place)].ends
+        while (place < len(times)) & (found < depth):
+            begins, ends = times[unsigned(place)].begins, times[unsigned(place)].ends
             changes = begins if begins > time else ends
             until = min(until, changes if changes > time else 1.0)
             best[unsigned(found)] = place
             found, place = found + ((begins <= time) & (time < ends)), place + 1
         for rank in range(found, depth):
-            best[rank] = len(listed)
+            best[rank] = len(times)
         spells.until[spell] = time = until
         spell += 1

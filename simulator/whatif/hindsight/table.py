@@ -54,7 +54,7 @@ class Hindsight:
             )
         sums, self._sums = self._sums, None  # a plug-in that fails leaves it half filled
         order = bids.argsort(kind="stable")
-        ladder = Ladder(int(advertiser), bids[order], len(bids))
+        ladder = Ladder.of_bids(int(advertiser), bids[order])
         self._add_steps(sums, ladder)
         is_spread = self.method is Method.PLANNED or day.mechanism.paces.throttled
         settle(sums, Budget.of(day, advertiser, is_spread), ladder.bids, order, found)
