@@ -52,7 +52,8 @@ class Landscape:
         slope: Floats,
     ) -> Self:
         """Add up changes that each apply from their bid upward, in any order."""
-        order = np.lexsort((bid, query))
+        rises = np.where(query[1:] == query[:-1], bid[1:] >= bid[:-1], query[1:] > query[:-1])
+        order = slice(None) if rises.all() else np.lexsort((bid, query))
         query, bid = query[order], bid[order]
         starts = group_starts(query, len(queries))
         sums = np.array([clicks[order], fixed_cost[order], slope[order]])
