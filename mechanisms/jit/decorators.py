@@ -13,7 +13,6 @@ from numba.core.types import unliteral
 
 from ..core.errors import InputError
 from .cache import MachineCodeCache
-from .pipeline import HELPER_PIPELINE, KERNEL_PIPELINE
 from .struct_args import by_reference
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -21,8 +20,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # Without Numba's reference counting, passing a named tuple of arrays costs nothing. The price is
 # that compiled code cannot allocate: its caller hands it scratch arrays.
 _FLAGS = {"error_model": "numpy", "_nrt": False}
-_KERNEL = {"no_cfunc_wrapper": True, "pipeline_class": KERNEL_PIPELINE}
-_HELPER = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "pipeline_class": HELPER_PIPELINE}
+_KERNEL = {"no_cfunc_wrapper": True}
+_HELPER = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 
 # Casts for compiled code. An unsigned index spares the test for counting from the end.
@@ -69,7 +68,7 @@ def callback(function: Callable[..., Any], signature: Any, allocates: bool = Fal
     if numba.config.DISABLE_JIT:
         _refuse()
     flags = _FLAGS | {"_nrt": allocates}
-    compiled = CFunc(function, normalize_signature(signature), {}, flags, KERNEL_PIPELINE)
+    compiled = CFunc(function, normalize_signature(signature), {}, flags)
     _with_cache(compiled, function).compile()
     return compiled
 
