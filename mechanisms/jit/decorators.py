@@ -1,7 +1,6 @@
 """The Numba decorators that all compiled code uses."""
 
 from collections.abc import Callable
-from functools import wraps
 from typing import Any, TypeVar
 
 import numba
@@ -13,14 +12,12 @@ from numba.core.types import unliteral
 
 from ..core.errors import InputError
 from .cache import MachineCodeCache
-from .struct_args import by_reference
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Without Numba's reference counting, passing a named tuple of arrays costs nothing. The price is
 # that compiled code cannot allocate: its caller hands it scratch arrays.
 _FLAGS = {"error_model": "numpy", "_nrt": False}
-_KERNEL = {"no_cfunc_wrapper": True}
 _HELPER = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 
@@ -53,14 +50,7 @@ def kernel(function: Function) -> Function:
     """Compile, on first use, a function that Python calls."""
     if numba.config.DISABLE_JIT:
         return _refuse  # type: ignore[return-value]
-    compiled = _with_cache(numba.njit(**_FLAGS, **_KERNEL)(function), function)
-
-    @wraps(function)
-    def call(*arguments: Any) -> Any:
-        return compiled(*map(by_reference, arguments))
-
-    call.compiled = compiled  # type: ignore[attr-defined]
-    return call  # type: ignore[return-value]
+    return _with_cache(numba.njit(no_cfunc_wrapper=True, **_FLAGS)(function), function)
 
 
 def callback(function: Callable[..., Any], signature: Any, allocates: bool = False) -> Any:

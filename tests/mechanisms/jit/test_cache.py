@@ -40,7 +40,7 @@ def start(tmp_path, monkeypatch):
         main = importlib.import_module("tiny.main")
         once = main.callback(main.once, "int64(int64)")
         assert (main.twice(0), once.ctypes(0)) == (2 * step, step)
-        return bool(main.twice.compiled.stats.cache_hits), bool(once.cache_hits)
+        return bool(main.twice.stats.cache_hits), bool(once.cache_hits)
 
     (tmp_path / "tiny").mkdir()
     (tmp_path / "tiny/main.py").write_text(MAIN)

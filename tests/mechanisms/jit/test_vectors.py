@@ -1,8 +1,7 @@
-"""Vector instructions and bundles, against NumPy."""
+"""Vector instructions, against NumPy."""
 
 from typing import NamedTuple
 
-import numba
 import numpy as np
 import pytest
 
@@ -84,12 +83,6 @@ def test_half_a_vector_touches_half_of_the_places():
     mask, inside = on_half(Pair(left, right), out), np.arange(WIDTH) < WIDTH // 2
     assert out.tolist() == np.where(inside, np.maximum(left, right) + 1, 0).tolist()
     assert mask == ((left < right) & inside) @ (1 << np.arange(WIDTH))
-
-
-def test_other_compiled_code_still_sees_our_tuples_as_tuples():
-    pair = Pair(np.ones(WIDTH), np.ones(WIDTH))
-    on_floats(pair, np.zeros((3, WIDTH)))
-    assert numba.njit(lambda own: own[1].sum() + len(own))(pair) == WIDTH + 2
 
 
 def test_aligned_arrays_start_on_a_cache_line():
