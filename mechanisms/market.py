@@ -54,18 +54,6 @@ class Matches(NamedTuple):
         mean = np.clip(mean, *(self.extreme(pick, per_match) for pick in (np.fmin, np.fmax)))
         return np.where(np.isnan(mean), otherwise, mean)
 
-    def stand_ins(self, *per_match: Floats) -> Integers:
-        """Each advertiser's first match, or -1 if any of these differs between its matches.
-
-        Reading that one's numbers for them all spares a wait for memory. Empty ones are skipped.
-        """
-        first = np.append(self.by_advertiser, -1)[self.advertiser_start[:-1]]
-        differs = np.zeros(len(self.advertiser), bool)
-        for column in filter(len, per_match):
-            differs |= column != column[first].take(self.advertiser)
-        first[self.advertiser[differs]] = -1
-        return first
-
     def extreme(self, pick: np.ufunc, per_match: Floats) -> Floats:
         """Each advertiser's `np.fmin` or `np.fmax` over its matches; NaN if it has none."""
         found = np.full(len(self.advertiser_start) - 1, np.nan)

@@ -11,13 +11,12 @@ import numpy as np
 from ....mechanisms.cascade import adjustment
 from ....mechanisms.core.arrays import Floats, Integers, Records
 from ....mechanisms.jit.decorators import helper, inlined, signed, unsigned
-from ....mechanisms.jit.intrinsics import ones_in, prefetch
+from ....mechanisms.jit.intrinsics import prefetch
 from ....mechanisms.jit.vectors import (
     WIDTH,
     Vector,
     add_to,
     aligned_zeros,
-    bits,
     gather,
     larger,
     load,
@@ -55,11 +54,8 @@ class BidderBlocks(NamedTuple):
     cut: Any  # the most that perturbing takes off a level; 32 bits, which multiply quickly
     pacing: Integers  # (advertisers,) what MSVV adds to it, which is never above 0
     patience: Integers  # (advertisers,) what makes it an adjusted ecpm's; 0 where rank decides
-    stand_in: Integers  # (advertisers,) its first match if all are alike, and else -1
-    in_order: Integers  # (matches,) the order in which each query's are lined up
     held_back: Integers  # (matches,) from how many searches, as of the query's last lining up
     places: Integers  # 0, 1, 2...
-    lowest: Integers  # scratch: the least level that each bidder can have, and the same adjusted
 
 
 def weights(market: MarketView, cascade: bool) -> Floats:
@@ -74,7 +70,6 @@ def blocks_for(day: Day, cascade: bool) -> BidderBlocks:
     sizes = np.maximum(-(-np.diff(market.matches.query_start) // WIDTH), 1)
     of_query = np.zeros(len(sizes), _LINEUP)
     of_query["first"] = np.cumsum(sizes) - sizes
-    value = day.truth.click_value
     scores = np.column_stack((market.bid * weight, market.reserve_on(slice(None)) * weight))
     return BidderBlocks(
         aligned_zeros(((sizes.sum() + 1) * _ROWS * WIDTH,), np.int64),
@@ -83,19 +78,9 @@ def blocks_for(day: Day, cascade: bool) -> BidderBlocks:
         np.uint32(round(day.pacer.rule.perturb / np.log(2) * 2**LEVEL_BITS)),
         np.zeros(len(patience), np.int64),
         _level(patience).astype(np.int64),
-        market.matches.stand_ins(market.bid, *market.by_query, market.match_reserve, value),
-        np.arange(len(weight)) if cascade else np.lexsort((-scores[:, 0], market.matches.query)),
         np.zeros(len(weight), np.int64),
         np.arange(sizes.max() * WIDTH),
-        np.zeros((2, sizes.max() * WIDTH), np.int64),
     )
-
-
-@inlined
-def like(blocks: BidderBlocks, match: int, advertiser: int) -> int:
-    """Give a match with the same numbers, which is likely to be in the cache."""
-    stand_in = blocks.stand_in[unsigned(advertiser)]
-    return match if stand_in < 0 else stand_in
 
 
 def _level(score: Floats) -> Floats:
@@ -130,19 +115,13 @@ def count_the_held_back(blocks: BidderBlocks, query: int) -> None:
 
 @helper
 def line_up(blocks: BidderBlocks, day: Day, query: int) -> None:
-    """Fill the query's blocks with those who still bid, and could reach the page or its prices."""
+    """Fill the query's blocks with those who are still bidding."""
     rule, matches, cells, count = day.pacer.rule, day.market.matches, blocks.cells, 0
     if rule.throttled:
         count_the_held_back(blocks, query)
-    first, end = matches.query_start[query], matches.query_start[query + 1]
-    rivals = 0 if rule.throttled or rule.by_spend else end - first  # who are sure to be there
-    for match in range(first, first + rivals):
-        lowest = max(blocks.levels[match, 0] - blocks.cut, blocks.levels[match, 1])
-        blocks.lowest[0, match - first] = lowest if _is_bidding(day, match) else -LEVEL_OF_ONE
-        blocks.lowest[1, match - first] = lowest + blocks.patience[matches.advertiser[match]]
-    for match in blocks.in_order[first:end]:
+    for match in range(matches.query_start[query], matches.query_start[query + 1]):
         advertiser, at = signed(matches.advertiser[match]), _at(blocks, query, 0, count)
-        cells[at + _MOST * WIDTH] = most = blocks.levels[match, 0]
+        cells[at + _MOST * WIDTH] = blocks.levels[match, 0]
         cells[at + _LEAST * WIDTH] = blocks.levels[match, 1]
         cells[at + _WHO * WIDTH] = match << 32 | advertiser
         if blocks.cut:
@@ -151,24 +130,8 @@ def line_up(blocks: BidderBlocks, day: Day, query: int) -> None:
             cells[at + _THROTTLE_KEY * WIDTH] = random_bits(day.pacer.keys[THROTTLE], match)
             cells[at + _HELD_FROM * WIDTH] = np.ceil(day.market.admission[advertiser] * 2.0**53)
             cells[at + _TIMES_HELD * WIDTH] = 0
-        better = _always_better(blocks, rivals, most + TOO_CLOSE, blocks.patience[advertiser])
-        count += _is_bidding(day, match) & (better <= len(day.slots))
+        count += (day.ledger.searches_entered[match] == OPEN) & (day.market.bid[match] > 0)
     blocks.of_query[query].count = count
-
-
-@inlined
-def _is_bidding(day: Day, match: int) -> bool:
-    return (day.ledger.searches_entered[match] == OPEN) & (day.market.bid[match] > 0)
-
-
-@inlined
-def _always_better(blocks: BidderBlocks, rivals: int, level: int, patience: int) -> int:
-    """Count the rivals who beat this level, and its adjusted one, whatever the dice say."""
-    better = 0
-    for place in range(0, rivals, WIDTH):
-        beats = (load(blocks.lowest[0], place) > level) & (load(blocks.places, place) < rivals)
-        better += ones_in(bits(beats & (load(blocks.lowest[1], place) > level + patience)))
-    return better
 
 
 @inlined

@@ -6,7 +6,7 @@ import numpy as np
 
 from ....mechanisms.core.arrays import Floats, Integers
 from ....mechanisms.jit.decorators import inlined, signed, unsigned
-from ....mechanisms.jit.intrinsics import LANES, ones_in, trailing_zeros
+from ....mechanisms.jit.intrinsics import ones_in
 from ....mechanisms.jit.sorting import falling, merged, moved, ranked
 from ....mechanisms.jit.vectors import (
     WIDTH,
@@ -36,9 +36,8 @@ from .bidder_blocks import (
 UNDECIDED = -1
 PLACES = (1 << PLACE_BITS) - 1
 
-CLEAR_GAP = TOO_CLOSE << PLACE_BITS
+_CLEAR_GAP = TOO_CLOSE << PLACE_BITS
 _CLEARLY_MORE = 1 + 1e-4  # ten times the error in a slate's value
-_A_WORD = 64
 _BITS_OF_ONE = 1023 << 52
 
 
@@ -60,50 +59,27 @@ def ranking_for(blocks: BidderBlocks) -> Ranking:
 @inlined
 def by_rank(ranking: Ranking, blocks: BidderBlocks, day: Day, query: int, search: int) -> int:
     """Fill `best` with the highest scores. Returns how many are shown, or `UNDECIDED`."""
-    standing, rule = signed(blocks.of_query[unsigned(query)].count), day.pacer.rule
-    if standing < _A_WORD and not (blocks.cut or rule.by_spend):
-        best = _first_let_in(ranking, blocks, day, query, search)
-    else:
-        best = ranked(marks_of(blocks, levels_now(blocks, day, query, 0, search)[0], 0))
-        for place in range(WIDTH, standing, WIDTH):
-            level, _ = levels_now(blocks, day, query, place, search)
-            best = merged(best, ranked(marks_of(blocks, level, place)))
-        best = falling(best)
+    best = ranked(marks_of(blocks, levels_now(blocks, day, query, 0, search)[0], 0))
+    for place in range(WIDTH, signed(blocks.of_query[unsigned(query)].count), WIDTH):
+        level, _ = levels_now(blocks, day, query, place, search)
+        best = merged(best, ranked(marks_of(blocks, level, place)))
+    best = falling(best)
     store(ranking.best, 0, best)
     slots = len(day.slots)
-    tied = bits((best > 0) & (best - moved(best, 1) < CLEAR_GAP)) & ((2 << slots) - 1)
+    tied = bits((best > 0) & (best - moved(best, 1) < _CLEAR_GAP)) & ((2 << slots) - 1)
     return UNDECIDED if tied else min(ones_in(bits(best > 0)), slots)
-
-
-@inlined
-def _first_let_in(
-    ranking: Ranking, blocks: BidderBlocks, day: Day, query: int, search: int
-) -> Vector:
-    """Throttling alone leaves the marks in the order of the lineup."""
-    standing, let_in = signed(blocks.of_query[unsigned(query)].count), 0
-    for place in range(0, standing, WIDTH):
-        level, _ = levels_now(blocks, day, query, place, search)
-        store(ranking.marks, place, marks_of(blocks, level, place))
-        let_in |= bits(level > 0) << place
-    ranking.marks[unsigned(standing)] = 0
-    lane, best = load(blocks.places, 0), load(blocks.places, 0) & 0
-    for rank in range(LANES + 2):
-        best = where(
-            lane == rank, ranking.marks[unsigned(trailing_zeros(let_in | 1 << standing))], best
-        )
-        let_in &= let_in - 1
-    return best
 
 
 @inlined
 def by_cascade(ranking: Ranking, blocks: BidderBlocks, day: Day, query: int, search: int) -> int:
     """Fill `best` with the best slate, by the recurrence of `cascade.py` with a lane a size."""
     count, slots = _sort_by_adjusted_ecpm(ranking, blocks, day, query, search), len(day.slots)
-    value = no_slates(ranking)
+    # Lane i is what the best slate of at most i + 1 ads is worth, as yet from no ads.
+    value = viewed(first_half(load(ranking.best, 0)) & 0, np.float64)
     for rank in range(count - 1, -1, -1):
         place = ranking.order[unsigned(rank)] & PLACES
         go_on = day.market.continuation[unsigned(standing_at(blocks, query, place)[1])]
-        with_ad = with_ad_on_top(value, ranking.ecpm[unsigned(place)], go_on)
+        with_ad = ranking.ecpm[unsigned(place)] + go_on * moved(value, -1)
         takes, leaves = with_ad > value * _CLEARLY_MORE, value > with_ad * _CLEARLY_MORE
         ranking.choices[unsigned(rank)] = bits(takes) << 1 | bits(leaves) << WIDTH + 1
         value = larger(with_ad, value)
@@ -114,19 +90,8 @@ def by_cascade(ranking: Ranking, blocks: BidderBlocks, day: Day, query: int, sea
         ranking.best[unsigned(shown)] = ranking.order[rank]
         shown += choice & 1
     for slot in range(1, shown):
-        decided &= ranking.best[slot - 1] - ranking.best[slot] >= CLEAR_GAP
+        decided &= ranking.best[slot - 1] - ranking.best[slot] >= _CLEAR_GAP
     return shown if decided else UNDECIDED
-
-
-@inlined
-def no_slates(ranking: Ranking) -> Vector:
-    """Lane i is what the best slate of at most i + 1 ads is worth, as yet from no ads."""
-    return viewed(first_half(load(ranking.best, 0)) & 0, np.float64)
-
-
-@inlined
-def with_ad_on_top(slates: Vector, ecpm: float, continuation: float) -> Vector:
-    return ecpm + continuation * moved(slates, -1)
 
 
 @inlined

@@ -25,14 +25,13 @@ from .bidder_blocks import (
     BidderBlocks,
     blocks_for,
     count_the_held_back,
-    like,
     line_up,
     note_spend,
     prefetch_blocks,
     standing_at,
     weights,
 )
-from .prices import enter_in_order, price_by_cascade, price_by_rank, price_whole_page
+from .prices import price_by_rank, price_whole_page
 from .ranking import PLACES, UNDECIDED, Ranking, by_cascade, by_rank, ranking_for
 
 
@@ -41,8 +40,6 @@ class PacedDay(NamedTuple):
     blocks: BidderBlocks
     ranking: Ranking
     odds: NDArray[np.uint32]  # for each ad, kind of user and slot; an ad is a match if ctrs differ
-    # (advertisers,) of a click. Empty unless the day's sums come out the same in any order.
-    value: Floats
     prices: Floats  # scratch, by slot
     # The impressions of pages that were never put up, as nothing else happened on them:
     by_slot: Integers  # (advertisers, slots)
@@ -68,22 +65,11 @@ def paced_day_for(rules: Rules, day: Day, itemized: bool) -> PacedDay | None:
     unclicked = (
         np.zeros(size, np.int64) for size in ((advertisers, len(day.slots)), len(day.pages))
     )
-    crowd, matches, value = day.truth.crowd, day.market.matches, day.truth.click_value
+    crowd, matches = day.truth.crowd, day.market.matches
     owner = matches.advertiser if len(crowd.query_ctr) else np.arange(advertisers, dtype=np.int32)
     table = np.empty(len(owner) * crowd.visibility.size * ODDS, np.uint32)
     _tabulate(crowd, owner, table)
-    own_value = matches.extreme(np.fmax, value)
-    if cascade or (own_value[matches.advertiser] != value).any():
-        own_value = np.empty(0)
-    return PacedDay(
-        cascade,
-        blocks,
-        ranking_for(blocks),
-        table,
-        own_value,
-        np.zeros(LANES),
-        *unclicked,
-    )
+    return PacedDay(cascade, blocks, ranking_for(blocks), table, np.zeros(LANES), *unclicked)
 
 
 @kernel
@@ -115,7 +101,7 @@ def _count_all_held_back(blocks: BidderBlocks) -> None:
 
 @inlined
 def note_clicks(day: Day, paced: PacedDay, query: int) -> None:
-    """Follow the spend of a search that was handed back."""
+    """Under MSVV, lower the levels of those who have just paid for a click."""
     for ad in day.ads[query]:
         if ad.clicks and day.pacer.rule.by_spend:
             note_spend(paced.blocks, day.ledger.accounts[ad.advertiser], signed(ad.advertiser))
@@ -154,13 +140,12 @@ def serve_paced(
         kind = batch.views[unsigned(offset)] - query * len(day.truth.crowd.share)
         clicked = _read(day, paced, reading, query, kind, shown, offset & (BLOCK - 1))
         offset += 1
-        if paced.cascade or (not len(paced.value) and clicked):
+        if paced.cascade or clicked:
             _put_up_without_prices(day, paced, query, shown)
         else:
             _count_impressions(day, paced, query, shown)
         if clicked:
-            _price(day, auction, paced, query, search, shown, clicked)
-            _charge(day, paced, query, clicked, (search + 1) / searches)
+            _charge(day, auction, paced, query, search, clicked, (search + 1) / searches)
     return offset
 
 
@@ -168,10 +153,9 @@ def serve_paced(
 def _prefetch_page(day: Day, paced: PacedDay, soon: int, later: int) -> None:
     prefetch(day.pages, later)
     prefetch(paced.by_query, soon)
-    if not len(paced.value):
-        prefetch(day.totals, soon)
-        for slot in (0, 2, 3):
-            prefetch(day.ads[unsigned(soon)], slot)
+    prefetch(day.totals, soon)
+    for slot in (0, 2, 3):
+        prefetch(day.ads[unsigned(soon)], slot)
 
 
 @inlined
@@ -221,11 +205,7 @@ def _put_up_without_prices(day: Day, paced: PacedDay, query: int, shown: int) ->
         day.ads[query, slot].match = day.ads[query, slot].advertiser = EMPTY
     for slot in range(shown):
         ad, (match, advertiser) = day.ads[query, slot], _shown_in(paced, query, slot)
-        ad.match, ad.advertiser, ad.planned = (
-            like(paced.blocks, match, advertiser),
-            advertiser,
-            np.nan,
-        )
+        ad.match, ad.advertiser, ad.planned = match, advertiser, np.nan
         if paced.cascade:
             ctr = market.by_query.ctr[match] if len(market.by_query.ctr) else market.ctr[advertiser]
             ad.planned = reach * ctr * market.visibility[0]
@@ -233,41 +213,24 @@ def _put_up_without_prices(day: Day, paced: PacedDay, query: int, shown: int) ->
 
 
 @inlined
-def _price(
-    day: Day, auction: Any, paced: PacedDay, query: int, search: int, shown: int, clicked: int
+def _charge(
+    day: Day, auction: Any, paced: PacedDay, query: int, search: int, clicked: int, time: float
 ) -> None:
-    """Fill `prices` for the slots that were clicked."""
-    blocks, ranking, count = paced.blocks, paced.ranking, 0
-    prefetch(day.totals, query)
+    """Price all the clicked slots before charging any, as a charge changes MSVV's bids."""
+    blocks, ranking = paced.blocks, paced.ranking
     if paced.cascade:
-        count = enter_in_order(day, blocks, ranking, query, search)
-        if not count:
-            price_whole_page(day, auction, blocks, ranking, query, search, paced.prices)
-            return
-    while clicked:
-        slot, clicked = trailing_zeros(clicked), clicked & clicked - 1
-        if paced.cascade:
-            paced.prices[slot] = price_by_cascade(day, ranking, count, shown, slot)
-        else:
+        price_whole_page(day, auction, blocks, ranking, query, search, paced.prices)
+    for slot in range(0 if paced.cascade else len(day.slots)):
+        if clicked >> slot & 1:
             paced.prices[slot] = price_by_rank(day, auction, blocks, ranking, query, search, slot)
-
-
-@inlined
-def _charge(day: Day, paced: PacedDay, query: int, clicked: int, time: float) -> None:
     while clicked:
         slot, clicked = trailing_zeros(clicked), clicked & clicked - 1
-        match, advertiser = _shown_in(paced, query, slot)
-        account, totals = day.ledger.accounts[advertiser], day.totals[query]
-        if len(paced.value):
-            account.clicks += 1
-            account.welfare += paced.value[advertiser]
-            totals.clicks += 1
-            totals.welfare += paced.value[advertiser]
-            day.slots[slot].clicks += 1
-        else:
-            day.ads[query, slot].clicks += 1
-        price = as_charged(day.ledger, like(paced.blocks, match, advertiser), paced.prices[slot])
+        ad = day.ads[query, slot]
+        ad.clicks += 1
+        account, price = (
+            day.ledger.accounts[ad.advertiser],
+            as_charged(day.ledger, ad.match, paced.prices[slot]),
+        )
         if charge(account, day.pages[query], price):
-            stop_advertiser(day, advertiser, time, False)
-        if day.pacer.rule.by_spend:
-            note_spend(paced.blocks, account, advertiser)
+            stop_advertiser(day, signed(ad.advertiser), time, False)
+    note_clicks(day, paced, query)
