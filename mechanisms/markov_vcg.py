@@ -56,7 +56,7 @@ def _rule(with_hulls: bool) -> Callable[[Records, Floats, Records], int]:
             winner = entrants[order[slate[slot]]]
             clicks = reach * winner.ctr
             page[slot].entrant = order[slate[slot]]
-            page[slot].price = _price_with_discount(winner, discount[slot], clicks)
+            page[slot].price = price_with_discount(winner, discount[slot], clicks)
             page[slot].planned = clicks * top_visibility
             reach *= winner.continuation
         return shown
@@ -68,7 +68,7 @@ _clear, _clear_few = _rule(True), _rule(False)
 
 
 @inlined
-def _price_with_discount(winner: Any, discount: float, clicks: float) -> float:
+def price_with_discount(winner: Any, discount: float, clicks: float) -> float:
     price = winner.bid - discount / clicks if clicks > 0 else 0.0
     return min(winner.bid, max(price, winner.reserve))
 

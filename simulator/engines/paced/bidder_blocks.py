@@ -29,7 +29,7 @@ from ..pacing import FULL_FACTOR, PERTURB, THROTTLE, budget_factor
 from ..pages import Day
 from ..streams import random_bits
 
-PLACE_BITS = 20  # a mark is a level, and then so many bits for a place in the lineup
+PLACE_BITS = 20  # a mark is a level, and then so many bits for a place among the query's bidders
 LEVEL_BITS = 28  # a doubling of the score adds 2 to this power
 TOO_CLOSE = 32  # levels; rounding moves each by less than 8
 LEVEL_OF_ONE = 1 << 40  # so that a mark of 0 is nobody

@@ -1,14 +1,19 @@
-"""The exact prices of a page that was clicked, from the mechanism's own rule."""
+"""The exact price of a slot that was clicked, to the last digit as a whole auction gives it."""
 
 from typing import Any
 
+import numpy as np
+
 from ....mechanisms.auction import enter
+from ....mechanisms.cascade import adjust
 from ....mechanisms.core.arrays import Floats
-from ....mechanisms.jit.decorators import inlined
+from ....mechanisms.jit.decorators import inlined, unsigned
+from ....mechanisms.jit.vectors import larger, store
+from ....mechanisms.markov_vcg import price_with_discount
 from ..pacing import pace_bid
 from ..pages import Day
 from .bidder_blocks import BidderBlocks, standing_at
-from .ranking import PLACES, Ranking
+from .ranking import CLEAR_GAP, PLACES, Ranking, no_slates, with_ad_on_top
 
 
 @inlined
@@ -27,6 +32,44 @@ def price_by_rank(
         count = _enter(day, blocks, query, search, mark, count)
     auction(day.entrants[:count], day.options, day.placements[:1])
     return day.placements[0].price / day.entrants[0].scale
+
+
+@inlined
+def enter_in_order(
+    day: Day, blocks: BidderBlocks, ranking: Ranking, query: int, search: int
+) -> int:
+    """Enter bidders by falling adjusted ecpm. Returns how many, or 0 if their order is unclear."""
+    count, before, is_clear = 0, 1 << 62, True
+    for mark in ranking.order[: blocks.of_query[query].count]:
+        if not mark:
+            break
+        count = _enter(day, blocks, query, search, mark, count)
+        before, is_clear = mark, is_clear & (before - mark >= CLEAR_GAP)
+    return count * is_clear
+
+
+@inlined
+def price_by_cascade(day: Day, ranking: Ranking, count: int, shown: int, slot: int) -> float:
+    """Work out a slot's VCG price among the `count` bidders that `enter_in_order` entered."""
+    entrants, reach, its_rank = day.entrants, 1.0, 0
+    for above in range(slot + 1):
+        reach *= entrants[its_rank].continuation if above else 1.0
+        while ranking.order[its_rank] != ranking.best[above]:
+            its_rank += 1
+    winner, as_bid, at_reserve = entrants[its_rank], no_slates(ranking), no_slates(ranking)
+    floor = winner.reserve * winner.ctr
+    waiting, floor_adjusted = floor > 0, adjust(floor, winner.continuation)
+    for rank in range(count - 1, -1, -1):
+        ad = entrants[unsigned(rank)]
+        ecpm = ad.bid * ad.ctr
+        as_bid = larger(with_ad_on_top(as_bid, ecpm, ad.continuation), as_bid)
+        if waiting and (rank == its_rank or adjust(ecpm, ad.continuation) > floor_adjusted):
+            at_reserve = larger(with_ad_on_top(at_reserve, floor, winner.continuation), at_reserve)
+            waiting = False
+        offered = with_ad_on_top(at_reserve, ecpm if rank != its_rank else -np.inf, ad.continuation)
+        at_reserve = larger(offered, at_reserve)
+    store(ranking.ecpm, 0, as_bid - at_reserve)
+    return price_with_discount(winner, ranking.ecpm[shown - 1], reach * winner.ctr) / winner.scale
 
 
 @inlined

@@ -36,7 +36,7 @@ from .bidder_blocks import (
 UNDECIDED = -1
 PLACES = (1 << PLACE_BITS) - 1
 
-_CLEAR_GAP = TOO_CLOSE << PLACE_BITS
+CLEAR_GAP = TOO_CLOSE << PLACE_BITS
 _CLEARLY_MORE = 1 + 1e-4  # ten times the error in a slate's value
 _BITS_OF_ONE = 1023 << 52
 
@@ -66,7 +66,7 @@ def by_rank(ranking: Ranking, blocks: BidderBlocks, day: Day, query: int, search
     best = falling(best)
     store(ranking.best, 0, best)
     slots = len(day.slots)
-    tied = bits((best > 0) & (best - moved(best, 1) < _CLEAR_GAP)) & ((2 << slots) - 1)
+    tied = bits((best > 0) & (best - moved(best, 1) < CLEAR_GAP)) & ((2 << slots) - 1)
     return UNDECIDED if tied else min(ones_in(bits(best > 0)), slots)
 
 
@@ -74,12 +74,11 @@ def by_rank(ranking: Ranking, blocks: BidderBlocks, day: Day, query: int, search
 def by_cascade(ranking: Ranking, blocks: BidderBlocks, day: Day, query: int, search: int) -> int:
     """Fill `best` with the best slate, by the recurrence of `cascade.py` with a lane a size."""
     count, slots = _sort_by_adjusted_ecpm(ranking, blocks, day, query, search), len(day.slots)
-    # Lane i is what the best slate of at most i + 1 ads is worth, as yet from no ads.
-    value = viewed(first_half(load(ranking.best, 0)) & 0, np.float64)
+    value = no_slates(ranking)
     for rank in range(count - 1, -1, -1):
         place = ranking.order[unsigned(rank)] & PLACES
         go_on = day.market.continuation[unsigned(standing_at(blocks, query, place)[1])]
-        with_ad = ranking.ecpm[unsigned(place)] + go_on * moved(value, -1)
+        with_ad = with_ad_on_top(value, ranking.ecpm[unsigned(place)], go_on)
         takes, leaves = with_ad > value * _CLEARLY_MORE, value > with_ad * _CLEARLY_MORE
         ranking.choices[unsigned(rank)] = bits(takes) << 1 | bits(leaves) << WIDTH + 1
         value = larger(with_ad, value)
@@ -90,8 +89,19 @@ def by_cascade(ranking: Ranking, blocks: BidderBlocks, day: Day, query: int, sea
         ranking.best[unsigned(shown)] = ranking.order[rank]
         shown += choice & 1
     for slot in range(1, shown):
-        decided &= ranking.best[slot - 1] - ranking.best[slot] >= _CLEAR_GAP
+        decided &= ranking.best[slot - 1] - ranking.best[slot] >= CLEAR_GAP
     return shown if decided else UNDECIDED
+
+
+@inlined
+def no_slates(ranking: Ranking) -> Vector:
+    """Lane i is what the best slate of at most i + 1 ads is worth, as yet from no ads."""
+    return viewed(first_half(load(ranking.best, 0)) & 0, np.float64)
+
+
+@inlined
+def with_ad_on_top(slates: Vector, ecpm: float, continuation: float) -> Vector:
+    return ecpm + continuation * moved(slates, -1)
 
 
 @inlined

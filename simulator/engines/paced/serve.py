@@ -31,7 +31,7 @@ from .bidder_blocks import (
     standing_at,
     weights,
 )
-from .prices import price_by_rank, price_whole_page
+from .prices import enter_in_order, price_by_cascade, price_by_rank, price_whole_page
 from .ranking import PLACES, UNDECIDED, Ranking, by_cascade, by_rank, ranking_for
 
 
@@ -41,9 +41,6 @@ class PacedDay(NamedTuple):
     ranking: Ranking
     odds: NDArray[np.uint32]  # for each ad, kind of user and slot; an ad is a match if ctrs differ
     prices: Floats  # scratch, by slot
-    # The impressions of pages that were never put up, as nothing else happened on them:
-    by_slot: Integers  # (advertisers, slots)
-    by_query: Integers
 
 
 def paced_day_for(rules: Rules, day: Day, itemized: bool) -> PacedDay | None:
@@ -62,14 +59,11 @@ def paced_day_for(rules: Rules, day: Day, itemized: bool) -> PacedDay | None:
     if not (small and weights(market, cascade).all()):
         return None
     blocks, advertisers = blocks_for(day, cascade), len(market.budget)
-    unclicked = (
-        np.zeros(size, np.int64) for size in ((advertisers, len(day.slots)), len(day.pages))
-    )
     crowd, matches = day.truth.crowd, day.market.matches
     owner = matches.advertiser if len(crowd.query_ctr) else np.arange(advertisers, dtype=np.int32)
     table = np.empty(len(owner) * crowd.visibility.size * ODDS, np.uint32)
     _tabulate(crowd, owner, table)
-    return PacedDay(cascade, blocks, ranking_for(blocks), table, np.zeros(LANES), *unclicked)
+    return PacedDay(cascade, blocks, ranking_for(blocks), table, np.zeros(LANES))
 
 
 @kernel
@@ -81,16 +75,10 @@ def _tabulate(crowd: Crowd, owner: Integers, table: NDArray[np.uint32]) -> None:
 
 
 def close_paced_day(day: Day, paced: PacedDay) -> None:
-    """Add to the day's totals what was counted only here."""
-    accounts, by_advertiser = day.ledger.accounts, paced.by_slot.sum(axis=1)
-    accounts["impressions"] += by_advertiser
-    accounts["positions"] += paced.by_slot @ np.arange(1, len(day.slots) + 1)
-    accounts["planned_clicks"][by_advertiser > 0] = np.nan
-    day.slots["impressions"] += paced.by_slot.sum(axis=0)
-    day.totals["impressions"] += paced.by_query
+    """Count the searches that throttling kept each advertiser out of."""
     if day.pacer.rule.throttled:
         _count_all_held_back(paced.blocks)
-        accounts["throttled"] = day.market.matches.total(paced.blocks.held_back)
+        day.ledger.accounts["throttled"] = day.market.matches.total(paced.blocks.held_back)
 
 
 @kernel
@@ -124,13 +112,13 @@ def serve_paced(
         soon = signed(queries[unsigned(min(offset + 3, last))])
         later = signed(queries[unsigned(min(offset + 8, last))])
         prefetch_blocks(blocks, day.pacer.rule.throttled, soon, later)
-        _prefetch_page(day, paced, soon, later)
+        _prefetch_page(day, soon, later)
         query, search = signed(np.uint32(queries[unsigned(offset)])), batch.first + offset
         if day.pages[query].until == STALE:  # one of its bidders has stopped
             day.pages[query].until = 0.0
             line_up(blocks, day, query)
+        _prefetch_accounts(day, query)
         if paced.cascade:
-            _prefetch_accounts(day, query)
             shown = by_cascade(paced.ranking, blocks, day, query, search)
         else:
             shown = by_rank(paced.ranking, blocks, day, query, search)
@@ -140,19 +128,16 @@ def serve_paced(
         kind = batch.views[unsigned(offset)] - query * len(day.truth.crowd.share)
         clicked = _read(day, paced, reading, query, kind, shown, offset & (BLOCK - 1))
         offset += 1
-        if paced.cascade or clicked:
-            _put_up_without_prices(day, paced, query, shown)
-        else:
-            _count_impressions(day, paced, query, shown)
+        _put_up_without_prices(day, paced, query, shown)
         if clicked:
-            _charge(day, auction, paced, query, search, clicked, (search + 1) / searches)
+            _price(day, auction, paced, query, search, shown, clicked)
+            _charge(day, paced, query, clicked, (search + 1) / searches)
     return offset
 
 
 @inlined
-def _prefetch_page(day: Day, paced: PacedDay, soon: int, later: int) -> None:
+def _prefetch_page(day: Day, soon: int, later: int) -> None:
     prefetch(day.pages, later)
-    prefetch(paced.by_query, soon)
     prefetch(day.totals, soon)
     for slot in (0, 2, 3):
         prefetch(day.ads[unsigned(soon)], slot)
@@ -189,16 +174,8 @@ def _read(
 
 
 @inlined
-def _count_impressions(day: Day, paced: PacedDay, query: int, shown: int) -> None:
-    for slot in range(shown):
-        paced.by_slot[_shown_in(paced, query, slot)[1], slot] += 1
-    paced.by_query[query] += shown
-    day.pages[query].searches_before += 1
-
-
-@inlined
 def _put_up_without_prices(day: Day, paced: PacedDay, query: int, shown: int) -> None:
-    """Like any page it is retired at the query's next search, which fixes the order of sums."""
+    """Put up the page. Like any other, it is retired at the query's next search."""
     market, reach = day.market, 1.0
     day.pages[query].searches = 1.0
     for slot in range(shown, len(day.slots)):
@@ -213,24 +190,32 @@ def _put_up_without_prices(day: Day, paced: PacedDay, query: int, shown: int) ->
 
 
 @inlined
-def _charge(
-    day: Day, auction: Any, paced: PacedDay, query: int, search: int, clicked: int, time: float
+def _price(
+    day: Day, auction: Any, paced: PacedDay, query: int, search: int, shown: int, clicked: int
 ) -> None:
-    """Price all the clicked slots before charging any, as a charge changes MSVV's bids."""
-    blocks, ranking = paced.blocks, paced.ranking
+    """Fill `prices` for the slots that were clicked."""
+    blocks, ranking, count = paced.blocks, paced.ranking, 0
+    prefetch(day.totals, query)
     if paced.cascade:
-        price_whole_page(day, auction, blocks, ranking, query, search, paced.prices)
-    for slot in range(0 if paced.cascade else len(day.slots)):
-        if clicked >> slot & 1:
+        count = enter_in_order(day, blocks, ranking, query, search)
+        if not count:
+            price_whole_page(day, auction, blocks, ranking, query, search, paced.prices)
+            return
+    while clicked:
+        slot, clicked = trailing_zeros(clicked), clicked & clicked - 1
+        if paced.cascade:
+            paced.prices[slot] = price_by_cascade(day, ranking, count, shown, slot)
+        else:
             paced.prices[slot] = price_by_rank(day, auction, blocks, ranking, query, search, slot)
+
+
+@inlined
+def _charge(day: Day, paced: PacedDay, query: int, clicked: int, time: float) -> None:
     while clicked:
         slot, clicked = trailing_zeros(clicked), clicked & clicked - 1
         ad = day.ads[query, slot]
         ad.clicks += 1
-        account, price = (
-            day.ledger.accounts[ad.advertiser],
-            as_charged(day.ledger, ad.match, paced.prices[slot]),
-        )
-        if charge(account, day.pages[query], price):
+        price = as_charged(day.ledger, ad.match, paced.prices[slot])
+        if charge(day.ledger.accounts[ad.advertiser], day.pages[query], price):
             stop_advertiser(day, signed(ad.advertiser), time, False)
     note_clicks(day, paced, query)
