@@ -19,8 +19,12 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
+# One study is run as its notebook, below.
+WITH_EXAMPLES = [page for page in PAGES if examples(page) and page != notebook.STUDY]
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=lambda page: page.name)
+@pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.name)
 def test_examples_run(page, tmp_path):
     fix = f"If the new output is right, run: python tests/support/examples.py {page}"
     assert page.read_text("utf-8") == with_real_output(page, tmp_path), fix

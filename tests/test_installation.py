@@ -33,19 +33,31 @@ def find_python(version):
     pytest.skip(f"Python {version} is not installed")
 
 
+def commit_the_tree(folder):
+    """The files as they are now, committed or not, in a repository of their own."""
+    listed = call("git", "ls-files", "-z", "--cached", "--others", "--exclude-standard", cwd=ROOT)
+    for name in listed.split("\0"):
+        if (ROOT / name).is_file():
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copy(ROOT / name, folder / name)
+    author = "-c", "user.name=test", "-c", "user.email=test@localhost"
+    for command in (["init"], ["add", "--all"], [*author, "commit", "--message", "The tree"]):
+        call("git", *command, cwd=folder)
+
+
 @pytest.mark.parametrize("version", ["3.11", "3.12"])
 def test_from_a_wheel_and_from_a_git_url(version, tmp_path):
     call(find_python(version), "-m", "venv", tmp_path / "env")
     scripts = tmp_path / "env" / "bin"
-    call("git", "clone", "--quiet", ROOT, tmp_path / "clone")
+    commit_the_tree(tmp_path / "clone")
     call(sys.executable, "-m", "build", "--outdir", tmp_path / "dist", tmp_path / "clone")
     (wheel,) = (tmp_path / "dist").glob("*.whl")
-    for number, source in enumerate((wheel, f"git+{ROOT.as_uri()}")):
+    for number, source in enumerate((wheel, f"git+{(tmp_path / 'clone').as_uri()}")):
         work = tmp_path / f"work{number}"
         work.mkdir()
         (work / "agents.py").write_text("raise SystemExit('the wrong agents.py')")
         call(scripts / "pip", "uninstall", "--yes", "slotmarket")
-        call(scripts / "pip", "install", source)
+        call(scripts / "pip", "install", "--no-compile", source)
         short = "--seeds", "2", "--set", "days=10"
         assert "markov-vcg" in call(scripts / "slotmarket", "compare", "retail", *short, cwd=work)
         assert "<img" in (work / "results/retail-compared/report.html").read_text("utf-8")

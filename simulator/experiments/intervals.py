@@ -38,7 +38,9 @@ class Pairs:
     """
 
     def __init__(self) -> None:
-        self._seeds, self._sums, self._squared_deviations = 0, np.empty(0), np.empty(0)
+        self._seeds = 0
+        self._sums: Floats = np.empty(0)
+        self._squared_deviations: Floats = np.empty(0)
 
     def add(self, numbers: Floats) -> None:
         samples = _paired(numbers)

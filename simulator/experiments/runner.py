@@ -103,12 +103,13 @@ class Runner:
                 space = stack.enter_context(
                     workspace(self.out, wanted, outputs, self.resume, self.overwrite)
                 )
+            folder = space.path if space else None
             versions: defaultdict[str, set[str]] = defaultdict(set)
             failed = False
 
             def in_order(jobs: Sequence[Job], first: int) -> Iterator[Finished | Failed]:
                 nonlocal failed
-                for outcome in self._outcomes(jobs, first, space and space.path, workers, client):
+                for outcome in self._outcomes(jobs, first, folder, workers, client):
                     failed |= isinstance(outcome, Failed)
                     for name, version in getattr(outcome, "versions", {}).items():
                         versions[name].add(version)

@@ -133,7 +133,7 @@ def explain_auction(
     who = market.matches.advertiser[matches]
     names = [population.advertisers[advertiser].name for advertiser in who]
     offered = day.rules.market if outcome.plan else market  # a scheduler may have merged bids
-    bid = np.array([bid_at(offered, match, time)[0] for match in matches])
+    bid = np.array([bid_at(offered, match, time)[0] for match in matches.tolist()])
     bid = np.where(bid > 0, bid, market.bid[matches] * bool(outcome.plan))
     stopped = (outcome.searches_entered[matches] != OPEN) & (outcome.ran_out_at[who] <= time)
     if day.settings.budget_rule == "cover-bid":  # each query closes at a time of its own

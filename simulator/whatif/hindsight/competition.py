@@ -11,7 +11,7 @@ import numpy as np
 from ....agents.billing import IMPRESSION, Billing, clicks_in_a_charge
 from ....mechanisms.base import NO_PACING, Pacing
 from ....mechanisms.core.arrays import Floats
-from ....mechanisms.jit.decorators import inlined, unsigned
+from ....mechanisms.jit.decorators import inlined, signed, unsigned
 from ....mechanisms.market import MarketView, bid_at, reserve_of
 from ...engines.pacing import perturbed
 from ...engines.pages import Truth
@@ -103,7 +103,7 @@ def standing_bid(
 
 @inlined
 def contest_on(competition: Competition, match: int, draw: int) -> Contest:
-    query, most = np.int64(competition.market.matches.query[match]), competition.pacing.perturb
+    query, most = signed(competition.market.matches.query[match]), competition.pacing.perturb
     return Contest(
         match,
         query,

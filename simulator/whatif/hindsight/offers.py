@@ -23,7 +23,7 @@ _WINDOW = np.dtype([("key", "f8"), ("begins", "f8"), ("ends", "f8")])
 class Offers(NamedTuple):
     lists: Records  # one after another, each with room for all that could stand
     times: Records  # of the same offers
-    count: Integers  # (draws × queries,) or `UNLISTED`
+    length: Integers  # (draws × queries,) of each list, or `UNLISTED`
     windows: int  # the most offers that one match makes: a split day has three parts
     key_factor: Floats  # (advertisers,) what turns a score into a key
     # Scratch, as long as the longest list:
@@ -60,9 +60,9 @@ def list_of(offers: Offers, competition: Competition, query: int, draw: int) -> 
 def offers_in(offers: Offers, competition: Competition, contest: Contest) -> tuple[int, int]:
     """Give where in `lists` the contest's offers begin and end."""
     number, first = list_of(offers, competition, contest.query, contest.draw)
-    if offers.count[number] == UNLISTED:
-        offers.count[number] = _make_list(offers, competition, contest.query, contest.draw, first)
-    return first, first + offers.count[number]
+    if offers.length[number] == UNLISTED:
+        offers.length[number] = _make_list(offers, competition, contest.query, contest.draw, first)
+    return first, first + offers.length[number]
 
 
 @helper

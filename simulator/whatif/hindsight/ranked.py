@@ -79,7 +79,7 @@ def _add_steps(competition: Competition, ranks: _Ranks, sums: Accumulator, ladde
         for draw in range(competition.draws):
             contest = contest_on(competition, signed(matches[turn]), draw)
             number, _ = list_of(ranks.offers, competition, contest.query, draw)
-            is_new = ranks.offers.count[number] == UNLISTED
+            is_new = ranks.offers.length[number] == UNLISTED
             first, end = offers_in(ranks.offers, competition, contest)
             listed, spell = ranks.offers.lists[first:end], first + number
             if is_new:
@@ -103,7 +103,7 @@ def _prefetch_matches(
     prefetch(competition.bid_cap, later)
     prefetch(competition.truth.click_value, later)
     prefetch(graph.query_start, near)
-    prefetch(ranks.offers.count, near)
+    prefetch(ranks.offers.length, near)
     soon, first = list_of(ranks.offers, competition, graph.query[matches[min(turn + 2, last)]], 0)
     for ahead in range(0, 24, 4):
         prefetch(ranks.offers.lists, first + ahead)

@@ -17,7 +17,7 @@ class Spells(NamedTuple):
 
     @classmethod
     def blank(cls, offers: Offers, depth: int) -> Self:
-        room = len(offers.lists) + len(offers.count)
+        room = len(offers.lists) + len(offers.length)
         return cls(np.empty(room), np.empty((room, depth), np.int32))
 
 
