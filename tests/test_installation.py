@@ -52,17 +52,21 @@ def test_from_a_wheel_and_from_a_git_url(version, tmp_path):
     commit_the_tree(tmp_path / "clone")
     call(sys.executable, "-m", "build", "--outdir", tmp_path / "dist", tmp_path / "clone")
     (wheel,) = (tmp_path / "dist").glob("*.whl")
-    for number, source in enumerate((wheel, f"git+{(tmp_path / 'clone').as_uri()}")):
-        work = tmp_path / f"work{number}"
-        work.mkdir()
-        (work / "agents.py").write_text("raise SystemExit('the wrong agents.py')")
+    installed = []
+    for source in (f"git+{(tmp_path / 'clone').as_uri()}", wheel):
         call(scripts / "pip", "uninstall", "--yes", "slotmarket")
-        call(scripts / "pip", "install", "--no-compile", source)
-        short = "--seeds", "2", "--set", "days=10"
-        assert "markov-vcg" in call(scripts / "slotmarket", "compare", "retail", *short, cwd=work)
-        assert "<img" in (work / "results/retail-compared/report.html").read_text("utf-8")
-        script = "from slotmarket.simulator import run; print(len(run('cascade').days))"
-        assert call(scripts / "python", "-c", script, cwd=work).strip() == "20"
+        call(scripts / "pip", "install", "--no-compile", source, "pytest")
+        files = (tmp_path / "env").glob("lib/*/site-packages/slotmarket/**/*.*")
+        installed.append({file: file.read_bytes() for file in (*files, scripts / "slotmarket")})
+    assert installed[0] == installed[1]  # so trying one tries both
+    assert len(installed[0]) > 100
+
+    (work := tmp_path / "work").mkdir()
+    (work / "agents.py").write_text("raise SystemExit('the wrong agents.py')")
+    short = "--seeds", "2", "--set", "days=10"
+    assert "markov-vcg" in call(scripts / "slotmarket", "compare", "retail", *short, cwd=work)
+    assert "<img" in (work / "results/retail-compared/report.html").read_text("utf-8")
+    script = "from slotmarket.simulator import run; print(len(run('cascade').days))"
+    assert call(scripts / "python", "-c", script, cwd=work).strip() == "20"
     # Each Python gets its own release of Mesa.
-    call(scripts / "pip", "install", "pytest")
     call(scripts / "pytest", "tests/simulator/market/test_mesa.py", cwd=tmp_path / "clone")

@@ -47,7 +47,7 @@ def fifty_advertisers(strategy, budget_rule):
     for seed in range(8):
         generate = {"advertisers": 50, "queries": 500, "bidders_per_query": 10, "budgeted_share": 1}
         settings = {"days": 200, "seed": seed, "engine": "expected", "budget_rule": budget_rule}
-        result = run({**settings, "strategy": strategy, "generate": generate})
+        result = run({**settings, "strategy": strategy, "generate": generate, "regret": "off"})
         late = (
             result.advertisers.query("day > 100")
             .eval("used = spend / budget")

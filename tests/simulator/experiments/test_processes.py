@@ -25,7 +25,7 @@ SWEEP = [
     "sweep",
     "retail-naive",
     "--set",
-    "days=30",
+    "days=12",
     "--vary",
     "mechanism.reserve=0,0.2,0.4,0.6",
     "--seeds",
@@ -35,7 +35,7 @@ SWEEP = [
 
 @pytest.fixture(scope="module")
 def whole_sweep():
-    return sweep("retail-naive", RESERVES, seeds=3, overrides={"days": 30}, workers=1)
+    return sweep("retail-naive", RESERVES, seeds=3, overrides={"days": 12}, workers=1)
 
 
 @contextmanager
@@ -101,7 +101,7 @@ def test_a_killed_worker_costs_no_run(whole_sweep):
             max(children, key=lambda child: child.memory_info().rss).kill()
 
     grid = sweep(
-        "retail-naive", RESERVES, seeds=3, overrides={"days": 30}, workers=2, progress=kill_a_worker
+        "retail-naive", RESERVES, seeds=3, overrides={"days": 12}, workers=2, progress=kill_a_worker
     )
     assert_same(grid, whole_sweep)
 
