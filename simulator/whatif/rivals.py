@@ -10,6 +10,7 @@ from ...agents.landscape import Landscape
 from ...agents.strategies.base import TwoBids
 from ...mechanisms.core.arrays import Floats, distinct
 from ...mechanisms.core.errors import InputError
+from ...mechanisms.core.options import MAX_AMOUNT
 from ..engines.streams import Purpose, generator
 from .frozen_day import FrozenDay
 from .hindsight.ladder import AS_BID
@@ -69,9 +70,8 @@ class RivalsOf:
         return distinct(self._night.day.contests(self._advertiser)[0])
 
     def replay(self, bids: Floats) -> tuple[Floats, Floats, Floats]:
-        clicks, spend, welfare = self._night.replay.at(
-            self._advertiser, np.array(bids, float, ndmin=1)
-        )
+        usable = np.fmin(np.fmax(np.ravel(bids), 0.0), MAX_AMOUNT)
+        clicks, spend, welfare = self._night.replay.at(self._advertiser, usable)
         return clicks, spend, welfare
 
     def hindsight(self) -> tuple[Floats, Floats, Floats, Floats]:

@@ -45,7 +45,7 @@ class Ladder(NamedTuple):
 
     @classmethod
     def of_bids(cls, advertiser: int, bids: Floats) -> Self:
-        buckets = np.maximum(bids[-1:].view(np.int64) >> _BUCKET_BITS, _BUCKETS[-1]) - _BUCKETS
+        buckets = np.maximum((bids[-1:].view(np.int64) >> _BUCKET_BITS) - _BUCKETS, 0)
         first_in = bids.searchsorted((buckets << _BUCKET_BITS).view(float))
         first_in[-1] = 0
         return cls(advertiser, bids, len(bids), first_in)
@@ -69,7 +69,7 @@ def first_rung(ladder: Ladder, share: float, least: float) -> int:
         return ladder.rungs
     below = least / share * _JUST_UNDER if least > 0 else 0.0
     if len(ladder.bids):
-        bucket = _bucket(top) - _bucket(below)
+        bucket = max(_bucket(top) - _bucket(below), 0)
         rung = ladder.first_in[unsigned(min(bucket, len(ladder.first_in) - 1))]
     else:
         rung = signed(below * MILLION)

@@ -14,6 +14,7 @@ from slotmarket.simulator.market.model import backstage
 from slotmarket.simulator.market.traffic_split import split_traffic
 from slotmarket.simulator.whatif.hindsight.ladder import AS_BID, RUNGS
 from slotmarket.simulator.whatif.hindsight.methods import Method
+from slotmarket.simulator.whatif.rivals import Night, RivalsOf
 from support.forms import in_python, undeclared
 from support.markets import (
     FEATURES,
@@ -157,6 +158,15 @@ def test_the_same_where_searches_are_dealt_between_two_mechanisms():
     model, trading = split_traffic(*((arm, populate(arm)) for arm in arms), 0.3)
     assert trading.run_day().hindsight.method is Method.RANKED
     assert_is_told(model, [0, 50, 40])
+
+
+@pytest.mark.parametrize("kind", ["gsp", "markov-vcg"])
+def test_odd_bids_spoil_no_others(kind):
+    day = last_day(noon_market(kind))
+    rivals = RivalsOf(Night(day.frozen, day.outcome.ran_out_at), 0)
+    clicks, _, _ = rivals.replay([np.nan, 2, -1, 1e-300, 0.75, 2, 1e6])
+    assert clicks.tolist() == pytest.approx([0, 40, 0, 0, 50, 40, 40])
+    assert [rivals.replay(bids)[0].tolist() for bids in ([], [0], [-0.0])] == [[], [0], [0]]
 
 
 def test_a_best_response_counts_on_no_clicks_after_its_money_runs_out():
