@@ -64,7 +64,8 @@ def _of_queries(bidder: Bidder, bids: Any) -> pd.DataFrame:
     phrase, exact = (text.str.fullmatch(marks).to_numpy(bool) for marks in ('".+"', r"\[.+\]"))
     text = text.mask(phrase | exact, text.str.slice(1, -1))
     types = pd.Series("Exact", text.index, text.dtype).mask(phrase, "Phrase")
-    return _named(bidder, pd.DataFrame(dict(zip(_COLUMNS[2:], (text, types, bids), strict=True))))
+    columns = text.astype("str"), types.astype("str"), bids  # the type that Parquet gives back
+    return _named(bidder, pd.DataFrame(dict(zip(_COLUMNS[2:], columns, strict=True))))
 
 
 def _of_keywords(bidder: Bidder, bids: Mapping[str, float]) -> pd.DataFrame:
