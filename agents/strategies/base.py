@@ -28,7 +28,7 @@ class Rivals(Protocol):
         """The bids, rising, at which it would draw level with a rival on one of its queries."""
 
     def replay(self, bids: Floats) -> tuple[Floats, Floats, Floats]:
-        """The clicks, spend and welfare that each bid would have given it today."""
+        """The clicks, spend and welfare that each bid would have given it, within its budget."""
 
     def hindsight(self) -> tuple[Floats, Floats, Floats, Floats]:
         """The same few hundred bids each night, and the clicks, spend and welfare of each today."""

@@ -71,7 +71,12 @@ def varied_markets(kind, count):
                 each["keywords"] = {word: rng.choice(caps) for word in each["keywords"]}
         strategy = ("fixed", "paced", "two-bid")[seed % 3]
         rule = rng.choice(["hard", "hard", "soft" if strategy == "two-bid" else "cover-bid"])
-        yield scenario | {"strategy": strategy, "budget_rule": str(rule), "days": 2, "regret": "off"}
+        yield scenario | {
+            "strategy": strategy,
+            "budget_rule": str(rule),
+            "days": 2,
+            "regret": "off",
+        }
 
 
 def nights_after(scenario, form):
