@@ -19,13 +19,13 @@ from .writing import Outputs, check_destination, claim, contents
 
 Fingerprint = dict[str, str]
 
-_FINGERPRINT = "fingerprint.json"
+_FINGERPRINT, _DRAFT = "fingerprint.json", "fingerprint.draft"
 _VERSION = "the slotmarket version"
 # While old work is being cleared away, before a run or after it, one of these stands for a
 # fingerprint. It still marks the folder as ours.
 _STARTING, _ENDING = {_VERSION: ""}, {_VERSION: "ending"}
 # What can be there before the fingerprint is, and then all that work in progress consists of.
-_FIRST_FILES = ("lock", "fingerprint.draft")
+_FIRST_FILES = ("lock", _DRAFT)
 _WORK = re.compile(
     r"lock|(fingerprint|state)\.draft|state\.json|(platform\d+_)?days\.f8"
     r"|(platform\d+_)?(advertisers|clicks|clicks-\d+|regret-\d+)\.parquet"
@@ -147,9 +147,13 @@ def _unfinished(folder: Folder) -> Fingerprint | None:
 
 
 def _was_starting(folder: Folder) -> bool:
-    """Whether a run had claimed the folder, and died before it could write its fingerprint."""
+    """Whether a run had claimed the folder, and died before it could write its fingerprint.
+
+    An empty `incomplete/` proves nothing, as a run that has finished can leave one too.
+    """
     path = Path(folder, INCOMPLETE)
-    return path.is_dir() and _marker(path) in (None, _STARTING)
+    marker = _marker(path)
+    return marker == _STARTING or (marker is None and (path / _DRAFT).exists())
 
 
 def _check_is_ours(path: Path) -> None:

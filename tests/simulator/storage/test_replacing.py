@@ -222,6 +222,14 @@ def test_a_run_that_died_before_its_fingerprint_is_resumed(writes, earlier, monk
     assert len(run("cascade", {"days": 3}, out="out", resume=True).days) == 3
 
 
+def test_an_empty_folder_for_work_gives_no_leave_to_replace_results():
+    run("cascade", {"days": 2}, out="out")
+    Path("out/incomplete").mkdir()
+    with pytest.raises(InputError, match="finished results and nothing to resume"):
+        run("cascade", {"days": 3}, out="out", resume=True)
+    assert len(run("cascade", {"days": 2}, out="out", resume=True).days) == 2
+
+
 def test_a_run_that_died_while_tidying_up_keeps_its_results(monkeypatch):
     def die(path, marker, discard=workspace._discard):
         discard(path, marker)
