@@ -2,7 +2,7 @@
 
 This is the plain form, which the quicker back ends are tested against. It assumes that a rising bid
 never returns to a placing that it has left, so a bisection finds each bid at which that changes.
-Between those, the price is taken to be linear in the bid.
+Between those, the price is followed by straight lines in the bid.
 """
 
 from typing import Any
@@ -20,6 +20,7 @@ from .trials import Bidders, ReplayScratch, enter_bidders, try_offer
 
 _BEYOND_EVERY_RIVAL = 1e4  # times the best rival's score
 _FLAT = 1e-7  # a smaller slope is rounding, in a price that ignores the bid
+_NARROW, _SLIGHT_BEND = 1.25, 1e-3  # a price that curves would otherwise take a line for every bid
 
 
 def replayed_steps(competition: Competition, rules: Rules) -> AddSteps:
@@ -64,14 +65,14 @@ def _add_steps(
 def _rungs_to_try(
     scratch: ReplayScratch, ladder: Ladder, contest: Contest, bidders: Bidders
 ) -> int:
-    """Among millionths, stop far above every rival, before rounding swamps the prices."""
+    """Among millionths, stop past its value and every rival, before rounding swamps the prices."""
     if len(ladder.bids):
         return ladder.rungs
     itself, best = scratch.entrants[bidders.itself], 0.0
     for rival in scratch.entrants[: bidders.total]:
         best = max(best, rival.bid * max(rival.ctr, rival.weight))
     reach = _BEYOND_EVERY_RIVAL * best / max(min(itself.ctr, itself.weight), TIE)
-    top = max(reach, contest.reserve) / max(contest.share, TIE) + 1
+    top = max(reach, contest.reserve, contest.value) / max(contest.share, TIE) + 1
     top = contest.cap if contest.cap < np.inf else top
     return min(signed(min(top * MILLION, ladder.rungs)) + 3, ladder.rungs)
 
@@ -87,9 +88,9 @@ def _run(
     first: int,
     end: int,
 ) -> tuple[tuple[float, float, float], int]:
-    """Find the rungs from `first` that get the same placing, looking no further than `end`.
+    """Find the rungs from `first` that have one placing, and their prices on one line.
 
-    Returns their clicks, fixed cost and slope in a search, and where they do end.
+    Returns their clicks, fixed cost and slope in a search, and where they end, which is by `end`.
     """
     offer = offer_on(ladder, contest, first)
     placing, price = try_offer(competition, scratch, rule, bidders, offer)
@@ -103,6 +104,14 @@ def _run(
         else:
             end = middle
     low, high = bid_on(ladder, first), bid_on(ladder, last)
+    while placing.charged and last > first + 1 and high > low:
+        middle = _between(ladder, first, last - 1)
+        bid, offer = bid_on(ladder, middle), offer_on(ladder, contest, middle)
+        _, its_price = try_offer(competition, scratch, rule, bidders, offer)
+        bend = abs(its_price - price - (last_price - price) * (bid - low) / (high - low))
+        if bend <= _FLAT * bid + (_SLIGHT_BEND * price if high <= _NARROW * low else 0.0):
+            break
+        last, last_price, high, end = middle, its_price, bid, middle + 1
     slope = (last_price - price) / (high - low) if high > low else 0.0
     slope = 0.0 if abs(slope) < _FLAT else slope
     return (placing.chance, placing.charged * (price - slope * low), placing.charged * slope), end

@@ -169,6 +169,27 @@ def test_odd_bids_spoil_no_others(kind):
     assert [rivals.replay(bids)[0].tolist() for bids in ([], [0], [-0.0])] == [[], [0], [0]]
 
 
+@pytest.mark.parametrize(
+    "price",
+    [lambda bid: np.maximum(bid / 2, 0.2), lambda bid: np.clip(bid / 2, 0.2, 0.7), np.log1p],
+    ids=["one kink", "two kinks", "a curve"],
+)
+def test_a_price_that_is_not_linear_in_the_bid_is_followed(price):
+    class Bent(GSP):
+        def clear(self, auction):
+            return [0], np.maximum(price(auction.bid), auction.reserve)
+
+    scenario = one_query({"kind": Bent, "reserve": 0.2}, separable(1), 100, value=[2], ctr=[1])
+    day = last_day(scenario)
+    rivals = RivalsOf(Night(day.frozen, day.outcome.ran_out_at), 0)
+    bids, _, spend, _ = rivals.hindsight()
+    bids, spend = bids[bids > 0.23], spend[bids > 0.23]
+    landscape, few = rivals.landscape(), np.array([0.25, 0.4, 2])
+    assert rivals.replay(few)[1] == pytest.approx(100 * price(few))
+    assert spend == pytest.approx(100 * price(bids), rel=2e-3)  # twice the bend that is let pass
+    assert [landscape.at(bid).cost[0] for bid in bids] == pytest.approx(100 * price(bids), rel=2e-3)
+
+
 def test_a_best_response_counts_on_no_clicks_after_its_money_runs_out():
     """Topping the first rival gets 40 clicks, and waiting for it to leave 50."""
     changes = {"days": 2, "advertisers.0.strategy": "best-response"}
