@@ -40,9 +40,10 @@ class _Flow(NamedTuple):
 
 class ExpectedEngine(Engine):
     money = EXACT
+    steps = STEPS  # fewer will do for MSVV alone, but dice need the whole lattice
 
     def pacer(self, rules: Rules, number: int) -> Pacer:
-        return make_pacer(rules, STEPS, lattice=True, seed=0, day=0)
+        return make_pacer(rules, self.steps, lattice=True, seed=0, day=0)
 
     def serve(self, day: Day, rules: Rules, number: int, recorder: Recorder | None) -> None:
         accounts, queries = day.ledger.accounts, len(day.pages)
@@ -113,7 +114,7 @@ def _renew(day: Day, auction: Any, flow: _Flow, query: int, time: float) -> None
                 _change_pace(day, flow, ad.advertiser, charges * ad.price, time)
                 rate = flow.paces[ad.advertiser].rate
                 if day.pacer.rule.by_spend and rate > 0:
-                    step = day.ledger.accounts[ad.advertiser].limit / STEPS
+                    step = day.ledger.accounts[ad.advertiser].limit / day.pacer.ticks
                     expires = min(expires, time + max(step / rate, _SHORTEST_PAGE))
             reach *= go_on
     day.pages[query].until = expires

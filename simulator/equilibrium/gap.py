@@ -22,7 +22,7 @@ from ..engines.outcome import Outcome
 from ..whatif.frozen_day import FrozenDay
 from ..whatif.hindsight.ladder import AS_BID, RUNGS, table_bids
 from ..whatif.hindsight.table import Hindsight
-from .gap_sample import Span, choose_sample, spans_of
+from .gap_sample import Span, choose_sample, rough_steps, spans_of
 from .gap_tables import NO_GAPS, over_time_table, total_gap
 from .regret import NEGLIGIBLE
 from .verdict import days_judged
@@ -55,6 +55,7 @@ class GapMeter:
 
     def __init__(self, settings: Scenario, population: Population) -> None:
         self._sample, self._population = choose_sample(settings, population), population
+        self._rough_steps = rough_steps(settings)
         self._numbers: list[int] = self._sample.advertisers.tolist()
         self._span, self._judged = (_Sums.empty(len(self._numbers)) for _ in range(2))
         self._closed: list[tuple[int, int, int, float]] = []  # the gap of each earlier span
@@ -69,6 +70,8 @@ class GapMeter:
         self._plan(frozen.settings)
         if day not in self._span_of(day).measured:
             return
+        if self._rough_steps:
+            hindsight = hindsight.in_steps(self._rough_steps)
         try:
             rows = list(map(hindsight.row, self._numbers))
         except InputError as error:  # a plug-in that fails on a trial bid must not cost the run

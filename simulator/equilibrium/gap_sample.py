@@ -10,20 +10,21 @@ from typing import NamedTuple
 import numpy as np
 
 from ...mechanisms import GSP
-from ...mechanisms.base import NO_PACING
+from ...mechanisms.base import NO_PACING, Pacing
 from ...mechanisms.core.arrays import Floats, Integers
 from ...scenarios.building.population import Population
 from ...scenarios.keys.schema import Scenario
-from ..whatif.cost import hindsight_seconds, msvv_row_seconds, run_seconds
+from ..whatif.cost import hindsight_seconds, run_seconds
 from ..whatif.hindsight.methods import Method, method_for
 
-_ALWAYS_AFFORDABLE, _ALWAYS_AFFORDABLE_TO_RERUN = 1.0, 0.1  # seconds
+_ALWAYS_AFFORDABLE = 1.0  # seconds
 _TIMES_A_GSP_RUN = 1.5
 _SHARE_OF_ITS_OWN_RUN = 0.5
 _SHARE_OF_A_RANKED_RUN = 0.35
 _ENOUGH_DAYS = 12  # to tell a bid that is best on average from one that was lucky
 _ENOUGH_ADVERTISERS = 24
 _FEWEST_ADVERTISERS = 4
+_ROUGH_STEPS = 50
 _MOST_ADVERTISERS = 5_000  # each takes 40 kB
 _MOST_SPANS = 10  # in each half of a run
 
@@ -63,6 +64,13 @@ def choose_sample(settings: Scenario, population: Population) -> Sample:
     return _drawn(population, count * (count >= min(_FEWEST_ADVERTISERS, everyone)), days)
 
 
+def rough_steps(settings: Scenario) -> int | None:
+    """Give fewer steps for MSVV, or the default gap would take many times as long as the run."""
+    paces = {mechanism.paces for mechanism in settings.mechanisms().values()}
+    is_default = settings.regret.search != "full" and not settings.regret.gap_sample
+    return _ROUGH_STEPS if is_default and paces == {Pacing(by_spend=True)} else None
+
+
 def _affordable_rows(settings: Scenario, population: Population) -> float:
     """A row is one advertiser on one day. Both schedulers get the same number."""
     slots = settings.users.page_size
@@ -78,11 +86,6 @@ def _affordable_rows(settings: Scenario, population: Population) -> float:
     seconds = max(_ALWAYS_AFFORDABLE, _TIMES_A_GSP_RUN * gsp_run)
     if Method.PLANNED not in methods:
         seconds = max(seconds, _SHARE_OF_ITS_OWN_RUN * own_run)
-    if any(each.paces.by_spend for each, _ in ways):
-        # Each row runs the day two dozen times, so beyond the fewest it must be in proportion.
-        in_proportion = max(_ALWAYS_AFFORDABLE_TO_RERUN, _SHARE_OF_ITS_OWN_RUN * own_run)
-        slower_row = row + msvv_row_seconds(population)
-        return min(seconds / row, max(in_proportion / slower_row, _FEWEST_ADVERTISERS))
     return seconds / row
 
 

@@ -21,7 +21,6 @@ _SEARCH = 1.3e-8
 _PAGE = 4e-7  # under GSP
 _IN_PYTHON = 20  # times that
 _REPLAYED_IN_PYTHON = 5  # times more again, as a replay does little but call the rule
-_SCALED_BID = 2e-7
 _ROW = 3e-5  # of the hindsight table
 _ROW_BY_MATCH = {Method.RANKED: 9e-7, Method.CASCADED: 3e-6}
 _PLANS_BY_MATCH = 8e-7  # two of them
@@ -71,11 +70,6 @@ def hindsight_seconds(mechanism: Mechanism, method: Method, population: Populati
         return _LADDER * replay_seconds(mechanism, population, 1)
     days = (len(RUNGS_RERUN) + 1) * (1 + mechanism.paces.throttled)
     return days * expected_day_seconds(mechanism, population)
-
-
-def msvv_row_seconds(population: Population) -> float:
-    """What MSVV adds to such a row, by scaling every bid again at each step of each day."""
-    return (len(RUNGS_RERUN) + 1) * STEPS * len(population.keyword_bid) * _SCALED_BID
 
 
 def run_seconds(settings: Scenario, population: Population) -> float:

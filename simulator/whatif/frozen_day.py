@@ -16,6 +16,7 @@ from ...scenarios.building.population import Population, opening_crowd, opening_
 from ...scenarios.keys.schema import Scenario
 from ..engines.expected import ExpectedEngine
 from ..engines.outcome import Outcome
+from ..engines.pacing import STEPS
 from ..engines.periods import periods_of, time_of_share
 from .contests import contests_of
 
@@ -46,6 +47,7 @@ class FrozenDay:
     market: MarketView  # as the auctioneer saw it
     crowd: Crowd
     bids: Floats  # (3, advertisers) the fields of `TwoBids`
+    steps: int = STEPS  # in which the expected engine follows pacing
 
     @classmethod
     def opening(cls, settings: Scenario, population: Population, mechanism: Mechanism) -> Self:
@@ -158,4 +160,6 @@ class FrozenDay:
 
     @cached_property
     def engine(self) -> ExpectedEngine:
-        return ExpectedEngine(self.settings, self.population)
+        engine = ExpectedEngine(self.settings, self.population)
+        engine.steps = self.steps
+        return engine

@@ -1,6 +1,7 @@
 """What other bids would have got on one day: any few, a row of the hindsight table, or all."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -28,7 +29,8 @@ _SLOW_ROWS_A_NIGHT = 30
 class Hindsight:
     """Rivals keep their bids, and leave when they did. Nothing is worked out until it is wanted.
 
-    With `dice` it follows pacing and perturbed bids. Without, it is a replay, which ignores them.
+    With `dice` it follows pacing and perturbed bids. Without, it is a replay, whose auctions leave
+    them out. Either way a throttled budget is spread over the day.
     """
 
     def __init__(self, day: FrozenDay, leaves_at: Floats, dice: Dice | None = None) -> None:
@@ -80,6 +82,10 @@ class Hindsight:
             if (count := self._list.listed[0]) < len(self._list.steps):
                 return self._list.steps[:count].copy()
             self._list, room = None, 2 * count
+
+    def in_steps(self, steps: int) -> "Hindsight":
+        """Give one whose days, when they are run again, follow pacing in this many steps."""
+        return Hindsight(replace(self.day, steps=steps), self._leaves_at, self._dice)
 
     def __getstate__(self) -> dict[str, object]:
         """A back end may hold addresses in this process's memory, so a copy makes its own."""

@@ -127,10 +127,9 @@ def test_rounding_does_not_choose_among_equally_good_bids():
     assert run(cheaper, MEASURED | reserve).gaps.best_bid.tolist() == approx(own.best_bid * 1e-3)
 
 
-def test_under_msvv_a_small_run_takes_the_smallest_sample_unless_asked():
+def test_under_msvv_the_gap_judges_everyone_in_fewer_steps_unless_asked():
     sizes = {"advertisers": 15, "queries": 12, "searches": 2000, "bidders_per_query": 6}
-    scenario = {"days": 60, "generate": sizes, "mechanism": {"kind": "gsp", "pacing": "msvv"}}
-    found = run(scenario).equilibrium
-    assert (found.gap_advertisers, found.gap_days, found.gap_error > 0) == (4, 1, True)
-    asked = run(scenario, {"days": 1, "regret.gap_sample": 6}).equilibrium
-    assert asked.gap_advertisers == 6
+    scenario = {"days": 1, "generate": sizes, "mechanism": {"kind": "gsp", "pacing": "msvv"}}
+    rough, fine = (run(scenario, asked).equilibrium for asked in ({}, {"regret.gap_sample": 15}))
+    assert rough.gap_advertisers == fine.gap_advertisers == 15
+    assert 0 < abs(rough.gap - fine.gap) < 0.02  # the manual's figure
