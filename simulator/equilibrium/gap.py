@@ -55,7 +55,6 @@ class GapMeter:
 
     def __init__(self, settings: Scenario, population: Population) -> None:
         self._sample, self._population = choose_sample(settings, population), population
-        self._rough_steps = rough_steps(settings)
         self._numbers: list[int] = self._sample.advertisers.tolist()
         self._span, self._judged = (_Sums.empty(len(self._numbers)) for _ in range(2))
         self._closed: list[tuple[int, int, int, float]] = []  # the gap of each earlier span
@@ -70,8 +69,8 @@ class GapMeter:
         self._plan(frozen.settings)
         if day not in self._span_of(day).measured:
             return
-        if self._rough_steps:
-            hindsight = hindsight.in_steps(self._rough_steps)
+        if steps := rough_steps(frozen.settings):
+            hindsight = hindsight.in_steps(steps)
         try:
             rows = list(map(hindsight.row, self._numbers))
         except InputError as error:  # a plug-in that fails on a trial bid must not cost the run

@@ -3,7 +3,9 @@ import pytest
 from pytest import approx
 
 from slotmarket.agents import Strategy
-from slotmarket.simulator import audit, compare, load, run
+from slotmarket.mechanisms import GSP
+from slotmarket.simulator import MarketModel, audit, compare, load, run
+from slotmarket.simulator.market.model import backstage
 from slotmarket.simulator.results.run_overview import verdict_sentence
 from slotmarket.simulator.theory.markets import slot_clicks
 from support.markets import column, one_query, random_market, separable, with_each
@@ -133,3 +135,16 @@ def test_under_msvv_the_gap_judges_everyone_in_fewer_steps_unless_asked():
     rough, fine = (run(scenario, asked).equilibrium for asked in ({}, {"regret.gap_sample": 15}))
     assert rough.gap_advertisers == fine.gap_advertisers == 15
     assert 0 < abs(rough.gap - fine.gap) < 0.02  # the manual's figure
+
+
+def test_the_fewer_steps_end_when_a_running_model_starts_to_perturb():
+    sizes = {"advertisers": 4, "queries": 2, "searches": 500, "bidders_per_query": 4}
+    scenario = {"days": 2, "generate": sizes, "mechanism": {"kind": "gsp", "pacing": "msvv"}}
+    gaps = []
+    for asked in ({}, {"regret": {"gap_sample": 4}}):
+        model = MarketModel(scenario | asked)
+        model.step()
+        backstage(model).trading.change_mechanism(GSP(pacing="msvv", perturb=0.3))
+        model.step()
+        gaps.append(model.result().equilibrium.gap)
+    assert gaps[0] == gaps[1] > 0
