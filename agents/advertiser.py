@@ -4,9 +4,10 @@ import math
 
 import mesa
 
-from ..mechanisms.core.errors import InputError, blame
+from ..mechanisms.core.errors import InputError, blame, warn_once
+from ..mechanisms.market import TIE
 from .strategies.base import Memory, Report, Strategy, TwoBids
-from .strategies.goals import highest_share
+from .strategies.goals import highest_share, is_built_in
 
 
 class Advertiser(mesa.Agent):
@@ -61,6 +62,14 @@ class Advertiser(mesa.Agent):
             bid, share = second_bid, 0.0
         self.bid, self.second_share = self._allowed(float(bid)), share
         self.second_bid = self._allowed(float(second_bid)) if share else 0.0
+        clipped = bid > self.bid * (1 + TIE) or (share and second_bid > self.second_bid * (1 + TIE))
+        if clipped and not is_built_in(self.strategy.next_bid):
+            warn_once(
+                self.model,
+                f"The strategy {self.strategy.kind!r} asked for a bid above the advertiser's "
+                "value, and was held to that value. To bid more, extend Autobidder, or put "
+                "`adjusts = False` in its class.",
+            )
 
     def _allowed(self, bid: float) -> float:
         return min(bid, self.value * highest_share(self.strategy)) if self.strategy.adjusts else bid

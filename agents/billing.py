@@ -40,11 +40,12 @@ def billed(
 
 @inlined
 def billed_on_average(
-    billing: Billing, advertiser: int, impressions: float, clicks: float
+    billing: Billing, advertiser: int, impressions: float, clicks: float, factor: float
 ) -> float:
+    """`factor` is what value noise multiplies the conversion rate by."""
     if len(billing.pays_per) == 0:
         return clicks
-    conversions = clicks * billing.conversion_rate[advertiser]
+    conversions = clicks * billing.conversion_rate[advertiser] * factor
     return billed(billing, advertiser, impressions, clicks, conversions)
 
 

@@ -11,7 +11,8 @@ Utility = Literal["clicks", "profit"]
 ANY_UNIT = "money"  # what they are all turned into, where they differ
 
 _ROUNDING = 1e-10
-_UNITS = {"clicks": "clicks", "profit": "profit", "target-cpa": "clicks", "target-roas": "value"}
+_UNITS = {"clicks": "clicks", "profit": "profit", "value": "value"}
+_UNITS |= {"target-cpa": "clicks", "target-roas": "value"}
 
 
 def usual_utility(budget: float) -> Utility:
@@ -28,13 +29,22 @@ class Goal(NamedTuple):
     The methods take the totals of a day or of several, as numbers or as arrays of alternatives.
     """
 
-    name: str  # a utility, or the kind of a strategy with a target
+    name: str  # a utility, "value" for the most that a budget buys, or a kind of target
     most_per_click: float | None = None
     least_return: float | None = None  # welfare ÷ spend
+    # If given, clicks count by their value against this one, as their conversions do.
+    usual_value: float = 0.0
 
     @property
     def has_target(self) -> bool:
         return self.name not in ("clicks", "profit")
+
+    @property
+    def return_needed(self) -> float:
+        """The least welfare for each unit spent that meets its target; 0 without a target."""
+        if self.most_per_click:
+            return self.usual_value / self.most_per_click
+        return self.least_return or 0.0
 
     def money_per_unit(self, value: float) -> float:
         """A click counts at its value, so that all goals can be added up."""
@@ -63,13 +73,16 @@ class Goal(NamedTuple):
     def _gain(self, clicks: Any, spend: Any, welfare: Any) -> Any:
         if self.name == "profit":
             return welfare - spend
-        return clicks if unit_of(self.name) == "clicks" else welfare
+        return self._counted(clicks, welfare) if unit_of(self.name) == "clicks" else welfare
+
+    def _counted(self, clicks: Any, welfare: Any) -> Any:
+        return welfare / self.usual_value if self.usual_value else clicks
 
     def _allowed(self, clicks: Any, welfare: Any, budget: float) -> Any:
-        if self.name == "profit":
+        if self.name in ("profit", "value"):
             return budget
         if self.most_per_click is not None:
-            return np.minimum(self.most_per_click * clicks, budget)
+            return np.minimum(self.most_per_click * self._counted(clicks, welfare), budget)
         return np.minimum(welfare / (self.least_return or 1.0), budget)
 
 

@@ -190,13 +190,17 @@ def dashboard():
             server.send_signal(signal.SIGINT)
 
 
+def periods():
+    run("pacers").figure("periods").savefig(PICTURES / "periods.png", dpi=130)
+
+
 def study(page):
     for code in re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL):
         subprocess.run([sys.executable, "-c", code], cwd=PICTURES, check=True)
 
 
 _DRAWN_HERE = (gsp, markov_vcg, price_setting, greedy_first_price, users, generated_market)
-_DRAWN_HERE += (traffic, tutorial_run, retail, dashboard)
+_DRAWN_HERE += (traffic, periods, tutorial_run, retail, dashboard)
 MAKERS = {make.__name__.replace("_", "-"): make for make in _DRAWN_HERE}
 MAKERS |= {page.stem: partial(study, page) for page in sorted(DOCS.glob("studies/*.md"))}
 

@@ -9,7 +9,7 @@ from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
 import numpy as np
 from pydantic import AfterValidator, Field
 
-from .auction import Names
+from .auction import Context
 from .core.arrays import Floats, Integers
 from .core.options import Amount, Plugin, Probability
 from .declaration import UNDECLARED, Allocates, Declaration, Prices
@@ -59,6 +59,19 @@ class Pacing(NamedTuple):
     by_spend: bool = False
     throttled: bool = False
     perturb: float = 0.0
+    # The sigmas of the draws that multiply values: each bidder's own, and the one that all share.
+    own_noise: float = 0.0
+    common_noise: float = 0.0
+    random_ties: bool = False
+    random_rule: bool = False
+
+    @property
+    def is_noisy(self) -> bool:
+        return bool(self.own_noise or self.common_noise)
+
+    @property
+    def rolls_dice(self) -> bool:
+        return self._replace(by_spend=False) != NO_PACING
 
 
 NO_PACING = Pacing()
@@ -86,7 +99,9 @@ class Rules:
     # Compiled code cannot carry an exception, so the engines ask for it after the day.
     raise_failure: Callable[[], None] = lambda: None
     declaration: Declaration = UNDECLARED
-    take_names: Callable[[Names], None] = lambda names: None  # for a rule that may ask for them
+    # For a rule in Python, which may ask for them:
+    take_context: Callable[[Context], None] = lambda context: None
+    take_dice: Callable[[np.random.Generator], None] = lambda dice: None
 
 
 class Mechanism(Plugin):

@@ -102,6 +102,8 @@ class MarketView(NamedTuple):
     by_query: ByQuery = ONE_CTR
     # (matches,) where queries have reserves, and else empty. `reserve` is then each one's lowest.
     match_reserve: Floats = np.empty(0)
+    # (advertisers,) what each one's bids are multiplied by in this period; empty if nobody steers.
+    multiplier: Floats = np.empty(0)
 
     def reserve_on(self, matches: Any) -> Floats:
         return on_matches(self.reserve, self.match_reserve, self.matches, matches)
@@ -135,13 +137,16 @@ def reserve_of(market: MarketView, match: int) -> float:
 
 @inlined
 def bid_at(market: MarketView, match: int, time: float) -> tuple[float, float]:
-    """The match's bid at this time of day, and when it next changes."""
+    """Give the match's bid at this time, and when it next changes within the period."""
+    multiplier = 1.0
+    if len(market.multiplier):
+        multiplier = market.multiplier[unsigned(market.matches.advertiser[match])]
     if len(market.splits.bid) == 0:
-        return market.bid[match], np.inf
+        return market.bid[match] * multiplier, np.inf
     begins, ends = market.splits.begins[match], market.splits.ends[match]
     inside = (time >= begins) ^ (time >= ends) ^ (ends < begins)
     changes = min(begins if begins > time else np.inf, ends if ends > time else np.inf)
-    return market.splits.bid[match] if inside else market.bid[match], changes
+    return (market.splits.bid[match] if inside else market.bid[match]) * multiplier, changes
 
 
 @view

@@ -22,19 +22,26 @@ class PerQueryMechanism(Mechanism):
     """Write `clear` and the mechanism runs in both engines.
 
     A page is kept until one of its bidders leaves, so `clear` must depend on nothing but its
-    argument and the mechanism's options.
+    argument and the mechanism's options. A rule that uses chance sets `is_random`, and draws from
+    `auction.rng`. It is then called at every search.
     """
 
     holds_auctions = True
     clears_in_python = True
     keeps_lowest_position = True  # `clear` is told of it, and its answer is checked
     keeps_query_reserves = True
+    is_random: ClassVar[bool] = False
 
     pacing: Literal["none", "msvv", "throttle"] = Field(
         default="none", description="How budgets are stretched over the day."
     )
     perturb: Annotated[Number, Field(ge=0, le=10)] = Field(
         default=0.0, description="At each auction a bid is cut by exp(−η), η uniform up to this."
+    )
+    ties: Literal["first", "random"] | None = Field(
+        default=None,
+        description="Whether a tie goes to the advertiser listed first, which is the default, or "
+        "is drawn afresh at each search.",
     )
 
     @classmethod
@@ -46,7 +53,10 @@ class PerQueryMechanism(Mechanism):
 
     @property
     def paces(self) -> Pacing:
-        return Pacing(self.pacing == "msvv", self.pacing == "throttle", self.perturb)
+        by_budget = self.pacing == "msvv", self.pacing == "throttle"
+        return Pacing(
+            *by_budget, self.perturb, random_ties=self.ties == "random", random_rule=self.is_random
+        )
 
     @abstractmethod
     def clear(self, auction: Auction) -> tuple[ArrayLike, ArrayLike]:
@@ -67,7 +77,8 @@ class PerQueryMechanism(Mechanism):
             rule.options,
             pacing=self.paces,
             raise_failure=rule.raise_failure,
-            take_names=rule.take_names,
+            take_context=rule.take_context,
+            take_dice=rule.take_dice,
         )
 
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .auction import BIDDER_FIELDS, Auction, Names
+from .auction import BIDDER_FIELDS, Auction, Context
 from .core.arrays import Floats, Records
 from .core.errors import InputError, blame
 from .jit.calls import call_object
@@ -19,7 +19,7 @@ from .market import TIE
 # The header: the rule's address, and after a faulty page what is wrong with which slot.
 _ADDRESS, _FAULT, _SLOT, _LIMIT, _HEADER = range(5)
 _NO_SUCH_BIDDER, _PRICE, _TOO_LOW, _TWICE, _INTERRUPTED = range(1, 6)
-_FIELDS = len(BIDDER_FIELDS) + 1  # and the match
+_FIELDS = len(BIDDER_FIELDS) + 2  # and the match, and what its value is multiplied by
 
 
 class PythonRule:
@@ -30,7 +30,8 @@ class PythonRule:
     ) -> None:
         self._name, self._clear, self._visibility = name, clear, visibility.copy()
         self._failure: BaseException | None = None
-        self._names: Names | None = None
+        self._context: Context | None = None
+        self._dice: np.random.Generator | None = None
         slots = len(visibility)
         self.options = np.zeros(_HEADER + 2 * slots + _FIELDS * most_bidders)
         self._winners, self._prices, self._bidders = np.split(
@@ -38,8 +39,11 @@ class PythonRule:
         )
         self.options[_ADDRESS] = id(self)
 
-    def take_names(self, names: Names) -> None:
-        self._names = names
+    def take_context(self, context: Context) -> None:
+        self._context = context
+
+    def take_dice(self, dice: np.random.Generator) -> None:
+        self._dice = dice
 
     def __call__(self, count: int) -> int:
         """Write down the page for so many bidders. Returns how many ads it has."""
@@ -55,8 +59,10 @@ class PythonRule:
                 bidders[third:fourth],
                 bidders[fourth:fifth].astype(np.int64),
                 self._visibility,
-                bidders[fifth:],
-                self._names,
+                bidders[fifth:-count],
+                self._context,
+                bidders[-count:],
+                self._dice,
             )
             return self._write(self._clear(auction))
         except BaseException as failure:  # Ctrl-C too: it cannot cross compiled code
@@ -118,7 +124,7 @@ def call_python(entrants: Records, options: Floats, page: Records) -> int:
         ):
             options[at] = number
             at += count
-        options[at] = entrant.match
+        options[at], options[at + count] = entrant.match, entrant.factor * entrant.scale
     shown = call_object(signed(options[_ADDRESS]), count)
     if shown < 0:  # only Ctrl-C can get past the rule's own `try`
         options[_FAULT] = _INTERRUPTED

@@ -27,6 +27,7 @@ class Scheduler(Mechanism):
     refused: ClassVar[Mapping[str, str]] = {
         "pacing": "is for per-query mechanisms: a scheduler's plan already fits the budgets.",
         "perturb": "is for per-query mechanisms: a scheduler holds no auction at each search.",
+        "ties": "is for per-query mechanisms: a scheduler settles a tie once, for the whole day.",
         "squash": "is for gsp, first-price and vcg: a scheduler sells looks at bid × ctr.",
     }
 

@@ -1,8 +1,7 @@
 """What a market is: the schema, file readers, keyword matching and the generator."""
 
-from ..mechanisms.core.errors import InputError
+from ..mechanisms.core.errors import InputError, ScenarioWarning
 from .keys.plugins import allow_plugin
-from .keys.problems import ScenarioWarning
 from .keys.schema import Scenario
 from .loading import bundled_scenarios, load_scenario
 

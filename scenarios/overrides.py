@@ -119,6 +119,8 @@ def _changed(node: Any, parent: str, path: list[str], value: Any, key: str) -> A
         node = chosen | {name: getattr(node, name) for name in node.model_fields_set}
     if parent in _BARE and isinstance(node, str):
         node = None if (parent, node) == ("learning", "off") else {_BARE[parent]: node}
+    if parent == "value_noise" and isinstance(node, int | float):
+        node = {"sigma": node}
     if parent in _NAMED and not isinstance(node, Mapping):
         name_key, default = _NAMED[parent]
         node = {name_key: node or default}

@@ -3,13 +3,16 @@
 from .balanced import Balanced
 from .base import Strategy
 from .best_response import BestResponse
+from .dual_descent import DualDescent
 from .fixed import Fixed
 from .no_regret import NoRegret
 from .outbid import Outbid
 from .paced import Paced
+from .pid import PID
 from .planned import SingleBid, TwoBid
 from .target_cpa import TargetCPA
 from .target_roas import TargetROAS
+from .throttle import Throttle
 from .trial_and_error import TrialAndError
 from .uniform import Uniform
 
@@ -28,5 +31,8 @@ STRATEGIES: dict[str, type[Strategy]] = {
         TargetROAS,
         TrialAndError,
         NoRegret,
+        PID,
+        DualDescent,
+        Throttle,
     )
 }

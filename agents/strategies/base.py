@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Annotated, Any, ClassVar, NamedTuple, Protocol
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Protocol
 
 import numpy as np
 from pydantic import Field
@@ -99,10 +99,16 @@ class Strategy(Plugin):
     adjusts: ClassVar[bool] = True
     # Whether a bid that stands still counts as settled only once demand meets the budget.
     seeks_budget: ClassVar[bool] = False
-    # Whether keyword bids are multiplied by bid ÷ value, where otherwise they cap the bid.
+    # Whether `keyword_bids` is "scale" where a scenario does not say.
     scales_keywords: ClassVar[bool] = False
     # Whether it calls `report.rivals.replay` each night, which takes far longer than a day.
     replays: ClassVar[bool] = False
+
+    keyword_bids: Literal["cap", "scale"] | None = Field(
+        default=None,
+        description="Whether each keyword's bid is a cap on the strategy's bid there, or is "
+        "multiplied by bid ÷ value. The default depends on the strategy.",
+    )
 
     def objection(self, mechanism: Mechanism, budget_rule: str) -> str | None:
         """Why this strategy makes no sense under the mechanism, if it does not."""

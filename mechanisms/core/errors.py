@@ -3,12 +3,14 @@
 import math
 import sysconfig
 import traceback
+import warnings
 from collections.abc import Iterable
 from difflib import get_close_matches
 from importlib.util import find_spec
 from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
+from weakref import WeakKeyDictionary
 
 _FAILED = "failed with"
 # What pydantic's words mean for someone who is writing a plug-in.
@@ -29,6 +31,24 @@ class RunError(RuntimeError):
 
 class MissingExtra(InputError, ImportError):
     """An optional part's libraries are not installed."""
+
+
+class ScenarioWarning(UserWarning):
+    """The scenario runs, but perhaps not as it was meant to."""
+
+
+class RunWarning(ScenarioWarning):
+    """Only running the scenario shows it, so a worker must pass it on."""
+
+
+_said: WeakKeyDictionary[Any, set[str]] = WeakKeyDictionary()
+
+
+def warn_once(run: Any, message: str) -> None:
+    """Give a warning, unless this model or environment has had it."""
+    if message not in (said := _said.setdefault(run, set())):
+        said.add(message)
+        warnings.warn(message, RunWarning, stacklevel=2)
 
 
 def require_extra(extra: str, what: str, *modules: str) -> None:

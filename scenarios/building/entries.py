@@ -6,12 +6,14 @@ import numpy as np
 
 from ...agents.click_models import TYPICAL_FALL
 from ...agents.strategies import Strategy, TargetCPA
+from ...agents.strategies.autobidder import Autobidder
 from ...agents.strategies.goals import goal_of, highest_share
 from ...agents.utility import Goal, usual_utility
 from ...mechanisms.core.errors import InputError, suggest
 from ...mechanisms.market import ANYWHERE
 from ..keys.market_keys import AdvertiserSpec
 from ..keys.problems import some_of
+from ..keys.scenario_keys import USUAL_MAX_MULTIPLIER
 from ..keys.schema import Scenario
 
 
@@ -30,14 +32,27 @@ class Entry(NamedTuple):
     conversion_rate: float  # NaN if it has none
     conversion_value: float  # NaN if it values clicks
     pay_per: str
+    max_multiplier: float  # if it is an autobidder
 
     @property
     def goal(self) -> Goal:
-        return goal_of(self.strategy, self.utility, self.value, self.conversion_rate)
+        goal = goal_of(self.strategy, self.utility, self.value, self.conversion_rate)
+        by_value = goal.most_per_click is not None and not self.values_by_keyword
+        return goal._replace(usual_value=self.value) if by_value else goal
+
+    @property
+    def steers(self) -> bool:
+        """Whether it changes its bid through the day."""
+        return isinstance(self.strategy, Autobidder)
+
+    @property
+    def highest_share(self) -> float:
+        """The most that it may bid, as a multiple of value, if its strategy adjusts."""
+        return self.max_multiplier if self.steers else highest_share(self.strategy)
 
     @property
     def highest_bid(self) -> float:
-        return self.value * highest_share(self.strategy) if self.strategy.adjusts else self.bid
+        return self.value * self.highest_share if self.strategy.adjusts else self.bid
 
 
 def generated_entry(
@@ -65,6 +80,7 @@ def generated_entry(
         conversion_rate=drawn_rate if draws_rates else _first(defaults.conversion_rate, np.nan),
         conversion_value=value / drawn_rate,
         pay_per=defaults.pay_per or "click",
+        max_multiplier=scenario.max_multiplier or USUAL_MAX_MULTIPLIER,
     )
 
 
@@ -91,6 +107,7 @@ def listed_entry(scenario: Scenario, spec: AdvertiserSpec) -> Entry:
         conversion_rate=rate,
         conversion_value=_first(valuer.conversion_value, np.nan),
         pay_per=scenario.setting(spec, "pay_per") or "click",
+        max_multiplier=scenario.max_multiplier or USUAL_MAX_MULTIPLIER,
     )
 
 
@@ -130,12 +147,20 @@ def adjust_generated(scenario: Scenario, entries: list[Entry]) -> None:
 
 def check_conversions(scenario: Scenario, entries: list[Entry]) -> None:
     for entry in entries:
+        has_cpa = isinstance(entry.strategy, Autobidder) and entry.strategy.target_cpa
+        if has_cpa and entry.values_by_keyword:
+            raise InputError(
+                f"{scenario.name}: advertisers.{entry.name}: has a target_cpa, which needs one "
+                "value for a conversion, and not one by keyword. Give it a conversion_value."
+            )
         if entry.conversion_rate > 0:
             continue
         if entry.pay_per == "conversion":
             need = 'pay_per = "conversion"'
         elif isinstance(entry.strategy, TargetCPA) and entry.strategy.target is not None:
             need = f"a target for {entry.strategy.kind}"
+        elif has_cpa:
+            need = "a target_cpa"
         elif entry.conversion_value >= 0 and entry.conversion_rate != 0:
             need = "a conversion_value"
         else:

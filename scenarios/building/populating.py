@@ -7,8 +7,9 @@ import numpy as np
 from ...mechanisms.core.arrays import Floats, Integers
 from ...mechanisms.core.errors import InputError, suggest
 from ...mechanisms.market import Matches
-from ..keys.limits import check_market, check_searches
+from ..keys.limits import check_market, check_periods, check_searches
 from ..keys.problems import some_of, unmatched_keywords, warn
+from ..keys.scenario_keys import USUAL_PERIODS
 from ..keys.schema import Scenario
 from ..keywords.matching import QueryIndex
 from ..keywords.spelling import normalise
@@ -68,8 +69,14 @@ def populate(scenario: Scenario, already_read: QueryLog | None = None) -> Popula
     population = Population(entries, queries, volume, log, matches, keyword_bid)
     _check_events(scenario, population.names)
     population = with_click_rates(scenario, population, index, ctr_factor)
-    reserves = _query_reserves(scenario, queries)
-    return replace(population, rhythm=rhythm_of(scenario, index), query_reserve=reserves)
+    check_periods(scenario, len(population.autobidders))
+    return replace(
+        population,
+        query_reserve=_query_reserves(scenario, queries),
+        rhythm=rhythm_of(scenario, index),
+        value_noise=scenario.value_noise,
+        periods_a_day=scenario.periods_a_day or USUAL_PERIODS,
+    )
 
 
 def _query_reserves(scenario: Scenario, queries: list[str]) -> Floats:

@@ -9,9 +9,11 @@ import numpy as np
 from ...agents.billing import BY_CLICK, EVENTS, Billing
 from ...agents.click_models import shares
 from ...agents.crowd import Crowd, gather
+from ...agents.strategies.goals import scales_keywords
+from ...mechanisms.base import Mechanism, Pacing
 from ...mechanisms.core.arrays import Flags, Floats, Integers, ratio
 from ...mechanisms.market import ByQuery, MarketView, Matches
-from ..keys.scenario_keys import EQUILIBRIUM_OF
+from ..keys.scenario_keys import EQUILIBRIUM_OF, USUAL_PERIODS, ValueNoise
 from ..keys.schema import Scenario
 from .entries import Entry
 from .rhythm import Rhythm
@@ -29,6 +31,8 @@ class Population:
     rhythm: Rhythm | None = None
     # (queries,) NaN for one with none of its own; empty if that is all of them.
     query_reserve: Floats = field(default_factory=lambda: np.empty(0))
+    value_noise: ValueNoise | None = None
+    periods_a_day: int = USUAL_PERIODS  # for autobidders
 
     @property
     def names(self) -> list[str]:
@@ -60,6 +64,25 @@ class Population:
     def converts(self) -> bool:
         return not np.isnan(self.column("conversion_rate")).all()
 
+    @cached_property
+    def autobidders(self) -> Integers:
+        return np.flatnonzero(self.column("steers"))
+
+    @cached_property
+    def throttles(self) -> Flags:
+        """Which autobidders steer by staying out of auctions, and not by their bids."""
+        strategies: list[Any] = [self.advertisers[each].strategy for each in self.autobidders]
+        return np.array([strategy.throttles for strategy in strategies], bool)
+
+    def pacing(self, mechanism: Mechanism) -> Pacing:
+        """All that makes a query's auctions differ by search, be it the mechanism or the market."""
+        pacing, noise = mechanism.paces, self.value_noise or ValueNoise(sigma=0)
+        return pacing._replace(
+            throttled=pacing.throttled or bool(self.throttles.any()),
+            own_noise=noise.sigma * (1 - noise.common) ** 0.5,
+            common_noise=noise.sigma * noise.common**0.5,
+        )
+
     def match_bids(self, bid: Floats) -> Floats:
         by_match = bid[self.matches.advertiser]
         if self.keyword_share is not None:
@@ -83,7 +106,7 @@ class Population:
 
     @cached_property
     def _scales(self) -> Flags:
-        return np.array([entry.strategy.scales_keywords for entry in self.advertisers])
+        return np.array([scales_keywords(entry.strategy) for entry in self.advertisers])
 
     def only(self, query: int) -> "Population":
         """One search of one query, among the advertisers who match it."""
@@ -93,7 +116,8 @@ class Population:
         matches = Matches.from_sorted_pairs(np.zeros_like(everyone), everyone, 1, len(entries))
         texts = [self.queries[query]]
         alone = Population(entries, texts, np.ones(1), None, matches, self.keyword_bid[on_query])
-        alone = replace(alone, query_reserve=self.query_reserve[query : query + 1])
+        reserve = self.query_reserve[query : query + 1]
+        alone = replace(alone, query_reserve=reserve, value_noise=self.value_noise)
         return alone.with_ctr(self.query_ctr[on_query]) if len(self.query_ctr) else alone
 
     def with_ctr(self, by_match: Floats) -> "Population":
@@ -154,12 +178,25 @@ def objection(scenario: Scenario, population: Population) -> str | None:
     strategies = {id(entry.strategy): entry.strategy for entry in population.advertisers}
     for mechanism in mechanisms.values():
         reasons = [
-            strategy.objection(mechanism, scenario.budget_rule) for strategy in strategies.values()
+            *(each.objection(mechanism, scenario.budget_rule) for each in strategies.values()),
+            _against_a_plan(scenario, mechanism),
         ]
         if reason := mechanism.objection(market, population.names) or next(
             filter(None, reasons), None
         ):
             return reason
+    return None
+
+
+def _against_a_plan(scenario: Scenario, mechanism: Mechanism) -> str | None:
+    if not mechanism.plans_the_day:
+        return None
+    plans = f"{mechanism.kind} plans the whole day from one bid an advertiser, so"
+    fix = "Use a per-query mechanism, such as gsp, or remove"
+    if scenario.value_noise and scenario.value_noise.sigma:
+        return f"{plans} no bid can follow a search's own value. {fix} value_noise."
+    if (scenario.periods_a_day or 1) > 1:
+        return f"{plans} nobody can steer from period to period. {fix} periods_a_day."
     return None
 
 

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from ...mechanisms.core.errors import InputError, require_number
 from .memory import free_memory
+from .scenario_keys import USUAL_PERIOD_ROWS, USUAL_PERIODS
 from .schema import Scenario
 
 MAX_ADVERTISERS = 5_000_000
@@ -23,6 +24,7 @@ _VIEW = 12  # of a slot, by one more kind of user
 _MATCH = 130
 _ARC = 40  # a match and a slot, in a scheduler's network
 _ADVERTISER_DAY = 300
+_PERIOD, _PERIOD_ROW = 200, 400  # of an autobidder: while its day runs, and in the result
 _PER_BYTE_READ = 6
 
 
@@ -76,6 +78,16 @@ def check_history(scenario: Scenario, advertisers: int) -> None:
     what = f"{scenario.name}: keeping {scenario.days:,} days of {advertisers:,} advertisers"
     fix = "Use fewer days, or a single run written to a folder with --out (out= in Python)."
     _check_memory(what, history_bytes(scenario, advertisers), fix)
+
+
+def check_periods(scenario: Scenario, autobidders: int) -> None:
+    a_day = autobidders * (scenario.periods_a_day or USUAL_PERIODS)
+    most = USUAL_PERIOD_ROWS if scenario.period_rows is None else scenario.period_rows
+    _check_memory(
+        f"{scenario.name}: keeping the periods of {autobidders:,} autobidders",
+        a_day * _PERIOD + min(most, a_day * scenario.days) * _PERIOD_ROW,
+        "Lower periods_a_day or period_rows.",
+    )
 
 
 def check_runs(variants: int, seeds: int) -> None:

@@ -66,7 +66,7 @@ class AdvertiserDefaults(Options):
     value: Money | None = described(
         None,
         "What a click is worth to the advertiser. It defaults to `bid`. Strategies do not bid "
-        "above it, except `fixed` and `target-roas`.",
+        "above it, except `fixed`, `target-roas` and autobidders.",
     )
     bid: Money | None = described(
         None,
@@ -94,7 +94,7 @@ class AdvertiserDefaults(Options):
         "excludes queries with that word. Without keywords it bids on every query.",
     )
     strategy: ChosenStrategy | None = described(
-        None, "How it changes its bid overnight. It replaces the scenario's `strategy`."
+        None, "How it changes its bid. It replaces the scenario's `strategy`."
     )
     utility: Utility | None = described(
         None,
@@ -128,6 +128,17 @@ class AdvertiserDefaults(Options):
         "The names of the platforms that it advertises on. Without it, each platform's "
         "`adoption` decides.",
     )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _targets_are_options(cls, given: Any) -> Any:
+        if isinstance(given, dict) and given.get("utility") in ("target-roas", "target-cpa"):
+            raise key_error(
+                "utility",
+                "follows from the strategy's target. Remove it, and give an autobidder a `target` "
+                'or a `target_cpa`, as in strategy = { kind = "pid", target = 1.25 }.',
+            )
+        return given
 
     @model_validator(mode="after")
     def _one_value(self) -> Self:
@@ -180,7 +191,7 @@ class Adjustment(Options):
     budget: Budget | None = described(None, "Its daily budget.")
     ctr: Rate | None = described(None, "The chance that a user who reads its ad clicks.")
     continuation: Rate | None = described(None, "The chance that a Markov user reads on after it.")
-    strategy: ChosenStrategy | None = described(None, "How it changes its bid overnight.")
+    strategy: ChosenStrategy | None = described(None, "How it changes its bid.")
     utility: Utility | None = described(None, "What it wants most of.")
     reserve: Money | None = described(None, "The least that it pays for a click.")
 

@@ -8,7 +8,7 @@ from typing import Any
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
-from ...mechanisms.core.errors import InputError, suggest
+from ...mechanisms.core.errors import InputError, ScenarioWarning, suggest
 from ..keywords.matching import QueryIndex
 from .schema import Scenario
 
@@ -38,10 +38,6 @@ _WORDING = {
 
 # Where the rows of a section came from: for each row, its place by key, with "" for any other key.
 Origins = Mapping[str, Sequence[Mapping[str, str]]]
-
-
-class ScenarioWarning(UserWarning):
-    """The scenario runs, but perhaps not as it was meant to."""
 
 
 def warn(message: str) -> None:

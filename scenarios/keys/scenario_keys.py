@@ -1,5 +1,6 @@
 """A scenario's top-level keys."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -15,7 +16,7 @@ from ...agents.click_models import Markov
 from ...agents.learning import Learning
 from ...agents.strategies import Uniform
 from ...mechanisms import GSP, Mechanism
-from ...mechanisms.core.options import Options, Probability, Whole, key_error
+from ...mechanisms.core.options import Number, Options, Probability, Whole, key_error
 from ..keywords.syntax import MatchType
 from .changes import Event, Traffic
 from .experiment_keys import ArmSpec, SweepSpec
@@ -36,6 +37,7 @@ from .platform_keys import MAX_PLATFORMS, PlatformSpec
 
 FORMAT_VERSION = 1
 MAX_DAYS = 100_000
+USUAL_PERIODS, USUAL_MAX_MULTIPLIER, USUAL_PERIOD_ROWS = 48, 10.0, 250_000
 
 EquilibriumKind = Literal["lowest-envy-free", "highest-envy-free", "greedy-nash"]
 EQUILIBRIUM_OF: dict[str, str] = {
@@ -76,6 +78,22 @@ class Share(Options):
     share: Probability = described(
         ..., "The share of advertisers that use it, among those with no strategy of their own."
     )
+
+
+class ValueNoise(Options):
+    sigma: Annotated[Number, Field(ge=0, le=3)] = described(
+        ..., "The standard deviation of the logarithm of the factor, whose mean is 1."
+    )
+    common: Probability = described(
+        0.0,
+        "The share of that logarithm's variance which all bidders on a search have in common. "
+        "With 1, they all get the same factor.",
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_a_bare_number(cls, given: Any) -> Any:
+        return given if isinstance(given, Mapping | ValueNoise) else {"sigma": given}
 
 
 class RegretOptions(Options):
@@ -136,7 +154,7 @@ class ScenarioKeys(Options):
     )
     strategy: ChosenStrategy = described(
         Uniform,
-        "How advertisers change their bids overnight, unless they have a strategy of their own. "
+        "How advertisers change their bids, unless they have a strategy of their own. "
         "A name, or a table with `kind` and options.",
     )
     mix: list[Share] = described(
@@ -148,6 +166,21 @@ class ScenarioKeys(Options):
         "together",
         "Whether advertisers all change their bids at once, or one after another, each seeing "
         "the changes before its own.",
+    )
+    periods_a_day: Annotated[Count, Field(le=24 * 60)] | None = described(
+        None,
+        "Into how many equal periods the clock cuts a day. Before each, autobidders choose their "
+        f"multipliers. The default is {USUAL_PERIODS}.",
+    )
+    max_multiplier: Annotated[Number, Field(ge=0.001, le=1000)] | None = described(
+        None,
+        "The most that an autobidder may multiply its values by. The default is "
+        f"{USUAL_MAX_MULTIPLIER:g}.",
+    )
+    period_rows: Annotated[Whole, Field(ge=0, le=10**8)] | None = described(
+        None,
+        "The most rows in the result's `periods` table, which keeps the latest days. The default "
+        f"is {USUAL_PERIOD_ROWS:,}.",
     )
     opening_bids: EquilibriumKind | None = described(
         None, "Start from the bids of this known equilibrium, in place of the advertisers' own."
@@ -202,6 +235,11 @@ class ScenarioKeys(Options):
         None,
         "How the number of searches changes by weekday, by hour and by chance, or the path of a "
         "table of volumes. Without it, every day and hour is alike.",
+    )
+    value_noise: ValueNoise | None = described(
+        None,
+        "Makes searches differ: on each, an advertiser's value and bid are multiplied by a "
+        "lognormal factor. `value_noise = 0.5` is short for `value_noise.sigma = 0.5`.",
     )
     learning: Learns = described(
         None,

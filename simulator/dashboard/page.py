@@ -26,6 +26,7 @@ _CAPTIONS = {
     "Liquid welfare counts each only up to its budget.",
     "bids": "What advertisers offer for a click. Bids that jump about are smoothed.",
     "spend": "At 100% an advertiser has spent its whole budget.",
+    "periods": "An autobidder bids its multiplier times each search's value.",
 }
 _OPENING_DAYS, _OPENING_SECONDS = 10, 2.0  # a page opens once either has passed
 _MOST_DAYS_A_STEP = 50
@@ -96,7 +97,9 @@ def make_page(offer: Offer) -> Any:
             result, day = market.result(), market.day
             summary = render_inline(market.overview(result))
             charts = charts_of(result)
-            figures = [_part(charts=[_first_panel(charts, name)]) for name in _CAPTIONS]
+            figures = [
+                _part(charts=[_one_panel(charts, name)]) for name in _CAPTIONS if name in charts
+            ]
         solara.HTML("div", summary)
         with solara.Div(classes=["columns"]):
             OneAuction(market, day)
@@ -157,9 +160,8 @@ def _part(
     return render_inline(Overview("", "", list(facts), list(tables)), charts)
 
 
-def _first_panel(charts: Mapping[str, Chart], name: str) -> Chart:
+def _one_panel(charts: Mapping[str, Chart], name: str) -> Chart:
     """One panel fits both a column of the page and a phone."""
     title, whole = charts[name].title, charts[name].draw
-    return Chart(
-        title, _CAPTIONS[name], FigureLayout({name: next(iter(whole.panels.values()))}).narrowed()
-    )
+    panel = whole.panels.get("multipliers") or next(iter(whole.panels.values()))
+    return Chart(title, _CAPTIONS[name], FigureLayout({name: panel}).narrowed())

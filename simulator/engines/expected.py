@@ -4,30 +4,46 @@ An event is an advertiser's budget shutting it out, a page expiring or an hour e
 events every advertiser spends at a constant rate, so the time of its next event is known.
 """
 
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...agents.billing import billed_on_average
-from ...agents.crowd import odds
+from ...agents.crowd import Crowd, odds
 from ...mechanisms.base import Rules
 from ...mechanisms.core.arrays import Floats, Integers, Records
 from ...mechanisms.jit.decorators import helper, inlined, kernel, signed
 from ...mechanisms.market import matches_of
 from .agenda import empty_agenda, next_event, set_time
-from .base import Engine
+from .base import Engine, Serving
 from .itemized import Recorder
 from .ledger import EXACT
-from .pacing import STEPS, Pacer, make_pacer
-from .pages import EMPTY, STALE, Day, make_page, retire_page, stop_advertiser, stop_the_penniless
+from .outcome import Outcome
+from .pacing import STEPS, Pacer, lattices, make_pacer
+from .pages import (
+    EMPTY,
+    STALE,
+    Day,
+    factor_of,
+    make_page,
+    retire_page,
+    stop_advertiser,
+    stop_the_penniless,
+)
 from .periods import rate_at
+from .steering import Steering
 
 # A plan spends a budget exactly; rounding must not decide whether that counts as running out.
 _SPENT = 1 - 1e-11
 _SHORTEST_PAGE = 1e-14  # so that time always moves on
+_SHORTEST_PERIOD = 1e-9  # a shorter one lies in an hour with no searches
 
 # `billed` adds up spend page by page, which is more exact than following a changing rate.
-_PACE = np.dtype([("rate", "f8"), ("since", "f8"), ("billed", "f8"), ("changed", "i8")])
+# `chances` of a conversion are clicks, each times the factor that value noise gave it.
+_PACE = np.dtype(
+    [(name, "f8") for name in ("rate", "since", "billed", "chances")] + [("changed", "i8")]
+)
 
 
 class _Flow(NamedTuple):
@@ -45,34 +61,54 @@ class ExpectedEngine(Engine):
     def pacer(self, rules: Rules, number: int) -> Pacer:
         return make_pacer(rules, self.steps, lattice=True, seed=0, day=0)
 
-    def serve(self, day: Day, rules: Rules, number: int, recorder: Recorder | None) -> None:
-        accounts, queries = day.ledger.accounts, len(day.pages)
-        flow = _Flow(
-            empty_agenda(len(accounts) + queries),
-            np.zeros(len(accounts), _PACE),
-            np.zeros(len(accounts) + 1, np.int64),
+    def begin_day(
+        self, rules: Rules, crowd: Crowd, number: int, steering: Steering, recorder: Recorder | None
+    ) -> Serving:
+        return _Flowing(self, rules, crowd, number, steering)
+
+
+class _Flowing(Serving):
+    @cached_property
+    def _flow(self) -> _Flow:
+        advertisers, queries = len(self._day.ledger.accounts), len(self._day.pages)
+        return _Flow(
+            empty_agenda(advertisers + queries),
+            np.zeros(advertisers, _PACE),
+            np.zeros(advertisers + 1, np.int64),
             np.zeros(queries),
             np.zeros(queries),
         )
-        _serve(day, rules.auction, flow)
+
+    def _serve(self, day: Day, begins: float, ends: float) -> None:
+        if ends - begins <= _SHORTEST_PERIOD:
+            return
+        if day.pacer.rule.rolls_dice:
+            count = lattices(day.pacer.rule, len(day.market.bid), len(self._steering.multiplier))
+            pacer = day.pacer._replace(ticks=count * day.pacer.ticks, period=self.period)
+            day = day._replace(pacer=pacer._replace(begins=begins, length=ends - begins))
+        _serve(day, self._rules.auction, self._flow, begins, ends)
+        if len(rate := day.ledger.billing.conversion_rate):
+            day.ledger.accounts["conversions"] = self._flow.paces["chances"] * rate
+
+    def close(self) -> Outcome:
+        day, accounts = self._day, self._day.ledger.accounts
         day.pages["searches_before"] = day.truth.volume
         used_up = accounts["spend"] >= accounts["limit"] * _SPENT
-        accounts["spend"] = np.where(used_up, accounts["limit"], flow.paces["billed"])
-        if len(rate := day.ledger.billing.conversion_rate):
-            accounts["conversions"] = accounts["clicks"] * rate
+        accounts["spend"] = np.where(used_up, accounts["limit"], self._flow.paces["billed"])
+        return super().close()
 
 
 @kernel
-def _serve(day: Day, auction: Any, flow: _Flow) -> None:
+def _serve(day: Day, auction: Any, flow: _Flow, begins: float, ends: float) -> None:
     matches, advertisers = day.market.matches, len(flow.paces)
-    stop_the_penniless(day)
+    stop_the_penniless(day, begins, True)
     for query in range(len(day.pages)):
-        _renew(day, auction, flow, query, 0.0)
-    time = 0.0
+        _renew(day, auction, flow, query, begins)
+    time = begins
     while True:
         _reschedule(day, flow, time)
         event, time = next_event(flow.agenda)
-        if time >= 1:
+        if time >= ends - _SHORTEST_PAGE * (ends < 1):
             break
         if event >= advertisers:
             _renew(day, auction, flow, event - advertisers, time)
@@ -83,11 +119,12 @@ def _serve(day: Day, auction: Any, flow: _Flow) -> None:
             if day.pages[query].until == STALE:
                 _renew(day, auction, flow, query, time)
     for query in range(len(day.pages)):
-        _take_down(day, flow, query, 1.0)
+        _take_down(day, flow, query, ends)
+        flow.rate[query] = 0.0
     for advertiser in range(advertisers):
         account = day.ledger.accounts[advertiser]
         if account.spend >= account.alarm * _SPENT:
-            _run_out(day, flow, advertiser, 1.0)
+            _run_out(day, flow, advertiser, ends)
 
 
 @helper
@@ -110,7 +147,8 @@ def _renew(day: Day, auction: Any, flow: _Flow, query: int, time: float) -> None
             ad = day.ads[query, slot]
             _, click, go_on = odds(crowd, kind, ad.advertiser, ad.match, slot)
             if ad.match != EMPTY:
-                charges = billed_on_average(billing, ad.advertiser, searches, reach * click)
+                factor = factor_of(day, query, slot)
+                charges = billed_on_average(billing, ad.advertiser, searches, reach * click, factor)
                 _change_pace(day, flow, ad.advertiser, charges * ad.price, time)
                 rate = flow.paces[ad.advertiser].rate
                 if day.pacer.rule.by_spend and rate > 0:
@@ -136,11 +174,16 @@ def _take_down(day: Day, flow: _Flow, query: int, time: float) -> None:
             if ad.match != EMPTY:
                 ad.clicks += reach * click * duration
                 day.slots[slot].reads += reach * read * duration
-                charges = billed_on_average(billing, ad.advertiser, searches, reach * click)
+                factor = factor_of(day, query, slot)
+                charges = billed_on_average(billing, ad.advertiser, searches, reach * click, factor)
                 flow.paces[ad.advertiser].billed += charges * duration * ad.price
                 day.pages[query].revenue += charges * duration * ad.price
                 _change_pace(day, flow, ad.advertiser, -charges * ad.price, time)
             reach *= go_on
+    for slot in range(len(day.slots) if len(billing.conversion_rate) else 0):
+        ad = day.ads[query, slot]
+        if ad.match != EMPTY:
+            flow.paces[ad.advertiser].chances += ad.clicks * factor_of(day, query, slot)
     retire_page(day, query)
 
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from ...agents.billing import billed
 from ...mechanisms.core.arrays import Integers, Records
-from ...mechanisms.jit.decorators import inlined
+from ...mechanisms.jit.decorators import inlined, signed
 from .ledger import charge
-from .pages import EMPTY, Day
+from .pages import EMPTY, Day, factor_of
 from .streams import Keys, Purpose, random_fraction, stream_keys
 
 # `search` counts from 0 within the day, `position` from 1, and `price` is in millionths.
@@ -47,30 +47,40 @@ def start_items(day: Day, recorder: Recorder | None, batch: int, seed: int, numb
 
 
 @inlined
+def is_logged(items: Items, search: int) -> bool:
+    return (
+        items.logged_share > 0 and random_fraction(items.keys[_LOGGED], search) < items.logged_share
+    )
+
+
+@inlined
 def itemize(day: Day, items: Items, query: int, search: int, clicks: int) -> bool:
     """Charge for a search with one bit for each slot clicked. Returns whether an alarm sounded."""
     billing, alarmed = day.ledger.billing, False
-    logged = random_fraction(items.keys[_LOGGED], search) < items.logged_share
+    logged = is_logged(items, search)
     for slot in range(len(day.slots)):
         ad = day.ads[query, slot]
         if ad.match == EMPTY:
             continue
-        clicked, converted = clicks >> slot & 1, 0
+        clicked, converted, factor = clicks >> slot & 1, 0, factor_of(day, query, slot)
         if clicked and len(billing.conversion_rate):
             die = random_fraction(items.keys[_CONVERTS], search * len(day.slots) + slot)
-            converted = int(die < billing.conversion_rate[ad.advertiser])
+            # A chance above 1 gives further conversions, so that their mean follows the value.
+            converted = signed(np.ceil(billing.conversion_rate[ad.advertiser] * factor - die))
         account = day.ledger.accounts[ad.advertiser]
         ad.clicks += clicked
         account.conversions += converted
         if clicked and len(billing.pays_per) and billing.conversion_value[ad.advertiser] >= 0:
             worth = converted * billing.conversion_value[ad.advertiser]
-            day.totals[query].welfare += worth - day.truth.click_value[ad.match]  # its luck
+            luck = worth - day.truth.click_value[ad.match] * factor
+            day.totals[query].welfare += luck
         before = account.spend
-        if billed(billing, ad.advertiser, 1, clicked, converted):
-            alarmed |= charge(account, day.pages[query], ad.price)
+        charges = billed(billing, ad.advertiser, 1, clicked, converted)
+        if charges:
+            alarmed |= charge(account, day.pages[query], charges * ad.price)
         if logged:
             row = items.shown[items.filled[0]]
             row.search, row.query, row.position, row.ad = search, query, slot + 1, ad.advertiser
-            row.clicked, row.converted, row.price = clicked, converted, account.spend - before
+            row.clicked, row.converted, row.price = clicked, converted > 0, account.spend - before
             items.filled[0] += 1
     return alarmed

@@ -53,7 +53,7 @@ class Ledger(NamedTuple):
     money: Money
     billing: Billing
     accounts: Records  # (advertisers,)
-    highest_price: Floats  # (matches,) the bid, for the event that it pays by
+    highest_price: Floats  # (matches,) the bid, for the event that it pays by; inf if that varies
     closes_at: Floats  # (matches,) the spend at which the budget shuts this match out
     searches_entered: Floats  # (matches,) how many it had had by then, or OPEN
 
@@ -63,19 +63,37 @@ def open_ledger(market: MarketView, budget_rule: str, money: Money, billing: Bil
     limit = (
         np.full(len(accounts), np.inf) if budget_rule == "soft" else money.at_most(market.budget)
     )
+    accounts["limit"], accounts["ran_out_at"] = limit, np.nan
+    bid, closes_at = _most_charged(market, money, billing), limit[market.matches.advertiser]
+    ledger = Ledger(money, billing, accounts, bid, closes_at, np.full(len(bid), OPEN))
+    if budget_rule == "cover-bid":
+        cover_bids(ledger, market)
+    else:
+        _set_alarms(ledger, market, closes_at)
+    return ledger
+
+
+def cover_bids(ledger: Ledger, market: MarketView) -> None:
+    """Have each match close once what is left of the budget is less than its bid."""
+    bid, closes_at = _most_charged(market, ledger.money, ledger.billing), ledger.closes_at
+    closes_at[:] = ledger.accounts["limit"][market.matches.advertiser]
+    closes_at -= np.maximum(bid - ledger.money.tick, 0)
+    if not ledger.money.tick:  # what is left may equal the bid, so only spending closes the match
+        closes_at[(closes_at == 0) & (bid > 0)] = np.finfo(float).tiny
+    _set_alarms(ledger, market, np.where(ledger.searches_entered == OPEN, closes_at, np.inf))
+
+
+def _set_alarms(ledger: Ledger, market: MarketView, closes_at: Floats) -> None:
+    ledger.accounts["alarm"] = np.fmin(market.matches.extreme(np.fmin, closes_at), np.inf)
+
+
+def _most_charged(market: MarketView, money: Money, billing: Billing) -> Floats:
     bid = np.maximum(market.bid, market.splits.bid) if len(market.splits.bid) else market.bid
+    if len(market.multiplier):
+        bid = bid * market.multiplier[market.matches.advertiser]
     if len(billing.pays_per):
         bid = bid * most_clicks_in_a_charge(billing, market)
-    bid = money.at_most(bid)
-    closes_at = limit[market.matches.advertiser]
-    if budget_rule == "cover-bid":
-        closes_at -= np.maximum(bid - money.tick, 0)
-        if not money.tick:  # what is left may equal the bid, so only spending closes the match
-            closes_at[(closes_at == 0) & (bid > 0)] = np.finfo(float).tiny
-    accounts["limit"] = limit
-    accounts["alarm"] = np.fmin(market.matches.extreme(np.fmin, closes_at), np.inf)
-    accounts["ran_out_at"] = np.nan
-    return Ledger(money, billing, accounts, bid, closes_at, np.full(len(bid), OPEN))
+    return money.at_most(bid)
 
 
 @inlined

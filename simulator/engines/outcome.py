@@ -39,7 +39,6 @@ class Outcome:
 
 
 def close_day(day: Day, rules: Rules) -> Outcome:
-    rules.raise_failure()
     accounts, scale, plan = day.ledger.accounts, day.ledger.money.scale, rules.plan
     spend = accounts["spend"] / scale
     if plan:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...agents.billing import clicks_in_a_charge
+from ...agents.billing import CONVERSION, clicks_in_a_charge
 from ...agents.crowd import Crowd, odds
 from ...mechanisms.auction import ENTRANT, PLACEMENT, enter
 from ...mechanisms.base import Rules, Timetable
@@ -16,7 +16,7 @@ from ...mechanisms.jit.decorators import helper, inlined, signed, unsigned
 from ...mechanisms.jit.intrinsics import prefetch
 from ...mechanisms.market import MarketView, bid_at, matches_of
 from .ledger import OPEN, Ledger, as_charged
-from .pacing import Pacer, pace
+from .pacing import Pacer, pace, tick_at
 from .periods import Periods, share_done
 
 EMPTY = -1
@@ -50,6 +50,7 @@ class Day(NamedTuple):
     ledger: Ledger
     pages: Records  # (queries,)
     ads: Records  # (queries, slots)
+    factors: Floats  # (queries, slots) what value noise gave each ad; empty without it
     totals: Records  # (queries,) of the pages retired
     slots: Records  # (slots,) totals
     seen: Records  # (matches,) or empty if nobody asked
@@ -80,6 +81,7 @@ def open_day(rules: Rules, truth: Truth, ledger: Ledger, pacer: Pacer, by_match:
         ledger,
         pages,
         ads,
+        np.ones((queries * rules.pacing.is_noisy, slots)),
         np.zeros(queries, TOTALS),
         np.zeros(slots, SLOT),
         np.zeros(len(market.bid) * by_match, SEEN),
@@ -117,10 +119,15 @@ def make_page(day: Day, auction: Any, query: int, time: float) -> float:
         day.ads[query, slot].match = day.ads[query, slot].advertiser = EMPTY
     if day.planned:
         return _follow_timetable(day, query, time)
-    ticks = day.pacer.ticks
-    tick = signed(time * ticks + 1e-12)  # a tick's start may have been rounded down
-    bids_change = _hold_auction(day, auction, query, time, tick)
-    return min(bids_change, (tick + 1) / ticks if ticks else np.inf)
+    tick, tick_ends = tick_at(day.pacer, time)
+    return min(_hold_auction(day, auction, query, time, tick), tick_ends)
+
+
+@inlined
+def may_enter(day: Day, match: int, bid: float, reserve: float) -> bool:
+    """Under value noise, the search's draw decides whether a bid meets the reserve."""
+    meets_the_reserve = (bid >= reserve) | (len(day.factors) > 0)
+    return (bid > 0) & meets_the_reserve & (day.ledger.searches_entered[match] == OPEN)
 
 
 @inlined
@@ -132,14 +139,15 @@ def _hold_auction(day: Day, auction: Any, query: int, time: float, tick: int) ->
         bid, changes = bid_at(market, match, time)
         expires = min(expires, changes)
         enter(day.entrants, count, market, match, bid)
-        count += (bid > 0) & (day.ledger.searches_entered[match] == OPEN)
+        count += may_enter(day, match, bid, day.entrants[count].reserve)
     if day.pacer.ticks:
         count = pace(day.pacer, market, day.ledger.accounts, day.entrants[:count], tick)
     shown = auction(day.entrants[:count], day.options, day.placements) if count else 0
     for slot in range(shown):
         placement = day.placements[slot]
         winner = day.entrants[placement.entrant]
-        _place(day, query, slot, winner.match, placement.price / winner.scale, placement.planned)
+        _place(day, query, slot, signed(winner.match), placement.planned)
+        set_price(day, query, slot, placement.price / winner.scale, winner.factor)
     return expires
 
 
@@ -162,18 +170,32 @@ def _follow_timetable(day: Day, query: int, time: float) -> float:
         match = timetable.match[interval]
         if day.ledger.searches_entered[match] == OPEN:
             price = day.planned_price[day.market.matches.advertiser[match]]
-            _place(day, query, slot, match, price, np.nan)
+            _place(day, query, slot, match, np.nan)
+            set_price(day, query, slot, price, 1.0)
     return expires
 
 
 @inlined
-def _place(day: Day, query: int, slot: int, match: int, price: float, planned: float) -> None:
+def _place(day: Day, query: int, slot: int, match: int, planned: float) -> None:
     ad = day.ads[query, slot]
-    ad.match = match
-    ad.advertiser = day.market.matches.advertiser[match]
-    price *= clicks_in_a_charge(day.ledger.billing, day.market, match, slot, planned)
-    ad.price = as_charged(day.ledger, match, price)
-    ad.planned = planned
+    ad.match, ad.advertiser, ad.planned = match, day.market.matches.advertiser[match], planned
+
+
+@inlined
+def set_price(day: Day, query: int, slot: int, price: float, factor: float) -> None:
+    """Turn the price of a click, in a search that drew this factor, into that of one charge."""
+    ad, billing = day.ads[query, slot], day.ledger.billing
+    price *= clicks_in_a_charge(billing, day.market, signed(ad.match), slot, ad.planned)
+    if len(day.factors):
+        day.factors[query, slot] = factor
+        if len(billing.pays_per) and billing.pays_per[ad.advertiser] == CONVERSION:
+            price /= factor  # as conversions are so much more likely
+    ad.price = as_charged(day.ledger, signed(ad.match), price)
+
+
+@inlined
+def factor_of(day: Day, query: int, slot: int) -> float:
+    return day.factors[query, slot] if len(day.factors) else 1.0
 
 
 @inlined
@@ -200,6 +222,7 @@ def retire_page(day: Day, query: int) -> None:
         account.clicks += ad.clicks
         # Without a click any value will do, and the first is in the cache.
         welfare = ad.clicks * day.truth.click_value[unsigned(ad.match * (ad.clicks != 0))]
+        welfare *= factor_of(day, query, slot)
         account.welfare += welfare
         totals.impressions += page.searches
         totals.clicks += ad.clicks
@@ -250,8 +273,18 @@ def stop_advertiser(day: Day, advertiser: int, time: float, by_rate: bool) -> No
         )
 
 
+@inlined
+def stop_the_spent(day: Day, query: int, time: float) -> None:
+    """Stop those on the page whose last charge sounded their alarms."""
+    for ad in day.ads[query]:
+        account = day.ledger.accounts[ad.advertiser]
+        if ad.match != EMPTY and account.spend >= account.alarm:
+            stop_advertiser(day, signed(ad.advertiser), time, False)
+
+
 @helper
-def stop_the_penniless(day: Day) -> None:
-    for advertiser in range(len(day.ledger.accounts)):
-        if day.ledger.accounts[advertiser].alarm <= 0:
-            stop_advertiser(day, advertiser, 0.0, False)
+def stop_the_penniless(day: Day, time: float, by_rate: bool) -> None:
+    """Stop those who cannot afford the bids that a day or a period opens with."""
+    for advertiser, account in enumerate(day.ledger.accounts):
+        if account.spend >= account.alarm:
+            stop_advertiser(day, advertiser, time, by_rate)

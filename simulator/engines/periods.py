@@ -50,6 +50,19 @@ def off_the_clock(periods: Periods, clock: float) -> float:
     return float(np.interp(clock, _CLOCK, periods.starts)) if len(periods.starts) else clock
 
 
+def shares_by_clock(periods: Periods, parts: int, by_profile: Floats) -> tuple[Floats, Floats]:
+    """Cut the clock into equal parts, and give the time of each cut.
+
+    Also give the share of searches made by then, for each mix of profiles in `by_profile`.
+    """
+    clock = np.linspace(0, 1, parts + 1)
+    times = np.interp(clock, _CLOCK, periods.starts) if len(periods.starts) else clock
+    if not len(periods.profile):
+        return times, np.repeat(times[:, None], by_profile.shape[1], axis=1)
+    done = np.array([np.interp(clock, _CLOCK, each) for each in periods.done]).T @ by_profile
+    return times, done / done[-1]
+
+
 def time_of_share(periods: Periods, query: Integers, share: Floats) -> Floats:
     """When each query has had this share of its own searches."""
     if not len(periods.profile):

@@ -89,8 +89,9 @@ def note_odds(table: NDArray[np.uint32], row: int, odds: tuple[float, float, flo
 def read_slot(
     reading: Reading, place_in_block: int, slot: int, table: NDArray[np.uint32], row: int
 ) -> tuple[bool, bool, bool]:
-    """Say whether the user reads a slot, clicks and goes on, on a page of at most four slots."""
-    dice, die, odds = reading.dice.flat, place_in_block * 2 * LANES + slot, row * ODDS
+    """Say whether the user reads a slot, clicks and goes on, on a page of at most eight slots."""
+    in_block = (slot >> 2) * BLOCK + place_in_block
+    dice, die, odds = reading.dice.flat, in_block * 2 * LANES + (slot & LANES - 1), row * ODDS
     attention, patience = dice[die + _ATTENTION * LANES], dice[die + _PATIENCE * LANES]
     reads, clicks = (
         attention < table[unsigned(odds + _READ)],
@@ -102,7 +103,9 @@ def read_slot(
 @inlined
 def count_reading(reading: Reading, read: int) -> None:
     """`read` has a bit for each slot that `read_slot` found read."""
-    reading.patterns[0, unsigned(read)] += 1
+    reading.patterns[0, unsigned(read & 2**LANES - 1)] += 1
+    if read >> LANES:
+        reading.patterns[1, unsigned(read >> LANES)] += 1
 
 
 @inlined

@@ -1,29 +1,30 @@
 """The engine that draws every search and click."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...agents.crowd import odds
+from ...agents.crowd import Crowd, odds
 from ...mechanisms.base import Rules
 from ...mechanisms.core.arrays import Integers, Records
 from ...mechanisms.jit.decorators import helper, inlined, kernel, signed, unsigned
 from ...mechanisms.jit.intrinsics import prefetch, trailing_zeros
 from ...scenarios.building.population import Population
 from ...scenarios.keys.schema import Scenario
-from .base import Engine
+from .base import Engine, Serving
 from .itemized import Items, Recorder, itemize, start_items
 from .ledger import MILLIONTHS, charge
-from .paced.serve import PacedDay, close_paced_day, note_clicks, paced_day_for, serve_paced
+from .outcome import Outcome
+from .paced.serve import PacedDay, close_paced_day, note_charges, paced_day_for, serve_paced
 from .pacing import Pacer, make_pacer
 from .pages import (
-    EMPTY,
+    STALE,
     Day,
     make_page,
     prefetch_bidders,
     retire_page,
-    stop_advertiser,
     stop_the_penniless,
+    stop_the_spent,
 )
 from .reading import (
     BLOCK,
@@ -35,6 +36,7 @@ from .reading import (
     set_odds,
     start_reading,
 )
+from .steering import Steering
 from .traffic import Batch, SearchStream
 
 # Small enough to stay in cache and to let Ctrl-C through; large enough to hide the cost of a call.
@@ -47,31 +49,67 @@ class SampledEngine(Engine):
 
     def __init__(self, scenario: Scenario, population: Population, by_match: bool = False) -> None:
         super().__init__(scenario, population, by_match)
-        self._traffic = SearchStream(population.volume, population.log, self.periods, scenario.seed)
-        self._seed = scenario.seed
+        self.traffic = SearchStream(population.volume, population.log, self.periods, scenario.seed)
 
     def pacer(self, rules: Rules, number: int) -> Pacer:
-        return make_pacer(rules, self._traffic.searches, False, self._seed, number)
+        return make_pacer(rules, self.traffic.searches, False, self.seed, number)
 
-    def serve(self, day: Day, rules: Rules, number: int, recorder: Recorder | None) -> None:
-        if paced := paced_day_for(
-            rules, day, bool(recorder)
-        ):  # it counts those held back by itself
-            day = day._replace(pacer=day.pacer._replace(held_back=np.zeros(0, bool)))
-        kinds, slots, searches = day.truth.crowd.share, len(day.slots), self._traffic.searches
-        reading = start_reading(len(day.pages) * len(kinds), slots, self._seed, number)
+    def begin_day(
+        self, rules: Rules, crowd: Crowd, number: int, steering: Steering, recorder: Recorder | None
+    ) -> Serving:
+        return _Sampling(self, rules, crowd, number, steering, recorder)
+
+
+class _Sampling(Serving):
+    def __init__(
+        self,
+        engine: SampledEngine,
+        rules: Rules,
+        crowd: Crowd,
+        number: int,
+        steering: Steering,
+        recorder: Recorder | None,
+    ) -> None:
+        super().__init__(engine, rules, crowd, number, steering)
+        day, traffic, slots = self._day, engine.traffic, len(self._day.slots)
+        self._number, self._recorder, self._searches = number, recorder, traffic.searches
+        self._paced = paced_day_for(self._rules, day)
+        if self._paced:  # it counts those held back by itself
+            self._day = day._replace(pacer=day.pacer._replace(held_back=np.zeros(0, bool)))
+        self._reading = start_reading(len(day.pages) * len(crowd.share), slots, engine.seed, number)
         size = _BATCH // slots if recorder else _BATCH
-        items = start_items(day, recorder, min(size, searches), self._seed, number)
-        for batch in self._traffic.batches(number, kinds, size):
-            _serve(day, rules.auction, paced, reading, items, batch, searches)
-            if recorder:
-                recorder.add(number, items.shown[: items.filled[0]])
+        self._items = start_items(day, recorder, min(size, self._searches), engine.seed, number)
+        self._cuts = traffic.searches_before(steering.starts)
+        self._batches = traffic.batches(number, crowd.share, size, self._cuts)
+
+    def _serve(self, day: Day, begins: float, ends: float) -> None:
+        items, (first, end) = self._items, self._cuts[self.period : self.period + 2]
+        span, served = _Span(first, end, self._searches), first
+        if self.period and not day.pacer.ticks:
+            _renew_the_busy(day, self._rules.auction, self._reading, span)
+        while served < end:
+            batch = next(self._batches)
+            _serve(day, self._rules.auction, self._paced, self._reading, items, batch, span)
+            served += len(batch.queries)
+            if self._recorder:
+                self._recorder.add(self._number, items.shown[: items.filled[0]])
                 items.filled[0] = 0
-        if recorder:
-            recorder.end_day(searches)
-        if paced:
-            close_paced_day(day, paced)
-        day.slots["reads"] = reads_by_slot(reading, slots)
+
+    def close(self) -> Outcome:
+        if self._recorder:
+            self._recorder.end_day(self._searches)
+        if self._paced:
+            close_paced_day(self._day, self._paced)
+        self._day.slots["reads"] = reads_by_slot(self._reading, len(self._day.slots))
+        return super().close()
+
+
+class _Span(NamedTuple):
+    """A period's searches, among those of the whole day."""
+
+    first: int
+    end: int
+    searches: int
 
 
 @kernel
@@ -82,23 +120,24 @@ def _serve(
     reading: Reading,
     items: Items,
     batch: Batch,
-    searches: int,
+    span: _Span,
 ) -> None:
     """Numba compiles this apart for a `paced` of None, and drops the dead branches."""
-    first, queries, views = batch.first, batch.queries, batch.views
+    first, queries, views, searches = batch.first, batch.queries, batch.views, span.searches
     accounts = day.ledger.accounts
-    if first == 0:
-        stop_the_penniless(day)
+    if first == span.first:
+        stop_the_penniless(day, first / searches, False)
     for start in range(0, len(queries), BLOCK):
         roll_block(reading, first + start)
         offset, end = start, min(start + BLOCK, len(queries))
         while offset < end:
             if paced is not None:
-                offset = serve_paced(day, auction, paced, reading, batch, offset, end, searches)
+                offset = serve_paced(day, auction, paced, reading, items, batch, offset, end)
                 if offset == end:
                     break
             query = signed(queries[offset])
             if first + offset >= day.pages[query].until:
+                prefetch_bidders(day, query)
                 _renew(day, auction, reading, query, first + offset, searches)
             if items.wanted:
                 day.pages[query].searches += 1
@@ -109,20 +148,20 @@ def _serve(
                     day.pages, day.ads, accounts, reading, queries, views, first, offset, end
                 )
             if paced is not None:
-                note_clicks(day, paced, query)
+                note_charges(day, paced, query)
             if alarmed:
-                _stop_the_spent(day, signed(queries[offset - 1]), (first + offset) / searches)
-    if first + len(queries) == searches:
+                stop_the_spent(day, signed(queries[offset - 1]), (first + offset) / searches)
+    if first + len(queries) == span.end:
         for number in range(len(day.pages)):
             retire_page(day, number)
 
 
-@inlined
-def _stop_the_spent(day: Day, query: int, time: float) -> None:
-    for ad in day.ads[query]:
-        account = day.ledger.accounts[ad.advertiser]
-        if ad.match != EMPTY and account.spend >= account.alarm:
-            stop_advertiser(day, signed(ad.advertiser), time, False)
+@kernel
+def _renew_the_busy(day: Day, auction: Any, reading: Reading, span: _Span) -> None:
+    """Remake the stale pages that this period will probably need. In order, that is quicker."""
+    for query, volume in enumerate(day.truth.volume):
+        if day.pages[query].until == STALE and volume * (span.end - span.first) > span.searches:
+            _renew(day, auction, reading, query, span.first, span.searches)
 
 
 @helper
@@ -173,7 +212,6 @@ def _renew(
     day: Day, auction: Any, reading: Reading, query: int, search: int, searches: int
 ) -> None:
     """Search s of n happens at time (s + ½) / n, clear of the round times where slots change."""
-    prefetch_bidders(day, query)
     retire_page(day, query)
     day.pages[query].until = (
         make_page(day, auction, query, (search + 0.5) / searches) * searches - 0.5

@@ -29,6 +29,11 @@ class Purpose(IntEnum):
     EXPLORATION = 10
     STRATEGY = 11
     HINDSIGHT = 12
+    OWN_VALUE = 13
+    COMMON_VALUE = 14
+    TIES = 15
+    RULE = 16
+    AUTOBIDDER = 17
     PORTION = 20
     DEALING = 21
     SWITCHBACK = 22
@@ -45,9 +50,10 @@ def generator(seed: int, purpose: Purpose, day: int) -> np.random.Generator:
     return np.random.default_rng(stream_keys(seed, purpose, day))
 
 
-def own_generator(seed: int, day: int, name: str) -> np.random.Generator:
-    """Make an advertiser's generator for one night. It goes by name, and not by number."""
-    key = Purpose.STRATEGY, day, *name.encode()
+def own_generator(seed: int, day: int, name: str, period: int = 0) -> np.random.Generator:
+    """Make an advertiser's generator for a night or a period. It goes by name, not by number."""
+    when = (Purpose.AUTOBIDDER, day, period) if period else (Purpose.STRATEGY, day)
+    key = *when, *name.encode()
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))
 
 

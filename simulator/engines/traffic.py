@@ -27,26 +27,30 @@ class SearchStream:
         self.searches = round(volume.sum())
         self._volume, self._log, self._periods, self._seed = volume, log, periods, seed
 
-    def batches(self, day: int, kinds: Floats, size: int) -> Iterator[Batch]:
-        """Searches by users of these shares. The arrays are reused."""
+    def searches_before(self, times: Floats) -> list[int]:
+        """Search s of n happens at time (s + ½) / n."""
+        return np.ceil(times * self.searches - 0.5).astype(int).tolist()
+
+    def batches(self, day: int, kinds: Floats, size: int, cuts: list[int]) -> Iterator[Batch]:
+        """Searches by users of these shares. No batch runs over a cut. The arrays are reused."""
         key = stream_keys(self._seed, Purpose.KIND_OF_USER, day)
         views = np.empty(min(size, self.searches) * (len(kinds) > 1), np.int32)
-        for first, queries in self._queries(day, size):
+        for first, queries in self._queries(day, size, cuts):
             if len(kinds) > 1:
                 _deal_kinds(np.cumsum(kinds)[:-1], key, first, queries, views)
             yield Batch(first, queries, views if len(kinds) > 1 else queries)
 
-    def _queries(self, day: int, size: int) -> Iterator[tuple[int, Integers]]:
+    def _queries(self, day: int, size: int, cuts: list[int]) -> Iterator[tuple[int, Integers]]:
         if self._log is not None:
-            yield from ((at, self._log[at : at + size]) for at in range(0, self.searches, size))
+            runs = _runs(0, self.searches, size, cuts)
+            yield from ((first, self._log[first:end]) for first, end in runs)
             return
         key = stream_keys(self._seed, Purpose.QUERY, day)
         buffer, spots = np.empty(min(size, self.searches), np.int32), np.empty(512, np.uint64)
-        for start, end, columns in self._spells():
-            for first in range(start, end, size):
-                queries = buffer[: end - first]
-                _draw(columns, key, first, spots, queries)
-                yield first, queries
+        for begins, ends, columns in self._spells():
+            for first, end in _runs(begins, ends, size, cuts):
+                _draw(columns, key, first, spots, buffer[: end - first])
+                yield first, buffer[: end - first]
 
     def _spells(self) -> Iterator[tuple[int, int, Records]]:
         """Runs of searches in which each query keeps its share."""
@@ -54,14 +58,18 @@ class SearchStream:
             if self.searches:
                 yield 0, self.searches, self._all_day
             return
-        firsts = np.ceil(self._periods.starts * self.searches - 0.5).astype(int).tolist()
-        for hour, (start, end) in enumerate(pairwise(firsts)):
+        for hour, (start, end) in enumerate(pairwise(self.searches_before(self._periods.starts))):
             if start < end:
                 yield start, end, _columns(volume_in_hour(self._periods, self._volume, hour))
 
     @cached_property
     def _all_day(self) -> Records:
         return _columns(self._volume)
+
+
+def _runs(first: int, end: int, size: int, cuts: list[int]) -> Iterator[tuple[int, int]]:
+    inside = (cut for cut in cuts if first < cut < end)
+    return pairwise(sorted({*range(first, end, size), *inside, end}))
 
 
 def _columns(volume: Floats) -> Records:

@@ -17,8 +17,7 @@ from ...scenarios.building.population import Population
 from ...scenarios.keys.scenario_keys import EQUILIBRIUM_OF
 from ...scenarios.keys.schema import Scenario
 from ...scenarios.loading import Source, load_scenario
-from ..engines.expected import ExpectedEngine
-from ..engines.outcome import Outcome
+from ..engines.outcome import BY_QUERY, Outcome
 from ..whatif.frozen_day import FrozenDay
 
 DEFAULT_EPSILON = 1e-3  # clicks
@@ -72,21 +71,20 @@ def solve(
 
 def best_welfare(settings: Scenario, population: Population) -> float:
     """A day's welfare if every page were the most valuable one, whatever anybody can pay."""
-    outcome = _best_pages(settings, population, by_match=False)
+    outcome = _best_pages(settings, population)
     return float(outcome.welfare.sum()) if outcome else np.nan
 
 
 def best_welfare_of_a_search(settings: Scenario, population: Population) -> Floats:
     """The same for one search of each query."""
     queries = len(population.queries)
-    outcome = _best_pages(settings, replace(population, volume=np.ones(queries)), by_match=True)
+    outcome = _best_pages(settings, replace(population, volume=np.ones(queries)))
     if not outcome:
         return np.full(queries, np.nan)
-    welfare = outcome.seen["clicks"] * population.click_values
-    return np.bincount(population.matches.query, welfare, queries).astype(float)
+    return outcome.by_query[BY_QUERY.index("welfare")]
 
 
-def _best_pages(settings: Scenario, population: Population, by_match: bool) -> Outcome | None:
+def _best_pages(settings: Scenario, population: Population) -> Outcome | None:
     """None where the best page is not known: with a lowest position, or users of neither model."""
     mechanism = MarkovVCG() if settings.users.exactly == "markov" else GSP()
     day = FrozenDay.opening(settings, population, mechanism).without_budgets()
@@ -95,8 +93,7 @@ def _best_pages(settings: Scenario, population: Population, by_match: bool) -> O
     free = day.market._replace(
         bid=population.click_values, reserve=np.zeros(len(day.bid)), match_reserve=np.empty(0)
     )
-    engine = ExpectedEngine(settings, population, by_match)
-    return engine.run_day(mechanism.open_day(free), day.crowd, 1)
+    return day.engine.run_day(day.rules_for(free), day.crowd, 1)
 
 
 def _require(holds: Any, need: str) -> None:
@@ -109,6 +106,7 @@ def _check_plain(day: FrozenDay) -> None:
     value = population.column("value")[market.matches.advertiser]
     one_value = (population.click_values == value) & (population.keyword_bid >= value)
     _require(one_value, "one value an advertiser, not a bid for each keyword")
+    _require(not day.pacing.is_noisy, "the same values on every search")
     _require(day.mechanism.paces == NO_PACING, "an auction without pacing or perturbed bids")
     _require(market.lowest_position >= len(market.visibility), "ads that accept every slot")
     _require(not len(market.match_reserve), "one reserve on all queries")

@@ -59,6 +59,7 @@ class GapMeter:
         self._span, self._judged = (_Sums.empty(len(self._numbers)) for _ in range(2))
         self._closed: list[tuple[int, int, int, float]] = []  # the gap of each earlier span
         self._planned_for: tuple[int, int] | None = None
+        self._has_autobidders = len(population.autobidders) > 0
         self._plan(settings)
 
     def observe(
@@ -69,7 +70,7 @@ class GapMeter:
         self._plan(frozen.settings)
         if day not in self._span_of(day).measured:
             return
-        if steps := rough_steps(frozen.settings):
+        if steps := rough_steps(frozen.settings, frozen.population):
             hindsight = hindsight.in_steps(steps)
         try:
             rows = list(map(hindsight.row, self._numbers))
@@ -83,7 +84,7 @@ class GapMeter:
         for number, row, sums in zip(self._numbers, rows, self._span.rows, strict=True):
             if present[number]:
                 sums += row
-            if frozen.is_split(number):  # the table knows only its first bid
+            if frozen.moves(number):  # the table knows only one of its bids
                 totals = (
                     outcome.clicks[number],
                     outcome.spend[number],
@@ -155,12 +156,13 @@ class GapMeter:
             achieved = goal.credit(clicks[AS_BID], spend[AS_BID], welfare[AS_BID], budget, best)
             rounding = NEGLIGIBLE * welfare.max() / goal.money_per_unit(entry.value or 1)
             as_good = np.flatnonzero(utility >= best - rounding)
+            best_fixed = best
             if best - achieved <= rounding:
                 best = achieved
             best_bid = table_bids(entry)[as_good[len(as_good) // 2]]
-            found.append((achieved * money, best * money, best_bid))
-        achieved, best, best_bid = np.array(found).T
-        return pd.DataFrame(
+            found.append((achieved * money, best * money, best_bid, best_fixed * money))
+        achieved, best, best_bid, best_fixed = np.array(found).T
+        table = pd.DataFrame(
             {
                 "advertiser": pd.Series([entry.name for entry in entries], dtype="str"),
                 "utility": pd.Series([entry.goal.name for entry in entries], dtype="str"),
@@ -172,3 +174,5 @@ class GapMeter:
                 "weight": 1 / self._sample.chance,
             }
         )
+        # Steering can beat every fixed bid, which `best` does not show.
+        return table.assign(best_fixed=best_fixed) if self._has_autobidders else table

@@ -64,9 +64,9 @@ def choose_sample(settings: Scenario, population: Population) -> Sample:
     return _drawn(population, count * (count >= min(_FEWEST_ADVERTISERS, everyone)), days)
 
 
-def rough_steps(settings: Scenario) -> int | None:
+def rough_steps(settings: Scenario, population: Population) -> int | None:
     """Give fewer steps for MSVV, or the default gap would take many times as long as the run."""
-    paces = {mechanism.paces for mechanism in settings.mechanisms().values()}
+    paces = {population.pacing(mechanism) for mechanism in settings.mechanisms().values()}
     is_default = settings.regret.search != "full" and not settings.regret.gap_sample
     return _ROUGH_STEPS if is_default and paces == {Pacing(by_spend=True)} else None
 
@@ -81,7 +81,7 @@ def _affordable_rows(settings: Scenario, population: Population) -> float:
     if methods == {Method.RANKED}:
         rows = max(_ALWAYS_AFFORDABLE, _SHARE_OF_A_RANKED_RUN * own_run) / row
         everyone = len(population.advertisers) * min(_ENOUGH_DAYS, settings.days)
-        return max(rows, everyone) if settings.mechanism.paces == NO_PACING else rows
+        return max(rows, everyone) if population.pacing(settings.mechanism) == NO_PACING else rows
     gsp_run = run_seconds(settings.model_copy(update={"mechanism": GSP()}), population)
     seconds = max(_ALWAYS_AFFORDABLE, _TIMES_A_GSP_RUN * gsp_run)
     if Method.PLANNED not in methods:

@@ -42,20 +42,21 @@ class _Search:
 
     def __init__(self, day: FrozenDay, standing: Outcome, advertiser: int) -> None:
         self._day, self._advertiser = day, advertiser
-        self._goal = day.population.advertisers[advertiser].goal
+        entry = day.population.advertisers[advertiser]
+        self._goal, self._highest = entry.goal, entry.highest_bid if entry.steers else np.inf
         self.best_bid, self.best_budget = day.bid[advertiser], day.market.budget[advertiser]
-        if not day.is_split(advertiser):  # to compare like with like
+        if not day.moves(advertiser):  # to compare like with like
             standing = day.once_adapted(day.market, standing, advertiser)
         self.achieved = self.best = self._worth(standing)
         self._standing = self._at_best = standing
-        self._tried = set() if day.is_split(advertiser) else {(self.best_bid, self.best_budget)}
+        self._tried = set() if day.moves(advertiser) else {(self.best_bid, self.best_budget)}
         self.rival_stopped = self._stops_a_rival(standing)
 
     def attempt(
         self, bids: Iterable[float], budget: float | None = None, or_equal: bool = False
     ) -> None:
         budget = self._day.market.budget[self._advertiser] if budget is None else budget
-        for bid in bids:
+        for bid in (min(each, self._highest) for each in bids):
             if (bid, budget) in self._tried:
                 continue
             self._tried.add((bid, budget))
@@ -203,7 +204,7 @@ def _may_be_exact(day: FrozenDay) -> bool:
         true_plan = day.knows_visibility and day.knows_supply and not assumes
         plain = day.settings.budget_rule != "cover-bid" and not mechanism.merges_bids
         return mechanism.ranks_by_score and true_plan and plain
-    return mechanism.ranks_by_score and mechanism.paces == NO_PACING
+    return mechanism.ranks_by_score and day.pacing == NO_PACING and not len(day.steering.who)
 
 
 def _coupled(day: FrozenDay) -> bool:

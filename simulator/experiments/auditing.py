@@ -210,6 +210,7 @@ def _failed_assumptions(guarantee: Guarantee, day: FrozenDay, found: list[Regret
             guarantee.slack_budgets and any(regret.budgets_bind for regret in found),
         "It assumes distinct bids, and two rivals tie.": guarantee.distinct_bids and _has_tie(day),
         "It assumes no pacing and no perturbed bids.": day.mechanism.paces != NO_PACING,
+        "It assumes the same values on every search.": day.pacing.is_noisy,
         "It assumes that the mechanism uses the true visibility.":
             separable and not day.knows_visibility,
         "It assumes that a whole budget can be spent, which cover-bid prevents.":

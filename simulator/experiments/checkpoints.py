@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from ...scenarios.keys.limits import check_disk
@@ -48,6 +49,8 @@ class _Market(NamedTuple):
     def restore(self, state: Mapping[str, Any]) -> None:
         trading, observer = self.parts
         observer.regret = {day: pd.read_parquet(self._regret(day)) for day in state["regret_days"]}
+        kept = filter(self._keeps, range(1, state["day"] + 1))
+        observer.periods.days = {day: np.load(self._periods(day)) for day in kept}
         trading.restore(state)
         observer.restore(state)
 
@@ -55,8 +58,18 @@ class _Market(NamedTuple):
         for day, table in self.parts.observer.regret.items():
             if day > after_day:
                 table.to_parquet(self._regret(day), index=False)
+        for day, periods in self.parts.observer.periods.days.items():
+            if day > after_day and self._keeps(day):
+                np.save(self._periods(day), periods)
         with self.days.open("ab") as file:
             os.fsync(file.fileno())
+
+    def _keeps(self, day: int) -> bool:
+        """Whether this day's periods will be in the result."""
+        return day >= self.parts.observer.periods.first_in_the_end
+
+    def _periods(self, day: int) -> Path:
+        return self.folder / f"{self.prefix}periods-{day}.npy"
 
     def _regret(self, day: int) -> Path:
         return self.folder / f"{self.prefix}regret-{day}.parquet"

@@ -86,9 +86,12 @@ def _against_traffic_split(trial: Trial) -> str | None:
                 f"{mechanism.kind} plans each whole budget over the whole day, so it cannot share "
                 "budgets with another arm."
             )
-    if before.paces != after.paces:
+    if before.paces.random_ties != after.paces.random_ties:
+        return "The arms share their bidders' order, so they cannot break ties in different ways."
+    if before.paces._replace(random_rule=False) != after.paces._replace(random_rule=False):
         return "Pacing acts on all of an advertiser's spend, so it cannot differ on shared budgets."
     shared = trial.settings_differ("budget_rule", "learning", "updates", "opening_bids")
+    shared += trial.settings_differ("value_noise", "periods_a_day")
     shared += trial.advertisers_differ(*(key for key in Entry._fields if key != "reserve"))
     if not shared and not _same_matches(*(arm.population for arm in trial.arms)):
         shared = ["keywords or click rates"]

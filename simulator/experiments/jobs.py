@@ -1,5 +1,6 @@
 """One run of an experiment: what a worker is sent, what it answers, and how that is stored."""
 
+import warnings
 from collections.abc import Callable
 from dataclasses import asdict
 from pathlib import Path
@@ -7,7 +8,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from ...mechanisms.core.errors import InputError, users_fault
+from ...mechanisms.core.errors import InputError, RunWarning, users_fault
 from ...scenarios.building.entries import unknown_advertiser
 from ...scenarios.building.populating import QueryLog, populate
 from ...scenarios.keys.problems import given_already
@@ -39,6 +40,7 @@ class Finished(NamedTuple):
     whole: Result | None
     versions: dict[str, str]  # of the packages where it ran
     breakdown: Breakdown = {}  # noqa: RUF012
+    said: tuple[str, ...] = ()  # warnings that only running it could give
 
 
 class Failed(NamedTuple):
@@ -48,18 +50,30 @@ class Failed(NamedTuple):
 
 
 def execute(job: Job) -> Finished | Failed:
+    said, show = list[str](), warnings.showwarning
+
+    def keep(message: Any, category: type[Warning], *where: Any, **named: Any) -> None:
+        if category is RunWarning:
+            said.append(str(message))
+        else:
+            show(message, category, *where, **named)
+
     try:
-        with given_already():
-            if job.work:
-                return job.work(job)
-            population = populate(job.settings, job.log)
-            if job.advertiser is not None and job.advertiser not in population.names:
-                raise unknown_advertiser(job.settings.name, job.advertiser, population.names)
-            result, in_warmup = run_with_warmup(job.settings, population, job.warmup)
+        with given_already():  # which also puts `showwarning` back
+            warnings.simplefilter("always", RunWarning)
+            warnings.showwarning = keep
+            return (job.work or _run)(job)._replace(said=tuple(said))
     except InputError as error:
         return Failed(str(error), bad_input=True)
     except Exception as error:
         return Failed(f"{type(error).__name__}: {error}", whose=users_fault(error))
+
+
+def _run(job: Job) -> Finished:
+    population = populate(job.settings, job.log)
+    if job.advertiser is not None and job.advertiser not in population.names:
+        raise unknown_advertiser(job.settings.name, job.advertiser, population.names)
+    result, in_warmup = run_with_warmup(job.settings, population, job.warmup)
     row = mean_day(result.days[job.warmup :]) | _own_means(result, job) | _ending(result)
     row |= platform_means(result, job.warmup)
     days = None if job.keep == "means" else result.days

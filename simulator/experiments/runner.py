@@ -10,7 +10,7 @@ from pathlib import Path
 from statistics import fmean
 from typing import Any, NamedTuple, TypeVar
 
-from ...mechanisms.core.errors import InputError, RunError, require_number
+from ...mechanisms.core.errors import InputError, RunError, require_number, warn_once
 from ...mechanisms.core.stages import Stage, during
 from ...scenarios.building.populating import QueryLog
 from ...scenarios.building.population import Population
@@ -113,6 +113,8 @@ class Runner:
                     failed |= isinstance(outcome, Failed)
                     for name, version in getattr(outcome, "versions", {}).items():
                         versions[name].add(version)
+                    for message in getattr(outcome, "said", ()):
+                        warn_once(stack, message)
                     yield outcome
 
             def all_outcomes() -> Generator[Finished | Failed, None, None]:

@@ -64,10 +64,9 @@ class MarketModel(Participants):
 
     def step(self) -> None:
         """Run one day."""
-        submitted = self._trading.collect_bids()
-        frozen = self._trading.open_day(submitted)
-        outcome = self._trading.serve_searches(frozen)
-        finished = self._trading.adjust_bids(submitted, frozen, outcome)
+        today = self._trading.open_day()
+        served = self._trading.serve_searches(today)
+        finished = self._trading.adjust_bids(today.submitted, served)
         self._observer.record_day(finished)
 
     def result(self) -> Result:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ...mechanisms.core.arrays import Floats
-from ...mechanisms.core.errors import InputError
+from ...mechanisms.core.errors import InputError, warn_once
 from ...scenarios.keys.changes import change_days
 from ..equilibrium import direct, measuring
 from ..equilibrium.gap import GapMeter
@@ -18,8 +18,10 @@ from ..equilibrium.verdict import judge
 from ..results.result import Result
 from ..storage.folder import StoredTable
 from ..whatif.frozen_day import FrozenDay
+from . import ties
 from .all_knowing import AllKnowing
 from .participants import Participants
+from .period_record import PeriodRecord
 from .record import Learnt, Record
 from .trading import FinishedDay, Trading
 
@@ -28,6 +30,8 @@ class Observer:
     def __init__(self, model: Participants, trading: Trading) -> None:
         self._model, self._trading = model, trading
         self.record = Record(model.settings, trading.population)
+        self.periods = PeriodRecord(model.settings, trading.population)
+        self._tied = np.zeros(2)  # the shares of searches with ties, added up, and their days
         self.regret: dict[int, pd.DataFrame] = {}  # by day
         self._gap = GapMeter(model.settings, trading.population)
         reporters = {name: partial(_latest, self.record, name) for name in self.record.measures}
@@ -42,7 +46,11 @@ class Observer:
             learnt = Learnt(
                 self._all_knowing.welfare_beside(day), *model.auctioneer.ctr_estimates()
             )
-        self.record.add(day.frozen, day.outcome, day.submitted.present, day.next_bid, learnt)
+        self.record.add(day.frozen, day.outcome, day.submitted, day.next_bid, learnt)
+        self.periods.add(model.day, day.periods)
+        self._tied = self._tied + np.array([ties.tied_share(day.frozen, day.outcome, model.day), 1])
+        if not model.running:
+            self._warn_of_ties()
         self._gap.observe(model.day, day.frozen, day.outcome, day.submitted.present, day.hindsight)
         if (every := model.settings.regret.every) and model.day % every == 0:
             self.regret[model.day] = measuring.regret_on(
@@ -72,6 +80,7 @@ class Observer:
             _advertisers=advertisers or self.record.table("advertisers"),
             regret=pd.concat(regret.values(), ignore_index=True),
             gaps=gaps,
+            periods=self.periods.table(),
             gap_over_time=gap_over_time,
             references=measuring.references(frozen),
             **self.record.small_tables(self._best_welfare()),
@@ -84,12 +93,12 @@ class Observer:
     def state(self) -> dict[str, Any]:
         """What a checkpoint needs beside the record and the regret tables."""
         beside = self._all_knowing.trading.state() if self._all_knowing else {}
-        sums = {"gap": self._gap.state(), "by_query": self.record.by_query}
+        sums = {"gap": self._gap.state(), "by_query": self.record.by_query, "tied": self._tied}
         return {"regret_days": list(self.regret), "all_knowing": beside, **sums}
 
     def restore(self, state: Mapping[str, Any]) -> None:
         """Call it once the market itself is restored."""
-        self.record.by_query = state["by_query"]
+        self.record.by_query, self._tied = state["by_query"], state.get("tied", self._tied)
         self._gap.restore(state["gap"], self._trading.timeline.population_on(self._model.day))
         if self._all_knowing:
             self._all_knowing.trading.restore(state["all_knowing"])
@@ -98,6 +107,10 @@ class Observer:
     def release(self) -> None:
         if self._all_knowing:
             self._all_knowing.model.release()
+
+    def _warn_of_ties(self) -> None:
+        if self._tied[0] > ties.MUCH * self._tied[1]:
+            warn_once(self._model, ties.WARNING)
 
     def _with_searches(self) -> FrozenDay:
         """The last day, with the usual volumes if nobody searched at all."""

@@ -7,8 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...agents.strategies.goals import highest_share
-from ...mechanisms.core.arrays import Flags, Floats, ratio
+from ...mechanisms.core.arrays import Floats, ratio
 from ...scenarios.building.population import Population
 from ...scenarios.keys.changes import WEEK
 from ...scenarios.keys.schema import Scenario
@@ -17,6 +16,7 @@ from ..engines.periods import on_the_clock
 from ..equilibrium.verdict import History
 from ..reports.trends import days_in_a_block
 from ..whatif.frozen_day import FrozenDay
+from .open_day import Submitted
 from .rows import MemoryRows, Rows
 from .static_tables import queries, roster, schedule
 
@@ -45,6 +45,7 @@ _WITH_CONVERSIONS = {
     "advertisers": ("conversions",),
 }
 _WITH_LEARNING = {"days": ("ctr_error", "welfare_lost"), "advertisers": ("ctr_estimate",)}
+_WITH_AUTOBIDDERS = {"advertisers": ("expected_welfare",)}
 _WITH_FORECASTS = {"days": ("forecast_searches",)}
 _CELLS_JUDGED_AT_ONCE = 100_000
 
@@ -58,6 +59,7 @@ class Learnt(NamedTuple):
 def _columns(settings: Scenario, population: Population) -> dict[str, tuple[str, ...]]:
     causes = (
         (_WITH_CONVERSIONS, population.converts),
+        (_WITH_AUTOBIDDERS, len(population.autobidders)),
         (_WITH_LEARNING, settings.learning),
         (_WITH_FORECASTS, settings.traffic or any(e.surge is not None for e in settings.events)),
     )
@@ -89,19 +91,21 @@ class Record:
         self,
         day: FrozenDay,
         outcome: Outcome,
-        present: Flags,
+        submitted: Submitted,
         next_bid: Floats,
         learnt: Learnt | None,
     ) -> None:
+        present = submitted.present
         next_bid = next_bid * present
         self._day, self._outcome, self._present, self._next_bid = day, outcome, present, next_bid
         self.by_query = self.by_query + outcome.by_query
         market, surplus = day.market, outcome.welfare - outcome.spend
-        columns = {name: getattr(outcome, name) for name in (*_FROM_OUTCOME, "conversions")}
+        names = *_FROM_OUTCOME, "conversions", "expected_welfare"
+        columns = {name: getattr(outcome, name) for name in names}
         columns |= dict(zip(("bid", "second_bid", "second_share"), day.bids, strict=True))
         columns["budget"] = np.where(present, market.budget, 0.0)
         columns["ran_out_at"] = on_the_clock(day.engine.periods, outcome.ran_out_at)
-        whole = _market_day(outcome, market.budget, day.bid, next_bid)
+        whole = _market_day(outcome, market.budget, submitted.bids[0] * present, next_bid)
         whole["forecast_searches"] = market.volume.sum()
         if learnt:
             columns["ctr_estimate"], counted = (
@@ -152,7 +156,7 @@ class Record:
                 budget,
                 clicks,
                 self._day.market.reserve[some] * (self._settings.budget_rule != "soft"),
-                np.array([entry.value * highest_share(entry.strategy) for entry in entries[some]]),
+                np.array([entry.value * entry.highest_share for entry in entries[some]]),
                 self._present[some] & [entry.strategy.adjusts for entry in entries[some]],
                 np.array([entry.strategy.seeks_budget for entry in entries[some]]),
                 sampled=self._settings.engine == "sampled",

@@ -27,19 +27,13 @@ from ..engines.streams import Purpose, generator, own_generator
 from ..whatif.frozen_day import FrozenDay, split_days
 from ..whatif.hindsight.table import Hindsight
 from ..whatif.rivals import Night, RivalsOf
+from .autobidders import Autobidders
+from .open_day import OpenDay, ServedDay, Submitted
 from .participants import Participants
 from .portions import Portion, PortionTimeline
 from .timeline import Presence, Timeline
 
 _ENGINES: dict[str, type[Engine]] = {"sampled": SampledEngine, "expected": ExpectedEngine}
-
-
-class Submitted(NamedTuple):
-    """What the advertisers hand in for a day, by advertiser."""
-
-    present: Flags
-    bids: Floats  # (3, advertisers) the fields of `TwoBids`
-    budget: Floats
 
 
 class FinishedDay(NamedTuple):
@@ -49,6 +43,7 @@ class FinishedDay(NamedTuple):
     reports: list[Report]  # by advertiser
     next_bid: Floats  # by advertiser
     hindsight: Hindsight
+    periods: Floats  # as in `ServedDay`
 
 
 class Trading:
@@ -64,15 +59,16 @@ class Trading:
         self._mechanisms, self._presence = model.settings.mechanisms(), Presence()
         self._engine = self._engine_for(population)
         self._removed: set[int] = set()
+        self.autobidders = Autobidders(model, population)
+        self._today: OpenDay | None = None
         self._prepare_tomorrow()
 
     def run_day(self) -> FinishedDay:
         """All the steps at once, for a market that nobody observes."""
-        submitted = self.collect_bids()
-        frozen = self.open_day(submitted)
-        return self.adjust_bids(submitted, frozen, self.serve_searches(frozen))
+        today = self.open_day()
+        return self.adjust_bids(today.submitted, self.serve_searches(today))
 
-    def collect_bids(self) -> Submitted:
+    def _collect_bids(self) -> Submitted:
         self._follow_removals()
         bids = np.array([self._of_advertisers(name) for name in TwoBids._fields])
         budget = self._of_advertisers("budget")
@@ -83,13 +79,21 @@ class Trading:
             )
         return Submitted(self._of_advertisers("present") > 0, bids, budget)
 
-    def open_day(self, submitted: Submitted) -> FrozenDay:
+    def open_day(self) -> OpenDay:
+        """Collect the bids and begin the next day, unless it is already under way."""
+        if self._today is None:
+            number, submitted = self._model.day + 1, self._collect_bids()
+            frozen = self._freeze(number, submitted)
+            parts = self._engine, self.autobidders, self.click_log
+            self._today = OpenDay(number, submitted, frozen, *parts)
+        return self._today
+
+    def _freeze(self, day: int, submitted: Submitted) -> FrozenDay:
         model, settings, auctioneer = self._model, self._model.settings, self._model.auctioneer
-        model.day += 1
-        population = self.timeline.population_on(model.day)
+        population = self.timeline.population_on(day)
         if population is not self._engine.population:
             self._engine = self._engine_for(population)
-        auctioneer.mechanism = self.mechanism_on(model.day)
+        auctioneer.mechanism = self.mechanism_on(day)
         bids = submitted.bids * submitted.present
         bid, second_bid, second_share = bids
         reason = cannot_split(auctioneer.mechanism, settings.budget_rule, second_bid.any())
@@ -97,8 +101,8 @@ class Trading:
             raise InputError(f"{settings.name}: a strategy returned TwoBids, but {reason}")
 
         explores = settings.learning
-        dice = generator(settings.seed, Purpose.EXPLORATION, model.day) if explores else None
-        auctioneer.look_ahead(self.timeline.forecast_on(model.day), dice)
+        dice = generator(settings.seed, Purpose.EXPLORATION, day) if explores else None
+        auctioneer.look_ahead(self.timeline.forecast_on(day), dice)
         market = auctioneer.take_bids(
             population.match_bids(bid),
             np.where(submitted.present, submitted.budget, np.inf),
@@ -108,17 +112,20 @@ class Trading:
         crowd = gather(habits, shares(model.users), population.query_ctr)
         return FrozenDay(settings, population, auctioneer.mechanism, market, crowd, bids)
 
-    def serve_searches(self, frozen: FrozenDay) -> Outcome:
-        outcome = self._engine.run_day(frozen.rules, frozen.crowd, self._model.day, self.click_log)
-        auctioneer = self._model.auctioneer
+    def serve_searches(self, today: OpenDay) -> ServedDay:
+        """Serve the periods that are left, which are usually all of them."""
+        self._today = None
+        frozen, outcome, _ = served = today.finish()
+        self._model.day, auctioneer = today.number, self._model.auctioneer
         auctioneer.learn_visibility(outcome.slots["impressions"], outcome.slots["reads"])
         auctioneer.learn_demand(frozen.market.budget, outcome.demand)
         auctioneer.learn_rates(outcome.seen["looks"], outcome.seen["clicks"], outcome.conversions)
-        return outcome
+        return served
 
-    def adjust_bids(self, submitted: Submitted, frozen: FrozenDay, outcome: Outcome) -> FinishedDay:
+    def adjust_bids(self, submitted: Submitted, served: ServedDay) -> FinishedDay:
         """Advertisers who take turns see the bids of those who went before them."""
         model, updates = self._model, self._model.settings.updates
+        frozen, outcome, periods = served
         night = self._night_after(frozen, outcome)
         reports = self._reports(frozen, outcome, night)
         for advertiser, report in zip(model.advertisers, reports, strict=True):
@@ -138,7 +145,7 @@ class Trading:
         self._prepare_tomorrow()
         model.running = model.day < model.settings.days
         next_bid = self._of_advertisers("bid")
-        return FinishedDay(submitted, frozen, outcome, reports, next_bid, night.hindsight)
+        return FinishedDay(submitted, frozen, outcome, reports, next_bid, night.hindsight, periods)
 
     def mechanism_on(self, day: int) -> Mechanism:
         """For today or tomorrow: the one that an event brings, or else the auctioneer's."""
@@ -157,11 +164,14 @@ class Trading:
             name: [getattr(advertiser, name) for advertiser in model.advertisers]
             for name in (*TwoBids._fields, "memory")
         }
-        return {"day": model.day, "estimates": model.auctioneer.estimates, "advertisers": columns}
+        learnt = {"estimates": model.auctioneer.estimates, "autobidders": self.autobidders.state()}
+        return {"day": model.day, "advertisers": columns, **learnt}
 
     def restore(self, state: Mapping[str, Any]) -> None:
         model = self._model
         model.day, model.auctioneer.estimates = state["day"], state["estimates"]
+        if len(self.autobidders.who):
+            self.autobidders.restore(state["autobidders"])
         latest = max(day for day in self._mechanisms if day <= model.day)
         model.auctioneer.mechanism = self._mechanisms[latest]
         for name, column in state["advertisers"].items():

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 
 from ...agents.advertiser import Advertiser
+from ...mechanisms.auction import Context
 from ...mechanisms.base import Pacing, Rules
 from ...mechanisms.core.arrays import Floats
 from ...mechanisms.market import ByQuery, MarketView, Matches, Splits
@@ -59,6 +60,8 @@ def _doubled(whole: Population) -> Population:
         np.tile(whole.keyword_bid, 2),
         np.tile(whole.query_ctr, 2),
         rhythm._replace(profile=np.tile(rhythm.profile, 2)) if rhythm else None,
+        value_noise=whole.value_noise,
+        periods_a_day=whole.periods_a_day,
     )
 
 
@@ -94,9 +97,8 @@ class _Side(NamedTuple):
             keyword_bid=self.half(both.population.keyword_bid),
         )
         mechanism, crowd = self.settings.mechanism, opening_crowd(self.settings, self.whole)
-        return FrozenDay(
-            self.settings, population, mechanism, self.view(both.market), crowd, both.bids
-        )
+        day = self.settings, population, mechanism, self.view(both.market), crowd, both.bids
+        return FrozenDay(*day, steering=both.steering)
 
 
 class _Both(CompiledMechanism):
@@ -108,7 +110,8 @@ class _Both(CompiledMechanism):
 
     @property
     def paces(self) -> Pacing:
-        return self.sides[0].settings.mechanism.paces
+        first, second = (side.settings.mechanism.paces for side in self.sides)
+        return first._replace(random_rule=first.random_rule or second.random_rule)
 
     def prepare(self, market: MarketView) -> MarketView:
         first, second = (side.view(market) for side in self.sides)
@@ -129,15 +132,21 @@ class _Both(CompiledMechanism):
             for rules in both:
                 rules.raise_failure()
 
-        def take_names(names: Any) -> None:
+        def take_context(context: Context) -> None:
             for rules in both:
-                rules.take_names(names)
+                rules.take_context(context)
+
+        def take_dice(dice: np.random.Generator) -> None:
+            for rules, side in zip(both, self.sides, strict=True):
+                if side.settings.mechanism.paces.random_rule:
+                    rules.take_dice(dice)
 
         return replace(
             super().open_day(market),
             options=options_for(*both),
             raise_failure=raise_failure,
-            take_names=take_names,
+            take_context=take_context,
+            take_dice=take_dice,
         )
 
 

@@ -68,16 +68,17 @@ def gather_trends(
         return block[column].to_numpy(float).reshape(-1, count)
 
     spent, most = np.zeros((2, count))
-    sums, counts = np.zeros((2, len(_AVERAGED), count))
+    averaged = [*_AVERAGED, *["expected_welfare"] * ("target" in roster)]
+    sums, counts = np.zeros((2, len(averaged), count))
     for block in blocks():
         spent += by_day(block, "spend").sum(axis=0)
         most = np.maximum(most, by_day(block, "budget").max(axis=0))
-        late = np.array([by_day(block, name) for name in _AVERAGED])[
+        late = np.array([by_day(block, name) for name in averaged])[
             :, by_day(block, "day")[:, 0] >= late_days[0]
         ]
         sums += np.nansum(late, axis=1)
         counts += (~np.isnan(late)).sum(axis=1)
-    means = pd.DataFrame(ratio(sums, counts).T, roster["advertiser"], _AVERAGED)
+    means = pd.DataFrame(ratio(sums, counts).T, roster["advertiser"], averaged)
     value, budgeted = roster["value"].to_numpy(), np.flatnonzero((most > 0) & (most < np.inf))
     shown = np.arange(count) if count <= FEW else np.argsort(-spent, kind="stable")[:_LARGEST]
     if count > FEW and named and (found := means.index.get_indexer(pd.Index(named))).min() >= 0:

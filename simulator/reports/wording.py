@@ -214,6 +214,7 @@ def _assumptions(scenario: Mapping[str, Any]) -> list[str]:
         f"{learning['explore'].replace('thompson', 'Thompson')} learning" if learning else "",
         "changing traffic" if traffic else "",
         f"forecast {traffic['forecast']!r}" if traffic else "",
+        f"value noise {noise['sigma']:g}" if (noise := scenario.get("value_noise")) else "",
         f"{scenario['engine']} engine",
     ]
 

@@ -72,6 +72,8 @@ def better_bidders(scenario: Settings, strategy: str, advertiser: str = "", arm:
     key = "defaults.strategy" if "strategy" in scenario["defaults"] else "strategy"
     key = f"arms.{arm}.strategy" if found["arms"] else key
     key = f"advertisers.{advertiser}.strategy" if found["advertisers"] else key
+    if strategy == "throttle":
+        return f"Use bidders who lower their bids: {setting(key, 'dual-descent')}"
     changes = [setting(key, _BETTER_LEARNER if strategy == _LEARNER else _LEARNER)]
     changes += [setting("mix", "[]")] * (key == "strategy" and bool(scenario["mix"]))
     changes += [setting("days", _DAYS_TO_LEARN)] * (days < _DAYS_TO_LEARN)

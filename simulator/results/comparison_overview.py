@@ -10,9 +10,10 @@ from ..reports import wording
 from ..reports.overview import Check, Overview
 from ..reports.wording import NEAR_EQUILIBRIUM, count, day_range, listed, percent
 from . import checks
+from .autobidders import steering_tables
 from .comparison_tables import group_tables, market_table, winners_tables
 from .differences import change, clearly_differs
-from .result import Result
+from .result import Result, steered
 from .run_overview import event_facts, plan_facts, strategies, worst_bidder
 
 _FEW = 0.1  # of the advertisers
@@ -50,6 +51,7 @@ def describe_comparison(it: Compared) -> Overview:
     ]
     tables = [
         market_table(it.summary, it.runs),
+        *steering_tables({name: steered(run) for name, run in examples.items()}, ", first seed"),
         *group_tables(scenario, it.groups),
         *winners_tables(it.advertisers, it.summary),
     ]

@@ -17,7 +17,10 @@ from .platforms_overview import describe_platforms
 from .result import TABLES, Result
 
 _CHARTS_OF_THE_WHOLE = ("revenue", "spend", "traffic", "conversions")
-_CHARTS_OF_A_PLATFORM = ("revenue", "bids", "spend", "run-out", "gap", "regret", "schedule")
+_CHARTS_OF_A_PLATFORM = (
+    *("revenue", "bids", "spend", "run-out"),
+    *("periods", "gap", "regret", "schedule"),
+)
 
 
 def table_of(number: int, name: str) -> str:

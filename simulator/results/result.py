@@ -15,8 +15,10 @@ from ..reports.display import without_nan
 from ..reports.overview import Overview
 from ..reports.trends import Trends, days_in_a_block, gather_trends
 from ..storage.folder import StoredTable, package_versions
+from .autobidders import Steered
 from .base import Chart, StoredResult, charts_of
 from .groups import SUMS, advertiser_groups, asked_groups, group_sums, query_groups
+from .periods import no_periods
 from .run_charts import run_charts
 from .run_overview import describe_run
 
@@ -32,6 +34,7 @@ TABLES = (
     "gaps",
     "gap_over_time",
     "queries",
+    "periods",
 )
 _NO_QUERIES = pd.DataFrame(
     {"query": pd.Series(dtype="str")} | dict.fromkeys(BY_QUERY, pd.Series(dtype=float))
@@ -63,6 +66,7 @@ class Result(StoredResult):
     gaps: pd.DataFrame = field(default_factory=NO_GAPS.copy)  # a row for each advertiser measured
     gap_over_time: pd.DataFrame = field(default_factory=partial(over_time_table, []))
     queries: pd.DataFrame = field(default_factory=_NO_QUERIES.copy)  # a row a query, over all days
+    periods: pd.DataFrame = field(default_factory=no_periods)  # a row an autobidder and period
     _named: tuple[str, ...] = ()  # whom its figures show, if not its own largest spenders
     versions: dict[str, str] = field(default_factory=package_versions)
 
@@ -152,6 +156,10 @@ class Result(StoredResult):
 
     def _charts(self) -> dict[str, Chart]:
         return run_charts(self.scenario, self.equilibrium, self._tables_to_save(), self._trends)
+
+
+def steered(result: Result) -> Steered:
+    return Steered(result.roster, result.gaps, result._trends)  # noqa: SLF001
 
 
 def charts_like(result: Result, other: Result) -> dict[str, Chart]:

@@ -15,7 +15,7 @@ _SMOOTHED_PARTS = 20  # of a run
 def run_charts(
     scenario: Mapping[str, Any], ending: Equilibrium, tables: Mapping[str, Any], trends: Trends
 ) -> dict[str, Chart]:
-    from ..reports.plots import changes, equilibrium, market, schedule
+    from ..reports.plots import changes, equilibrium, market, periods, schedule
 
     days, references = tables["days"], tables["references"]
     events = event_labels(scenario["events"], len(days))
@@ -54,6 +54,13 @@ def run_charts(
             market.run_out(trends),
         ),
     }
+    if len(tables["periods"]):
+        charts["periods"] = Chart(
+            f"Through day {tables['periods']['day'].max()}",
+            "An autobidder bids its multiplier times each search's value. The plan is to spend in "
+            "step with the usual traffic.",
+            periods.through_a_day(tables["periods"], trends.named),
+        )
     if len(tables["gaps"]):
         charts["gap"] = Chart(
             "Distance from equilibrium",

@@ -14,6 +14,7 @@ from ..reports.overview import Check, Overview, Table
 from ..reports.trends import Trends
 from ..reports.wording import MEASURES, VERDICTS, amount, amounts, count, day_range, percent
 from . import checks
+from .autobidders import Steered, steering_tables
 from .groups import SUMS, group_table, shown_ways
 
 _MOST_ADVERTISERS = 10
@@ -52,6 +53,7 @@ def describe_run(
     shown = [_market_table(days, late["days"]), _advertiser_table(trends)]
     if roster["strategy"].nunique() > 1:
         shown.insert(1, _strategy_table(late["strategies"]))
+    shown[1:1] = steering_tables({"": Steered(roster, tables["gaps"], trends)})
     if len(queries := tables["queries"]) > 1 and "query" not in scenario.get("by", ()):
         shown.append(_query_table(queries, len(days)))
     if "groups" in tables:

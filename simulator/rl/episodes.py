@@ -2,18 +2,18 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from gymnasium.spaces import Box
 from numpy.typing import NDArray
 
-from ...agents.strategies import Fixed
+from ...agents.strategies import Fixed, Strategy
 from ...agents.utility import worth
-from ...mechanisms.core.errors import InputError, require_number
+from ...mechanisms.core.errors import InputError, require_number, warn_once
 from ...mechanisms.core.options import MAX_AMOUNT
 from ...mechanisms.market import LEAST_BID
-from ...scenarios.building.entries import unknown_advertiser
+from ...scenarios.building.entries import Entry, unknown_advertiser
 from ...scenarios.building.populating import populate
 from ...scenarios.keys.limits import check_history
 from ...scenarios.keys.problems import given_already
@@ -27,10 +27,14 @@ _COUNTS = ("impressions", "clicks", "conversions", "spend", "demand")
 OBSERVATION = ("day", "value", "budget", "bid", *_COUNTS, "mean_position", "ran_out_at")
 
 _LARGEST = 1e30
+_FLOAT32_ROUNDING = 1 + 1e-6
 
 
 class Episodes:
     """The market is built once, so that a seed changes only its searches and dice."""
+
+    observed: ClassVar[tuple[str, ...]] = OBSERVATION
+    limited_by: ClassVar[str] = "max_bid"
 
     def __init__(
         self,
@@ -38,6 +42,7 @@ class Episodes:
         overrides: Mapping[str, Any] | None,
         names: Sequence[str] | None,
         max_bid: float | None,
+        keyword_bids: str | None,
         render_mode: str | None,
     ) -> None:
         if render_mode is not None:
@@ -46,6 +51,8 @@ class Episodes:
                 "`model.result()` has the figures."
             )
         require_number("max_bid", max_bid, LEAST_BID, MAX_AMOUNT)
+        if keyword_bids not in (None, "cap", "scale"):
+            raise InputError(f'keyword_bids must be "cap" or "scale", not {keyword_bids!r}.')
         self._settings = settings = load_scenario(scenario, overrides)
         population = populate(settings)
         check_history(settings, len(population.advertisers))
@@ -55,12 +62,13 @@ class Episodes:
             if name not in known:
                 raise unknown_advertiser(settings.name, name, population.names)
             self.numbers[name] = number = known[name]
-            entries[number] = entries[number]._replace(strategy=Fixed())
+            strategy = self._strategy_for(entries[number], keyword_bids)
+            entries[number] = entries[number]._replace(strategy=strategy)
         if not self.numbers:
             raise InputError("There is nobody to learn. Name at least one advertiser.")
         self._population = replace(population, advertisers=entries)
         self._highest = {
-            name: max_bid or max(entries[number].value, LEAST_BID)
+            name: self._highest_action(entries[number], max_bid)
             for name, number in self.numbers.items()
         }
         self.model = MarketModel(settings, _population=self._population)
@@ -71,7 +79,7 @@ class Episodes:
         return Box(0.0, float(np.float32(self._highest[name])), (1,), np.float32)
 
     def observation_space(self) -> Box:
-        return Box(0.0, _LARGEST, (len(OBSERVATION),), np.float32)
+        return Box(0.0, _LARGEST, (len(self.observed),), np.float32)
 
     def begin(self, seed: int | None) -> None:
         """Without a seed, it follows from the last one given, or is left to chance."""
@@ -85,16 +93,13 @@ class Episodes:
             settings = self._settings.model_copy(update={"seed": int(seed)})
             self.model, self._begun = MarketModel(settings, _population=self._population), True
 
-    def run_day(self, actions: Mapping[str, Any]) -> None:
-        """One that gives no action keeps its bid."""
+    def step(self, actions: Mapping[str, Any]) -> None:
+        """One that gives no action keeps its last one."""
         if not (self._begun and self.model.running):
             raise InputError("No episode is under way. Call reset() first.")
         if not isinstance(actions, Mapping):
-            raise InputError(f"Actions must be a dict from names to bids, not {actions!r:.60}.")
-        bids = {name: self._bid(name, action) for name, action in actions.items()}
-        for name, bid in bids.items():
-            self.model.advertisers[self.numbers[name]].bid = bid
-        self.model.step()
+            raise InputError(f"Actions must be a dict from names to numbers, not {actions!r:.60}.")
+        self._act({name: self._as_number(name, action) for name, action in actions.items()})
 
     def close(self) -> None:
         self.model.release()
@@ -128,7 +133,18 @@ class Episodes:
             )
         )
 
-    def _bid(self, name: str, action: Any) -> float:
+    def _strategy_for(self, entry: Entry, keyword_bids: str | None) -> Strategy:
+        return Fixed.model_validate({"keyword_bids": keyword_bids})
+
+    def _highest_action(self, entry: Entry, max_bid: float | None) -> float:
+        return max_bid or max(entry.value, LEAST_BID)
+
+    def _act(self, actions: Mapping[str, float]) -> None:
+        for name, bid in actions.items():
+            self.model.advertisers[self.numbers[name]].bid = bid
+        self.model.step()
+
+    def _as_number(self, name: str, action: Any) -> float:
         if name not in self.numbers:
             raise unknown_advertiser("The learners", name, list(self.numbers))
         try:
@@ -137,4 +153,10 @@ class Episodes:
             bid = np.nan
         if np.isnan(bid):
             raise InputError(f"The action of {name!r} must be one number, not {action!r:.60}.")
+        if bid > self._highest[name] * _FLOAT32_ROUNDING:
+            warn_once(
+                self,
+                "An action was above the top of the action space, and was held to that. To allow "
+                f"more, raise {self.limited_by}.",
+            )
         return min(max(bid, 0.0), self._highest[name])

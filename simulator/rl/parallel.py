@@ -8,13 +8,16 @@ from pettingzoo import ParallelEnv
 
 from ...scenarios.loading import Source
 from ..market.model import MarketModel
-from .episodes import Episodes, Observation
+from .by_period import episodes_by
+from .episodes import Observation
 
 
 class MarketEnv(ParallelEnv):
     """The agents are `advertisers`, or all of them. The others follow their own strategies.
 
     An action is a bid, held between 0 and `max_bid`, which is by default the advertiser's value.
+    Keyword bids cap it, unless `keyword_bids` is "scale". With `step="period"`, a step is one of
+    the day's periods, and the action is a multiplier on all of its values.
     """
 
     metadata = {"name": "slotmarket_v0", "render_modes": []}  # noqa: RUF012 (PettingZoo's form)
@@ -28,9 +31,13 @@ class MarketEnv(ParallelEnv):
         *,
         max_bid: float | None = None,
         render_mode: str | None = None,
+        step: str = "day",
+        keyword_bids: str | None = None,
     ) -> None:
         names = [advertisers] if isinstance(advertisers, str) else advertisers
-        self._episodes = episodes = Episodes(scenario, overrides, names, max_bid, render_mode)
+        self._episodes = episodes = episodes_by(step)(
+            scenario, overrides, names, max_bid, keyword_bids, render_mode
+        )
         self.possible_agents, self.agents = list(episodes.numbers), list[str]()
         self.action_spaces = {name: episodes.action_space(name) for name in episodes.numbers}
         self.observation_spaces = {name: episodes.observation_space() for name in episodes.numbers}
@@ -56,7 +63,7 @@ class MarketEnv(ParallelEnv):
     def step(self, actions: Mapping[str, Any]) -> tuple[dict[str, Any], ...]:
         """The episode is truncated after the scenario's last day, and never terminates."""
         episodes = self._episodes
-        episodes.run_day(actions)
+        episodes.step(actions)
         over = not self.model.running
         answer = (
             self._each(episodes.observation),

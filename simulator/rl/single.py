@@ -7,14 +7,17 @@ import gymnasium
 
 from ...scenarios.loading import Source
 from ..market.model import MarketModel
-from .episodes import Episodes, Observation
+from .by_period import episodes_by
+from .episodes import Observation
 
 
 class AdvertiserEnv(gymnasium.Env):
-    """A Gymnasium environment in which you bid for one advertiser, a day at a step.
+    """A Gymnasium environment in which you bid for one advertiser.
 
     An action is a bid, held between 0 and `max_bid`, which is by default the advertiser's value.
-    The reward is the day's clicks or profit. docs/train-a-bidder.md has an example.
+    Keyword bids cap it, unless `keyword_bids` is "scale". With `step="period"`, a step is one of
+    the day's periods, and the action is a multiplier on all of its values.
+    The reward is clicks, value or profit. docs/train-a-bidder.md has examples.
     """
 
     def __init__(
@@ -25,8 +28,12 @@ class AdvertiserEnv(gymnasium.Env):
         *,
         max_bid: float | None = None,
         render_mode: str | None = None,
+        step: str = "day",
+        keyword_bids: str | None = None,
     ) -> None:
-        self._episodes = Episodes(scenario, overrides, [advertiser], max_bid, render_mode)
+        self._episodes = episodes_by(step)(
+            scenario, overrides, [advertiser], max_bid, keyword_bids, render_mode
+        )
         self._name = advertiser
         self.action_space = self._episodes.action_space(advertiser)
         self.observation_space = self._episodes.observation_space()
@@ -46,7 +53,7 @@ class AdvertiserEnv(gymnasium.Env):
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         """The episode is truncated after the scenario's last day, and never terminates."""
         episodes, name = self._episodes, self._name
-        episodes.run_day({name: action})
+        episodes.step({name: action})
         over = not self.model.running
         return episodes.observation(name), episodes.reward(name), False, over, episodes.report(name)
 

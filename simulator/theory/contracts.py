@@ -8,8 +8,8 @@ import cloudpickle
 import numpy as np
 
 from ...agents.strategies import Strategy
-from ...agents.strategies.goals import highest_share
-from ...mechanisms import GSP, MarkovVCG, Mechanism, PriceSetting
+from ...agents.strategies.autobidder import Autobidder
+from ...mechanisms import GSP, FirstPrice, MarkovVCG, Mechanism, PriceSetting
 from ...mechanisms.core.errors import require_number, users_fault
 from ...scenarios.building.populating import populate
 from ...scenarios.building.population import objection
@@ -58,8 +58,9 @@ def check_mechanism(mechanism: Any, *, markets: int = 48) -> None:
 def check_strategy(strategy: Any, *, markets: int = 18) -> None:
     """Run a strategy on small random markets, and raise `ContractError` at the first fault.
 
-    It is given as in a scenario: an object, a class, a name or a table. Its bids must be usable
-    numbers, and the same seed must give the same bids. `markets` is how many markets to try.
+    It is given as in a scenario: an object, a class, a name or a table, and may be an autobidder.
+    Its bids must be usable numbers, and the same seed must give the same bids. `markets` is how
+    many markets to try.
     """
     require_number("markets", markets, 1, whole=True)
     chosen: Strategy = _as_in_a_scenario("strategy", strategy)
@@ -76,20 +77,33 @@ def check_strategy(strategy: Any, *, markets: int = 18) -> None:
             "updates": ("together", "random-order")[seed % 2],
             "defaults": {"conversion_rate": 0.2},
         }
+        if isinstance(chosen, Autobidder):
+            scenario |= _with_periods(seed, scenario)
         with _checking(chosen.kind, scenario) as require:
             settings = load_scenario(scenario)
-            if objection(settings, populate(settings)):
+            if objection(settings, population := populate(settings)):
                 continue
             ran += 1
             result = _repeatably(scenario, "strategy", require)
             _check_accounts(result, settings.mechanism.reserve, require)
             bid = result.advertisers["bid"].to_numpy().reshape(-1, len(result.roster))
-            within = not chosen.adjusts or bid <= result.roster["value"].to_numpy() * highest_share(
-                chosen
-            )
+            highest = population.column("value") * population.column("highest_share")
+            within = not chosen.adjusts or bid <= highest
             require(within, "bid above its value")
     if not ran:
         raise ContractError(f"{chosen.kind} objects to every market that it was tried on.")
+
+
+def _with_periods(seed: int, scenario: Data) -> Data:
+    """An autobidder also meets hours with no searches, values that differ, and first price."""
+    kind = (GSP, MarkovVCG, FirstPrice)[seed % 3]
+    return {
+        "mechanism": kind(reserve=scenario["mechanism"].reserve),
+        "days": 3,
+        "periods_a_day": (6, 1, 5, 24)[seed % 4],
+        "value_noise": 0.5 * (seed % 5 < 2),
+        "traffic": {"hours": [seed // 2 % 2] * 6 + [1] * 12 + [10] * 6},
+    }
 
 
 def _as_in_a_scenario(key: str, given: Any) -> Any:
@@ -124,7 +138,10 @@ def _repeatably(scenario: Data, key: str, require: Require) -> Result:
     result = run(scenario)
     for again in (scenario, scenario | {key: copy}):
         same = run(again).advertisers.equals(result.advertisers)
-        require(same, "gave two results for one seed; it must use no chance and no shared state")
+        require(
+            same,
+            "gave two results for one seed; it must share no state, and draw only from `rng`",
+        )
     return result
 
 
@@ -135,10 +152,12 @@ def _check_accounts(result: Result, reserve: float, require: Require) -> None:
         table["clicks"],
         np.maximum(table["bid"], table["second_bid"]),
     )
-    require((spend >= 0) & (spend <= bid * clicks * (1 + _CLOSE)), "led to a price above the bid")
+    varies = not result.periods.empty  # so that `bid` is only the mean one
+    affordable = varies | (spend <= bid * clicks * (1 + _CLOSE))
+    require((spend >= 0) & affordable, "led to a price above the bid")
     within = (spend <= table["budget"]) | (result.scenario["budget_rule"] == "soft")
     require(within, "led to spend beyond a budget")
-    kept_out = (bid < reserve) | (bid == 0)
+    kept_out = (bid < reserve * (not varies)) | (bid == 0)
     require(table["impressions"][kept_out] == 0, "showed an ad that did not meet the reserve")
     pays_it = (spend >= reserve * clicks * (1 - _CLOSE)) | table["ran_out_at"].notna()
     require(pays_it, "charged less than the reserve; charge at least `auction.reserve`")

@@ -4,7 +4,7 @@ import pandas as pd
 
 from ...mechanisms.core.errors import InputError
 from ..experiments.running import Progress
-from . import bidders, budgets, cascades, dynamics, experiments, positions, scheduling
+from . import autobidding, bidders, budgets, cascades, dynamics, experiments, positions, scheduling
 from .case import describe
 
 TOPICS = {
@@ -14,6 +14,7 @@ TOPICS = {
     "Markov users": cascades.cases,
     "Dynamics": dynamics.cases,
     "Strategic bidders": bidders.cases,
+    "Autobidding": autobidding.cases,
     "Experiments": experiments.cases,
 }
 

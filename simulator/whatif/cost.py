@@ -5,13 +5,13 @@ They decide how much effort to spend and where. No clock is read, so results sta
 
 import numpy as np
 
-from ...mechanisms.base import NO_PACING, Mechanism
+from ...mechanisms.base import NO_PACING, Mechanism, Pacing
 from ...scenarios.building.population import Population
 from ...scenarios.keys.problems import warn
 from ...scenarios.keys.schema import Scenario
-from ..engines.pacing import STEPS
+from ..engines.pacing import STEPS, lattices
 from ..reports.wording import duration
-from .hindsight.competition import draws_needed
+from .hindsight.draws import draws_needed
 from .hindsight.ladder import RUNGS_RERUN
 from .hindsight.methods import Method
 
@@ -38,9 +38,26 @@ def _effort(mechanism: Mechanism) -> float:
 def expected_day_seconds(mechanism: Mechanism, population: Population) -> float:
     """One day on the expected engine, without the agents."""
     pages = len(population.keyword_bid) * _effort(mechanism)
-    if mechanism.paces != NO_PACING:
-        pages += STEPS * len(population.queries) * _effort(mechanism)
-    return _DAY + _PAGE * pages
+    pacing, periods = population.pacing(mechanism), _periods(population)
+    ticks = STEPS * (pacing != NO_PACING) + periods - 1
+    if pacing.rolls_dice:
+        ticks = STEPS * periods * lattices(pacing, len(population.keyword_bid), periods)
+    pages += ticks * len(population.queries) * _effort(mechanism) * _crowding(population, pacing)
+    return _DAY * periods + _PAGE * pages
+
+
+def _periods(population: Population) -> int:
+    return population.periods_a_day if len(population.autobidders) else 1
+
+
+def _crowding(population: Population, pacing: Pacing) -> float:
+    """Drawing a value takes about a tenth of the time of a usual page."""
+    return max(1.0, pacing.is_noisy * len(population.keyword_bid) / len(population.queries) / 10)
+
+
+def _draws(pacing: Pacing, population: Population) -> int:
+    parts, in_a_part = draws_needed(pacing, population)
+    return parts * in_a_part
 
 
 def slowing_at_full_bids(population: Population) -> float:
@@ -50,11 +67,14 @@ def slowing_at_full_bids(population: Population) -> float:
 
 def replay_seconds(mechanism: Mechanism, population: Population, trials: int) -> float:
     """One advertiser's replay of a day at so many bids."""
-    if mechanism.plans_the_day:
+    pacing = population.pacing(mechanism)
+    if mechanism.plans_the_day or pacing.random_rule:
         return trials * expected_day_seconds(mechanism, population)
     bidders = np.diff(population.matches.query_start)
     auctions = 5 * (bidders @ bidders) / len(population.advertisers)
     auctions *= _REPLAYED_IN_PYTHON if mechanism.clears_in_python else 1
+    throttled = bool(population.throttles.any())
+    auctions *= _draws(pacing._replace(throttled=throttled, perturb=0.0), population)
     return _DAY + _PAGE * _effort(mechanism) * float(auctions)
 
 
@@ -62,8 +82,8 @@ def hindsight_seconds(mechanism: Mechanism, method: Method, population: Populati
     """One advertiser's row of a day's hindsight table."""
     matches = len(population.keyword_bid)
     if method in _ROW_BY_MATCH:
-        rows = draws_needed(mechanism.paces, matches) * matches / len(population.advertisers)
-        return _ROW + _ROW_BY_MATCH[method] * rows
+        rows = _draws(population.pacing(mechanism), population) * matches
+        return _ROW + _ROW_BY_MATCH[method] * (rows / len(population.advertisers))
     if method is Method.PLANNED:
         return 3 * _DAY + _PLANS_BY_MATCH * matches
     if method is Method.REPLAYED:
@@ -80,9 +100,10 @@ def run_seconds(settings: Scenario, population: Population) -> float:
     if settings.engine == "expected":
         day += expected_day_seconds(mechanism, population)
     else:
-        search = _SEARCH if mechanism.paces == NO_PACING else _PAGE * _effort(mechanism)
-        pages = _PAGE * _effort(mechanism) * len(population.keyword_bid)
-        day += _DAY + pages + search * population.volume.sum()
+        page, periods = _PAGE * _effort(mechanism), _periods(population)
+        search = _SEARCH if population.pacing(mechanism) == NO_PACING else page
+        pages = page * (len(population.keyword_bid) + (periods - 1) * len(population.queries))
+        day += _DAY * periods + pages + search * population.volume.sum()
     replaying = sum(entry.strategy.replays for entry in population.advertisers)
     markets = 2 if settings.learning else 1  # the all-knowing one runs alongside
     return markets * settings.days * (day + replaying * replay_seconds(mechanism, population, 10))

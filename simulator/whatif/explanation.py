@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from ...mechanisms import Auction, PerQueryMechanism
-from ...mechanisms.base import NO_PACING, Plan
-from ...mechanisms.core.arrays import Flags, Floats, Integers
+from ...mechanisms.base import Plan
+from ...mechanisms.core.arrays import Flags, Floats, Integers, ratio
 from ...mechanisms.core.errors import InputError, require_number, suggest
-from ...mechanisms.market import admitted, bid_at
+from ...mechanisms.market import MarketView, admitted, bid_at
 from ...mechanisms.scheduler import Scheduler
 from ...scenarios.building.population import Population
 from ...scenarios.keys.problems import some_of
@@ -71,13 +71,16 @@ class Explanation(Displayable):
         more = f"The first {len(some)} of {len(self.bidders):,}; --json has all."
         keys = ("bid", "reserve", "ctr", "continuation", "score")
         shown = {key: amounts(row[key] for row in some) for key in keys}
+        steered = ["multiplier"] * ("multiplier" in self.bidders)
+        shown |= {key: amounts(row[key] for row in some) for key in steered}
         matched = Table(
             f"Who matches: {count(len(self.bidders), 'advertiser')}",
-            ["", "Keyword", "Bid", "Reserve", "Enters"],
+            ["", "Keyword", *map(str.capitalize, steered), "Bid", "Reserve", "Enters"],
             [
                 [
                     row["advertiser"],
                     row["keyword"],
+                    *(shown[key][place] for key in steered),
                     shown["bid"][place],
                     shown["reserve"][place],
                     "yes" if row["entered"] else f"no: {row['why']}",
@@ -126,9 +129,11 @@ def explain_auction(
     day: FrozenDay, outcome: Outcome, present: Flags, number: int, text: str, clock: float
 ) -> Explanation:
     require_number("time", clock, 0, 1)
-    market, population = day.market, day.population
+    population, periods = day.population, len(day.steering.multiplier)
     query = find_query(day.settings, population, text)
     time = min(off_the_clock(day.engine.periods, clock), 1 - 1e-12)
+    period = min(int(clock * periods + 1e-9), periods - 1)
+    market = day.steering.applied(day.market, period)
     matches = np.arange(*market.matches.query_start[query : query + 2])
     who = market.matches.advertiser[matches]
     names = [population.advertisers[advertiser].name for advertiser in who]
@@ -166,6 +171,9 @@ def explain_auction(
             ),
         }
     )
+    if (steers := np.isin(who, day.steering.who)).any():
+        share = ratio(day.bid * market.multiplier, population.column("value"))[who]
+        table.insert(2, "multiplier", np.where(steers, share, np.nan))
     for slot, bidder, price, why in page:
         table.at[bidder, "position"], table.at[bidder, "price"] = slot + 1, price
         table.at[bidder, "why"] = why
@@ -177,7 +185,7 @@ def explain_auction(
         bidders=table.sort_values(
             ["position", "entered", "score"], ascending=[True, False, False], ignore_index=True
         ),
-        notes=_notes(day, who),
+        notes=_notes(day, who) + _throttles(day, market, who),
     )
 
 
@@ -188,14 +196,17 @@ def _auctioned_page(
     if not len(bidders := np.flatnonzero(entered)):
         return []
     market, who = day.market, day.market.matches.advertiser[matches[bidders]]
-    limits = (
+    auction = Auction(
+        bid[bidders],
+        market.ctr_on(matches[bidders]),
         market.continuation[who],
         market.reserve_on(matches[bidders]),
         market.lowest_position[who],
-    )
-    whose = matches[bidders].astype(float), day.names
-    auction = Auction(
-        bid[bidders], market.ctr_on(matches[bidders]), *limits, market.visibility, *whose
+        market.visibility,
+        matches[bidders].astype(float),
+        day.context,
+        np.ones(len(bidders)),
+        np.random.default_rng(day.settings.seed) if day.pacing.random_rule else None,
     )
     winners, prices = mechanism.clear(auction)
     order, paid = np.asarray(winners, np.int64), np.asarray(prices, float)
@@ -242,6 +253,17 @@ def _keywords(settings: Scenario, queries: list[str], query: int, names: list[st
     return list(map(keyword, names))
 
 
+def _throttles(day: FrozenDay, market: MarketView, who: Integers) -> list[str]:
+    throttled = np.intersect1d(who, day.steering.who[day.population.throttles])
+    told = [
+        f"{day.population.advertisers[each].name} {wording.percent(market.admission[each])}"
+        for each in throttled
+    ]
+    return (
+        [f"Throttles enter only a share of auctions now: {wording.listed(told)}."] if told else []
+    )
+
+
 def _notes(day: FrozenDay, who: Integers) -> list[str]:
     billed = {day.population.advertisers[advertiser].pay_per for advertiser in who} - {"click"}
     notes = {
@@ -250,7 +272,13 @@ def _notes(day: FrozenDay, who: Integers) -> list[str]:
         f"The order that {day.mechanism.kind} chooses need not follow the scores.":
             day.mechanism.holds_auctions and not day.mechanism.ranks_by_score,
         "Pacing and perturbed bids change each search's auction, and are left out here.":
-            day.mechanism.paces != NO_PACING,
+            day.pacing.by_spend or day.mechanism.paces.throttled or day.pacing.perturb,
+        "Each search multiplies values and bids by draws of its own. Here every draw is 1.":
+            day.pacing.is_noisy,
+        "Ties are drawn at each search. Here they go to the advertiser listed first.":
+            day.pacing.random_ties,
+        f"{day.mechanism.kind} uses chance, so this is one page of those that it can make.":
+            day.pacing.random_rule,
         "Click rates are those that the auctioneer used, not the true ones.":
             bool(day.settings.learning),
         f"Prices are for a click; some here are charged that by {' or '.join(sorted(billed))}.":

@@ -8,8 +8,8 @@ import numpy as np
 
 from ...agents.auctioneer import admission_chance
 from ...agents.crowd import Crowd
-from ...mechanisms.auction import Names
-from ...mechanisms.base import Mechanism, Rules
+from ...mechanisms.auction import Context
+from ...mechanisms.base import Mechanism, Pacing, Rules
 from ...mechanisms.core.arrays import Floats, Integers, ratio
 from ...mechanisms.market import NO_SPLITS, TIE, MarketView, Splits
 from ...scenarios.building.population import Population, opening_crowd, opening_market
@@ -18,6 +18,7 @@ from ..engines.expected import ExpectedEngine
 from ..engines.outcome import Outcome
 from ..engines.pacing import STEPS
 from ..engines.periods import periods_of, time_of_share
+from ..engines.steering import UNSTEERED, Steering
 from .contests import contests_of
 
 # Windows start this far apart round the clock, so that advertisers do not all crowd the morning.
@@ -48,6 +49,7 @@ class FrozenDay:
     crowd: Crowd
     bids: Floats  # (3, advertisers) the fields of `TwoBids`
     steps: int = STEPS  # in which the expected engine follows pacing
+    steering: Steering = UNSTEERED  # what autobidders multiplied their bids by, period by period
 
     @classmethod
     def opening(cls, settings: Scenario, population: Population, mechanism: Mechanism) -> Self:
@@ -84,33 +86,44 @@ class FrozenDay:
 
     @cached_property
     def rules(self) -> Rules:
-        return self._rules_for(self.market)
+        return self.rules_for(self.market)
 
-    def _rules_for(self, market: MarketView) -> Rules:
+    def rules_for(self, market: MarketView) -> Rules:
         rules = self.mechanism.open_day(market)
-        rules.take_names(self.names)
+        rules.take_context(self.context)
+        if self.pacing.is_noisy or len(self.steering.who):  # a bid under the reserve may yet rise
+            return replace(rules, market=market, pacing=self.pacing)
         return rules
 
     @cached_property
-    def names(self) -> Names:
-        return Names(self.population.queries, self.population.names, self.market.matches)
+    def pacing(self) -> Pacing:
+        return self.population.pacing(self.mechanism)
+
+    @cached_property
+    def context(self) -> Context:
+        population = self.population
+        return Context(
+            population.queries, population.names, self.market.matches, population.click_values
+        )
 
     def outcome(self) -> Outcome:
         """The day on the expected engine."""
-        return self.engine.run_day(self.rules, self.crowd, 1)
+        return self.engine.run_day(self.rules, self.crowd, 1, self.steering)
 
     def outcome_if(self, advertiser: int, bid: float, budget: float) -> Outcome:
         """The day had this advertiser declared this bid and budget, and the others stood still."""
         bids, budgets = self.bid.copy(), self.market.budget.copy()
         bids[advertiser], budgets[advertiser] = bid, budget
         market = self.market._replace(bid=self.population.match_bids(bids), budget=budgets)
-        if self.is_split(advertiser):
+        steers = self.population.advertisers[advertiser].steers
+        if self.bids[2, advertiser]:
             matches = market.matches.of(advertiser)
             begins, ends = market.splits.begins.copy(), market.splits.ends.copy()
             begins[matches] = ends[matches] = np.inf
             market = market._replace(splits=Splits(market.splits.bid, begins, ends))
-        outcome = self.engine.run_day(self._rules_for(market), self.crowd, 1)
-        return self.once_adapted(market, outcome, advertiser)
+        day = replace(self, steering=self.steering.without(advertiser)) if steers else self
+        outcome = self.engine.run_day(self.rules_for(market), self.crowd, 1, day.steering)
+        return day.once_adapted(market, outcome, advertiser)
 
     def once_adapted(self, market: MarketView, outcome: Outcome, advertiser: int) -> Outcome:
         """This market's outcome after the advertiser's throttle has had a night to follow it."""
@@ -120,11 +133,12 @@ class FrozenDay:
         admission[advertiser] = admission_chance(market.budget, outcome.demand)[advertiser]
         if admission[advertiser] == market.admission[advertiser]:
             return outcome
-        rules = self._rules_for(market._replace(admission=admission))
-        return self.engine.run_day(rules, self.crowd, 1)
+        rules = self.rules_for(market._replace(admission=admission))
+        return self.engine.run_day(rules, self.crowd, 1, self.steering)
 
-    def is_split(self, advertiser: int) -> bool:
-        return bool(self.bids[2, advertiser])
+    def moves(self, advertiser: int) -> bool:
+        """Whether it makes more than one bid in the day."""
+        return bool(self.bids[2, advertiser]) or advertiser in self.steering.who
 
     @property
     def knows_visibility(self) -> bool:

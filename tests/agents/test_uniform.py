@@ -36,9 +36,8 @@ class RootDay(Strategy):
     """The textbook adjuster: a clipped gap and a step of 0.3 / √day."""
 
     def next_bid(self, report, memory):
-        return report.bid * np.exp(
-            0.3 / report.day**0.5 * max(-1, 1 - report.demand / report.budget)
-        )
+        move = 0.3 / report.day**0.5 * max(-1, 1 - report.demand / report.budget)
+        return min(report.bid * np.exp(move), report.value)
 
 
 def fifty_advertisers(strategy, budget_rule):

@@ -44,7 +44,7 @@ BACK_END = {
 }
 PACED = [{"perturb": 0.3}, {"pacing": "throttle"}, {"pacing": "msvv"}]
 PACED += [{"pacing": way, "perturb": 1} for way in ("throttle", "msvv")]
-SERVED_QUICKLY = [(kind, options) for kind in ("gsp", "first-price") for options in PACED]
+SERVED_QUICKLY = [(kind, options) for kind in ("gsp", "first-price", "vcg") for options in PACED]
 SERVED_QUICKLY += [("markov-vcg", options) for options in PACED if "perturb" in options]
 
 AUCTIONS = [kind for kind in MECHANISMS if MECHANISMS[kind].holds_auctions]
@@ -154,7 +154,7 @@ def test_the_same_where_scores_differ_only_by_rounding(kind):
 )
 @each_auction
 def test_the_same_for_each_draw_of_the_dice(kind, options, monkeypatch):
-    monkeypatch.setattr("slotmarket.simulator.whatif.hindsight.competition._MOST_DRAWS", 8)
+    monkeypatch.setattr("slotmarket.simulator.whatif.hindsight.draws._MOST_DRAWS", 8)
     for scenario in varied_markets(kind, 18):
         quick, plain = nights_after(
             with_options(scenario, options) | {"budget_rule": "hard"}, undeclared

@@ -28,6 +28,7 @@ CONSTANTS = {
     "MECHANISMS": "The built-in mechanisms' classes, by kind",
     "STRATEGIES": "The built-in strategies' classes, by kind",
     "OBSERVATION": "The names of the numbers in an observation, in order",
+    "PERIOD_OBSERVATION": "The same, where a step is a period",
 }
 # The other members of these classes are the model's business.
 ONLY = {

@@ -36,6 +36,7 @@ SECTIONS = {
     "`generate`": market_keys.Generate,
     "`generate.adjust`": market_keys.Adjustment,
     "`click_rates`": market_keys.ClickRate,
+    "`value_noise`": scenario_keys.ValueNoise,
     "`learning`": Learning,
     "`traffic`": changes.Traffic,
     "`traffic.profiles`": changes.Profile,

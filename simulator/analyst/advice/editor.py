@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ....agents.strategies.goals import scales_keywords
 from ....mechanisms.core.arrays import Floats, ratio
 from ....scenarios.keywords.syntax import Term, is_negative, parse_keyword
 from ....scenarios.tables.accounts.keywords import ACTIVE
@@ -25,7 +26,7 @@ def one_bid(bidder: Bidder, bid: float) -> pd.DataFrame:
         return _of_queries(bidder, bid)
     assert bidder.entry
     keyword_bids = np.array(list(caps.values()))
-    scales = bidder.entry.strategy.scales_keywords
+    scales = scales_keywords(bidder.entry.strategy)
     bids = (
         bid * np.minimum(ratio(keyword_bids, bidder.entry.value, 1), 1)
         if scales

@@ -6,12 +6,13 @@ import numpy as np
 
 from ....mechanisms.auction import enter
 from ....mechanisms.cascade import adjust
-from ....mechanisms.core.arrays import Floats
-from ....mechanisms.jit.decorators import inlined, unsigned
+from ....mechanisms.core.arrays import Integers
+from ....mechanisms.jit.decorators import helper, inlined, unsigned
 from ....mechanisms.jit.vectors import larger, store
+from ....mechanisms.market import bid_at
 from ....mechanisms.markov_vcg import price_with_discount
-from ..pacing import pace_bid
-from ..pages import Day
+from ..pacing import common_level, pace_bid
+from ..pages import Day, set_price
 from .bidder_blocks import BidderBlocks, standing_at
 from .ranking import CLEAR_GAP, PLACES, Ranking, no_slates, with_ad_on_top
 
@@ -25,13 +26,13 @@ def price_by_rank(
     query: int,
     search: int,
     slot: int,
-) -> float:
+) -> None:
     """Price a slot by selling it alone, between its winner and the next best."""
     count = 0
     for mark in ranking.best[slot : slot + 2]:
         count = _enter(day, blocks, query, search, mark, count)
     auction(day.entrants[:count], day.options, day.placements[:1])
-    return day.placements[0].price / day.entrants[0].scale
+    _set(day, query, slot, day.entrants[0], day.placements[0].price)
 
 
 @inlined
@@ -49,7 +50,9 @@ def enter_in_order(
 
 
 @inlined
-def price_by_cascade(day: Day, ranking: Ranking, count: int, shown: int, slot: int) -> float:
+def price_by_cascade(
+    day: Day, ranking: Ranking, query: int, count: int, shown: int, slot: int
+) -> None:
     """Work out a slot's VCG price among the `count` bidders that `enter_in_order` entered."""
     entrants, reach, its_rank = day.entrants, 1.0, 0
     for above in range(slot + 1):
@@ -69,24 +72,26 @@ def price_by_cascade(day: Day, ranking: Ranking, count: int, shown: int, slot: i
         offered = with_ad_on_top(at_reserve, ecpm if rank != its_rank else -np.inf, ad.continuation)
         at_reserve = larger(offered, at_reserve)
     store(ranking.ecpm, 0, as_bid - at_reserve)
-    return price_with_discount(winner, ranking.ecpm[shown - 1], reach * winner.ctr) / winner.scale
+    price = price_with_discount(winner, ranking.ecpm[shown - 1], reach * winner.ctr)
+    _set(day, query, slot, winner, price)
+
+
+@helper
+def price_whole_page(
+    day: Day, auction: Any, blocks: BidderBlocks, marks: Integers, query: int, search: int
+) -> None:
+    """Price every slot by an auction among those with these marks."""
+    count = 0
+    for mark in marks:
+        count = _enter(day, blocks, query, search, mark, count)
+    for slot in range(auction(day.entrants[:count], day.options, day.placements)):
+        placement = day.placements[slot]
+        _set(day, query, slot, day.entrants[placement.entrant], placement.price)
 
 
 @inlined
-def price_whole_page(
-    day: Day,
-    auction: Any,
-    blocks: BidderBlocks,
-    ranking: Ranking,
-    query: int,
-    search: int,
-    prices: Floats,
-) -> None:
-    count = 0
-    for mark in ranking.marks[: blocks.of_query[query].count]:
-        count = _enter(day, blocks, query, search, mark, count)
-    for slot in range(auction(day.entrants[:count], day.options, day.placements)):
-        prices[slot] = day.placements[slot].price / day.entrants[day.placements[slot].entrant].scale
+def _set(day: Day, query: int, slot: int, winner: Any, price: float) -> None:
+    set_price(day, query, slot, price / winner.scale, winner.factor)
 
 
 @inlined
@@ -94,7 +99,9 @@ def _enter(day: Day, blocks: BidderBlocks, query: int, search: int, mark: int, c
     """Add the one with this mark to `count` entrants, at its exact bid."""
     if not mark:
         return count
-    match, advertiser = standing_at(blocks, query, mark & PLACES)
-    enter(day.entrants, count, day.market, match, day.market.bid[match])
-    pace_bid(day.pacer, day.entrants[count], day.ledger.accounts[advertiser], match, search)
+    pacer, (match, advertiser) = day.pacer, standing_at(blocks, query, mark & PLACES)
+    bid, _ = bid_at(day.market, match, (search + 0.5) / pacer.ticks)
+    enter(day.entrants, count, day.market, match, bid)
+    account, common = day.ledger.accounts[advertiser], common_level(pacer, search)
+    pace_bid(pacer, day.entrants[count], account, advertiser, search, common)
     return count + 1

@@ -17,13 +17,15 @@ from ....mechanisms.jit.vectors import (
     gather,
     larger,
     load,
+    smaller,
     store,
     viewed,
     where,
 )
+from ..pacing import common_level
 from ..pages import Day
+from ..value_noise import LEVEL_BITS
 from .bidder_blocks import (
-    LEVEL_BITS,
     LEVEL_OF_ONE,
     PLACE_BITS,
     TOO_CLOSE,
@@ -58,14 +60,26 @@ def ranking_for(blocks: BidderBlocks) -> Ranking:
 
 @inlined
 def by_rank(ranking: Ranking, blocks: BidderBlocks, day: Day, query: int, search: int) -> int:
-    """Fill `best` with the highest scores. Returns how many are shown, or `UNDECIDED`."""
-    best = ranked(marks_of(blocks, levels_now(blocks, day, query, 0, search)[0], 0))
-    for place in range(WIDTH, signed(blocks.of_query[unsigned(query)].count), WIDTH):
-        level, _ = levels_now(blocks, day, query, place, search)
-        best = merged(best, ranked(marks_of(blocks, level, place)))
-    best = falling(best)
+    """Fill `best` with the highest scores. Returns how many are shown, or `UNDECIDED`.
+
+    Only the two highest of each lane are sorted, unless a third is high enough to matter.
+    """
+    common, slots = common_level(day.pacer, search), len(day.slots)
+    standing = signed(blocks.of_query[unsigned(query)].count)
+    first = second = third = load(ranking.best, 0) & 0
+    for place in range(0, standing, WIDTH):
+        marks = marks_of(blocks, levels_now(blocks, day, query, place, search, common)[0], place)
+        store(ranking.marks, place, marks)
+        third = larger(third, smaller(second, marks))
+        first, second = larger(first, marks), larger(second, smaller(first, marks))
+    best = falling(merged(ranked(first), ranked(second)))
     store(ranking.best, 0, best)
-    slots = len(day.slots)
+    if bits((third > 0) & (third > ranking.best[unsigned(slots)] - CLEAR_GAP)):
+        best = ranked(load(ranking.marks, 0))
+        for place in range(WIDTH, standing, WIDTH):
+            best = merged(best, ranked(load(ranking.marks, place)))
+        best = falling(best)
+        store(ranking.best, 0, best)
     tied = bits((best > 0) & (best - moved(best, 1) < CLEAR_GAP)) & ((2 << slots) - 1)
     return UNDECIDED if tied else min(ones_in(bits(best > 0)), slots)
 
@@ -110,8 +124,9 @@ def _sort_by_adjusted_ecpm(
 ) -> int:
     """Fill `order` by counting the marks above each one. Returns how many take part."""
     standing, count = signed(blocks.of_query[unsigned(query)].count), 0
+    common = common_level(day.pacer, search)
     for place in range(0, standing, WIDTH):
-        level, advertiser = levels_now(blocks, day, query, place, search)
+        level, advertiser = levels_now(blocks, day, query, place, search, common)
         adjusted = where(level > 0, level + gather(blocks.patience, advertiser), 0)
         store(ranking.ecpm, place, _score_at(level))
         store(ranking.marks, place, marks_of(blocks, adjusted, place))

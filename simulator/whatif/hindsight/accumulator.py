@@ -69,7 +69,8 @@ def searches_between(
     sums: Accumulator, periods: Periods, contest: Contest, begins: float, ends: float, part: int
 ) -> Vector:
     """Count the contest's searches between two times, by the end of each part from this one on."""
-    query, first = contest.query, part
+    query, first, begins = contest.query, part, max(begins, contest.begins)
+    ends = max(min(ends, contest.ends), begins)
     if len(periods.profile):
         begins, ends = share_done(periods, query, begins), share_done(periods, query, ends)
         first += periods.profile[query] * sums.done.shape[1]

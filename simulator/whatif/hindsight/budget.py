@@ -20,7 +20,7 @@ _PARTS_OF_A_DAY = 8
 def ends_of_parts(day: FrozenDay, leaves_at: Floats) -> Floats:
     """Choose some of the times at which bids change, and all at which the mix of queries does."""
     splits, periods = day.market.splits, day.engine.periods
-    times = np.concatenate(([0, 1], leaves_at, splits.begins, splits.ends))
+    times = np.concatenate(([0, 1], leaves_at, splits.begins, splits.ends, day.steering.starts))
     edges = thinned(np.unique(times[times <= 1]), _PARTS_OF_A_DAY + 1)
     return (np.union1d(edges, periods.starts) if len(periods.profile) else edges)[1:]
 

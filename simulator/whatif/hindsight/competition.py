@@ -1,7 +1,6 @@
 """The day as an advertiser would have met it: rivals keep their bids, and leave when they did.
 
-Perturbed bids and throttling give every search an auction of its own. Some draws of their dice then
-stand for them all.
+Where bids differ from search to search, some draws stand for them all. `draws.py` makes them.
 """
 
 from typing import NamedTuple, Self
@@ -9,24 +8,16 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ....agents.billing import IMPRESSION, Billing, clicks_in_a_charge
-from ....mechanisms.base import NO_PACING, Pacing
 from ....mechanisms.core.arrays import Floats
 from ....mechanisms.jit.decorators import inlined, signed, unsigned
 from ....mechanisms.market import MarketView, bid_at, reserve_of
 from ...engines.pacing import perturbed
 from ...engines.pages import Truth
 from ..frozen_day import FrozenDay
+from .draws import Draws, draws_on
 from .ladder import Ladder, bid_on, first_rung
 
-_MOST_DRAWS, _LEAST_DRAWS = 1024, 4
-_DRAWN_MATCHES = 200_000
 _ABOVE_ZERO = 1e-300
-
-
-def draws_needed(pacing: Pacing, matches: int) -> int:
-    if not (pacing.throttled or pacing.perturb):
-        return 1
-    return int(np.clip(_DRAWN_MATCHES // max(matches, 1), _LEAST_DRAWS, _MOST_DRAWS))
 
 
 class Competition(NamedTuple):
@@ -36,36 +27,22 @@ class Competition(NamedTuple):
     bid_cap: Floats  # (matches,)
     bid_share: Floats  # (matches,) of its bid that an advertiser makes there; empty if always 1
     leaves_at: Floats  # (advertisers,) 1 for those who stay all day
-    pacing: Pacing
     draws: int
-    # (draws, matches) or empty:
-    perturb_dice: Floats
-    throttle_dice: Floats
+    drawn: Draws
 
     @classmethod
     def on(cls, day: FrozenDay, leaves_at: Floats, dice: np.random.Generator | None) -> Self:
-        """Read it from a day. Without `dice`, pacing and perturbing are left out."""
-        market, pacing = day.rules.market, day.rules.pacing if dice else NO_PACING
-        draws = draws_needed(pacing, len(market.bid))
-
-        def rolled(wanted: float) -> Floats:
-            """Give each match one number from every equal part of 0 to 1."""
-            if not (dice and wanted):
-                return np.empty((0, 0))
-            evenly = (np.arange(draws)[:, None] + dice.random(len(market.bid))) / draws
-            return dice.permuted(evenly, axis=0)
-
+        """Read it from a day. Without `dice`, the mechanism's own pacing is left out."""
+        drawn = draws_on(day, dice)
         return cls(
-            market,
+            day.rules.market,
             day.engine.truth(day.crowd),
             day.population.billing,
             day.population.bid_cap,
             day.bid_share,
             leaves_at,
-            pacing,
-            draws,
-            rolled(pacing.perturb),
-            rolled(pacing.throttled),
+            len(drawn.part),
+            drawn,
         )
 
 
@@ -75,7 +52,9 @@ class Contest(NamedTuple):
     match: int
     query: int
     draw: int
-    volume: float  # the searches that the draw stands for
+    volume: float  # the searches that the draw would stand for in a whole day
+    begins: float  # the part of the day that it does stand for
+    ends: float
     value: float  # of a click
     reserve: float
     share: float  # of its bid that it makes here
@@ -88,32 +67,45 @@ def standing_bid(
     competition: Competition, match: int, draw: int, time: float
 ) -> tuple[float, float]:
     """Give a rival's bid at this time, which is 0 if it is out, and until when that holds."""
-    market, pacing = competition.market, competition.pacing
-    advertiser = unsigned(market.matches.advertiser[match])
-    if competition.leaves_at[advertiser] <= time:
+    market, drawn = competition.market, competition.drawn
+    advertiser, part = unsigned(market.matches.advertiser[match]), drawn.part[draw]
+    leaves_at = competition.leaves_at[advertiser]
+    if leaves_at <= max(time, drawn.starts[part]):
         return 0.0, 1.0
-    if pacing.throttled and competition.throttle_dice[draw, match] >= market.admission[advertiser]:
+    if len(drawn.throttle) and drawn.throttle[draw, match] >= drawn.admission[part, advertiser]:
         return 0.0, 1.0
     bid, changes = bid_at(market, match, time)
-    if pacing.perturb and bid > 0:
-        die = competition.perturb_dice[draw, match]
-        bid = perturbed(bid, reserve_of(market, match), pacing.perturb, die)
-    return bid, min(changes, competition.leaves_at[advertiser])
+    if len(drawn.multiplier):
+        bid *= drawn.multiplier[part, advertiser]
+    if len(drawn.factor):
+        bid *= drawn.factor[draw, match]
+    if len(drawn.multiplier) or len(drawn.factor):
+        bid *= bid >= reserve_of(market, match)
+    if len(drawn.perturb) and bid > 0:
+        bid = perturbed(bid, reserve_of(market, match), drawn.most_cut, drawn.perturb[draw, match])
+    return bid, min(changes, leaves_at if leaves_at < drawn.starts[part + 1] else 1.0)
 
 
 @inlined
 def contest_on(competition: Competition, match: int, draw: int) -> Contest:
-    query, most = signed(competition.market.matches.query[match]), competition.pacing.perturb
+    query, drawn = signed(competition.market.matches.query[match]), competition.drawn
+    factor, weight, part = 1.0, 1.0, drawn.part[draw]
+    if len(drawn.own_factor):
+        factor, weight = drawn.own_factor[draw, match], drawn.own_weight[draw, match]
     return Contest(
         match,
         query,
         draw,
-        competition.truth.volume[query] / competition.draws,
-        competition.truth.click_value[match],
+        competition.truth.volume[query] * weight / drawn.in_a_part,
+        drawn.starts[part],
+        drawn.starts[part + 1],
+        competition.truth.click_value[match] * factor,
         reserve_of(competition.market, match),
-        competition.bid_share[match] if len(competition.bid_share) else 1.0,
-        competition.bid_cap[match],
-        perturbed(1.0, 0.0, most, competition.perturb_dice[draw, match]) if most else 1.0,
+        (competition.bid_share[match] if len(competition.bid_share) else 1.0) * factor,
+        competition.bid_cap[match] * factor,
+        perturbed(1.0, 0.0, drawn.most_cut, drawn.perturb[draw, match])
+        if len(drawn.perturb)
+        else 1.0,
     )
 
 

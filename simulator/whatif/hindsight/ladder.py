@@ -2,14 +2,15 @@
 
 The hindsight table has the same ladder every night. Rung 0 is staying out. Then come 64 bids to a
 doubling, from 1/512 of value up to value, or, for an advertiser that may bid above its value, 32 to
-a doubling up to 512 times that. A landscape's ladder is every whole number of millionths.
+a doubling up to 512 times that. An autobidder's rise in equal ratios to its limit. A landscape's
+ladder is every whole number of millionths.
 """
 
+from functools import lru_cache
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from ....agents.strategies.goals import highest_share
 from ....mechanisms.core.arrays import Floats, Integers
 from ....mechanisms.jit.decorators import inlined, signed, unsigned
 from ....scenarios.building.entries import Entry
@@ -33,7 +34,17 @@ _FINE, _WIDE = _shares_of_value(64), _shares_of_value(32)
 
 
 def table_bids(entry: Entry) -> Floats:
-    return entry.value * (_WIDE if highest_share(entry.strategy) > 1 else _FINE)
+    if entry.steers:
+        return entry.value * _multipliers(entry.highest_share)
+    return entry.value * (_WIDE if entry.highest_share > 1 else _FINE)
+
+
+@lru_cache(maxsize=4)
+def _multipliers(most: float) -> Floats:
+    """One of them is exactly 1, which is often the best, unless that is over the limit."""
+    steps = np.linspace(np.log(min(most, 1) / 512), np.log(most), RUNGS - 1)
+    steps[abs(steps).argmin()] *= most < 1
+    return np.append(0.0, np.minimum(np.exp(steps), most))
 
 
 class Ladder(NamedTuple):

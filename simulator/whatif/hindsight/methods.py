@@ -28,9 +28,9 @@ def method_for(mechanism: Mechanism, population: Population, slots: int) -> Meth
     if not mechanism.holds_auctions:
         known = mechanism.declaration in KNOWN_PLANS and not len(population.query_reserve)
         return Method.PLANNED if known else Method.RERUN
-    method, pacing = _for_auctions(mechanism, population, slots), mechanism.paces
+    method, pacing = _for_auctions(mechanism, population, slots), population.pacing(mechanism)
     too_many_draws = method is Method.REPLAYED and pacing != NO_PACING
-    return Method.RERUN if pacing.by_spend or too_many_draws else method
+    return Method.RERUN if pacing.by_spend or pacing.random_rule or too_many_draws else method
 
 
 def table_method(day: FrozenDay) -> Method:
@@ -43,7 +43,7 @@ def replay_method(day: FrozenDay) -> Method:
 
     Its bids are few, and often tie with a rival's, so it takes no back end that only estimates.
     """
-    if day.mechanism.plans_the_day:
+    if day.mechanism.plans_the_day or day.pacing.random_rule:
         return Method.RERUN
     method = _for_auctions(day.mechanism, day.population, len(day.market.visibility))
     return Method.REPLAYED if method is Method.CASCADED else method
