@@ -20,6 +20,7 @@ PACED = [
     ("gsp", {"perturb": 0.3}),
     ("gsp", {"pacing": "throttle"}),
     ("gsp", {"pacing": "msvv"}),
+    ("vcg", {"perturb": 0.3}),
     ("markov-vcg", {"perturb": 0.3}),
 ]
 

@@ -5,8 +5,8 @@ the lower. No price is above the bid, so 1 ÷ target cannot miss the target. The
 starts there and never goes under it. Under first price it stays there, which is the best place.
 
 Steps are large until a multiplier first passes its mark. They then shrink, and stay small
-overnight. Room is counted as a share of the whole day's, so a quiet hour moves little. A day that
-ends short of the target is made up for on the next.
+overnight, until a budget changes or runs out early. Room is counted as a share of the whole day's,
+so a quiet hour moves little. A day that ends short of the target is made up for on the next.
 """
 
 from abc import abstractmethod
@@ -15,7 +15,7 @@ from typing import Annotated, NamedTuple
 import numpy as np
 from pydantic import Field
 
-from ...mechanisms.core.arrays import Floats, ratio
+from ...mechanisms.core.arrays import Flags, Floats, ratio
 from ...mechanisms.core.options import Number
 from .autobidder import Autobidder, PeriodReport
 from .base import Memory
@@ -29,6 +29,8 @@ _MOST_RISE = 1.5  # steps
 _MOST_RISE_ON_TARGET = 0.1  # in logs; or one cheap click would pay for a leap to the top
 _TARGET_STEPS = 3.0  # for each of the budget's, as a return follows the multiplier less than spend
 _HEADROOM = 0.15  # how far the idle multiplier may be above the other, in logs
+_NEW_BUDGET = 1.25  # times the last one, or the other way round
+_EARLY = 0.25  # of the traffic still to come
 _LOWEST = 1e-9
 _MOST_OWED = 0.2  # of a day's value
 _VALUE_MEMORY = 0.5  # of a day's traffic
@@ -60,8 +62,9 @@ class Feedback(Autobidder):
     def multipliers(self, report: PeriodReport, memory: Memory) -> Floats:
         if not memory:
             blank = np.zeros((2, len(report.names)))
-            memory.update(level=blank + np.nan, age=blank, side=blank)
+            memory.update(level=blank + np.nan, age=blank.copy(), side=blank)
             memory.update(value=0.0, traffic=0.0, spare=0.0)
+        memory["age"][_BUDGET, _is_lost(report, memory)] = _SETTLING
         level = memory["level"] + self._move(_room(report, memory), memory)
         highest = np.log(np.where(report.seeks_profit, 1.0, np.inf).clip(0, report.max_multiplier))
         safe = np.minimum(-np.log(np.maximum(report.target, _LOWEST)), highest)
@@ -92,6 +95,15 @@ class Feedback(Autobidder):
         moves = steps * self.step * settled
         moves[_TARGET] = np.minimum(moves[_TARGET], _MOST_RISE_ON_TARGET)
         return moves
+
+
+def _is_lost(report: PeriodReport, memory: Memory) -> Flags:
+    """Say who needs large steps again: those with a new budget, or who ran out far too early."""
+    before = memory.get("budget", report.budget)
+    is_new = (report.budget > 0) & (before > _LOWEST)
+    is_new &= (report.budget > _NEW_BUDGET * before) | (before > _NEW_BUDGET * report.budget)
+    too_early = (report.remaining == 0) & (report.last.traffic > 0) & (report.traffic_left > _EARLY)
+    return (is_new | too_early) & (memory["age"][_BUDGET] > _SETTLING)
 
 
 def _room(report: PeriodReport, memory: Memory) -> Room:

@@ -67,7 +67,7 @@ class Serving(ABC):
         ledger = open_ledger(rules.market, engine.budget_rule, engine.money, population.billing)
         self._steered_queries = np.zeros(len(population.queries), bool)
         if len(steering.who) or rules.pacing.is_noisy:
-            steered = np.isin(matches.advertiser, steering.who)
+            steered = np.isin(np.arange(len(ledger.accounts)), steering.who)[matches.advertiser]
             self._steered_queries[matches.query[steered]] = True
             varies = steered | rules.pacing.is_noisy
             ledger = ledger._replace(highest_price=np.where(varies, np.inf, ledger.highest_price))

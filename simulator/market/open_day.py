@@ -41,6 +41,7 @@ class OpenDay:
         number: int,
         submitted: Submitted,
         frozen: FrozenDay,
+        is_searched: Flags,
         engine: Engine,
         autobidders: Autobidders,
         recorder: Recorder | None,
@@ -57,9 +58,10 @@ class OpenDay:
         self._steering = Steering(starts, who, *np.ones((2, periods, len(who))))
         self._opening = np.minimum(ratio(bid[who], value, 0.0), autobidders.max_multiplier)
         self._budget = np.where(submitted.present, submitted.budget, 0.0)[who]
-        self._seeks_profit = np.array(
-            [population.advertisers[n].goal.name == "profit" for n in who]
-        )
+        for_profit = [population.advertisers[number].goal.name == "profit" for number in who]
+        self._seeks_profit = submitted.present[who] & for_profit
+        # A day away, or with none of its searches, must not read as one of bidding too low.
+        self._has_a_day = (submitted.present & is_searched)[who]
         self._answers = np.where(autobidders.throttles, 1.0, self._opening)
         self._today = np.zeros((len(Totals._fields), len(who)))
         self._rows = np.zeros((len(PERIOD_COLUMNS), periods, len(who)))
@@ -110,7 +112,7 @@ class OpenDay:
         *totals, ran_out_at = serving.totals()
         begins, ends = steering.starts[period : period + 2]
         lasted = np.clip(ratio(np.fmin(ran_out_at, ends) - begins, ends - begins, 0.0), 0, 1)
-        today = np.array([self._today[0] + lasted * report.traffic_next, *totals])
+        today = np.array([self._today[0] + lasted * self._has_a_day * report.traffic_next, *totals])
         self._autobidders.last, self._today = Totals(*(today - self._today)), today
         state = report.traffic_left, report.traffic_next, report.budget, report.remaining
         chosen = steering.multiplier[period], steering.admission[period]

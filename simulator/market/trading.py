@@ -85,7 +85,9 @@ class Trading:
             number, submitted = self._model.day + 1, self._collect_bids()
             frozen = self._freeze(number, submitted)
             parts = self._engine, self.autobidders, self.click_log
-            self._today = OpenDay(number, submitted, frozen, *parts)
+            self._today = OpenDay(
+                number, submitted, frozen, self._had_a_day(frozen.population), *parts
+            )
         return self._today
 
     def _freeze(self, day: int, submitted: Submitted) -> FrozenDay:

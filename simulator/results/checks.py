@@ -12,7 +12,7 @@ from ..reports.wording import NEAR_EQUILIBRIUM, count, listed, percent
 
 Settings = Mapping[str, Any]
 
-_LEARNER, _BETTER_LEARNER = "trial-and-error", "no-regret"
+_LEARNER, _BETTER_LEARNER, _PACER = "trial-and-error", "no-regret", "dual-descent"
 _DAYS_TO_LEARN = 200
 _ENOUGH_SEEDS = 5
 _OFF_PLAN = 0.1
@@ -72,10 +72,11 @@ def better_bidders(scenario: Settings, strategy: str, advertiser: str = "", arm:
     key = "defaults.strategy" if "strategy" in scenario["defaults"] else "strategy"
     key = f"arms.{arm}.strategy" if found["arms"] else key
     key = f"advertisers.{advertiser}.strategy" if found["advertisers"] else key
-    if strategy == "throttle":
-        return f"Use bidders who lower their bids: {setting(key, 'dual-descent')}"
-    changes = [setting(key, _BETTER_LEARNER if strategy == _LEARNER else _LEARNER)]
+    better = {_LEARNER: _BETTER_LEARNER, "throttle": _PACER}.get(strategy, _LEARNER)
+    changes = [setting(key, better)]
     changes += [setting("mix", "[]")] * (key == "strategy" and bool(scenario["mix"]))
+    if better == _PACER:
+        return f"Use bidders who lower their bids: {' '.join(changes)}"
     changes += [setting("days", _DAYS_TO_LEARN)] * (days < _DAYS_TO_LEARN)
     return f"Use bidders who learn: {' '.join(changes)}"
 

@@ -29,6 +29,7 @@ _FIRST_FILES = ("lock", _DRAFT)
 _WORK = re.compile(
     r"lock|(fingerprint|state)\.draft|state\.json|(platform\d+_)?days\.f8"
     r"|(platform\d+_)?(advertisers|clicks|clicks-\d+|regret-\d+)\.parquet"
+    r"|(platform\d+_)?periods-\d+\.npy"
     r"|run-\d+(/\.incomplete-\w+)?(/manifest\.json|/\w+\.parquet)?"
 )
 

@@ -257,7 +257,7 @@ def _throttles(day: FrozenDay, market: MarketView, who: Integers) -> list[str]:
     throttled = np.intersect1d(who, day.steering.who[day.population.throttles])
     told = [
         f"{day.population.advertisers[each].name} {wording.percent(market.admission[each])}"
-        for each in throttled
+        for each in throttled[market.admission[throttled] < 1]
     ]
     return (
         [f"Throttles enter only a share of auctions now: {wording.listed(told)}."] if told else []

@@ -11,6 +11,7 @@ import pandas as pd
 import pytest
 from pytest import approx
 
+from slotmarket.agents import Strategy, TwoBids
 from slotmarket.mechanisms import GSP, MECHANISMS, FirstPrice, MarkovVCG
 from slotmarket.mechanisms.declaration import SLATE_VCG, UNDECLARED, Allocates, Declaration, Prices
 from slotmarket.mechanisms.jit.decorators import allocating
@@ -164,6 +165,18 @@ def test_the_same_for_each_draw_of_the_dice(kind, options, monkeypatch):
         assert_same_answers(quick, plain)
 
 
+@each_auction
+def test_the_same_where_values_differ_and_rivals_steer(kind, monkeypatch):
+    monkeypatch.setattr("slotmarket.simulator.whatif.hindsight.draws._MOST_DRAWS", 4)
+    mix = [{"strategy": way, "share": 0.3} for way in ("pid", "throttle")]
+    for seed, scenario in enumerate(varied_markets(kind, 12)):
+        scenario |= {"mix": mix, "periods_a_day": 3, "value_noise": 0.4 * (seed % 3 > 0)}
+        quick, plain = nights_after(scenario, undeclared)
+        assert quick.hindsight.method is BACK_END[kind]
+        plain.hindsight.method = Method.REPLAYED
+        assert_same_answers(quick, plain)
+
+
 @each_form
 @pytest.mark.parametrize("kind", SCHEDULERS)
 def test_what_other_bids_would_have_got_from_a_plan(kind, form):
@@ -265,6 +278,45 @@ def test_paced_searches_with_many_bidders_or_nearly_equal_ones(kind, options, da
         scenario = one_query({"kind": kind, "reserve": 0.8}, markov(4), 1500, **columns)
         scenarios.append(with_each(scenario, "budget", rng.uniform(0, 1500 / count, count)))
     assert days_served_quickly(scenarios, options) == 3 * len(scenarios)
+
+
+@pytest.mark.parametrize("options", [{}, {"ties": "random"}, *PACED[-2:]], ids=str)
+@each_auction
+def test_searches_that_differ_with_every_option(kind, options, days_served_quickly, tmp_path):
+    scenarios = []
+    for seed in range(8):
+        rng = np.random.default_rng(seed)
+        scenario = scaled(random_market(seed, kind, "markov", 3, 30, ties=False), 5)
+        slots = int(rng.integers(1, 5 if kind == "markov-vcg" else 8))
+        scenario = with_features(
+            scenario | {"users": markov(slots)}, seed, [n for n in FEATURES if rng.random() < 0.5]
+        )
+        ways = ["fixed", "pid", "throttle", Alternating() if seed % 4 else "paced"]
+        for each in scenario["advertisers"]:
+            each["strategy"] = ways[rng.integers(4)]
+        if MECHANISMS[kind].keeps_lowest_position:
+            scenario["advertisers"][0]["lowest_position"] = 1
+        scenario |= {"periods_a_day": 5, "budget_rule": "hard" if seed % 4 else "cover-bid"}
+        scenario["value_noise"] = {"sigma": 0.7, "common": (0, 0.5)[seed % 2]}
+        scenarios.append(scenario | {"learning": "thompson" if seed == 3 else "off"})
+    assert days_served_quickly(scenarios, options) >= 3 * len(scenarios)
+    logs = [tmp_path / name for name in ("quick.parquet", "plain.parquet")]
+    scenario = with_options(scenarios[1], options) | {"engine": "sampled"}
+    for log, each in zip(logs, (scenario, in_form(scenario, undeclared)), strict=True):
+        run(each, click_log=log, log_share=0.5)
+    pd.testing.assert_frame_equal(*map(pd.read_parquet, logs), check_exact=True)
+
+
+class Alternating(Strategy):
+    def next_bid(self, report, memory):
+        return TwoBids(report.value, report.value / 2, 0.4)
+
+
+def test_a_draw_that_lands_on_the_reserve_gets_a_whole_auction(days_served_quickly):
+    market = one_query(
+        {"kind": "gsp", "reserve": 1}, markov(2), 3000, value=[1, 2], budget=[700, 1e9]
+    )
+    assert days_served_quickly([market | {"value_noise": 1e-8}], {}) == 3
 
 
 def test_a_new_rule_inherits_no_declaration():

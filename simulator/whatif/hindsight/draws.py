@@ -18,7 +18,7 @@ from ....scenarios.building.population import Population
 from ..frozen_day import FrozenDay
 
 _MOST_DRAWS, _LEAST_DRAWS = 1024, 4
-_WITH_NOISE = 4  # times as many, at either limit
+_WITH_NOISE = 4  # times as many
 _DRAWN_MATCHES = 200_000
 _SHIFT, _SPREAD = 0.8, 1.2  # of the advertiser's own draws, in standard deviations
 _TIE_BREAK = 1e-8  # the most by which a draw raises a bid
@@ -43,8 +43,9 @@ class Draws(NamedTuple):
 
 def draws_needed(pacing: Pacing, population: Population) -> tuple[int, int]:
     """Give the number of parts of a day, and of draws in each."""
-    least, most = (limit * _WITH_NOISE**pacing.is_noisy for limit in (_LEAST_DRAWS, _MOST_DRAWS))
-    draws = int(np.clip(_DRAWN_MATCHES // max(len(population.keyword_bid), 1), least, most))
+    more = _WITH_NOISE if pacing.is_noisy else 1
+    affordable = more * _DRAWN_MATCHES // max(len(population.keyword_bid), 1)
+    draws = int(np.clip(affordable, _LEAST_DRAWS, more * _MOST_DRAWS))
     parts = min(population.periods_a_day if len(population.autobidders) else 1, draws)
     return parts, draws // parts if pacing.rolls_dice else 1
 

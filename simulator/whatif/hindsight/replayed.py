@@ -73,7 +73,7 @@ def _rungs_to_try(
         best = max(best, rival.bid * max(rival.ctr, rival.weight))
     reach = _BEYOND_EVERY_RIVAL * best / max(min(itself.ctr, itself.weight), TIE)
     top = max(reach, contest.reserve, contest.value) / max(contest.share, TIE) + 1
-    top = contest.cap if contest.cap < np.inf else top
+    top = contest.cap / contest.share if contest.cap < np.inf else top
     return min(signed(min(top * MILLION, ladder.rungs)) + 3, ladder.rungs)
 
 

@@ -36,6 +36,16 @@ LEARNING = {
 }
 
 
+STEERING = {
+    "strategy": {"kind": "pid", "target": 1.2},
+    "mix": [{"strategy": "throttle", "share": 0.3}, {"strategy": "dual-descent", "share": 0.3}],
+    "value_noise": 0.5,
+    "periods_a_day": 5,
+    "period_rows": 500,
+    "events": LEARNING["events"],
+}
+
+
 @pytest.fixture(autouse=True)
 def _checkpoint_every_day(monkeypatch):
     monkeypatch.setattr("slotmarket.simulator.experiments.checkpoints._LEAST_SECONDS_APART", 0)
@@ -52,11 +62,12 @@ def interrupt(action, *arguments, after, **keywords):
 
 
 @pytest.mark.parametrize(
-    ("changes", "after"), [(CHANGING, 6), (LEARNING, 6), ({"mechanism": "price-setting"}, 12)]
+    ("changes", "after"),
+    [(CHANGING, 6), (LEARNING, 6), (STEERING, 6), ({"mechanism": "price-setting"}, 12)],
 )
 def test_a_run_resumes_from_its_checkpoint(changes, after, tmp_path):
     interrupt(run, SMALL, changes, out=tmp_path, after=after)
-    assert {file.suffix for file in tmp_path.rglob("*.*")} <= {".json", ".f8", ".parquet"}
+    assert {file.suffix for file in tmp_path.rglob("*.*")} <= {".json", ".f8", ".parquet", ".npy"}
     with pytest.raises(InputError, match="incomplete"):
         load(tmp_path)
     days = []

@@ -10,9 +10,11 @@ from gymnasium.utils.env_checker import check_env
 from pettingzoo.test import parallel_api_test, parallel_seed_test
 from pytest import approx
 
+from slotmarket.agents import Autobidder
 from slotmarket.mechanisms import GSP
+from slotmarket.scenarios import ScenarioWarning
 from slotmarket.simulator import InputError, run
-from slotmarket.simulator.rl import OBSERVATION, AdvertiserEnv, MarketEnv
+from slotmarket.simulator.rl import OBSERVATION, PERIOD_OBSERVATION, AdvertiserEnv, MarketEnv
 from support.markets import one_query, separable
 
 SHORT = {"days": 4}
@@ -57,6 +59,7 @@ def test_an_episode_is_the_run_in_which_that_bid_is_fixed():
         env.step([1])
 
 
+@pytest.mark.filterwarnings("ignore:An action was above")
 def test_rewards_are_utilities_and_observations_hide_the_rivals():
     def first_day(rival_value):
         ads = {"value": [3, rival_value], "budget": [np.inf, 500]}
@@ -72,6 +75,7 @@ def test_rewards_are_utilities_and_observations_hide_the_rivals():
     assert first_day(8)[0] == seen
 
 
+@pytest.mark.filterwarnings("ignore:An action was above")
 def test_seeds_change_the_searches_and_not_the_market():
     env = AdvertiserEnv({"generate": {"advertisers": 5, "queries": 5}}, "shop-1")
 
@@ -149,3 +153,67 @@ def test_without_the_extra_the_error_gives_the_install_command():
     code = "import sys; sys.modules['gymnasium'] = None; import slotmarket.simulator.rl"
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=False)
     assert 'pip install ".[rl]"' in done.stderr
+
+
+BY_PERIOD = {
+    "days": 2,
+    "periods_a_day": 4,
+    "generate.searches": 4000,
+    "generate.seed": 1,
+    "regret": "off",
+}
+
+
+@pytest.mark.filterwarnings("error", "ignore:.*symmetric and normalized")
+def test_steps_of_a_period_pass_both_libraries_checks():
+    options = {"scenario": "pacers", "overrides": BY_PERIOD, "step": "period"}
+    check_env(gymnasium.make("slotmarket/Advertiser-v0", advertiser="shop-01", **options).unwrapped)
+    parallel_api_test(MarketEnv(**options), num_cycles=12)
+
+
+def test_an_episode_by_period_is_the_run_of_that_autobidder_and_can_be_copied_at_noon():
+    class Rising(Autobidder):
+        def multipliers(self, report, memory):
+            return report.period / 2
+
+    env = AdvertiserEnv("pacers", "shop-12", BY_PERIOD, step="period")
+    seen, _ = env.reset(seed=7)
+    steps = []
+    for _ in range(8):
+        if len(steps) in (2, 4):
+            env = pickle.loads(pickle.dumps(copy.deepcopy(env)))
+        steps.append(env.step([seen[PERIOD_OBSERVATION.index("period")] / 2]))
+        seen = steps[-1][0]
+    assert [step[3] for step in steps] == [False] * 7 + [True]
+    result = run("pacers", BY_PERIOD | {"seed": 7, "advertisers.shop-12.strategy": Rising()})
+    assert env.model.result().periods.equals(result.periods)
+    own = result.periods.query("advertiser == 'shop-12'")
+    assert [step[1] for step in steps] == own.value.tolist()
+    assert [step[4]["remaining"] for step in steps[:-1]] == own.remaining[1:].tolist()
+    assert own.value.sum() > 0
+
+
+def test_an_action_can_scale_keyword_bids_and_warns_when_it_is_clipped():
+    market = one_query("first-price", separable(1), keywords=[{"q": 2, "r": 1}]) | {"days": 3}
+    market["queries"].append({"text": "r", "volume": 1})
+    for choice, spend in ((None, 2), ("scale", 1.5)):
+        env = AdvertiserEnv(market, "1", keyword_bids=choice)
+        env.reset(seed=1)
+        assert env.step([1])[4]["spend"] == spend
+    with pytest.warns(ScenarioWarning, match="raise max_bid") as said:
+        assert [env.step([5])[4]["bid"] for _ in range(2)] == [2, 2]
+    assert len(said) == 1
+
+
+@pytest.mark.parametrize(
+    ("options", "said"),
+    [
+        ({"step": "hour"}, "step must be"),
+        ({"keyword_bids": "both"}, "keyword_bids must be"),
+        ({"step": "period", "max_bid": 3}, "max_multiplier"),
+        ({"step": "period", "overrides": {"mechanism": "price-setting"}}, "steers through the day"),
+    ],
+)
+def test_bad_choices_of_step(options, said):
+    with pytest.raises(InputError, match=said):
+        AdvertiserEnv(**options)
