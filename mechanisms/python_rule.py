@@ -4,6 +4,8 @@ A day makes thousands of such calls, so all that can be is done on the compiled 
 talk through the rule's `options`: a header, the page's winners and prices, then the bidders.
 """
 
+import random
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -11,7 +13,7 @@ import numpy as np
 
 from .auction import BIDDER_FIELDS, Auction, Context
 from .core.arrays import Floats, Records
-from .core.errors import InputError, blame
+from .core.errors import InputError, RunWarning, blame
 from .jit.calls import call_object
 from .jit.decorators import inlined, signed
 from .market import TIE
@@ -32,6 +34,7 @@ class PythonRule:
         self._failure: BaseException | None = None
         self._context: Context | None = None
         self._dice: np.random.Generator | None = None
+        self._was_watched, self._used_other_dice = False, False
         slots = len(visibility)
         self.options = np.zeros(_HEADER + 2 * slots + _FIELDS * most_bidders)
         self._winners, self._prices, self._bidders = np.split(
@@ -64,7 +67,11 @@ class PythonRule:
                 bidders[-count:],
                 self._dice,
             )
-            return self._write(self._clear(auction))
+            if self._was_watched or count == 1:
+                return self._write(self._clear(auction))
+            before, answer = _shared_dice(), self._clear(auction)
+            self._was_watched, self._used_other_dice = True, _shared_dice() != before
+            return self._write(answer)
         except BaseException as failure:  # Ctrl-C too: it cannot cross compiled code
             if isinstance(failure, Exception) and not isinstance(failure, InputError):
                 blame(failure, f"The mechanism {self._name!r}")
@@ -72,6 +79,15 @@ class PythonRule:
             return 0
 
     def raise_failure(self) -> None:
+        if self._used_other_dice:
+            self._used_other_dice = False
+            warnings.warn(
+                f"The mechanism {self._name!r} draws random numbers that do not follow the seed, "
+                "and may have one page reused all day. Put `is_random = True` in its class, and "
+                "draw from auction.rng.",
+                RunWarning,
+                stacklevel=2,
+            )
         if self._failure is not None:
             raise self._failure
         if self.options[_FAULT] == _INTERRUPTED:
@@ -107,6 +123,12 @@ class PythonRule:
 
     def _error(self, what: str) -> InputError:
         return InputError(f"The mechanism {self._name!r} returned {what}. Fix its clear method.")
+
+
+def _shared_dice() -> tuple[Any, ...]:
+    """Give the state of the generators behind `random` and `numpy.random`."""
+    numpys: Any = np.random.get_state(legacy=False)  # noqa: NPY002 (a plug-in may use it)
+    return random.getstate(), numpys["state"].get("pos")
 
 
 def call_python(entrants: Records, options: Floats, page: Records) -> int:

@@ -5,8 +5,9 @@ the lower. No price is above the bid, so 1 ÷ target cannot miss the target. The
 starts there and never goes under it. Under first price it stays there, which is the best place.
 
 Steps are large until a multiplier first passes its mark. They then shrink, and stay small
-overnight, until a budget changes or runs out early. Room is counted as a share of the whole day's,
-so a quiet hour moves little. A day that ends short of the target is made up for on the next.
+overnight. One whose budget is halved or doubled, or is gone before half of the traffic, starts
+again. Room is counted as a share of the whole day's, so a quiet hour moves little. A day that ends
+short of the target is made up for on the next.
 """
 
 from abc import abstractmethod
@@ -29,8 +30,6 @@ _MOST_RISE = 1.5  # steps
 _MOST_RISE_ON_TARGET = 0.1  # in logs; or one cheap click would pay for a leap to the top
 _TARGET_STEPS = 3.0  # for each of the budget's, as a return follows the multiplier less than spend
 _HEADROOM = 0.15  # how far the idle multiplier may be above the other, in logs
-_NEW_BUDGET = 1.25  # times the last one, or the other way round
-_EARLY = 0.25  # of the traffic still to come
 _LOWEST = 1e-9
 _MOST_OWED = 0.2  # of a day's value
 _VALUE_MEMORY = 0.5  # of a day's traffic
@@ -62,16 +61,18 @@ class Feedback(Autobidder):
     def multipliers(self, report: PeriodReport, memory: Memory) -> Floats:
         if not memory:
             blank = np.zeros((2, len(report.names)))
-            memory.update(level=blank + np.nan, age=blank.copy(), side=blank)
+            memory.update(level=blank + np.nan, age=blank, side=blank)
             memory.update(value=0.0, traffic=0.0, spare=0.0)
-        memory["age"][_BUDGET, _is_lost(report, memory)] = _SETTLING
+        is_lost = _is_lost(report, memory)
         level = memory["level"] + self._move(_room(report, memory), memory)
         highest = np.log(np.where(report.seeks_profit, 1.0, np.inf).clip(0, report.max_multiplier))
         safe = np.minimum(-np.log(np.maximum(report.target, _LOWEST)), highest)
         if (begins := np.isnan(level[_BUDGET]) & (report.budget > 0)).any():
-            cautious = ratio(_FIRST_RISK * report.budget, report.top_value, 1.0)
-            first = np.log(np.minimum(report.multiplier, cautious).clip(_LOWEST))
+            first = np.minimum(np.log(report.multiplier.clip(_LOWEST)), _cautious(report))
             level[:, begins] = first[begins], safe[begins]
+        if is_lost.any():
+            level[_BUDGET, is_lost] = np.minimum(level[_BUDGET], _cautious(report))[is_lost]
+            memory["age"][_BUDGET, is_lost] = memory["side"][_BUDGET, is_lost] = 0
         level[_BUDGET, report.budget == np.inf] = np.inf
         level[_BUDGET] = np.maximum(level[_BUDGET], np.log(_LOWEST))
         level[_TARGET] = np.where(report.target > 0, np.maximum(level[_TARGET], safe), np.inf)
@@ -97,13 +98,18 @@ class Feedback(Autobidder):
         return moves
 
 
+def _cautious(report: PeriodReport) -> Floats:
+    return np.log(ratio(_FIRST_RISK * report.budget, report.top_value, 1.0).clip(_LOWEST))
+
+
 def _is_lost(report: PeriodReport, memory: Memory) -> Flags:
-    """Say who needs large steps again: those with a new budget, or who ran out far too early."""
-    before = memory.get("budget", report.budget)
-    is_new = (report.budget > 0) & (before > _LOWEST)
-    is_new &= (report.budget > _NEW_BUDGET * before) | (before > _NEW_BUDGET * report.budget)
-    too_early = (report.remaining == 0) & (report.last.traffic > 0) & (report.traffic_left > _EARLY)
-    return (is_new | too_early) & (memory["age"][_BUDGET] > _SETTLING)
+    """Say whose multiplier for the budget may be too far off for small steps to mend."""
+    budget, before = report.budget, memory.get("budget", report.budget)
+    is_new = (np.minimum(budget, before) > _LOWEST) & (
+        (budget > 2 * before) | (before > 2 * budget)
+    )
+    ran_out = (budget > 0) & (report.remaining == 0) & (report.last.traffic > 0)
+    return is_new | (ran_out & (report.traffic_left > 0.5))
 
 
 def _room(report: PeriodReport, memory: Memory) -> Room:

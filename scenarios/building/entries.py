@@ -46,6 +46,13 @@ class Entry(NamedTuple):
         return isinstance(self.strategy, Autobidder)
 
     @property
+    def bids_on_its_value(self) -> bool:
+        """Whether it multiplies its one value, and so has no use for bids by keyword."""
+        strategy = self.strategy
+        multiplies = isinstance(strategy, Autobidder) and not strategy.throttles
+        return multiplies and not (strategy.keyword_bids or self.values_by_keyword)
+
+    @property
     def highest_share(self) -> float:
         """The most that it may bid, as a multiple of value, if its strategy adjusts."""
         return self.max_multiplier if self.steers else highest_share(self.strategy)

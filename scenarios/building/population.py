@@ -95,6 +95,9 @@ class Population:
         if not self._scales.any():
             return None
         share = ratio(self.keyword_bid, self.column("value")[self.matches.advertiser], 1)
+        share = np.where(
+            self.column("bids_on_its_value")[self.matches.advertiser], share > 0, share
+        )
         return np.where(self._scales[self.matches.advertiser], np.minimum(share, 1), 1.0)
 
     @cached_property
@@ -201,11 +204,27 @@ def _against_a_plan(scenario: Scenario, mechanism: Mechanism) -> str | None:
 
 
 def caveats(scenario: Scenario, population: Population) -> list[str]:
-    """What the scenario's mechanisms leave out of its market."""
+    """What the scenario's mechanisms and strategies leave out of its market."""
     if each := scenario.by_platform().values():
         return list(
             dict.fromkeys(said for platform in each for said in caveats(platform, population))
         )
     market = opening_market(scenario, population)
     found = (mechanism.caveat(market) for mechanism in scenario.mechanisms().values())
-    return list(dict.fromkeys(filter(None, found)))
+    return list(dict.fromkeys(filter(None, (*found, _unused_keyword_bids(population)))))
+
+
+def _unused_keyword_bids(population: Population) -> str | None:
+    if not len(population.autobidders):
+        return None
+    bid, owner = population.keyword_bid, population.matches.advertiser
+    unused = (
+        population.column("bids_on_its_value")[owner] & (bid > 0) & (bid < population.click_values)
+    )
+    if not unused.any():
+        return None
+    return (
+        f"The autobidder of {population.names[owner[unused.argmax()]]!r} multiplies its value, so "
+        "its lower keyword bids are not used. Remove its value to make them values, or give its "
+        'strategy keyword_bids = "scale" to multiply them.'
+    )

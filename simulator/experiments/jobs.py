@@ -62,7 +62,7 @@ def execute(job: Job) -> Finished | Failed:
         with given_already():  # which also puts `showwarning` back
             warnings.simplefilter("always", RunWarning)
             warnings.showwarning = keep
-            return (job.work or _run)(job)._replace(said=tuple(said))
+            return (job.work or _run)(job)._replace(said=tuple(dict.fromkeys(said)))
     except InputError as error:
         return Failed(str(error), bad_input=True)
     except Exception as error:

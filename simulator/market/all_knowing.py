@@ -31,4 +31,6 @@ class AllKnowing:
             if bid != noted:
                 advertiser.bid = bid
         self._noted = day.next_bid.tolist()
+        for given in day.served.given:
+            self.trading.open_day().serve_period(given)
         return float(self.trading.run_day().outcome.welfare.sum())

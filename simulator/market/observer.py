@@ -47,7 +47,7 @@ class Observer:
                 self._all_knowing.welfare_beside(day), *model.auctioneer.ctr_estimates()
             )
         self.record.add(day.frozen, day.outcome, day.submitted, day.next_bid, learnt)
-        self.periods.add(model.day, day.periods)
+        self.periods.add(model.day, day.served.periods)
         self._tied = self._tied + np.array([ties.tied_share(day.frozen, day.outcome, model.day), 1])
         if not model.running:
             self._warn_of_ties()

@@ -31,6 +31,7 @@ class ServedDay(NamedTuple):
     frozen: FrozenDay  # an autobidder's bid is its mean one, and `steering` is relative to that
     outcome: Outcome
     periods: Floats  # (`PERIOD_COLUMNS`, periods, autobidders)
+    given: list[Mapping[int, float]]  # what `serve_period` got from outside, for each period
 
 
 class OpenDay:
@@ -50,6 +51,7 @@ class OpenDay:
         self._engine, self._autobidders, self._recorder = engine, autobidders, recorder
         self._frozen, self._steering, who = frozen, UNSTEERED, autobidders.who
         self._rows = np.zeros((len(PERIOD_COLUMNS), 1, 0))
+        self._given: list[Mapping[int, float]] = []
         if not len(who):
             return
         population, bid = frozen.population, frozen.bid.copy()
@@ -104,7 +106,8 @@ class OpenDay:
             return
         report, throttles = self.report(), self._autobidders.throttles
         self._answers = answers = self._autobidders.answers(report)
-        for place, multiplier in (given or {}).items():
+        self._given.append(given or {})
+        for place, multiplier in self._given[-1].items():
             answers[place] = multiplier
         steering.multiplier[period] = np.where(throttles, self._opening, answers)
         steering.admission[period] = np.where(throttles, answers, 1.0)
@@ -132,7 +135,7 @@ class OpenDay:
             bid[steering.who] *= mean
             relative = steering._replace(multiplier=ratio(multiplier, mean, 1.0))
             frozen = replace(frozen.with_bids(bid), steering=relative)
-        return ServedDay(frozen, outcome, self._rows)
+        return ServedDay(frozen, outcome, self._rows, self._given)
 
     def __getstate__(self) -> dict[str, object]:
         """The engine's day holds addresses in memory, so a copy serves those periods again."""

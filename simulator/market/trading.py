@@ -38,12 +38,18 @@ _ENGINES: dict[str, type[Engine]] = {"sampled": SampledEngine, "expected": Expec
 
 class FinishedDay(NamedTuple):
     submitted: Submitted
-    frozen: FrozenDay
-    outcome: Outcome
+    served: ServedDay
     reports: list[Report]  # by advertiser
     next_bid: Floats  # by advertiser
     hindsight: Hindsight
-    periods: Floats  # as in `ServedDay`
+
+    @property
+    def frozen(self) -> FrozenDay:
+        return self.served.frozen
+
+    @property
+    def outcome(self) -> Outcome:
+        return self.served.outcome
 
 
 class Trading:
@@ -117,7 +123,8 @@ class Trading:
     def serve_searches(self, today: OpenDay) -> ServedDay:
         """Serve the periods that are left, which are usually all of them."""
         self._today = None
-        frozen, outcome, _ = served = today.finish()
+        served = today.finish()
+        frozen, outcome = served.frozen, served.outcome
         self._model.day, auctioneer = today.number, self._model.auctioneer
         auctioneer.learn_visibility(outcome.slots["impressions"], outcome.slots["reads"])
         auctioneer.learn_demand(frozen.market.budget, outcome.demand)
@@ -127,7 +134,7 @@ class Trading:
     def adjust_bids(self, submitted: Submitted, served: ServedDay) -> FinishedDay:
         """Advertisers who take turns see the bids of those who went before them."""
         model, updates = self._model, self._model.settings.updates
-        frozen, outcome, periods = served
+        frozen, outcome = served.frozen, served.outcome
         night = self._night_after(frozen, outcome)
         reports = self._reports(frozen, outcome, night)
         for advertiser, report in zip(model.advertisers, reports, strict=True):
@@ -147,7 +154,7 @@ class Trading:
         self._prepare_tomorrow()
         model.running = model.day < model.settings.days
         next_bid = self._of_advertisers("bid")
-        return FinishedDay(submitted, frozen, outcome, reports, next_bid, night.hindsight, periods)
+        return FinishedDay(submitted, served, reports, next_bid, night.hindsight)
 
     def mechanism_on(self, day: int) -> Mechanism:
         """For today or tomorrow: the one that an event brings, or else the auctioneer's."""

@@ -59,9 +59,10 @@ class PeriodEpisodes(Episodes):
         if keyword_bids == "cap":
             raise InputError("A multiplier scales every keyword's value. Remove keyword_bids.")
         goal = entry.goal
+        options = {"keyword_bids": keyword_bids, "target": goal.least_return}
         if goal.most_per_click and entry.conversion_rate > 0 and not entry.values_by_keyword:
-            return Learner(target_cpa=goal.most_per_click / entry.conversion_rate)
-        return Learner(target=goal.least_return)
+            options["target_cpa"] = goal.most_per_click / entry.conversion_rate
+        return Learner.model_validate(options)
 
     def _highest_action(self, entry: Entry, max_bid: float | None) -> float:
         if max_bid is not None:

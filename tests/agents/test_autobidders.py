@@ -217,6 +217,15 @@ def test_keyword_bids_cap_or_scale(strategy, bids):
     assert run(market, {"strategy": strategy}).queries.revenue.tolist() == approx(bids)
 
 
+def test_an_autobidder_multiplies_a_value_that_it_is_given_and_says_so():
+    market = one_query("first-price", separable(1), value=[2], keywords=[{"q": 1, "r": 0}])
+    market["queries"].append({"text": "r", "volume": 1})
+    with pytest.warns(ScenarioWarning, match="keyword bids are not used"):
+        assert run(market, {"strategy": Scripted()}).queries.revenue.tolist() == approx([2, 0])
+    scaled = run(market, {"strategy": Scripted(keyword_bids="scale")})
+    assert scaled.queries.revenue.tolist() == approx([1, 0])
+
+
 def test_the_frozen_day_replays_the_steering():
     model = MarketModel("pacers", SMALL | {"engine": "expected", "value_noise": 0})
     model.step()

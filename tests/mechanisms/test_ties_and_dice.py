@@ -1,5 +1,7 @@
 """Ties that are drawn, the warning where they are not, and rules that use chance or values."""
 
+import random
+
 import numpy as np
 import pytest
 from pytest import approx
@@ -81,6 +83,16 @@ def test_dice_need_a_declaration():
 
     with pytest.raises(InputError, match="is_random = True"):
         run(one_query(Undeclared(), separable(1), 10, bid=[1, 3]))
+
+
+@pytest.mark.parametrize("draw", [random.random, np.random.random])
+def test_a_rule_with_other_dice_gets_a_warning(draw):
+    class Careless(PerQueryMechanism):
+        def clear(self, auction):
+            return [int(draw() * len(auction.bid))], [0]
+
+    with pytest.warns(ScenarioWarning, match="do not follow the seed"):
+        run(one_query(Careless(), separable(1), 10, bid=[1, 3]))
 
 
 def test_a_rule_sees_values_by_keyword():

@@ -26,6 +26,8 @@ def one_bid(bidder: Bidder, bid: float) -> pd.DataFrame:
         return _of_queries(bidder, bid)
     assert bidder.entry
     keyword_bids = np.array(list(caps.values()))
+    if bidder.entry.bids_on_its_value:
+        keyword_bids = bidder.entry.value * (keyword_bids > 0)
     scales = scales_keywords(bidder.entry.strategy)
     bids = (
         bid * np.minimum(ratio(keyword_bids, bidder.entry.value, 1), 1)

@@ -156,6 +156,7 @@ def test_without_the_extra_the_error_gives_the_install_command():
 
 
 BY_PERIOD = {
+    "max_multiplier": 4,
     "days": 2,
     "periods_a_day": 4,
     "generate.searches": 4000,
@@ -217,3 +218,12 @@ def test_an_action_can_scale_keyword_bids_and_warns_when_it_is_clipped():
 def test_bad_choices_of_step(options, said):
     with pytest.raises(InputError, match=said):
         AdvertiserEnv(**options)
+
+
+def test_the_all_knowing_market_gets_the_same_multipliers():
+    market = one_query("gsp", separable(1), 100, value=[2, 1.5], ctr=[0.1, 0.1])
+    nothing_to_learn = {"learning": {"prior_ctr": 0.1, "prior_looks": 1e9}, "periods_a_day": 2}
+    env = AdvertiserEnv(market, "1", nothing_to_learn, step="period")
+    env.reset(seed=1)
+    assert [env.step([action])[1] for action in (0.5, 1)] == approx([0, 2.5])
+    assert env.model.result().days.welfare_lost[0] == approx(0)
