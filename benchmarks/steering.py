@@ -5,8 +5,8 @@ its rivals steering as they did. The best multiplier is found afresh for each da
 autobidders were tuned on markets 0 to 11, so this uses others.
 """
 
-import sys
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -18,6 +18,7 @@ from slotmarket.simulator.engines.sampled import SampledEngine
 from slotmarket.simulator.market.model import backstage
 
 MARKETS, DAYS = range(100, 116), (1, 3, 4, 5)
+BUSY = 50  # clicks a day; with fewer, the best in hindsight is largely the luckiest
 
 
 def market(seed, kind):
@@ -84,51 +85,36 @@ def score(seed, kind):
     for number in range(1, DAYS[-1] + 1):
         model.step()
         days[number] = backstage(model).observer.last_day
-    spend = days[DAYS[-1]].outcome.spend
     rows = []
-    for first, goal in enumerate(("target", "both", "budget")):
-        falling = first + 3 * np.argsort(-spend[first::3])
-        for advertiser in falling[[0, len(falling) // 2]]:
-            for number in DAYS:
-                day, outcome = days[number].frozen, days[number].outcome
-                target = day.population.advertisers[advertiser].goal.return_needed
-                value, allowed = outcome.expected_welfare[advertiser], outcome.spend[advertiser]
-                who = kind, seed, day.mechanism.kind, goal, advertiser, number == 1
-                rows.append((*who, value, best_value(day, number, advertiser), allowed * target))
+    for first in range(3):
+        falling = first + 3 * np.argsort(-days[DAYS[-1]].outcome.spend[first::3])
+        for advertiser, number in product(falling[[0, len(falling) // 2]], DAYS):
+            day, when = days[number].frozen, "day 1" if number == 1 else "days 3 to 5"
+            clicks, spend, value = days[number].outcome.totals_of(advertiser)
+            needed = spend * day.population.advertisers[advertiser].goal.return_needed
+            best = best_value(day, number, advertiser)
+            rows.append((kind, when, seed, advertiser, value, best, needed, clicks, 1))
     return rows
 
 
-def main(markets=MARKETS):
-    jobs = [(seed, kind) for kind in ("pid", "dual-descent") for seed in markets]
+def main():
     with ProcessPoolExecutor() as pool:
-        rows = [row for some in pool.map(score, *zip(*jobs, strict=True)) for row in some]
-    keys = ["strategy", "market", "mechanism", "goal", "advertiser", "first_day"]
-    table = pd.DataFrame(rows, columns=[*keys, "value", "best", "needed"]).groupby(keys).sum()
-    table = table[table["best"] > 0]
-    share, miss = table["value"] / table["best"], (1 - table["value"] / table["needed"]).clip(0)
-    print(
-        share.groupby(["first_day", "strategy", "mechanism", "goal"]).agg(["mean", "min"]).round(3)
-    )
+        jobs = zip(*product(MARKETS, ("pid", "dual-descent")), strict=True)
+        rows = [row for some in pool.map(score, *jobs) for row in some]
+    keys = ["strategy", "when", "market", "advertiser"]
+    table = pd.DataFrame(rows, columns=[*keys, "value", "best", "needed", "clicks", "days"])
     ratios = []
-    for kind in ("pid", "dual-descent"):
-        for first_day, most in ((False, 3), (True, 15)):
-            own = share.xs((kind, first_day), level=("strategy", "first_day"))
-            when = "day 1" if first_day else "days 3 to 5"
-            short = f"{(own < 1 - most / 100).sum()} of {len(own)} advertisers fall short"
-            print(f"{kind}, {when}: mean {own.mean():.1%}, least {own.min():.1%}; {short}")
-            worst = own.groupby("market").mean().min()
-            ratios.append((f"{kind}, {when}: % lost, worst market", 100 * (1 - worst), most))
-        worst = miss.xs((kind, False), level=("strategy", "first_day")).max()
-        ratios.append((f"{kind}: % under target, worst advertiser", 100 * worst, 2))
-    if "-v" in sys.argv:
-        print(
-            table.assign(share=share, miss=miss)
-            .sort_values("share")
-            .groupby("first_day")
-            .head(7)
-            .round(3)
-            .to_string()
-        )
+    for (kind, when), own in table.groupby(keys).sum().query("best > 0").groupby(keys[:2]):
+        share, most = own["value"] / own["best"], 15 if when == "day 1" else 3
+        is_busy = own["clicks"] >= BUSY * own["days"]
+        for who, shares in (("all", share), (f"with {BUSY} clicks a day", share[is_busy])):
+            short = f"{(shares < 1 - most / 100).sum()} of {len(shares)} fall short"
+            print(f"{kind}, {when}, {who}: {shares.mean():.1%}, least {shares.min():.1%}; {short}")
+        worst = share.groupby("market").mean().min()
+        ratios.append((f"{kind}, {when}: % lost, worst market", 100 * (1 - worst), most))
+        if when != "day 1":
+            miss = (1 - own["value"] / own["needed"]).clip(0).max()
+            ratios.append((f"{kind}: % under target, worst advertiser", 100 * miss, 2))
     finish(ratios)
 
 

@@ -1,7 +1,7 @@
 """What `pid` and `dual-descent` share: a multiplier for the budget, and one for the target.
 
 Each is moved after every period by how much room its own limit left, and the advertiser bids with
-the lower. No price is above the bid, so 1 ÷ target cannot miss the target. The second multiplier
+the lower. No price is above the bid, so 1 ÷ target meets the target. The second multiplier
 starts there and never goes under it. Under first price it stays there, which is the best place.
 
 Steps are large until a multiplier first passes its mark. They then shrink, and stay small

@@ -4,9 +4,10 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ...agents.billing import billed
+from ...agents.billing import IMPRESSION, billed
 from ...mechanisms.core.arrays import Integers, Records
 from ...mechanisms.jit.decorators import inlined, signed
+from ...mechanisms.jit.intrinsics import trailing_zeros
 from .ledger import charge
 from .pages import EMPTY, Day, factor_of
 from .streams import Keys, Purpose, random_fraction, stream_keys
@@ -32,6 +33,7 @@ class Recorder(Protocol):
 
 class Items(NamedTuple):
     wanted: bool
+    by_impression: bool  # whether some ad pays so
     keys: Keys
     logged_share: float
     shown: Records
@@ -43,7 +45,9 @@ def start_items(day: Day, recorder: Recorder | None, batch: int, seed: int, numb
     purposes = (Purpose.CONVERSION, Purpose.LOGGING) if wanted else ()
     keys = np.array([stream_keys(seed, each, number)[0] for each in purposes], np.uint64)
     room = np.empty(batch * len(day.slots) if recorder else 0, SHOWN)
-    return Items(wanted, keys, recorder.share if recorder else 0.0, room, np.zeros(1, np.int64))
+    by_impression = bool((day.ledger.billing.pays_per == IMPRESSION).any())
+    share = recorder.share if recorder else 0.0
+    return Items(wanted, by_impression, keys, share, room, np.zeros(1, np.int64))
 
 
 @inlined
@@ -58,7 +62,9 @@ def itemize(day: Day, items: Items, query: int, search: int, clicks: int) -> boo
     """Charge for a search with one bit for each slot clicked. Returns whether an alarm sounded."""
     billing, alarmed = day.ledger.billing, False
     logged = is_logged(items, search)
-    for slot in range(len(day.slots)):
+    due = ~(-2 << len(day.slots) - 1) if logged or items.by_impression else clicks
+    while due:
+        slot, due = signed(trailing_zeros(due)), due & due - 1
         ad = day.ads[query, slot]
         if ad.match == EMPTY:
             continue

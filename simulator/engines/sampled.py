@@ -148,7 +148,7 @@ def _serve(
                     day.pages, day.ads, accounts, reading, queries, views, first, offset, end
                 )
             if paced is not None:
-                note_charges(day, paced, query)
+                note_charges(day, paced, items, query)
             if alarmed:
                 stop_the_spent(day, signed(queries[offset - 1]), (first + offset) / searches)
     if first + len(queries) == span.end:

@@ -44,7 +44,6 @@ class PacedDay(NamedTuple):
     cascade: bool
     laddered: bool
     choosy: bool  # whether some ad refuses the lowest slot
-    by_impression: bool  # whether some ad pays so
     blocks: BidderBlocks
     ranking: Ranking
     odds: NDArray[np.uint32]  # for each ad, kind of user and slot; an ad is a match if ctrs differ
@@ -68,8 +67,7 @@ def paced_day_for(rules: Rules, day: Day) -> PacedDay | None:
     table = np.empty(len(owner) * crowd.visibility.size * ODDS, np.uint32)
     _tabulate(crowd, owner, table)
     laddered = rules.declaration.prices is Prices.LADDERED
-    by_impression = bool((day.ledger.billing.pays_per == IMPRESSION).any())
-    return PacedDay(cascade, laddered, choosy, by_impression, blocks, ranking_for(blocks), table)
+    return PacedDay(cascade, laddered, choosy, blocks, ranking_for(blocks), table)
 
 
 @kernel
@@ -94,11 +92,11 @@ def _count_all_held_back(blocks: BidderBlocks) -> None:
 
 
 @inlined
-def note_charges(day: Day, paced: PacedDay, query: int) -> None:
+def note_charges(day: Day, paced: PacedDay, items: Items, query: int) -> None:
     """Under MSVV, lower the levels of those who have just paid."""
     for slot in range(len(day.slots) if day.pacer.rule.by_spend else 0):
         ad = day.ads[query, slot]
-        if ad.clicks or (paced.by_impression and ad.match != EMPTY):
+        if ad.clicks or (items.by_impression and ad.match != EMPTY):
             note_spend(paced.blocks, day.ledger.accounts[ad.advertiser], signed(ad.advertiser))
 
 
@@ -136,12 +134,12 @@ def serve_paced(
         clicked = _read(day, paced, reading, query, kind, shown, offset & (BLOCK - 1))
         offset += 1
         _put_up_without_prices(day, paced, query, shown)
-        due = clicked | _billed_by_impression(day, paced, query, shown)
+        due = clicked | _billed_by_impression(day, items, query, shown)
         if due or is_logged(items, search):
             _price(day, auction, paced, query, search, shown, due)
             if itemize(day, items, query, search, clicked):
                 stop_the_spent(day, query, (search + 1) / day.pacer.ticks)
-            note_charges(day, paced, query)
+            note_charges(day, paced, items, query)
     return offset
 
 
@@ -165,10 +163,10 @@ def _refuses_a_slot(day: Day, paced: PacedDay, query: int, shown: int) -> bool:
 
 
 @inlined
-def _billed_by_impression(day: Day, paced: PacedDay, query: int, shown: int) -> int:
+def _billed_by_impression(day: Day, items: Items, query: int, shown: int) -> int:
     """Give one bit for each slot that is charged for whether or not it is clicked."""
     due = 0
-    for slot in range(shown if paced.by_impression else 0):
+    for slot in range(shown if items.by_impression else 0):
         due |= (day.ledger.billing.pays_per[day.ads[query, slot].advertiser] == IMPRESSION) << slot
     return due
 
