@@ -168,7 +168,8 @@ def test_the_same_for_each_draw_of_the_dice(kind, options, monkeypatch):
 @each_auction
 def test_the_same_where_values_differ_and_rivals_steer(kind, monkeypatch):
     monkeypatch.setattr("slotmarket.simulator.whatif.hindsight.draws._MOST_DRAWS", 4)
-    mix = [{"strategy": way, "share": 0.3} for way in ("pid", "throttle")]
+    ways = {"kind": "pid", "keyword_bids": "scale"}, "throttle"
+    mix = [{"strategy": way, "share": 0.3} for way in ways]
     for seed, scenario in enumerate(varied_markets(kind, 12)):
         scenario |= {"mix": mix, "periods_a_day": 3, "value_noise": 0.4 * (seed % 3 > 0)}
         quick, plain = nights_after(scenario, undeclared)
