@@ -36,7 +36,7 @@ def roster(settings: Scenario, population: Population) -> pd.DataFrame:
         columns["pay_per"] = [entry.pay_per for entry in population.advertisers]
     if len(population.autobidders):
         needed = np.array([entry.goal.return_needed for entry in population.advertisers])
-        columns["target"] = np.where(needed > 0, needed, np.nan)
+        columns["target_return"] = np.where(needed > 0, needed, np.nan)
     labels = {spec.name: spec.labels for spec in settings.advertisers}
     return _labelled(pd.DataFrame(columns), [labels.get(name) for name in population.names])
 

@@ -17,7 +17,8 @@ _LARGEST = 6
 _NOISY, _FEWEST_DAYS_SMOOTHED = 0.03, 40
 _QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 _ROWS_IN_A_BLOCK = 20_000
-_AVERAGED = ("bid", "budget", "spend", "clicks", "mean_position")
+# Only a run with autobidders has the last.
+_AVERAGED = ("bid", "budget", "spend", "clicks", "mean_position", "expected_welfare")
 
 
 @dataclass(frozen=True)
@@ -68,17 +69,17 @@ def gather_trends(
         return block[column].to_numpy(float).reshape(-1, count)
 
     spent, most = np.zeros((2, count))
-    averaged = [*_AVERAGED, *["expected_welfare"] * ("target" in roster)]
-    sums, counts = np.zeros((2, len(averaged), count))
+    sums, counts = np.zeros((2, len(_AVERAGED), count))
     for block in blocks():
         spent += by_day(block, "spend").sum(axis=0)
         most = np.maximum(most, by_day(block, "budget").max(axis=0))
+        averaged = [name for name in _AVERAGED if name in block]
         late = np.array([by_day(block, name) for name in averaged])[
             :, by_day(block, "day")[:, 0] >= late_days[0]
         ]
-        sums += np.nansum(late, axis=1)
-        counts += (~np.isnan(late)).sum(axis=1)
-    means = pd.DataFrame(ratio(sums, counts).T, roster["advertiser"], averaged)
+        sums[: len(averaged)] += np.nansum(late, axis=1)
+        counts[: len(averaged)] += (~np.isnan(late)).sum(axis=1)
+    means = pd.DataFrame(ratio(sums, counts)[: len(averaged)].T, roster["advertiser"], averaged)
     value, budgeted = roster["value"].to_numpy(), np.flatnonzero((most > 0) & (most < np.inf))
     shown = np.arange(count) if count <= FEW else np.argsort(-spent, kind="stable")[:_LARGEST]
     if count > FEW and named and (found := means.index.get_indexer(pd.Index(named))).min() >= 0:

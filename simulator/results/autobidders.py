@@ -19,11 +19,17 @@ class Steered(NamedTuple):
     gaps: pd.DataFrame
     trends: Trends
 
+    @property
+    def has_autobidders(self) -> bool:
+        """The roster cannot say, as a user's labels are among its columns."""
+        return "expected_welfare" in self.trends.late
+
 
 def scores_by_strategy(run: Steered) -> pd.DataFrame:
     """Give each strategy's advertisers, and its shares of the best, budgets and targets."""
     roster, late = run.roster.set_index("advertiser"), run.trends.late
-    limited, needed = late["budget"] < np.inf, roster.get("target", np.nan) * late["spend"]
+    target = roster["target_return"] if run.has_autobidders else np.nan
+    limited, needed = late["budget"] < np.inf, target * late["spend"]
     short = (needed - late.get("expected_welfare", np.nan)).clip(lower=0)
     gaps = run.gaps.assign(best=run.gaps.get("best_fixed", run.gaps["best"]))
     judged = (
@@ -44,7 +50,7 @@ def scores_by_strategy(run: Steered) -> pd.DataFrame:
 
 def steering_tables(runs: Mapping[str, Steered], of: str = "") -> list[Table]:
     """Give one table for these runs, by name, or none if nobody steers in any."""
-    if not any("target" in run.roster for run in runs.values()):
+    if not any(run.has_autobidders for run in runs.values()):
         return []
     rows = []
     for name, run in runs.items():

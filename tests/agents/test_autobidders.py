@@ -406,3 +406,15 @@ def test_with_comparisons_experiments_platforms_and_learning():
     rivals = run("pacers", SMALL | {"platforms": platforms, "learning": "thompson"})
     spent = sum(each.periods.spend.sum() for each in rivals.by_platform.values())
     assert spent == approx(rivals.days.revenue.sum())
+
+
+@pytest.mark.parametrize(
+    ("strategy", "missed"), [("fixed", []), (Scripted(target=2.5), ["20.0%"])], ids=str
+)
+def test_a_label_called_target_is_only_a_label(strategy, missed):
+    market = against_one_rival(strategy)
+    market["advertisers"][0]["labels"] = {"target": "runners"}
+    result = run(market)
+    assert result.roster.target[0] == "runners"
+    tables = [each for each in result._overview().tables if "each strategy" in each.title]
+    assert [table.rows[0][-1] for table in tables] == missed
