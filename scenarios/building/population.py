@@ -68,6 +68,11 @@ class Population:
     def autobidders(self) -> Integers:
         return np.flatnonzero(self.column("steers"))
 
+    @property
+    def periods_served(self) -> int:
+        """A day with no autobidder is served as one period."""
+        return self.periods_a_day if len(self.autobidders) else 1
+
     @cached_property
     def throttles(self) -> Flags:
         """Which autobidders steer by staying out of auctions, and not by their bids."""

@@ -5,7 +5,7 @@ import numpy as np
 from ...mechanisms.core.arrays import Floats, Integers, ratio
 from ...mechanisms.market import TIE, admitted
 from ..engines.outcome import Outcome
-from ..whatif.frozen_day import FrozenDay
+from ..whatif.frozen_day import GOLDEN, FrozenDay
 
 MUCH = 0.25  # of the searches
 WARNING = (
@@ -16,7 +16,6 @@ WARNING = (
 
 _SEARCHES = 16  # looked at in a day
 _MOST_BIDDERS = 256  # on one of them
-_GOLDEN = (5**0.5 - 1) / 2
 
 
 def tied_share(day: FrozenDay, outcome: Outcome, number: int) -> float:
@@ -28,7 +27,7 @@ def tied_share(day: FrozenDay, outcome: Outcome, number: int) -> float:
     by_chance = pacing.perturb or pacing.own_noise or pacing.by_spend or pacing.random_rule
     if getattr(day.mechanism, "ties", "first") or by_chance or not volume.any():
         return 0.0
-    time = number * _GOLDEN % 1
+    time = number * GOLDEN % 1
     spots = (np.arange(_SEARCHES) + time) / _SEARCHES
     queries = np.searchsorted(np.cumsum(volume), spots * volume.sum(), "right")
     scores = -np.sort(-_scores(day, outcome, np.minimum(queries, len(volume) - 1), time))

@@ -11,7 +11,7 @@ from ...scenarios.keys.problems import warn
 from ...scenarios.keys.schema import Scenario
 from ..engines.pacing import STEPS, lattices
 from ..reports.wording import duration
-from .hindsight.draws import draws_needed
+from .hindsight.draws import draws_needed, pacing_in_a_replay
 from .hindsight.ladder import RUNGS_RERUN
 from .hindsight.methods import Method
 
@@ -38,16 +38,12 @@ def _effort(mechanism: Mechanism) -> float:
 def expected_day_seconds(mechanism: Mechanism, population: Population) -> float:
     """One day on the expected engine, without the agents."""
     pages = len(population.keyword_bid) * _effort(mechanism)
-    pacing, periods = population.pacing(mechanism), _periods(population)
+    pacing, periods = population.pacing(mechanism), population.periods_served
     ticks = STEPS * (pacing != NO_PACING) + periods - 1
     if pacing.rolls_dice:
         ticks = STEPS * periods * lattices(pacing, len(population.keyword_bid), periods)
     pages += ticks * len(population.queries) * _effort(mechanism) * _crowding(population, pacing)
     return _DAY * periods + _PAGE * pages
-
-
-def _periods(population: Population) -> int:
-    return population.periods_a_day if len(population.autobidders) else 1
 
 
 def _crowding(population: Population, pacing: Pacing) -> float:
@@ -73,8 +69,7 @@ def replay_seconds(mechanism: Mechanism, population: Population, trials: int) ->
     bidders = np.diff(population.matches.query_start)
     auctions = 5 * (bidders @ bidders) / len(population.advertisers)
     auctions *= _REPLAYED_IN_PYTHON if mechanism.clears_in_python else 1
-    throttled = bool(population.throttles.any())
-    auctions *= _draws(pacing._replace(throttled=throttled, perturb=0.0), population)
+    auctions *= _draws(pacing_in_a_replay(pacing, population), population)
     return _DAY + _PAGE * _effort(mechanism) * float(auctions)
 
 
@@ -100,7 +95,7 @@ def run_seconds(settings: Scenario, population: Population) -> float:
     if settings.engine == "expected":
         day += expected_day_seconds(mechanism, population)
     else:
-        page, periods = _PAGE * _effort(mechanism), _periods(population)
+        page, periods = _PAGE * _effort(mechanism), population.periods_served
         search = _SEARCH if population.pacing(mechanism) == NO_PACING else page
         pages = page * (len(population.keyword_bid) + (periods - 1) * len(population.queries))
         day += _DAY * periods + pages + search * population.volume.sum()

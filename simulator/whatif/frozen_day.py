@@ -22,14 +22,14 @@ from ..engines.steering import UNSTEERED, Steering
 from .contests import contests_of
 
 # Windows start this far apart round the clock, so that advertisers do not all crowd the morning.
-_GOLDEN = (5**0.5 - 1) / 2
+GOLDEN = (5**0.5 - 1) / 2
 
 
 def split_days(population: Population, second_bid: Floats, share: Floats) -> Splits:
     """Each advertiser's window for its second bid. The first listed has it at the day's end."""
     if not share.any():
         return NO_SPLITS
-    ends = 1 - np.arange(len(share)) * _GOLDEN % 1
+    ends = 1 - np.arange(len(share)) * GOLDEN % 1
     begins = (ends - share) % 1
     unsplit = (share == 0) | (begins == ends)
     begins[unsplit] = ends[unsplit] = np.inf

@@ -46,8 +46,13 @@ def draws_needed(pacing: Pacing, population: Population) -> tuple[int, int]:
     more = _WITH_NOISE if pacing.is_noisy else 1
     affordable = more * _DRAWN_MATCHES // max(len(population.keyword_bid), 1)
     draws = int(np.clip(affordable, _LEAST_DRAWS, more * _MOST_DRAWS))
-    parts = min(population.periods_a_day if len(population.autobidders) else 1, draws)
+    parts = min(population.periods_served, draws)
     return parts, draws // parts if pacing.rolls_dice else 1
+
+
+def pacing_in_a_replay(pacing: Pacing, population: Population) -> Pacing:
+    """Leave out the mechanism's throttle and perturbing, but not advertisers' own throttles."""
+    return pacing._replace(throttled=bool(population.throttles.any()), perturb=0.0)
 
 
 def draws_on(day: FrozenDay, dice: np.random.Generator | None) -> Draws:
@@ -55,7 +60,7 @@ def draws_on(day: FrozenDay, dice: np.random.Generator | None) -> Draws:
     pacing, market, steering = day.pacing, day.market, day.steering
     admission = market.admission
     if dice is None:
-        pacing = pacing._replace(throttled=bool(day.population.throttles.any()), perturb=0.0)
+        pacing = pacing_in_a_replay(pacing, day.population)
         admission = np.ones(len(admission))
     parts, in_a_part = draws_needed(pacing, day.population)
     cuts = thinned(np.arange(len(steering.starts)), parts + 1)
