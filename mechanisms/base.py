@@ -64,10 +64,12 @@ class Pacing(NamedTuple):
     common_noise: float = 0.0
     random_ties: bool = False
     random_rule: bool = False
+    logged: bool = False  # each search's candidates, bids and rates are read from a log
 
     @property
     def is_noisy(self) -> bool:
-        return bool(self.own_noise or self.common_noise)
+        """Whether values and bids differ by search."""
+        return bool(self.own_noise or self.common_noise or self.logged)
 
     @property
     def rolls_dice(self) -> bool:
@@ -99,6 +101,8 @@ class Rules:
     # Compiled code cannot carry an exception, so the engines ask for it after the day.
     raise_failure: Callable[[], None] = lambda: None
     declaration: Declaration = UNDECLARED
+    # For a log: the weights of candidates, from their matches and their own click rates.
+    weigh: Callable[[Integers, Floats], Floats] = lambda matches, ctr: ctr
     # For a rule in Python, which may ask for them:
     take_context: Callable[[Context], None] = lambda context: None
     take_dice: Callable[[np.random.Generator], None] = lambda dice: None
@@ -193,6 +197,10 @@ class Mechanism(Plugin):
 
     def rank_weight(self, ctr: Floats) -> Floats:
         return ctr
+
+    def candidate_weights(self, matches: Integers, ctr: Floats) -> Floats:
+        """Give the weights of a log's candidates, which are on these matches."""
+        return np.ascontiguousarray(self.rank_weight(ctr), float)
 
     @property
     def paces(self) -> Pacing:

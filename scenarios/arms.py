@@ -10,6 +10,7 @@ from .keys.schema import Scenario
 from .loading import load_scenario
 
 MAIN_MECHANISMS = ("gsp", "price-setting", "greedy-first-price", "markov-vcg")
+FOR_A_LOG = ("gsp", "first-price", "vcg")
 
 MechanismChoice = str | Mapping[str, Any] | Mechanism
 
@@ -17,10 +18,13 @@ MechanismChoice = str | Mapping[str, Any] | Mechanism
 def arm_scenarios(
     settings: Scenario, mechanisms: Sequence[MechanismChoice] | None
 ) -> dict[str, Scenario]:
-    """One arm for each of `mechanisms`; without them the scenario's arms, or the main four."""
+    """One arm for each of `mechanisms`; without them the scenario's arms, or the usual ones."""
     arms = settings.arms
     if mechanisms is not None or not arms:
-        chosen = MAIN_MECHANISMS if mechanisms is None else mechanisms
+        chosen: Sequence[MechanismChoice] = MAIN_MECHANISMS if mechanisms is None else mechanisms
+        if mechanisms is None and settings.auction_log:  # the logged rule comes first
+            others = (kind for kind in FOR_A_LOG if kind != settings.mechanism.kind)
+            chosen = [settings.mechanism, *others]
         listed = [chosen] if isinstance(chosen, str) else chosen
         arms = _named([load_scenario(settings, {"mechanism": each}).mechanism for each in listed])
     if not arms:

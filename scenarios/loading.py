@@ -69,6 +69,10 @@ def load_scenario(source: Source, overrides: Mapping[str, Any] | None = None) ->
             data[key] = folder / os.path.expanduser(data[key])
     if isinstance(origin := data.get("origin"), Mapping) and isinstance(origin.get("account"), str):
         data["origin"] = {**origin, "account": (folder / origin["account"]).absolute()}
+    if isinstance(log := data.get("auction_log"), str | os.PathLike):
+        log = {"path": log}
+    if isinstance(log, Mapping) and isinstance(log.get("path"), str | os.PathLike):
+        data["auction_log"] = {**log, "path": (folder / os.path.expanduser(log["path"])).absolute()}
 
     # Changes to single rows wait until the tables have been read.
     overrides = overrides or {}
@@ -84,6 +88,11 @@ def load_scenario(source: Source, overrides: Mapping[str, Any] | None = None) ->
             if key not in late:
                 data = with_setting(data, key, overrides[key])
         _read_tables(data, origins)
+        if data.get("auction_log") and not data.get("queries"):  # one that was loaded has them
+            from .building.from_logs import filled_from_log
+
+            origins.pop("advertisers", None)  # its rows are put in the log's order
+            data = filled_from_log(data, label)
         for key in late:
             data = with_setting(data, key, overrides[key])
         scenario = Scenario.model_validate(data)
@@ -127,7 +136,8 @@ def _open(source: Source) -> tuple[dict[str, Any], str, Path]:
     elif format_suffix(path) in (".csv", ".tsv", ".xlsx", ".xls", ".parquet") and path.is_file():
         raise InputError(
             f"{path} is a table, not a scenario. Name it in a scenario (`slotmarket init` writes "
-            "one), or give a keyword export to `slotmarket import-planner`."
+            "one), or give a keyword export to `slotmarket import-planner`, or an auction log to "
+            "`slotmarket import-auctions`."
         )
     elif not path.is_file() and not path.suffix and len(path.parts) == 1:
         if path.name not in bundled:

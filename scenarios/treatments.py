@@ -11,7 +11,10 @@ from .keys.schema import Scenario
 from .loading import load_scenario
 
 # Both arms of a test live through the same days.
-_COMMON = ("days", "seed", "engine", "traffic", "events", "query_log", "platforms", "regret")
+_COMMON = (
+    *("days", "seed", "engine", "traffic", "events", "query_log", "auction_log"),
+    *("platforms", "regret"),
+)
 _NO_PART_OF_A_MARKET = ("name", "question", "version", "arms", "sweep", "by")
 _CELLS = 6
 

@@ -7,6 +7,8 @@ if TYPE_CHECKING:
     from ..mechanisms.core.errors import InputError, RunError
     from .analyst.accounts.importing import import_account
     from .analyst.accounts.summary import AccountImport
+    from .analyst.auctions.importing import import_auctions
+    from .analyst.auctions.summary import AuctionImport
     from .analyst.clicks.fitting import fit
     from .analyst.importing import PlannerImport, import_planner
     from .analyst.optimizing import landscape, optimize
@@ -32,6 +34,7 @@ if TYPE_CHECKING:
 # Each name loads on first use, so that `slotmarket --help` imports no numerical library.
 _HOMES = {
     "AccountImport": ".analyst.accounts.summary",
+    "AuctionImport": ".analyst.auctions.summary",
     "Audit": ".experiments.auditing",
     "Comparison": ".results.comparison",
     "ContractError": ".theory.contracts",
@@ -56,6 +59,7 @@ _HOMES = {
     "explain": ".experiments.running",
     "fit": ".analyst.clicks.fitting",
     "import_account": ".analyst.accounts.importing",
+    "import_auctions": ".analyst.auctions.importing",
     "import_planner": ".analyst.importing",
     "landscape": ".analyst.optimizing",
     "load": ".results.loading",
@@ -66,6 +70,7 @@ _HOMES = {
 
 __all__ = [
     "AccountImport",
+    "AuctionImport",
     "Audit",
     "Comparison",
     "ContractError",
@@ -90,6 +95,7 @@ __all__ = [
     "explain",
     "fit",
     "import_account",
+    "import_auctions",
     "import_planner",
     "landscape",
     "load",

@@ -8,6 +8,7 @@ from typing import NamedTuple
 class Stage(NamedTuple):
     name: str
     seconds: float | None = None  # roughly how long it takes, in all
+    bar: str = ""  # what its progress is measured in, if it has a bar
 
 
 COMPILING = Stage("Compiling, which only a first run needs", 20)
@@ -16,6 +17,7 @@ Listener = Callable[[Stage | None], None]  # gets the innermost stage, or None o
 
 _listeners: list[Listener] = []
 _stages: list[Stage] = []
+_done: dict[Stage, float] = {}
 
 
 @contextmanager
@@ -26,7 +28,18 @@ def during(stage: Stage) -> Iterator[None]:
         yield
     finally:
         _stages.remove(stage)
+        _done.pop(stage, None)
         _tell()
+
+
+def advance(what: str, share: float) -> None:
+    """Move the innermost stage's bar to this share, if that is what it measures."""
+    if _stages and _stages[-1].bar == what:
+        _done[_stages[-1]] = share
+
+
+def share_done(stage: Stage) -> float:
+    return _done.get(stage, 0.0)
 
 
 @contextmanager

@@ -24,6 +24,7 @@ from .entries import (
     mix_strategies,
     unknown_advertiser,
 )
+from .from_logs import logged_population
 from .generator import bidders_per_query, generate
 from .population import Population
 from .rhythm import rhythm_of
@@ -32,6 +33,22 @@ QueryLog = tuple[list[str], Integers]  # the distinct queries, and each search's
 
 
 def populate(scenario: Scenario, already_read: QueryLog | None = None) -> Population:
+    if scenario.auction_log:
+        population = logged_population(scenario)
+        _settle_entries(scenario, population.advertisers)
+    else:
+        population = _matched_population(scenario, already_read)
+    _check_events(scenario, population.names)
+    check_periods(scenario, len(population.autobidders))
+    return replace(
+        population,
+        query_reserve=_query_reserves(scenario, population.queries),
+        value_noise=scenario.value_noise,
+        periods_a_day=scenario.periods_a_day or USUAL_PERIODS,
+    )
+
+
+def _matched_population(scenario: Scenario, already_read: QueryLog | None) -> Population:
     entries: list[Entry] = []
     pairs: list[tuple[Integers, Integers, Floats]] = []  # query, advertiser, keyword bid
     log = ctr_factor = None
@@ -62,21 +79,17 @@ def populate(scenario: Scenario, already_read: QueryLog | None = None) -> Popula
             )
         pairs += _match_listed(scenario, index, first=len(entries))
         entries += [listed_entry(scenario, advertiser) for advertiser in scenario.advertisers]
+    _settle_entries(scenario, entries)
+    matches, keyword_bid = _highest_bid_per_pair(pairs, len(queries), len(entries))
+    population = Population(entries, queries, volume, log, matches, keyword_bid)
+    population = with_click_rates(scenario, population, index, ctr_factor)
+    return replace(population, rhythm=rhythm_of(scenario, index))
+
+
+def _settle_entries(scenario: Scenario, entries: list[Entry]) -> None:
     mix_strategies(scenario, entries)
     adjust_generated(scenario, entries)
     check_conversions(scenario, entries)
-    matches, keyword_bid = _highest_bid_per_pair(pairs, len(queries), len(entries))
-    population = Population(entries, queries, volume, log, matches, keyword_bid)
-    _check_events(scenario, population.names)
-    population = with_click_rates(scenario, population, index, ctr_factor)
-    check_periods(scenario, len(population.autobidders))
-    return replace(
-        population,
-        query_reserve=_query_reserves(scenario, queries),
-        rhythm=rhythm_of(scenario, index),
-        value_noise=scenario.value_noise,
-        periods_a_day=scenario.periods_a_day or USUAL_PERIODS,
-    )
 
 
 def _query_reserves(scenario: Scenario, queries: list[str]) -> Floats:

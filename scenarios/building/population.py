@@ -15,6 +15,7 @@ from ...mechanisms.core.arrays import Flags, Floats, Integers, ratio
 from ...mechanisms.market import ByQuery, MarketView, Matches
 from ..keys.scenario_keys import EQUILIBRIUM_OF, USUAL_PERIODS, ValueNoise
 from ..keys.schema import Scenario
+from ..tables.auctions.store import LoggedDay
 from .entries import Entry
 from .rhythm import Rhythm
 
@@ -33,6 +34,7 @@ class Population:
     query_reserve: Floats = field(default_factory=lambda: np.empty(0))
     value_noise: ValueNoise | None = None
     periods_a_day: int = USUAL_PERIODS  # for autobidders
+    auctions: LoggedDay | None = None  # the day's, where they are read from a log
 
     @property
     def names(self) -> list[str]:
@@ -86,6 +88,7 @@ class Population:
             throttled=pacing.throttled or bool(self.throttles.any()),
             own_noise=noise.sigma * (1 - noise.common) ** 0.5,
             common_noise=noise.sigma * noise.common**0.5,
+            logged=self.auctions is not None,
         )
 
     def match_bids(self, bid: Floats) -> Floats:
@@ -201,6 +204,8 @@ def _against_a_plan(scenario: Scenario, mechanism: Mechanism) -> str | None:
         return None
     plans = f"{mechanism.kind} plans the whole day from one bid an advertiser, so"
     fix = "Use a per-query mechanism, such as gsp, or remove"
+    if scenario.auction_log:
+        return f"{plans} it cannot replay a log's auctions. Use a per-query mechanism, such as gsp."
     if scenario.value_noise and scenario.value_noise.sigma:
         return f"{plans} no bid can follow a search's own value. {fix} value_noise."
     if (scenario.periods_a_day or 1) > 1:

@@ -20,6 +20,11 @@ class Rhythm(NamedTuple):
     hours: Floats  # (profiles, HOURS) on a usual day
     weekly_hours: Floats | None = None  # (profiles, WEEK, HOURS) if any profile has a whole week's
 
+    @classmethod
+    def of_hours(cls, searches: Sequence[float], queries: int) -> "Rhythm":
+        """Give the rhythm in which all queries follow these searches by hour."""
+        return cls(np.zeros(queries, np.int64), np.ones((1, WEEK)), _relative([searches]))
+
     def on_day(self, day: int) -> "Rhythm":
         if self.weekly_hours is None:
             return self

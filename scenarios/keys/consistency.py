@@ -1,5 +1,6 @@
 """The rules that join a scenario's sections. Each error names the key to change."""
 
+from collections.abc import Iterator
 from typing import Any
 
 from pydantic import (
@@ -11,8 +12,14 @@ from ..keywords.spelling import normalise
 from .platform_keys import require_platform, traffic_shares
 from .scenario_keys import ScenarioKeys
 
+_NOT_WITH_A_LOG = (
+    *("query_log", "generate", "click_rates", "traffic", "value_noise", "learning"),
+    *("opening_bids", "platforms"),
+)
+
 
 def check_consistency(scenario: ScenarioKeys) -> None:
+    _log_fits(scenario)
     _one_source_of_searches(scenario)
     _no_repeats(scenario)
     _clicks_have_a_value(scenario)
@@ -20,6 +27,29 @@ def check_consistency(scenario: ScenarioKeys) -> None:
     _mechanisms_fit(scenario)
     _features_fit(scenario)
     _shares_fit(scenario)
+
+
+def _log_fits(scenario: ScenarioKeys) -> None:
+    if not scenario.auction_log:
+        return
+    problem = "cannot be used with an auction log, which gives each search's candidates. Remove it."
+    for key in _NOT_WITH_A_LOG:
+        if getattr(scenario, key):
+            raise key_error(key, problem)
+    for index, event in enumerate(scenario.events):
+        if event.surge is not None:
+            raise key_error(("events", index, "surge"), problem)
+    for place, spec in _advertisers_and_defaults(scenario):
+        for key in ("ctr", "keywords", "keyword_ctr", "pay_per"):
+            if getattr(spec, key) not in (None, "click"):
+                raise key_error((*place, key), problem)
+    if scenario.regret.search != "off":
+        raise key_error("regret", 'cannot be measured on an auction log. Set it to "off".')
+
+
+def _advertisers_and_defaults(scenario: ScenarioKeys) -> Iterator[tuple[tuple[Any, ...], Any]]:
+    yield ("defaults",), scenario.defaults
+    yield from ((("advertisers", n), spec) for n, spec in enumerate(scenario.advertisers))
 
 
 def _one_source_of_searches(scenario: ScenarioKeys) -> None:
@@ -62,8 +92,7 @@ def _platforms_fit(scenario: ScenarioKeys) -> None:
     if not platforms:  # where advertisers would have joined then does not matter
         return
     traffic_shares(platforms)
-    places = [("defaults",), *(("advertisers", n) for n in range(len(scenario.advertisers)))]
-    for place, spec in zip(places, (scenario.defaults, *scenario.advertisers), strict=True):
+    for place, spec in _advertisers_and_defaults(scenario):
         for name in spec.platforms or ():
             require_platform((*place, "platforms"), name, platforms)
 

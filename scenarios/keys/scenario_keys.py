@@ -31,6 +31,7 @@ from .fields import (
     described,
 )
 from .labels import LabelName
+from .log_keys import AuctionLogKeys
 from .market_keys import AdvertiserDefaults, AdvertiserSpec, ClickRate, Generate, QuerySpec
 from .origin import Origin
 from .platform_keys import MAX_PLATFORMS, PlatformSpec
@@ -218,6 +219,12 @@ class ScenarioKeys(Options):
         "The path of a file with one search a line, which is replayed every day. Use it in "
         "place of `queries`.",
     )
+    auction_log: AuctionLogKeys | None = described(
+        None,
+        "Replays the auctions of a log that `import-auctions` has read. The log then gives the "
+        'queries and advertisers, and the defaults are its days, `strategy = "fixed"` and '
+        '`regret = "off"`.',
+    )
     generate: Generate | None = described(
         None, "Draws a random market of queries and advertisers. Use it in place of `queries`."
     )
@@ -301,6 +308,19 @@ class ScenarioKeys(Options):
     def draws_markets(self) -> bool:
         """Whether each seed has a market of its own."""
         return self.generate is not None and self.generate.seed is None
+
+    @property
+    def has_two_answers(self) -> bool:
+        """Whether a log is replayed both with its own bids and with those that respond."""
+        log = self.auction_log
+        return bool(log and log.bids == "both" and not self.strategy.adjusts)
+
+    def responding(self) -> Self:
+        """Give the scenario of the second answer, or this one if it has no other."""
+        if not (self.auction_log and self.has_two_answers):
+            return self
+        log = self.auction_log.model_copy(update={"bids": "responded"})
+        return self.model_copy(update={"auction_log": log})
 
     def setting(self, advertiser: AdvertiserSpec, key: str) -> Any:
         """An advertiser's own setting, or else the one in `defaults`."""

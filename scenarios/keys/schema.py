@@ -59,6 +59,13 @@ class Scenario(ScenarioKeys):
                 "--set 'platforms=[]'. `run`, `compare`, `sweep` and PlatformsModel take several."
             )
 
+    def require_drawn_searches(self, what: str) -> None:
+        if self.auction_log:
+            raise InputError(
+                f"{self.name}: replays an auction log. {what} needs bids and values that are the "
+                "same on every search. Use `run`, `compare`, `sweep`, `experiment` or `explain`."
+            )
+
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
         check_consistency(self)

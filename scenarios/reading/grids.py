@@ -34,6 +34,7 @@ DELIMITERS = ",;\t|"
 
 _USUAL_MARKS = {",": ".", ";": ","}
 _LIKE_THOUSANDS = re.compile(rb"\.\d{3}(?!\d)")
+_LOOSE_QUOTE = b' "'  # Arrow would not take it for the start of a quoted cell
 _BATCH = 20_000
 _HUGE = 10**LONGEST
 _CELL_BYTES = 5  # about what a cell would take in CSV
@@ -68,11 +69,16 @@ def read_grid(source: Path | pd.DataFrame, label: str, layout: Layout, files: Fi
         return _from_parquet(source, content, layout)
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{source}: is an old or protected workbook. Save it as xlsx or CSV.")
-    return _from_text(source, as_utf8(source, content, files.encoding), layout, files.decimal)
+    return from_text(source, as_utf8(source, content, files.encoding), layout, files.decimal)
 
 
-def _from_text(path: Path, content: bytes, layout: Layout, decimal: str | None) -> Grid:
-    """The header is the row, with the delimiter, that gives the most known columns."""
+def from_text(
+    path: Path, content: bytes, layout: Layout, decimal: str | None, skipped: int = 0
+) -> Grid:
+    """The header is the row, with the delimiter, that gives the most known columns.
+
+    In a later part of a file, `skipped` lines have been left out under the header.
+    """
     *top, _ = (content[:1_000_000] + b"\n").split(b"\n", MOST_TITLE_ROWS)
     readings = [
         (layout.score(cells), -line, delimiter, cells)
@@ -92,7 +98,10 @@ def _from_text(path: Path, content: bytes, layout: Layout, decimal: str | None) 
     titles = [record.decode(errors="ignore") for record in top[: line - 1]]
     place = f"{path}, row {line}"
     grid = partial(Grid, str(path), place, headers, usual_mark=usual_mark, titles=titles)
-    if content.find(b'"', start) < 0:
+    line, is_plain = line + skipped, content.find(b'"', start) < 0
+    # Some programs put all text in quotes, and a log is too long to split in Python for that.
+    if is_plain or (layout.is_log and content.find(_LOOSE_QUOTE, start) < 0):
+        lines = content.count(b"\n", start) + (not content.endswith(b"\n"))
         kinds = map(layout.kind_of, headers)
         numeric = [at for at, kind in enumerate(kinds) if kind not in (None, "text", "count")]
         # Arrow would read `1.200` as 1.2, so the point must be known to be the decimal mark.
@@ -106,7 +115,8 @@ def _from_text(path: Path, content: bytes, layout: Layout, decimal: str | None) 
             numeric = []
         # Numbers are converted at once if all are plain, and otherwise left as text.
         for converted in (numeric, []):
-            if columns := _split_plain(body, delimiter, len(headers), converted):
+            columns = _split_plain(body, delimiter, len(headers), converted)
+            if columns and (is_plain or len(columns[0]) == lines):
                 text = [None if at in converted else cells for at, cells in enumerate(columns)]
                 numbers = {at: columns[at].to_numpy() for at in converted}
                 return grid(np.arange(line + 1, line + 1 + len(columns[0])), text, numbers)
@@ -116,7 +126,7 @@ def _from_text(path: Path, content: bytes, layout: Layout, decimal: str | None) 
 def _split_plain(
     body: memoryview, delimiter: str, width: int, numeric: list[int]
 ) -> list[Any] | None:
-    """Arrow's quick parser, for text with no quotes. None if a row or a number does not suit it."""
+    """Arrow's quick parser, for text with plain quotes or none. None if a row or a number does not suit it."""
     types = {str(at): pa.float64() if at in numeric else pa.string() for at in range(width)}
     try:
         table = pyarrow.csv.read_csv(
@@ -175,21 +185,34 @@ def _from_parquet(path: Path, content: bytes, layout: Layout) -> Grid:
     try:
         with pq.ParquetFile(pa.py_buffer(content)) as file:
             headers, rows = file.schema_arrow.names, file.metadata.num_rows
-            known = [field.name for field in file.schema_arrow if _can_matter(field, layout)]
+            known = parquet_columns(file.schema_arrow, layout)
             check_file(path, rows * len(known) * _CELL_BYTES)
             table = file.read(known, use_threads=False)
-        text, numbers = [None] * len(headers), {}
-        for header, cells in zip(table.column_names, table.columns, strict=True):
-            numeric = pa.types.is_integer(cells.type) or pa.types.is_floating(cells.type)
-            if numeric and layout.kind_of(header) not in ("text", None):
-                numbers[headers.index(header)] = cells.to_numpy().astype(float)
-            else:
-                text[headers.index(header)] = cells.cast(pa.string()).fill_null("")
+        return parquet_grid(path, headers, table, layout, 0)
     except (pa.ArrowException, OSError) as error:
-        raise InputError(
-            f"{path}: is not a readable Parquet table ({error}). Write it again, or use CSV."
-        ) from None
-    return Grid(str(path), str(path), headers, np.arange(1, rows + 1), text, numbers)
+        raise unreadable_parquet(path, error) from None
+
+
+def parquet_columns(schema: Any, layout: Layout) -> list[str]:
+    return [field.name for field in schema if _can_matter(field, layout)]
+
+
+def parquet_grid(path: Path, headers: list[str], table: Any, layout: Layout, skipped: int) -> Grid:
+    """`table` has some of the file's columns, from the row after those `skipped`."""
+    text, numbers = [None] * len(headers), {}
+    for header, cells in zip(table.column_names, table.columns, strict=True):
+        numeric = pa.types.is_integer(cells.type) or pa.types.is_floating(cells.type)
+        if numeric and layout.kind_of(header) not in ("text", None):
+            numbers[headers.index(header)] = cells.to_numpy().astype(float)
+        else:
+            text[headers.index(header)] = cells.cast(pa.string()).fill_null("")
+    return Grid(str(path), str(path), headers, np.arange(len(table)) + skipped + 1, text, numbers)
+
+
+def unreadable_parquet(path: Path, error: Exception) -> InputError:
+    return InputError(
+        f"{path}: is not a readable Parquet table ({error}). Write it again, or use CSV."
+    )
 
 
 def _can_matter(column: Any, layout: Layout) -> bool:
@@ -206,9 +229,9 @@ def _from_frame(frame: pd.DataFrame, label: str, layout: Layout) -> Grid:
     for index, (header, column) in enumerate(frame.items()):
         if isinstance(column.dtype, pd.CategoricalDtype):
             column = column.astype(object).infer_objects()
-        if layout.kind_of(header) == "text" and pd.api.types.is_integer_dtype(
+        if (layout.kind_of(header) == "text" and pd.api.types.is_integer_dtype(
             column
-        ):  # floats lose digits
+        )) or (layout.is_log and pd.api.types.is_datetime64_any_dtype(column)):  # floats lose digits
             cells = pa.chunked_array([pa.array(column)]).cast(pa.string()).fill_null("")
         elif column.dtype == bool:
             cells = pa.chunked_array([pc.if_else(column.to_numpy(), "True", "False")])

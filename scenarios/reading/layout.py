@@ -45,6 +45,7 @@ class Layout:
     advice: str = "Add what is missing."
     unused: Mapping[str, str] = field(default_factory=dict)  # advice, by a header that is not read
     about_unknown: str = ""  # what else to say of a column that is not read
+    by_own_names: bool = True  # whether a column's name is a header for it, beside its `also`
 
     def with_labels(self, labels: Sequence[str]) -> "Layout":
         """The same, with a column of text for each label that the table may have."""
@@ -63,13 +64,13 @@ class Layout:
     @cached_property
     def _by_spelling(self) -> dict[str, str]:
         return {
-            _spelling(header): name
+            spelling(header): name
             for name, column in self.columns.items()
-            for header in (name, *column.also, *column.failing_that)
+            for header in (*[name] * self.by_own_names, *column.also, *column.failing_that)
         }
 
     def recognise(self, header: Any) -> str | None:
-        return self._by_spelling.get(_spelling(str(header)))
+        return self._by_spelling.get(spelling(str(header)))
 
     def kind_of(self, header: Any) -> str | None:
         return (name := self.recognise(header)) and self.columns[name].kind
@@ -84,9 +85,14 @@ class Layout:
     def assign(self, place: str, headers: Sequence[str]) -> dict[str, int]:
         """Where each known column is."""
         names = [self.recognise(header) for header in headers]
-        for index, name in enumerate(names):
-            second_best = map(_spelling, self.columns[name].failing_that if name else ())
-            if names.count(name) > 1 and _spelling(headers[index]) in second_best:
+        places = list(enumerate(names))
+        if not self.by_own_names:  # its fallbacks are in order, so the last to be listed goes first
+            order = list(self._by_spelling)
+            places = [(at, name) for at, name in places if name]
+            places.sort(key=lambda place: -order.index(spelling(headers[place[0]])))
+        for index, name in places:
+            second_best = map(spelling, self.columns[name].failing_that if name else ())
+            if names.count(name) > 1 and spelling(headers[index]) in second_best:
                 names[index] = None
         unknown = [
             header for header, name in zip(headers, names, strict=True) if header and not name
@@ -103,15 +109,17 @@ class Layout:
                 twins = " and ".join(
                     repr(h) for h, n in zip(headers, names, strict=True) if n == name
                 )
-                raise InputError(f"{place}: two columns give {name!r}: {twins}. Remove one.")
+                fix = "Remove one." if self.by_own_names else f"Name one: --column {name}=HEADER."
+                raise InputError(f"{place}: two columns give {name!r}: {twins}. {fix}")
             if column.required and name in absent:
-                raise InputError(f"{place}: the column {name!r} is missing. {self.advice}")
+                missing = name if self.by_own_names or not column.also else column.also[0]
+                raise InputError(f"{place}: the column {missing!r} is missing. {self.advice}")
         if unknown and not self.foreign:
-            advice = {_spelling(header): text for header, text in self.unused.items()}
+            advice = {spelling(header): text for header, text in self.unused.items()}
             notes = [
                 f" {heading!r}: {advice[key]}"
                 for heading in unknown
-                if (key := _spelling(heading)) in advice
+                if (key := spelling(heading)) in advice
             ]
             notes.append(self.about_unknown)
             warn(f"{place}: not using the columns {some_of(unknown)}.{''.join(notes)}")
@@ -131,5 +139,5 @@ def unit(header: str) -> str:
     return (found[1] or found[2]).upper() if found else ""
 
 
-def _spelling(header: str) -> str:
+def spelling(header: str) -> str:
     return re.sub(r"[\W_]+", "", normalise(_UNIT.sub("", header.strip())))

@@ -123,6 +123,13 @@ def read_table(
         raise InputError(f"The {name} must be a path or a DataFrame, not {source!r:.60}.")
     where = source if isinstance(source, pd.DataFrame) else Path(source)
     grid = read_grid(where, f"the {name} DataFrame", layout, files)
+    if not len(table := table_from(grid, layout, files)):
+        raise InputError(f"{grid.label}: has no rows under its header. Add at least one.")
+    return table
+
+
+def table_from(grid: Grid, layout: Layout, files: Files) -> InputTable:
+    """Read a grid's cells. It may be one part of a long file, and so may have no rows."""
     statuses = _statuses(grid) if layout.statuses else {}
     headers = [
         "" if index in statuses and not layout.recognise(header) else header
@@ -141,7 +148,7 @@ def read_table(
 
     raw = _without_totals(raw, grid, places, layout, figures)
     if not len(raw):
-        raise InputError(f"{grid.label}: has no rows under its header. Add at least one.")
+        return raw
     _refuse_lost_cells(raw, grid, places, layout)
     if not layout.foreign:
         _mention_unknown_statuses(raw, grid, statuses)
@@ -211,6 +218,8 @@ def _raw_table(grid: Grid, places: dict[str, int], layout: Layout, inactive: Fla
     """Trimmed text and stored numbers, without empty rows and repeats of the header."""
     text, stored, dashes = {}, {}, {}
     no_value = f"(?i)^({DASHES}|n/a|null)$" if layout.foreign else f"^{DASHES}$"
+    if layout.is_log:  # as R, Python and databases write it
+        no_value = rf"(?i)^({DASHES}|n/?a|nan|null|none|\\N)$"
     empty, repeats = np.ones((2, len(grid.rows)), bool)
     for column, index in places.items():
         is_text = layout.columns[column].kind == "text"

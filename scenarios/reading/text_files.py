@@ -31,7 +31,7 @@ _WESTERN_WORD = re.compile(
     r"(?:[A-Za-z]|(?<![^\0-\x7f]{2})[À-ÏÑ-ÖØ-Üß-ïñ-öø-üœŒ]|[\xa0€£¥¿¡«»®©°–—“”\u2018\u2019™])+"
 )
 _ENOUGH_TO_JUDGE = 200  # bytes beyond ASCII
-_GZIP = b"\x1f\x8b"  # how such files begin
+GZIP = b"\x1f\x8b"  # how such files begin
 _UNPACKED_AT_ONCE = 2**24
 
 
@@ -50,7 +50,7 @@ def read_bytes(path: Path) -> bytes:
         raise InputError(
             f"{path}: cannot be read ({error.strerror}). Name a readable file."
         ) from None
-    return _unpacked(path, content) if content.startswith(_GZIP) else content
+    return _unpacked(path, content) if content.startswith(GZIP) else content
 
 
 def _unpacked(path: Path, content: bytes) -> bytes:
@@ -61,10 +61,12 @@ def _unpacked(path: Path, content: bytes) -> bytes:
             while unpacked.write(packed.read(_UNPACKED_AT_ONCE)):
                 check_file(path, unpacked.tell())
     except (OSError, EOFError, zlib.error) as error:
-        raise InputError(
-            f"{path}: is a damaged gzip file ({error}). Download or pack it again."
-        ) from None
+        raise damaged_gzip(path, error) from None
     return unpacked.getvalue()
+
+
+def damaged_gzip(path: Path, error: Exception) -> InputError:
+    return InputError(f"{path}: is a damaged gzip file ({error}). Download or pack it again.")
 
 
 def format_suffix(path: Path) -> str:
@@ -76,33 +78,36 @@ def read_text(path: Path, encoding: str | None = None) -> str:
     return decode(path, read_bytes(path), encoding)
 
 
-def as_utf8(path: Path, content: bytes, encoding: str | None) -> bytes:
+def as_utf8(path: Path, content: bytes, encoding: str | None, skipped: int = 0) -> bytes:
     """What `decode` gives, as bytes. A large plain file is not copied."""
     if not encoding and content.isascii() and not any(map(content.__contains__, b"\0\r\x1a")):
         return content
-    return decode(path, content, encoding).encode()
+    return decode(path, content, encoding, skipped).encode()
 
 
-def decode(path: Path, content: bytes, encoding: str | None) -> str:
-    """Text with \\n line ends. `encoding` applies only where the file marks none."""
-    named = _marked_encoding(content) or encoding
+def decode(path: Path, content: bytes, encoding: str | None, skipped: int = 0) -> str:
+    """Text with \\n line ends. `encoding` applies only where the file marks none.
+
+    `skipped` is how many of the file's lines come before this content.
+    """
+    named = marked_encoding(content) or encoding
     try:
         text = content.decode(named or "utf-8")
     except LookupError:
         raise InputError(f'The encoding {named!r} is unknown. Try "utf-8" or "cp1252".') from None
     except UnicodeDecodeError as error:
-        line = len(content[: error.start + 1].splitlines())
+        line = skipped + len(content[: error.start + 1].splitlines())
         if named:
             raise InputError(f"{path}, line {line}: this is not {named} text. {_NAME_IT}") from None
         text = _decode_legacy(f"{path}, line {line}", content)
     if "\0" in text:
-        line = text.count("\n", 0, text.index("\0")) + 1
+        line = skipped + text.count("\n", 0, text.index("\0")) + 1
         raise InputError(f"{path}, line {line}: holds a NUL character. Save it as plain text.")
     text = text.lstrip("\ufeff").rstrip("\x1a")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _marked_encoding(content: bytes) -> str | None:
+def marked_encoding(content: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if content.startswith(mark):
             return encoding

@@ -4,6 +4,7 @@ import typer
 
 from . import (
     analyst,
+    auctions,
     audit,
     equilibria,
     experiment,
@@ -33,6 +34,7 @@ app.command("fit")(fit.fit)
 app.command("optimize")(analyst.optimize)
 app.command("import-account")(analyst.import_account)
 app.command("import-planner")(analyst.import_planner)
+app.command("import-auctions")(auctions.import_auctions)
 app.command("audit")(audit.audit)
 app.command("equilibria")(equilibria.equilibria)
 app.command("reproduce")(reproduce.reproduce)

@@ -12,9 +12,6 @@ from .output import allow_plugins, deliver, make_and_save, show
 from .terminal import handling_errors, say
 from .waiting import counting
 
-_ScenarioFolder = Annotated[
-    Path, typer.Option("--out", "-o", metavar="FOLDER", help="For the scenario.")
-]
 _Budget = Annotated[float | None, typer.Option(metavar="B", help="Yours, a day.")]
 _Value = Annotated[float | None, typer.Option(metavar="V", help="What a click is worth to you.")]
 _Days = Annotated[float | None, typer.Option(metavar="N", help="How many days the figures cover.")]
@@ -29,7 +26,7 @@ def import_account(
             "report and auction insights.",
         ),
     ],
-    out: _ScenarioFolder,
+    out: flags.ScenarioFolder,
     days: _Days = None,
     budget: _Budget = None,
     value: _Value = None,
@@ -67,7 +64,7 @@ def import_account(
 
 def import_planner(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="The export: CSV, TSV or xlsx.")],
-    out: _ScenarioFolder,
+    out: flags.ScenarioFolder,
     budget: _Budget = None,
     value: _Value = None,
     ctr: Annotated[float, typer.Option(metavar="P", help="Every ad's, in the top slot.")] = 0.05,

@@ -22,8 +22,13 @@ def _share_of_day(time: str) -> float:
 
 def explain(
     scenario: flags.ScenarioName,
-    query: Annotated[str, typer.Option(metavar="TEXT", help="One of the scenario's queries.")],
-    day: Annotated[int, typer.Option(metavar="N", help="Run this many days.")] = 1,
+    query: Annotated[
+        str | None, typer.Option(metavar="TEXT", help="One of the scenario's queries.")
+    ] = None,
+    auction: Annotated[
+        str | None, typer.Option(metavar="ID", help="In place of a query, for an auction log.")
+    ] = None,
+    day: Annotated[int | None, typer.Option(metavar="N", help="Run this many days.")] = None,
     time: Annotated[
         str, typer.Option(metavar="HH:MM", help="Or a share of the day, from 0 to 1.")
     ] = "00:00",
@@ -37,6 +42,11 @@ def explain(
         from ..experiments import running
 
         found = running.explain(
-            chosen, query, day=day, time=_share_of_day(time), progress=counting("days")
+            chosen,
+            query,
+            day=day,
+            time=_share_of_day(time),
+            auction=auction,
+            progress=counting("days"),
         )
         show(found, as_json)

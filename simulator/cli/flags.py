@@ -15,6 +15,9 @@ Out = Annotated[
     Path | None,
     typer.Option("--out", "-o", metavar="FOLDER", help="Default: a new folder under results/."),
 ]
+ScenarioFolder = Annotated[
+    Path, typer.Option("--out", "-o", metavar="FOLDER", help="For the scenario.")
+]
 Settings = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Change a key, like mechanism.reserve=0.2."),

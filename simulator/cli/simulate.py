@@ -25,8 +25,11 @@ def run(
     click_log: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Also write every ad shown, as Parquet.")
     ] = None,
+    auction_log: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Or write every candidate, as Parquet.")
+    ] = None,
     log_share: Annotated[
-        float, typer.Option(metavar="P", help="The share of searches in the click log.")
+        float, typer.Option(metavar="P", help="The share of searches in the log.")
     ] = 1.0,
 ) -> None:
     """Simulate a scenario, and write its tables and report."""
@@ -43,10 +46,11 @@ def run(
                 progress=counting("days"),
                 click_log=click_log,
                 log_share=log_share,
+                auction_log=auction_log,
             )
         deliver(result, folder, as_json)
-        if click_log and not as_json:
-            say(f"Click log: {click_log}")
+        if (click_log or auction_log) and not as_json:
+            say(f"Click log: {click_log}" if click_log else f"Auction log: {auction_log}")
 
 
 def compare(

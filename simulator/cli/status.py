@@ -4,9 +4,10 @@ import time
 from collections import defaultdict
 from collections.abc import Callable
 
-from ...mechanisms.core.stages import COMPILING, Stage
+from ...mechanisms.core.stages import COMPILING, Stage, share_done
 
 _STARTING = Stage("Starting")
+_BAR = 20  # characters
 
 
 class Status:
@@ -37,6 +38,10 @@ class Status:
         text, left = stage.name, None
         if stage.seconds is not None:
             left = stage.seconds - self._spent_in(stage)
+        if stage.bar:
+            done = share_done(stage)
+            text += f" [{'#' * int(done * _BAR):<{_BAR}}] {done:.0%}"
+            left = self._spent_in(stage) * (1 - done) / done if done > 1 / _BAR else None
         if stage.name == "Running" and self._counted:
             text += f": {self._counted}"
             left = self._work_ends - self._worked() if self._work_ends else left

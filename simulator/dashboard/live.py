@@ -36,6 +36,7 @@ class Offer:
     """A checked scenario, and what may be chosen in it."""
 
     def __init__(self, scenario: Scenario) -> None:
+        scenario.require_drawn_searches("The dashboard")
         search = "off" if scenario.regret.search == "off" else "quick"
         only_the_gap = {"search": search, "gap_sample": scenario.regret.gap_sample}
         self.settings = settings = load_scenario(scenario, {"regret": only_the_gap})

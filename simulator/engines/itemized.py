@@ -1,4 +1,4 @@
-"""A sampled search taken ad by ad: for conversions, other ways to pay, and the click log."""
+"""A sampled search taken ad by ad: for conversions, other ways to pay, and the logs."""
 
 from typing import NamedTuple, Protocol
 
@@ -6,16 +6,18 @@ import numpy as np
 
 from ...agents.billing import IMPRESSION, billed
 from ...mechanisms.core.arrays import Integers, Records
-from ...mechanisms.jit.decorators import inlined, signed
+from ...mechanisms.jit.decorators import helper, inlined, signed
 from ...mechanisms.jit.intrinsics import trailing_zeros
 from .ledger import charge
 from .pages import EMPTY, Day, factor_of
 from .streams import Keys, Purpose, random_fraction, stream_keys
 
 # `search` counts from 0 within the day, `position` from 1, and `price` is in millionths.
+# The last four are filled only with candidates, where one that is not shown has position 0.
 SHOWN = np.dtype(
     [("search", "i8"), ("price", "f8"), ("query", "i4"), ("ad", "i4"), ("position", "i4")]
-    + [(name, "?") for name in ("clicked", "converted")],
+    + [(name, "?") for name in ("clicked", "converted")]
+    + [(name, "f8") for name in ("bid", "ctr", "value", "click_price")],
     align=True,
 )
 _CONVERTS, _LOGGED = range(2)
@@ -25,10 +27,11 @@ class Recorder(Protocol):
     """Takes the ads shown in this share of the searches, in order."""
 
     share: float
+    with_candidates: bool  # whether it also takes bids, and the ads that were not shown
 
-    def add(self, day: int, shown: Records) -> None: ...
+    def begin_day(self, number: int, day: Day, searches: int) -> None: ...
 
-    def end_day(self, searches: int) -> None: ...
+    def add(self, shown: Records) -> None: ...
 
 
 class Items(NamedTuple):
@@ -36,18 +39,24 @@ class Items(NamedTuple):
     by_impression: bool  # whether some ad pays so
     keys: Keys
     logged_share: float
+    with_candidates: bool
     shown: Records
     filled: Integers  # one number: how many of `shown` are filled
+
+
+def rows_a_search(day: Day, recorder: Recorder) -> int:
+    """The most that one search can give this recorder."""
+    return max(len(day.slots), len(day.entrants) * recorder.with_candidates)
 
 
 def start_items(day: Day, recorder: Recorder | None, batch: int, seed: int, number: int) -> Items:
     wanted = bool(recorder or len(day.ledger.billing.pays_per))
     purposes = (Purpose.CONVERSION, Purpose.LOGGING) if wanted else ()
     keys = np.array([stream_keys(seed, each, number)[0] for each in purposes], np.uint64)
-    room = np.empty(batch * len(day.slots) if recorder else 0, SHOWN)
+    room = np.empty(batch * rows_a_search(day, recorder) if recorder else 0, SHOWN)
     by_impression = bool((day.ledger.billing.pays_per == IMPRESSION).any())
-    share = recorder.share if recorder else 0.0
-    return Items(wanted, by_impression, keys, share, room, np.zeros(1, np.int64))
+    logged = (recorder.share, recorder.with_candidates) if recorder else (0.0, False)
+    return Items(wanted, by_impression, keys, *logged, room, np.zeros(1, np.int64))
 
 
 @inlined
@@ -90,3 +99,27 @@ def itemize(day: Day, items: Items, query: int, search: int, clicks: int) -> boo
             row.clicked, row.converted, row.price = clicked, converted > 0, account.spend - before
             items.filled[0] += 1
     return alarmed
+
+
+@helper
+def note_candidates(day: Day, items: Items, query: int, search: int) -> None:
+    """Add bids to the rows that `itemize` has just made, and a row for each who was not shown."""
+    shown = 0
+    for ad in day.ads[query]:
+        shown += ad.match != EMPTY
+    top = items.filled[0] - shown
+    for number, entrant in enumerate(day.entrants[: day.entered[0]]):
+        slot = 0
+        while slot < shown and day.placements[slot].entrant != number:
+            slot += 1
+        row = items.shown[top + slot if slot < shown else items.filled[0]]
+        if slot < shown:
+            row.click_price = day.placements[slot].price / entrant.scale
+        else:
+            row.search, row.query = search, query
+            row.ad = day.market.matches.advertiser[entrant.match]
+            row.position, row.price, row.click_price = 0, 0.0, np.nan
+            row.clicked = row.converted = False
+            items.filled[0] += 1
+        row.bid, row.ctr = entrant.bid / entrant.scale, entrant.ctr
+        row.value = day.truth.click_value[entrant.match] * entrant.factor

@@ -33,6 +33,7 @@ _FAIRLY_EVEN = 15
 class Pacer(NamedTuple):
     rule: Pacing
     ticks: int  # 0 without pacing
+    changes_bids: bool  # a log's searches differ without that
     lattice: bool
     strides: Integers  # (dice, matches) on the lattice
     keys: Keys  # (dice,)
@@ -53,6 +54,7 @@ def make_pacer(rules: Rules, ticks: int, lattice: bool, seed: int, day: int) -> 
     return Pacer(
         rule,
         ticks * paces,
+        rule._replace(logged=False) != NO_PACING,
         lattice,
         _strides(rules) if lattice and paces else np.zeros((0, 0), np.int64),
         np.array([stream_keys(seed, each, day)[0] for each in _PURPOSES * paces], np.uint64),

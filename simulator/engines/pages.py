@@ -58,6 +58,7 @@ class Day(NamedTuple):
     options: Floats
     pacer: Pacer
     entrants: Records
+    entered: Integers  # one number: how many of `entrants` were in the last auction
     placements: Records
     # For a plan:
     planned: bool
@@ -88,6 +89,7 @@ def open_day(rules: Rules, truth: Truth, ledger: Ledger, pacer: Pacer, by_match:
         rules.options,
         pacer,
         np.zeros(np.diff(market.matches.query_start).max(), ENTRANT),
+        np.zeros(1, np.int64),
         np.zeros(slots, PLACEMENT),
         plan is not None,
         timetable,
@@ -115,12 +117,17 @@ def prefetch_bidders(day: Day, query: int) -> None:
 @inlined
 def make_page(day: Day, auction: Any, query: int, time: float) -> float:
     """Put up the query's page for this time of day. Returns the time at which it expires."""
-    for slot in range(len(day.slots)):
-        day.ads[query, slot].match = day.ads[query, slot].advertiser = EMPTY
+    clear_page(day, query)
     if day.planned:
         return _follow_timetable(day, query, time)
     tick, tick_ends = tick_at(day.pacer, time)
     return min(_hold_auction(day, auction, query, time, tick), tick_ends)
+
+
+@inlined
+def clear_page(day: Day, query: int) -> None:
+    for slot in range(len(day.slots)):
+        day.ads[query, slot].match = day.ads[query, slot].advertiser = EMPTY
 
 
 @inlined
@@ -140,15 +147,23 @@ def _hold_auction(day: Day, auction: Any, query: int, time: float, tick: int) ->
         expires = min(expires, changes)
         enter(day.entrants, count, market, match, bid)
         count += may_enter(day, match, bid, day.entrants[count].reserve)
-    if day.pacer.ticks:
-        count = pace(day.pacer, market, day.ledger.accounts, day.entrants[:count], tick)
+    sell_page(day, auction, query, count, tick)
+    return expires
+
+
+@inlined
+def sell_page(day: Day, auction: Any, query: int, count: int, tick: int) -> int:
+    """Hold the auction among the first `count` entrants. Returns how many ads are shown."""
+    if day.pacer.changes_bids:
+        count = pace(day.pacer, day.market, day.ledger.accounts, day.entrants[:count], tick)
+    day.entered[0] = count
     shown = auction(day.entrants[:count], day.options, day.placements) if count else 0
     for slot in range(shown):
         placement = day.placements[slot]
         winner = day.entrants[placement.entrant]
         _place(day, query, slot, signed(winner.match), placement.planned)
         set_price(day, query, slot, placement.price / winner.scale, winner.factor)
-    return expires
+    return shown
 
 
 @inlined

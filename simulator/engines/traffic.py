@@ -1,9 +1,9 @@
 """The day's searches, drawn by volume with Walker's alias method or replayed from a log."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,6 +20,10 @@ class Batch(NamedTuple):
     first: int  # the number of its first search
     queries: Integers
     views: Integers  # query × kinds of user + each search's kind
+    candidates: Any = None  # where they are read from a log
+
+
+Run = tuple[int, Integers, Any]  # a `Batch` without its views
 
 
 class SearchStream:
@@ -31,26 +35,27 @@ class SearchStream:
         """Search s of n happens at time (s + ½) / n."""
         return np.ceil(times * self.searches - 0.5).astype(int).tolist()
 
-    def batches(self, day: int, kinds: Floats, size: int, cuts: list[int]) -> Iterator[Batch]:
-        """Searches by users of these shares. No batch runs over a cut. The arrays are reused."""
+    def batches(self, day: int, kinds: Floats, size: int, runs: Iterable[Run]) -> Iterator[Batch]:
+        """Give these searches to users of these shares. The arrays are reused."""
         key = stream_keys(self._seed, Purpose.KIND_OF_USER, day)
         views = np.empty(min(size, self.searches) * (len(kinds) > 1), np.int32)
-        for first, queries in self._queries(day, size, cuts):
+        for first, queries, candidates in runs:
             if len(kinds) > 1:
                 _deal_kinds(np.cumsum(kinds)[:-1], key, first, queries, views)
-            yield Batch(first, queries, views if len(kinds) > 1 else queries)
+            yield Batch(first, queries, views if len(kinds) > 1 else queries, candidates)
 
-    def _queries(self, day: int, size: int, cuts: list[int]) -> Iterator[tuple[int, Integers]]:
+    def runs(self, day: int, size: int, cuts: list[int]) -> Iterator[Run]:
+        """Give the day's searches, at most `size` at a time and never across a cut."""
         if self._log is not None:
-            runs = _runs(0, self.searches, size, cuts)
-            yield from ((first, self._log[first:end]) for first, end in runs)
+            runs = cut_up(0, self.searches, size, cuts)
+            yield from ((first, self._log[first:end], None) for first, end in runs)
             return
         key = stream_keys(self._seed, Purpose.QUERY, day)
         buffer, spots = np.empty(min(size, self.searches), np.int32), np.empty(512, np.uint64)
         for begins, ends, columns in self._spells():
-            for first, end in _runs(begins, ends, size, cuts):
+            for first, end in cut_up(begins, ends, size, cuts):
                 _draw(columns, key, first, spots, buffer[: end - first])
-                yield first, buffer[: end - first]
+                yield first, buffer[: end - first], None
 
     def _spells(self) -> Iterator[tuple[int, int, Records]]:
         """Runs of searches in which each query keeps its share."""
@@ -67,7 +72,7 @@ class SearchStream:
         return _columns(self._volume)
 
 
-def _runs(first: int, end: int, size: int, cuts: list[int]) -> Iterator[tuple[int, int]]:
+def cut_up(first: int, end: int, size: int, cuts: list[int]) -> Iterator[tuple[int, int]]:
     inside = (cut for cut in cuts if first < cut < end)
     return pairwise(sorted({*range(first, end, size), *inside, end}))
 

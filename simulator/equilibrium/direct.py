@@ -47,6 +47,7 @@ def equilibrium_bids(
     require_number("epsilon", epsilon, 1e-9)
     settings = load_scenario(scenario, overrides)
     settings.require_one_market("A known equilibrium")
+    settings.require_drawn_searches("A known equilibrium")
     return solve(settings, populate(settings), kind, epsilon)
 
 

@@ -142,6 +142,7 @@ def audit(
     """
     settings = load_scenario(scenario, overrides)
     settings.require_one_market("An audit")
+    settings.require_drawn_searches("An audit")
     population = _truthful(populate(settings))
     if reason := settings.mechanism.objection(
         opening_market(settings, population), population.names

@@ -15,7 +15,7 @@ from ..market.plain_state import NotPlain, from_plain, to_plain
 from ..market.rows import FileRows
 from ..results.platforms import table_of
 from ..storage.workspace import read_json, write_json
-from .click_log import ClickLogWriter
+from .logs import LogWriter
 
 if TYPE_CHECKING:
     from ..market.model import Backstage, MarketModel
@@ -79,7 +79,7 @@ class Checkpoints:
     """Moves a new model's record into `folder`, and brings it to any checkpoint there."""
 
     def __init__(
-        self, model: "MarketModel | PlatformsModel", folder: Path, clicks: ClickLogWriter | None
+        self, model: "MarketModel | PlatformsModel", folder: Path, clicks: LogWriter | None
     ) -> None:
         from ..market.model import MarketModel, backstage
         from ..market.platforms import platforms_backstage

@@ -26,7 +26,15 @@ from ..whatif.cost import warn_of_slow_regret
 from .breakdowns import PairedBreakdowns
 from .intervals import paired_summary
 from .jobs import Failed, Finished, Job, in_one_unit
-from .runner import Runner, failure, log_reader, one_market_needed, size_of, warmup_days
+from .runner import (
+    Runner,
+    failure,
+    log_reader,
+    one_market_needed,
+    seeds_needed,
+    size_of,
+    warmup_days,
+)
 from .running import Progress
 
 
@@ -63,6 +71,7 @@ def compare(
     runner = Runner(out, resume, overwrite, workers, scheduler, progress)
     arms, log_of = arm_scenarios(settings, mechanisms), log_reader()
     check_runs(len(arms), seeds)
+    seeds = seeds_needed(seeds, arms.values())
 
     skipped, sizes, said = {}, [], []
     for place, (name, arm) in enumerate(arms.items()):

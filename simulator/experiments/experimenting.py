@@ -24,7 +24,7 @@ from ..results.experiment_overview import ARMS, TRUTH
 from ..storage.folder import Folder, package_versions
 from ..storage.workspace import digests, fingerprint
 from .designs import DESIGNS, Arm, Row, Trial
-from .jobs import Failed, Finished, Job
+from .jobs import Failed, Finished, Job, of_a_replay
 from .lifts import read_tests, score_designs
 from .runner import Runner, Size, failure, log_reader, size_of, warmup_days
 from .running import Progress, finished_run
@@ -90,8 +90,7 @@ def experiment(
             assert done.days is not None
             tables.append(done.days.assign(design=name, seed=seed)[["design", "seed", *done.days]])
             if name == TRUTH:
-                ends = ((arm, done.row[f"{arm} verdict"], done.row[f"{arm} gap"]) for arm in ARMS)
-                launches += [(seed, *end) for end in ends]
+                launches += [{"seed": seed, "arm": arm, **_ending(done, arm)} for arm in ARMS]
         days = pd.concat(tables, ignore_index=True)
         runs = read_tests(days[days["day"] > warmup], one_market=not settings.draws_markets)
         return Experiment(
@@ -103,7 +102,7 @@ def experiment(
             summary=score_designs(runs, settings.days - warmup, settings.engine == "sampled"),
             runs=runs,
             days=days,
-            launches=pd.DataFrame(launches, columns=["seed", "arm", "verdict", "gap"]),
+            launches=pd.DataFrame(launches),
         )
 
     request = {"the treatment": digests(treated), "share": trial.share, "designs": names}
@@ -112,6 +111,11 @@ def experiment(
     return runner.complete(
         jobs, [Size(*np.sum(cells, axis=0))], wanted, outputs_of(Experiment), gather
     )
+
+
+def _ending(launch: Finished, arm: str) -> dict[str, Any]:
+    named = ((*key.partition(" "), each) for key, each in launch.row.items())
+    return {key: each for whose, _, key, each in named if whose == arm}
 
 
 def _chosen(designs: Sequence[str] | None) -> list[str]:
@@ -126,6 +130,7 @@ def _chosen(designs: Sequence[str] | None) -> list[str]:
 
 def _trial(job: Job, treated: Scenario, share: float) -> Trial:
     control = Arm(job.settings, populate(job.settings, job.log))
+    treated = treated.model_copy(update={"auction_log": job.settings.auction_log})  # and its bids
     with given_already():
         return Trial(control, Arm(treated, populate(treated, job.log)), share, job.warmup)
 
@@ -164,7 +169,8 @@ def _run(design: str, treated: Scenario, share: float, job: Job) -> Finished:
                 for day, *totals in result.days[["day", *BY_QUERY]].to_numpy()
             ]
             verdict, gap = result.equilibrium.verdict, result.equilibrium.gap
-            ending |= {f"{name} verdict": verdict, f"{name} gap": np.nan if gap is None else gap}
+            its = {"verdict": verdict, "gap": np.nan if gap is None else gap} | of_a_replay(result)
+            ending |= {f"{name} {key}": each for key, each in its.items()}
     else:
         rows += DESIGNS[design].run(trial)
     days = pd.DataFrame(sorted(rows), columns=["day", "arm", "cell", *BY_QUERY])

@@ -14,6 +14,7 @@ from ...scenarios.building.populating import QueryLog, populate
 from ...scenarios.keys.problems import given_already
 from ...scenarios.keys.schema import Scenario
 from ..results.base import details_of
+from ..results.log_checks import least_reserve
 from ..results.platforms import platform_means, restored_run
 from ..results.result import Result
 from ..results.run_overview import mean_day
@@ -75,7 +76,7 @@ def _run(job: Job) -> Finished:
         raise unknown_advertiser(job.settings.name, job.advertiser, population.names)
     result, in_warmup = run_with_warmup(job.settings, population, job.warmup)
     row = mean_day(result.days[job.warmup :]) | _own_means(result, job) | _ending(result)
-    row |= platform_means(result, job.warmup)
+    row |= platform_means(result, job.warmup) | of_a_replay(result)
     days = None if job.keep == "means" else result.days
     parts = break_down(result, job.warmup, in_warmup, population.volume) if job.breakdown else {}
     if job.breakdown == "groups":
@@ -107,6 +108,14 @@ def _ending(result: Result) -> dict[str, Any]:
         "regret_value": float(last.max()),
         "gap": found.get("gap", float("nan")),
     }
+
+
+def of_a_replay(result: Result) -> dict[str, float]:
+    """Give what the checks of a log need to know of a run; nothing if it replays none."""
+    if "auction_log" not in result.scenario:
+        return {}
+    rough = {"off_goal": result.days["off_goal"].mean()} if "off_goal" in result.days else {}
+    return {"least_reserve": least_reserve(result.scenario), **rough}
 
 
 def in_one_unit(runs: pd.DataFrame) -> pd.DataFrame:

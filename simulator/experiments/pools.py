@@ -92,11 +92,15 @@ def _serve_parent(parent: int, compilers: Any) -> None:
             time.sleep(0.5)
         os._exit(1)
 
+    is_compiling = False
+
     def count(stage: Stage | None) -> None:
-        if stage is COMPILING:
+        nonlocal is_compiling
+        if stage is COMPILING and not is_compiling:
             compilers.release()
-        else:
+        elif is_compiling and stage is not COMPILING:
             compilers.acquire(timeout=1)
+        is_compiling = stage is COMPILING
 
     _FOR_LIFE.enter_context(listening(count))
     signal.signal(signal.SIGINT, signal.SIG_IGN)

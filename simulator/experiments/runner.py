@@ -1,7 +1,7 @@
 """The runner that comparisons and sweeps share. Results are the same wherever they are run."""
 
 from collections import defaultdict
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
 from functools import cache
@@ -18,6 +18,7 @@ from ...scenarios.keys import limits
 from ...scenarios.keys.scenario_keys import Files
 from ...scenarios.keys.schema import Scenario
 from ...scenarios.tables.query_logs import read_query_log
+from ..results.answers import as_two_answers, outputs_for
 from ..results.base import StoredResult, write_results
 from ..results.loading import load
 from ..storage.folder import Folder
@@ -32,6 +33,7 @@ Gathered = TypeVar("Gathered", bound=StoredResult)
 
 _WORTH_STARTING_WORKERS = 4.0  # seconds of work
 _WITH_THE_GAP = 2  # times the work of the days alone
+_RESPONDING = 10  # times the work of a replay, with the rounds that find the response
 _WORKER_BYTES = 4e8
 
 
@@ -44,7 +46,27 @@ class Size(NamedTuple):
 
 def warmup_days(settings: Scenario, warmup: int | None) -> int:
     require_number("warmup", warmup, 0, settings.days - 1, whole=True)
-    return settings.days // 2 if warmup is None else warmup
+    if warmup is not None:
+        return warmup
+    return 0 if settings.auction_log and not settings.strategy.adjusts else settings.days // 2
+
+
+def seeds_needed(seeds: int, variants: Iterable[Scenario]) -> int:
+    """A log's expected clicks are the same on every seed, unless something else has dice."""
+    return 1 if all(map(_is_an_exact_replay, variants)) else seeds
+
+
+def _is_an_exact_replay(settings: Scenario) -> bool:
+    if not settings.auction_log or settings.engine != "expected":
+        return False
+    chosen = (
+        each.strategy
+        for each in (settings, settings.defaults, *settings.mix, *settings.advertisers)
+    )
+    return not (
+        any(strategy and strategy.adjusts for strategy in chosen)
+        or any(mechanism.paces.rolls_dice for mechanism in settings.mechanisms().values())
+    )
 
 
 def log_reader() -> Callable[[Scenario], QueryLog | None]:
@@ -87,9 +109,14 @@ class Runner:
 
         `gather` gets the outcomes in the order of the jobs, and only it decides which to keep.
         `follow_up` makes more jobs from the first ones' outcomes, and `gather` gets those too.
+        Where a log has two answers, all of that is done again with bidders who respond.
         """
         if self.out and self.resume and not self.overwrite and is_finished(self.out, wanted):
             return load(self.out)  # type: ignore[return-value]
+        twice = next((job.settings for job in jobs if job.settings.has_two_answers), None)
+        if twice:
+            outputs = outputs_for(twice, outputs)
+            sizes = [size._replace(seconds=size.seconds * _RESPONDING) for size in sizes]
         workers = self.workers or _sensible_workers(len(jobs), sizes)
         seconds = len(jobs) * fmean(size.seconds for size in sizes) * _WITH_THE_GAP / workers
         seconds += _WORTH_STARTING_WORKERS * (workers > 1)
@@ -105,11 +132,15 @@ class Runner:
                 )
             folder = space.path if space else None
             versions: defaultdict[str, set[str]] = defaultdict(set)
-            failed = False
+            failed, begun, planned = False, 0, len(jobs) * (1 + bool(twice))
 
-            def in_order(jobs: Sequence[Job], first: int) -> Iterator[Finished | Failed]:
-                nonlocal failed
-                for outcome in self._outcomes(jobs, first, folder, workers, client):
+            def in_order(jobs: Sequence[Job], responds: bool) -> Iterator[Finished | Failed]:
+                nonlocal failed, begun
+                if responds:
+                    jobs = [job._replace(settings=job.settings.responding()) for job in jobs]
+                first, begun = begun, begun + len(jobs)
+                total = max(planned, begun)
+                for outcome in self._outcomes(jobs, first, total, folder, workers, client):
                     failed |= isinstance(outcome, Failed)
                     for name, version in getattr(outcome, "versions", {}).items():
                         versions[name].add(version)
@@ -117,33 +148,46 @@ class Runner:
                         warn_once(stack, message)
                     yield outcome
 
-            def all_outcomes() -> Generator[Finished | Failed, None, None]:
+            def all_outcomes(responds: bool) -> Generator[Finished | Failed, None, None]:
+                nonlocal planned
                 if not follow_up:
-                    yield from in_order(jobs, 0)
+                    yield from in_order(jobs, responds)
                     return
-                yield from (first := list(in_order(jobs, 0)))
-                yield from in_order(follow_up(first), len(first))
+                yield from (first := list(in_order(jobs, responds)))
+                planned += len(more := follow_up(first))
+                yield from in_order(more, responds)
 
-            outcomes = stack.enter_context(closing(all_outcomes()))
-            try:
-                results = gather(outcomes)
-            except (InputError, RunError):
-                for _ in outcomes if space else ():  # the other runs are stored, for resuming
-                    pass
-                raise
+            def answer(responds: bool) -> Any:
+                with closing(all_outcomes(responds)) as outcomes:
+                    try:
+                        return gather(outcomes)
+                    except (InputError, RunError):
+                        for _ in outcomes if space else ():  # the others are stored, for resuming
+                            pass
+                        raise
+
+            results = answer(False)
+            if twice:
+                results = as_two_answers(results, answer(True))
             # Where workers differ, all of their versions made the runs.
             used = {
                 name: ", ".join(sorted(versions[name])) or here
                 for name, here in results.versions.items()
             }
-            results = replace(results, versions=used)  # type: ignore[type-var]
+            results = replace(results, versions=used)
             if space and self.out is not None:
                 write_results(results, self.out, wanted)
                 space.keep = failed
             return results
 
     def _outcomes(
-        self, jobs: Sequence[Job], first: int, folder: Path | None, workers: int, client: Any
+        self,
+        jobs: Sequence[Job],
+        first: int,
+        total: int,
+        folder: Path | None,
+        workers: int,
+        client: Any,
     ) -> Iterator[Finished | Failed]:
         """Yield them in order. The jobs are stored under their numbers, which start at `first`."""
         numbered = dict(enumerate(jobs, first))
@@ -167,7 +211,7 @@ class Runner:
                     if places and isinstance(outcome := early[number], Finished):
                         store(places[number], outcome)
                     if self.progress:
-                        self.progress(next(done), first + len(jobs))
+                        self.progress(next(done), total)
                 yield early.pop(wanted)
 
 

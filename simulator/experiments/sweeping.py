@@ -29,7 +29,15 @@ from .breakdowns import PairedMembers
 from .intervals import mean_and_interval
 from .jobs import Failed, Finished, Job, in_one_unit
 from .reserves import reserve_search
-from .runner import Runner, failure, log_reader, one_market_needed, size_of, warmup_days
+from .runner import (
+    Runner,
+    failure,
+    log_reader,
+    one_market_needed,
+    seeds_needed,
+    size_of,
+    warmup_days,
+)
 from .running import Progress
 
 
@@ -75,10 +83,12 @@ def sweep(
     check_runs(math.prod(len(axis.values) for axis in axes), seeds)
     runner, log_of = Runner(out, resume, overwrite, workers, scheduler, progress), log_reader()
 
-    keys, places, jobs = [axis.key for axis in axes], [], []
+    keys, points, places, jobs = [axis.key for axis in axes], [], [], []
     for choice in product(*(zip(_labels(axis), axis.values, strict=True) for axis in axes)):
         labels, values = (dict(zip(keys, part, strict=True)) for part in zip(*choice, strict=True))
-        point = _point(settings, values)
+        points.append((labels, _point(settings, values)))
+    seeds = seeds_needed(seeds, (point for _, point in points))
+    for labels, point in points:
         days_left_out = warmup_days(point, warmup)
         for seed in range(settings.seed, settings.seed + seeds):
             places.append(labels | {"seed": seed})

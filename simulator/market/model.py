@@ -75,6 +75,7 @@ class MarketModel(Participants):
 
     def landscape(self, advertiser: str) -> Landscape:
         """What this advertiser would have got at every bid on the last day, at mean volumes."""
+        self.settings.require_drawn_searches("A landscape")
         usual = self._trading.population
         if advertiser not in usual.names:
             raise unknown_advertiser(self.settings.name, advertiser, usual.names)

@@ -14,7 +14,7 @@ from ...scenarios.keys.changes import change_days
 from ..equilibrium import direct, measuring
 from ..equilibrium.gap import GapMeter
 from ..equilibrium.gap_tables import with_gap
-from ..equilibrium.verdict import judge
+from ..equilibrium.verdict import Equilibrium, judge
 from ..results.result import Result
 from ..storage.folder import StoredTable
 from ..whatif.frozen_day import FrozenDay
@@ -72,6 +72,10 @@ class Observer:
             regret[day] = measuring.regret_on(frozen, day, day, with_regret)
         changed = max(change_days(map(dict, settings.events), day), default=1)
         verdict = judge(self.record.histories(changed), changed, self.record.totals(changed))
+        if settings.auction_log and not any(
+            e.strategy.adjusts for e in frozen.population.advertisers
+        ):
+            verdict = Equilibrium("converged", "Each day's bids follow from the log.", day=changed)
         gaps, gap_over_time, gap_days = self._gap.tables()
         verdict = with_gap(verdict, gaps, gap_days)
         return Result(
@@ -119,6 +123,8 @@ class Observer:
 
     def _best_welfare(self) -> Floats | float:
         settings, timeline = self._model.settings, self._trading.timeline
+        if settings.auction_log:
+            return np.nan
         if timeline.is_steady:
             return direct.best_welfare(settings, self._trading.population)
         days = range(1, self._model.day + 1)

@@ -48,6 +48,7 @@ class OpenDay:
         recorder: Recorder | None,
     ) -> None:
         self.number, self.submitted, self.served = number, submitted, 0
+        self.logged = frozen.population.auctions
         self._engine, self._autobidders, self._recorder = engine, autobidders, recorder
         self._frozen, self._steering, who = frozen, UNSTEERED, autobidders.who
         self._rows = np.zeros((len(PERIOD_COLUMNS), 1, 0))

@@ -13,6 +13,7 @@ from ...mechanisms.core.arrays import Floats, Integers
 from ...scenarios.building.population import Population
 from ...scenarios.keys.problems import given_already
 from ...scenarios.keys.schema import Scenario
+from ...scenarios.tables.auctions.store import Dealing, LoggedDay, deal
 from ..engines.streams import Purpose, generator, stream_keys
 from .timeline import Presence, Timeline
 
@@ -57,19 +58,25 @@ class PortionTimeline(Timeline):
         return presence._replace(away=presence.away | self._portion.absent)
 
     def volume_on(self, day: int) -> Floats:
+        if self._usual.auctions:
+            return super().volume_on(day)
         if self._deals_a_log:
             return np.bincount(self._log_on(day), minlength=len(self._usual.volume)).astype(float)
         return self._portion.of(self._whole.volume_on(day))
 
     def forecast_on(self, day: int) -> Floats:
+        if self._usual.auctions:
+            return super().forecast_on(day)
         return self._portion.of(self._whole.forecast_on(day))
+
+    def _own_part_of(self, auctions: LoggedDay, day: int) -> LoggedDay:
+        key = int(stream_keys(self._settings.seed, Purpose.DEALING, day)[0])
+        return auctions.dealt(Dealing(key, self._portion.ranges))
 
     def _log_on(self, day: int) -> Integers:
         """A query log keeps its order, and is dealt afresh each day."""
         log, queries = self._portion.whole.log, len(self._portion.whole.queries)
         assert log is not None
         drawn = generator(self._settings.seed, Purpose.DEALING, day).random(len(log))
-        copy = np.full(len(log), -1, log.dtype)
-        for number, (first, share) in enumerate(self._portion.ranges):
-            copy[(first <= drawn) & (drawn < first + share)] = number
+        copy = deal(drawn, self._portion.ranges)
         return (log + copy * queries)[copy >= 0].astype(log.dtype)

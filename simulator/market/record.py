@@ -47,6 +47,7 @@ _WITH_CONVERSIONS = {
 _WITH_LEARNING = {"days": ("ctr_error", "welfare_lost"), "advertisers": ("ctr_estimate",)}
 _WITH_AUTOBIDDERS = {"advertisers": ("expected_welfare",)}
 _WITH_FORECASTS = {"days": ("forecast_searches",)}
+_WITH_A_RESPONSE = {"days": ("off_goal",)}
 _CELLS_JUDGED_AT_ONCE = 100_000
 
 
@@ -62,6 +63,7 @@ def _columns(settings: Scenario, population: Population) -> dict[str, tuple[str,
         (_WITH_AUTOBIDDERS, len(population.autobidders)),
         (_WITH_LEARNING, settings.learning),
         (_WITH_FORECASTS, settings.traffic or any(e.surge is not None for e in settings.events)),
+        (_WITH_A_RESPONSE, settings.auction_log and settings.auction_log.bids == "responded"),
     )
     return {
         table: (*usual, *(name for more, cause in causes if cause for name in more.get(table, ())))
@@ -106,7 +108,7 @@ class Record:
         columns["budget"] = np.where(present, market.budget, 0.0)
         columns["ran_out_at"] = on_the_clock(day.engine.periods, outcome.ran_out_at)
         whole = _market_day(outcome, market.budget, submitted.bids[0] * present, next_bid)
-        whole["forecast_searches"] = market.volume.sum()
+        whole |= {"forecast_searches": market.volume.sum(), "off_goal": day.off_goal}
         if learnt:
             columns["ctr_estimate"], counted = (
                 learnt.ctr_estimate,

@@ -28,6 +28,8 @@ def roster(settings: Scenario, population: Population) -> pd.DataFrame:
         "queries": np.diff(matches.advertiser_start),
         "volume": matches.total(population.volume[matches.query]),
     }
+    if population.auctions:  # it is a candidate in only some of its queries' searches
+        columns["volume"] = population.auctions.log.of_advertisers("volume")
     if len(population.query_ctr):
         columns["lowest_ctr"] = matches.extreme(np.fmin, population.query_ctr)
         columns["highest_ctr"] = matches.extreme(np.fmax, population.query_ctr)

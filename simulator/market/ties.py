@@ -25,6 +25,7 @@ def tied_share(day: FrozenDay, outcome: Outcome, number: int) -> float:
     """
     pacing, market, volume = day.pacing, day.market, day.population.volume
     by_chance = pacing.perturb or pacing.own_noise or pacing.by_spend or pacing.random_rule
+    by_chance = by_chance or pacing.logged  # which keeps its own order
     if getattr(day.mechanism, "ties", "first") or by_chance or not volume.any():
         return 0.0
     time = number * GOLDEN % 1

@@ -10,12 +10,13 @@ import numpy as np
 
 from ...agents.strategies import Fixed
 from ...agents.utility import usual_utility
-from ...mechanisms.core.arrays import Floats
+from ...mechanisms.core.arrays import Floats, ratio
 from ...scenarios.building.population import Population
-from ...scenarios.building.rhythm import matching
+from ...scenarios.building.rhythm import Rhythm, matching
 from ...scenarios.keys.changes import WEEK, Traffic
 from ...scenarios.keys.schema import Scenario
 from ...scenarios.keywords.matching import QueryIndex
+from ...scenarios.tables.auctions.store import LoggedDay
 from ..engines.streams import Purpose, generator
 
 
@@ -43,6 +44,7 @@ class Timeline:
             spec.name: spec.utility for spec in settings.advertisers if spec.name in named
         }
         self._latest = Presence(), population
+        self._logged: dict[int, LoggedDay] = {}  # for the latest day
 
     @property
     def is_steady(self) -> bool:
@@ -54,6 +56,9 @@ class Timeline:
         if (presence := self.presence_on(day)) != self._latest[0]:
             self._latest = presence, self.population_with(presence)
         population, volume = self._latest[1], self.volume_on(day)
+        if logged := self.logged_on(day):
+            hours = Rhythm.of_hours(logged.hours, len(volume)) if logged.hours else None
+            return replace(population, volume=volume, rhythm=hours, auctions=logged)
         rhythm = self._usual.rhythm and self._usual.rhythm.on_day(day)
         if not np.array_equal(volume, population.volume) or rhythm is not population.rhythm:
             self._latest = presence, replace(population, volume=volume, rhythm=rhythm)
@@ -89,11 +94,29 @@ class Timeline:
                 present.setdefault(number, not event.enter)
         return Presence(frozenset(n for n in present if not present[n]), frozenset(budgets.items()))
 
+    def logged_on(self, day: int) -> LoggedDay | None:
+        """Give the day's auctions, if they are read from a log."""
+        if self._usual.auctions and day not in self._logged:
+            self._logged = {day: self._own_part_of(self._usual.auctions.log.day(day), day)}
+        return self._logged.get(day)
+
+    def _own_part_of(self, auctions: LoggedDay, day: int) -> LoggedDay:
+        return auctions
+
+    def budgets_on(self, day: int, budget: Floats) -> Floats:
+        """Where a log's budgets differ by day, an advertiser's moves in proportion."""
+        if not (logged := self.logged_on(day)):
+            return budget
+        share = ratio(logged.spending.budget, logged.log.usual["budget"])
+        return np.multiply(budget, share, out=budget.copy(), where=(share < 1) & (budget < np.inf))
+
     def volume_on(self, day: int) -> Floats:
+        if logged := self.logged_on(day):
+            return logged.volume
         return self._usual_volume(day) * self._surprise(day)
 
     def forecast_on(self, day: int) -> Floats:
-        if self._traffic.forecast == "perfect":
+        if self._traffic.forecast == "perfect" or self._usual.auctions:
             return self.volume_on(day)
         follows = self._traffic.forecast == "yesterday" and day > 1
         return self._usual_volume(day) * (self._surprise(day - 1) if follows else 1.0)

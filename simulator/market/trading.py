@@ -20,12 +20,14 @@ from ...scenarios.keys.limits import check_searches
 from ..engines.base import Engine
 from ..engines.expected import ExpectedEngine
 from ..engines.itemized import Recorder
+from ..engines.logged import replaying
 from ..engines.outcome import Outcome
 from ..engines.periods import on_the_clock
-from ..engines.sampled import SampledEngine
+from ..engines.sampled import ExpectedLogEngine, SampledEngine
 from ..engines.streams import Purpose, generator, own_generator
 from ..whatif.frozen_day import FrozenDay, split_days
 from ..whatif.hindsight.table import Hindsight
+from ..whatif.response import responded
 from ..whatif.rivals import Night, RivalsOf
 from .autobidders import Autobidders
 from .open_day import OpenDay, ServedDay, Submitted
@@ -34,6 +36,7 @@ from .portions import Portion, PortionTimeline
 from .timeline import Presence, Timeline
 
 _ENGINES: dict[str, type[Engine]] = {"sampled": SampledEngine, "expected": ExpectedEngine}
+_LOG_ENGINES = _ENGINES | {"expected": ExpectedLogEngine}
 
 
 class FinishedDay(NamedTuple):
@@ -61,7 +64,7 @@ class Trading:
         self._model, self.population = model, population  # as on a usual day
         self.portion = portion  # of a larger market's searches, if that is all it has
         self.timeline = self._new_timeline()
-        self.click_log: Recorder | None = None
+        self.recorder: Recorder | None = None
         self._mechanisms, self._presence = model.settings.mechanisms(), Presence()
         self._engine = self._engine_for(population)
         self._removed: set[int] = set()
@@ -77,7 +80,7 @@ class Trading:
     def _collect_bids(self) -> Submitted:
         self._follow_removals()
         bids = np.array([self._of_advertisers(name) for name in TwoBids._fields])
-        budget = self._of_advertisers("budget")
+        budget = self.timeline.budgets_on(self._model.day + 1, self._of_advertisers("budget"))
         for number in np.flatnonzero(np.isnan(bids[0]) | np.isnan(budget)):
             raise InputError(
                 f"{self._model.advertisers[number].name!r} has the bid {bids[0, number]} and the "
@@ -90,7 +93,7 @@ class Trading:
         if self._today is None:
             number, submitted = self._model.day + 1, self._collect_bids()
             frozen = self._freeze(number, submitted)
-            parts = self._engine, self.autobidders, self.click_log
+            parts = self._engine, self.autobidders, self.recorder
             self._today = OpenDay(
                 number, submitted, frozen, self._had_a_day(frozen.population), *parts
             )
@@ -118,12 +121,15 @@ class Trading:
         )
         habits = [user.habits for user in model.users]
         crowd = gather(habits, shares(model.users), population.query_ctr)
-        return FrozenDay(settings, population, auctioneer.mechanism, market, crowd, bids)
+        frozen = FrozenDay(settings, population, auctioneer.mechanism, market, crowd, bids)
+        log = settings.auction_log
+        return responded(frozen, day) if log and log.bids == "responded" else frozen
 
     def serve_searches(self, today: OpenDay) -> ServedDay:
         """Serve the periods that are left, which are usually all of them."""
         self._today = None
-        served = today.finish()
+        with replaying(today.logged, today.number):
+            served = today.finish()
         frozen, outcome = served.frozen, served.outcome
         self._model.day, auctioneer = today.number, self._model.auctioneer
         auctioneer.learn_visibility(outcome.slots["impressions"], outcome.slots["reads"])
@@ -201,7 +207,8 @@ class Trading:
         if self.portion:
             settings = settings.model_copy(update={"seed": self.portion.seed_from(settings.seed)})
         check_searches(settings, population.volume.sum())
-        return _ENGINES[settings.engine](settings, population, bool(settings.learning))
+        engines = _LOG_ENGINES if population.auctions else _ENGINES
+        return engines[settings.engine](settings, population, bool(settings.learning))
 
     def _of_advertisers(self, what: str) -> Floats:
         return np.array([getattr(each, what) for each in self._model.advertisers], float)

@@ -12,7 +12,7 @@ import numpy as np
 from ...agents.advertiser import Advertiser
 from ...mechanisms.auction import Context
 from ...mechanisms.base import Pacing, Rules
-from ...mechanisms.core.arrays import Floats
+from ...mechanisms.core.arrays import Floats, Integers
 from ...mechanisms.market import ByQuery, MarketView, Matches, Splits
 from ...mechanisms.per_query import CompiledMechanism
 from ...mechanisms.split_rule import options_for, split_rule
@@ -62,6 +62,7 @@ def _doubled(whole: Population) -> Population:
         rhythm._replace(profile=np.tile(rhythm.profile, 2)) if rhythm else None,
         value_noise=whole.value_noise,
         periods_a_day=whole.periods_a_day,
+        auctions=whole.auctions,
     )
 
 
@@ -112,6 +113,10 @@ class _Both(CompiledMechanism):
     def paces(self) -> Pacing:
         first, second = (side.settings.mechanism.paces for side in self.sides)
         return first._replace(random_rule=first.random_rule or second.random_rule)
+
+    def candidate_weights(self, matches: Integers, ctr: Floats) -> Floats:
+        first, second = (side.settings.mechanism.rank_weight(ctr) for side in self.sides)
+        return np.where(matches < len(self.sides[0].opening.bid), first, second)
 
     def prepare(self, market: MarketView) -> MarketView:
         first, second = (side.view(market) for side in self.sides)

@@ -105,8 +105,27 @@ def draws_markets(scenario: Settings) -> bool:
     return "generate" in scenario and "seed" not in scenario["generate"]
 
 
-def coverage(scenario: Settings) -> str:
+def bids_follow_a_log(scenario: Settings) -> bool:
+    """Whether each day's bids come from a log, so that they have nothing to settle."""
+    return "auction_log" in scenario and scenario["strategy"]["kind"] == "fixed"
+
+
+def logs_days(scenario: Settings) -> str:
+    days = scenario["auction_log"]["facts"]["days"]
+    return f"this log's {f'{days:,} days' if days > 1 else 'one day'} and no others"
+
+
+def coverage(scenario: Settings, seeds: int) -> str:
     """What intervals over the seeds cover."""
+    if "auction_log" in scenario and seeds > 1:
+        return (
+            f"95%, over chance in the clicks and in the mechanism. They cover {logs_days(scenario)}, "
+            "and not errors in its click rates or in what is assumed."
+        )
+    if "auction_log" in scenario and scenario["engine"] == "expected":
+        return f"None: clicks are expected, and not drawn. The figures cover {logs_days(scenario)}."
+    if seeds < 2:
+        return "None: they need two seeds."
     if draws_markets(scenario):
         return (
             "95%, over chance in the searches, the clicks and the draw of the market. They do not "

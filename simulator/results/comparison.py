@@ -10,11 +10,14 @@ import pandas as pd
 from ..reports.display import without_nan
 from ..reports.overview import Overview
 from ..reports.trends import FEW
+from ..reports.wording import MEASURES
 from ..storage.folder import package_versions
-from .base import Chart, StoredResult, details_of, within
+from .answers import SIDE_BY_SIDE, Answer, Replayable, most_off_goal
+from .base import Chart, details_of, within
 from .comparison_overview import Compared, arm_labels, describe_comparison
-from .differences import with_relative
+from .differences import paired_cells, with_relative
 from .groups import asked_groups
+from .log_checks import least_reserve
 from .platforms import restored_run
 from .result import Result, charts_like
 from .run_overview import strategies
@@ -32,7 +35,7 @@ def _no_rows(*keys: str) -> Any:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Comparison(StoredResult):
+class Comparison(Replayable):
     """What `compare` returns: several variants of a scenario, run on the same seeds.
 
     A variant is called an arm, and usually differs in its mechanism. Start with `summary`, which
@@ -61,7 +64,7 @@ class Comparison(StoredResult):
         tables = {name: getattr(self, name) for name in _TABLES}
         for number, example in enumerate(self.examples.values(), 1):
             tables |= {f"arm{number}_{name}": table for name, table in example.tables.items()}
-        return tables
+        return tables | self._second_tables()
 
     def to_dict(self) -> dict[str, Any]:
         """For each arm and measure: the daily mean, its paired difference, and their intervals."""
@@ -83,6 +86,7 @@ class Comparison(StoredResult):
                 "skipped": self.skipped,
                 **self._overview().conclusions(),
                 **asked_groups(self.scenario, self.groups),
+                **self._second_dict(),
             }
         )
 
@@ -92,7 +96,8 @@ class Comparison(StoredResult):
     def _details(self) -> dict[str, Any]:
         examples = {name: details_of(example) for name, example in self.examples.items()}
         details = {"warmup": self.warmup, "skipped": self.skipped, "seed": self.scenario["seed"]}
-        return details | {"scenario": self.scenario, "examples": examples, "leaders": self._leaders}
+        details |= {"scenario": self.scenario, "examples": examples, "leaders": self._leaders}
+        return details | self._second_details()
 
     @classmethod
     def _restore(cls, manifest: Mapping[str, Any], tables: Mapping[str, Any]) -> Self:
@@ -120,7 +125,7 @@ class Comparison(StoredResult):
     def _labelled(self, table: pd.DataFrame) -> pd.DataFrame:
         return table.assign(arm=table["arm"].map(self._labels))
 
-    def _overview(self) -> Overview:
+    def _own_overview(self) -> Overview:
         tables = with_relative(self.summary), self.runs, self.advertisers, self.groups
         summary, runs, advertisers, groups = map(self._labelled, tables)
         examples = {self._labels[name]: example for name, example in self.examples.items()}
@@ -132,7 +137,22 @@ class Comparison(StoredResult):
             )
         )
 
-    def _charts(self) -> dict[str, Chart]:
+    def _answer(self) -> Answer:
+        summary, parts = self._labelled(self.summary), []
+        for name in SIDE_BY_SIDE:
+            rows = summary[summary["measure"] == name]
+            ends = {end: rows[f"relative_{end}"] for end in ("low", "high")}
+            cells = paired_cells(MEASURES[name], rows)
+            parts.append(
+                rows.assign(variant=rows["arm"], value=rows["relative"], cell=cells, **ends)
+            )
+        reserves = {
+            self._labels[n]: least_reserve(run.scenario) for n, run in self.examples.items()
+        }
+        title = f"a day, against {summary['arm'].iloc[0]}"
+        return Answer(title, pd.concat(parts), True, reserves, most_off_goal(self.runs))
+
+    def _own_charts(self) -> dict[str, Chart]:
         from ..reports.plots import arms
 
         summary, charts = self._labelled(with_relative(self.summary)), {}

@@ -10,6 +10,7 @@ from ..reports import wording
 from ..reports.overview import Check, Overview
 from ..reports.wording import NEAR_EQUILIBRIUM, count, day_range, listed, percent
 from . import checks
+from .answers import most_off_goal
 from .autobidders import steering_tables
 from .comparison_tables import group_tables, market_table, winners_tables
 from .differences import change, clearly_differs
@@ -40,7 +41,7 @@ def describe_comparison(it: Compared) -> Overview:
     facts = [
         ("Runs", f"{count(seeds, 'seed')}; on each, every arm meets the same searches"),
         ("Measured", f"{span}, after a warm-up of {count(it.warmup, 'day')}"),
-        ("Intervals", checks.coverage(scenario) if seeds > 1 else "None: they need two seeds."),
+        ("Intervals", checks.coverage(scenario, seeds)),
         ("Assumes", wording.setting(scenario)),
         *event_facts(scenario),
         *plan_facts(
@@ -50,7 +51,7 @@ def describe_comparison(it: Compared) -> Overview:
         *((name, f"Left out. {reason}") for name, reason in it.skipped.items()),
     ]
     tables = [
-        market_table(it.summary, it.runs),
+        market_table(it.summary, it.runs, not checks.bids_follow_a_log(scenario)),
         *steering_tables({name: steered(run) for name, run in examples.items()}, ", first seed"),
         *group_tables(scenario, it.groups),
         *winners_tables(it.advertisers, it.summary),
@@ -62,9 +63,10 @@ def describe_comparison(it: Compared) -> Overview:
 
 def _finding(it: Compared) -> str:
     baseline, *others = it.examples
-    revenue, welfare = (
-        it.summary[it.summary["measure"] == name] for name in ("revenue", "welfare")
-    )
+    # A response is found only so nearly, and a smaller difference may be its error.
+    is_rough = it.summary["relative"].abs() < most_off_goal(it.runs)
+    summary = it.summary.assign(difference=it.summary["difference"].mask(is_rough, 0.0))
+    revenue, welfare = (summary[summary["measure"] == name] for name in ("revenue", "welfare"))
     if not others:
         earns, worth = (wording.amount(rows["mean"].iloc[0]) for rows in (revenue, welfare))
         told = f"{baseline} earns {earns} a day, from clicks that are worth {worth} to advertisers."

@@ -26,18 +26,18 @@ _MOST_ARMS = 4
 _MOST_GROUPS = 12
 
 
-def market_table(summary: pd.DataFrame, runs: pd.DataFrame) -> Table:
+def market_table(summary: pd.DataFrame, runs: pd.DataFrame, has_verdicts: bool) -> Table:
     arms = dict(list(runs.groupby("arm", sort=False)))
     measures = {str(name): rows for name, rows in summary.groupby("measure", sort=False)}
     shown = [name for name in measures if name not in _LAST] + [n for n in _LAST if n in measures]
     shown = [name for name in shown if measures[name]["mean"].notna().any()]
     rows = [[measure_named(name).label, *_cells(name, measures[name], arms)] for name in shown]
-    rows.append(["Verdict", *map(verdicts, arms.values())])
+    rows += [["Verdict", *map(verdicts, arms.values())]] * has_verdicts
     note = f"Under each mean is its difference from {runs['arm'].iloc[0]}, averaged seed by seed"
     note += ", ± the 95% interval." if runs["seed"].nunique() > 1 else "."
     note += " Shares differ in percentage points (pt), and ≥ marks a lower bound."
     meanings = {measure_named(name).label: measure_named(name).meaning for name in shown}
-    meanings["Verdict"] = verdict_meanings(runs["verdict"])
+    meanings["Verdict"] = verdict_meanings(runs["verdict"]) * has_verdicts
     return Table("The market, a day", ["", *map(str, arms)], rows, note, meanings=meanings)
 
 

@@ -8,8 +8,10 @@ import pandas as pd
 
 from ..reports.display import without_nan
 from ..reports.overview import Overview
+from ..reports.wording import percent
 from ..storage.folder import package_versions
-from .base import Chart, StoredResult
+from .answers import SIDE_BY_SIDE, Answer, Replayable, most_off_goal
+from .base import Chart
 from .experiment_overview import LABELS, TRUTH, describe_experiment, design_to_trust, seeds_cover
 
 _FACTS = ("scenario", "treatment", "share", "warmup", "skipped")
@@ -17,7 +19,7 @@ _TABLES = ("summary", "runs", "days", "launches")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Experiment(StoredResult):
+class Experiment(Replayable):
     """What `experiment` returns: A/B tests of one change, beside what launching it would do.
 
     The launch is called the truth, and a lift is the relative change in a measure.
@@ -39,7 +41,7 @@ class Experiment(StoredResult):
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
-        return {name: getattr(self, name) for name in _TABLES}
+        return {name: getattr(self, name) for name in _TABLES} | self._second_tables()
 
     def to_dict(self) -> dict[str, Any]:
         """By measure and design, the rows of `summary`. A lift of 0.1 is 10%."""
@@ -59,6 +61,7 @@ class Experiment(StoredResult):
                 "trust": design_to_trust(self.summary),
                 "skipped": self.skipped,
                 **measures,
+                **self._second_dict(),
             }
         )
 
@@ -66,18 +69,27 @@ class Experiment(StoredResult):
         return f"<Experiment on {', '.join(self.treatment)} in {self.scenario['name']!r}>"
 
     def _details(self) -> dict[str, Any]:
-        return {"seed": self.scenario["seed"]} | {key: getattr(self, key) for key in _FACTS}
+        facts = {key: getattr(self, key) for key in _FACTS}
+        return {"seed": self.scenario["seed"]} | facts | self._second_details()
 
     @classmethod
     def _restore(cls, manifest: Mapping[str, Any], tables: Mapping[str, Any]) -> Self:
         facts = {key: manifest[key] for key in (*_FACTS, "versions")}
         return cls(**facts, **{name: tables[name] for name in _TABLES})
 
-    def _overview(self) -> Overview:
+    def _own_overview(self) -> Overview:
         facts = {key: getattr(self, key) for key in _FACTS}
         return describe_experiment(summary=self.summary, launches=self.launches, **facts)
 
-    def _charts(self) -> dict[str, Chart]:
+    def _answer(self) -> Answer:
+        rows = self.summary[self.summary["measure"].isin(SIDE_BY_SIDE)]
+        cells = [percent(lift, signed=True) for lift in rows["lift"]]
+        figures = rows.assign(variant=rows["design"], value=rows["lift"], cell=cells)
+        lowest = self.launches.groupby("arm")["least_reserve"].min()
+        reserves = {f"the {arm} market": reserve for arm, reserve in lowest.items()}
+        return Answer("the lifts", figures, True, reserves, most_off_goal(self.launches))
+
+    def _own_charts(self) -> dict[str, Chart]:
         from ..reports.plots import designs
 
         runs = self.runs[self.runs["measure"] == "revenue"]

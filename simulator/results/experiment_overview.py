@@ -12,6 +12,7 @@ from ..reports import wording
 from ..reports.overview import Check, Overview, Table
 from ..reports.wording import MEASURES, NOTHING, count, day_range
 from . import checks
+from .answers import most_off_goal
 from .differences import ROUNDING, is_clear
 from .run_overview import event_facts
 
@@ -40,6 +41,8 @@ def design_to_trust(summary: pd.DataFrame) -> str | None:
 def seeds_cover(scenario: Mapping[str, Any]) -> str:
     if checks.draws_markets(scenario):
         return "the differences between generated markets, and chance within them"
+    if "auction_log" in scenario:
+        return f"chance in {checks.logs_days(scenario)}"
     return "chance within this one market"
 
 
@@ -70,6 +73,8 @@ def describe_experiment(
         *((name, f"Left out. {reason}") for name, reason in skipped.items()),
     ]
     finding = _launch(truth, seeds, scenario, show)
+    if abs(truth.lift) < most_off_goal(launches):  # it may be the error in finding a response
+        finding = "Launching the change makes no clear difference to revenue."
     if pd.notna(truth.lift):
         finding += f" {_advice(truth, designs, design_to_trust(summary), seeds, warmup, show)}"
     return Overview(

@@ -4,6 +4,7 @@ from pathlib import Path
 
 from ...scenarios.reading.inputs import with_inputs
 from ..storage.folder import MANIFEST, Folder, damaged, read_folder
+from .answers import with_second_answer
 from .base import restored
 from .comparison import Comparison
 from .experiment import Experiment
@@ -35,6 +36,7 @@ def load(folder: Folder) -> Saved:
     manifest, tables = read_folder(folder)
     try:
         inputs = [str(Path(folder).resolve() / file) for file in manifest.get("inputs", ())]
-        return with_inputs(restored(_KINDS[manifest["kind"]], manifest, tables), inputs)
+        first = restored(_KINDS[manifest["kind"]], manifest, tables)
+        return with_inputs(with_second_answer(first, manifest, tables), inputs)
     except (KeyError, TypeError) as missing:
         raise damaged(Path(folder) / MANIFEST, f"is damaged ({missing})") from None

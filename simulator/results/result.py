@@ -14,10 +14,14 @@ from ..equilibrium.verdict import Equilibrium
 from ..reports.display import without_nan
 from ..reports.overview import Overview
 from ..reports.trends import Trends, days_in_a_block, gather_trends
+from ..reports.wording import amount
 from ..storage.folder import StoredTable, package_versions
+from .answers import SIDE_BY_SIDE, Answer, Replayable, most_off_goal
 from .autobidders import Steered
-from .base import Chart, StoredResult, charts_of
+from .base import Chart, charts_of
+from .checks import bids_follow_a_log
 from .groups import SUMS, advertiser_groups, asked_groups, group_sums, query_groups
+from .log_checks import least_reserve
 from .periods import no_periods
 from .run_charts import run_charts
 from .run_overview import describe_run
@@ -44,7 +48,7 @@ _FURTHER_TOTALS = ("conversions", "welfare_lost")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Result(StoredResult):
+class Result(Replayable):
     """What `run` returns: the tables of one run, and a verdict on where its bids ended up.
 
     Start with `days` for the market's totals, `advertisers` for each advertiser's, and
@@ -91,7 +95,7 @@ class Result(StoredResult):
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
-        return {name: getattr(self, name) for name in TABLES}
+        return {name: getattr(self, name) for name in TABLES} | self._second_tables()
 
     def to_dict(self) -> dict[str, Any]:
         """The totals over all days, and the verdict."""
@@ -107,6 +111,8 @@ class Result(StoredResult):
                 **{name: round(float(self.days[name].sum()), 9) for name in totals},
                 "equilibrium": asdict(self.equilibrium),
                 **(asked_groups(self.scenario, self.groups) if "by" in self.scenario else {}),
+                **(self._overview().conclusions() if "auction_log" in self.scenario else {}),
+                **self._second_dict(),
             }
         )
 
@@ -117,7 +123,7 @@ class Result(StoredResult):
     def _tables_to_save(self) -> dict[str, pd.DataFrame | StoredTable]:
         return {
             name: getattr(self, f"_{name}" if name == "advertisers" else name) for name in TABLES
-        }
+        } | self._second_tables()
 
     def _blocks(self) -> Iterator[pd.DataFrame]:
         table, size = self._advertisers, len(self.roster) * days_in_a_block(len(self.roster))
@@ -131,14 +137,15 @@ class Result(StoredResult):
 
     @cached_property
     def _trends(self) -> Trends:
-        """Its late days are the second half of those since the last event."""
+        """Its late days are the second half of those since the last event; in a replay, all."""
         since, last = max(self._changes, default=1), len(self.days)
-        late = (since - 1 + last) // 2 + 1, last
+        late = since if bids_follow_a_log(self.scenario) else (since - 1 + last) // 2 + 1, last
         return gather_trends(self._blocks, self.roster, late, self._named)
 
     def _details(self) -> dict[str, Any]:
         verdict = asdict(self.equilibrium)
-        return {"equilibrium": verdict, "seed": self.scenario["seed"], "scenario": self.scenario}
+        details = {"equilibrium": verdict, "seed": self.scenario["seed"], "scenario": self.scenario}
+        return details | self._second_details()
 
     @classmethod
     def _restore(cls, manifest: Mapping[str, Any], tables: Mapping[str, Any]) -> Self:
@@ -150,11 +157,18 @@ class Result(StoredResult):
             **{name: tables[name] for name in TABLES if name != "advertisers" and name in tables},
         )
 
-    def _overview(self) -> Overview:
+    def _own_overview(self) -> Overview:
         tables = self._tables_to_save() | ({"groups": self.groups} if "by" in self.scenario else {})
         return describe_run(self.scenario, self.equilibrium, tables, self._trends)
 
-    def _charts(self) -> dict[str, Chart]:
+    def _answer(self) -> Answer:
+        kind, late = self.scenario["mechanism"]["kind"], self.days[self._trends.late_days[0] - 1 :]
+        rows = [(kind, name, amount(late[name].mean())) for name in SIDE_BY_SIDE]
+        figures = pd.DataFrame(rows, columns=["variant", "measure", "cell"])
+        reserves = {kind: least_reserve(self.scenario)}
+        return Answer("the market, a day", figures, False, reserves, most_off_goal(self.days))
+
+    def _own_charts(self) -> dict[str, Chart]:
         return run_charts(self.scenario, self.equilibrium, self._tables_to_save(), self._trends)
 
 

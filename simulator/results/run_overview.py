@@ -58,7 +58,8 @@ def describe_run(
         shown.append(_query_table(queries, len(days)))
     if "groups" in tables:
         shown[1:1] = _group_tables(scenario, tables["groups"], len(days))
-    finding = f"{_earnings(scenario, late['days'])} {verdict_sentence(equilibrium)}"
+    finding = _earnings(scenario, late["days"])
+    finding += f" {verdict_sentence(equilibrium)}" * (not checks.bids_follow_a_log(scenario))
     trust = run_checks(scenario, equilibrium, tables, late["days"])
     return Overview(scenario["name"], scenario["question"], facts, shown, finding, trust)
 

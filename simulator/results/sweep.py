@@ -8,10 +8,12 @@ import pandas as pd
 
 from ..reports.display import without_nan
 from ..reports.overview import Overview
+from ..reports.wording import amounts, with_margins
 from ..storage.folder import package_versions
-from .base import Chart, StoredResult
+from .answers import SIDE_BY_SIDE, Answer, Replayable, most_off_goal
+from .base import Chart
 from .groups import asked_groups
-from .sweep_overview import describe_sweep, headlines, sought
+from .sweep_overview import describe_sweep, headlines, point_name, sought
 
 _FACTS = ("scenario", "keys", "warmup", "advertiser")
 _TABLES = ("summary", "runs", "failures")
@@ -19,7 +21,7 @@ _ON_REQUEST = ("groups", "best_reserves", "query_reserves", "reserve_check")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Sweep(StoredResult):
+class Sweep(Replayable):
     """What `sweep` returns: a scenario run at every combination of some settings.
 
     Each varied key is a column of the tables. Start with `summary`, which has the daily means with
@@ -45,7 +47,7 @@ class Sweep(StoredResult):
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
         made = [name for name in _ON_REQUEST if len(getattr(self, name))]
-        return {name: getattr(self, name) for name in (*_TABLES, *made)}
+        return {name: getattr(self, name) for name in (*_TABLES, *made)} | self._second_tables()
 
     def to_dict(self) -> dict[str, Any]:
         """The finding, its checks, and the rows of `summary`, `failures` and any best reserves."""
@@ -55,7 +57,7 @@ class Sweep(StoredResult):
         }
         rows |= asked_groups(self.scenario, self.groups) | self._overview().conclusions()
         facts = {"scenario": self.scenario["name"], "keys": self.keys, "runs": len(self.runs)}
-        return without_nan(facts | rows)
+        return without_nan(facts | rows | self._second_dict())
 
     def __repr__(self) -> str:
         return (
@@ -63,7 +65,8 @@ class Sweep(StoredResult):
         )
 
     def _details(self) -> dict[str, Any]:
-        return {"seed": self.scenario["seed"]} | {key: getattr(self, key) for key in _FACTS}
+        facts = {key: getattr(self, key) for key in _FACTS}
+        return {"seed": self.scenario["seed"]} | facts | self._second_details()
 
     @classmethod
     def _restore(cls, manifest: Mapping[str, Any], tables: Mapping[str, Any]) -> Self:
@@ -71,10 +74,24 @@ class Sweep(StoredResult):
         made = [name for name in _ON_REQUEST if name in tables]
         return cls(**facts, **{name: tables[name] for name in (*_TABLES, *made)})
 
-    def _overview(self) -> Overview:
+    def _own_overview(self) -> Overview:
         return describe_sweep(self.scenario, self.keys, self.warmup, self.advertiser, self.tables)
 
-    def _charts(self) -> dict[str, Chart]:
+    def _answer(self) -> Answer:
+        parts = []
+        for name in SIDE_BY_SIDE:
+            rows = self.summary[self.summary["measure"] == name]
+            names = [point_name(self.keys, point) for point in rows[self.keys].itertuples(False)]
+            cells = with_margins(amounts(rows["mean"]), rows["high"] - rows["mean"])
+            parts.append(rows.assign(variant=names, value=rows["mean"], cell=cells))
+        reserves = {
+            point_name(self.keys, point): rows["least_reserve"].min()
+            for point, rows in self.runs.groupby(self.keys, sort=False)
+        }
+        figures = pd.concat(parts)
+        return Answer("the market, a day", figures, False, reserves, most_off_goal(self.runs))
+
+    def _own_charts(self) -> dict[str, Chart]:
         from ..reports.plots import grids
 
         arguments = self.summary, self.keys, headlines(self.advertiser, self.summary)

@@ -1,6 +1,6 @@
 """The overview of a sweep: which setting is best, and whether that can be trusted."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from ..reports import wording
 from ..reports.overview import Check, Overview, Table
 from ..reports.wording import MEASURES, OWN_MEASURES, Measure, amount, amounts, count, listed
 from . import checks
+from .answers import most_off_goal
 from .comparison_tables import verdict_meanings, verdicts
 from .differences import ROUNDING
 from .groups import MEANINGS, shown_ways
@@ -49,24 +50,22 @@ def describe_sweep(
     advertiser: str | None,
     tables: Mapping[str, pd.DataFrame],
 ) -> Overview:
-    runs, failures, names = tables["runs"], tables["failures"], _short(keys)
-    points = {
-        ", ".join(_setting(*pair) for pair in zip(names, point, strict=True)): rows
-        for point, rows in runs.groupby(keys, sort=False)
-    }
-    seeds = runs["seed"].nunique()
+    runs, failures = tables["runs"], tables["failures"]
+    points = {point_name(keys, point): rows for point, rows in runs.groupby(keys, sort=False)}
+    seeds, is_replay = runs["seed"].nunique(), checks.bids_follow_a_log(scenario)
+    warmup = 0 if warmup is None and is_replay else warmup
     left_out = "the first half of each run" if warmup is None else count(warmup, "day")
     bidding = f"{scenario['strategy']['kind']} bidding"
     facts = [
         ("Runs", f"{len(runs):,} on {count(seeds, 'seed')}, after a warm-up of {left_out}"),
-        ("Intervals", checks.coverage(scenario) if seeds > 1 else "None: they need two seeds."),
+        ("Intervals", checks.coverage(scenario, seeds)),
         (
             "Unless varied",
             f"{wording.mechanism(scenario['mechanism'])}, {bidding}, {wording.setting(scenario)}",
         ),
     ]
     sentences = [_best(points, *pair) for pair in sought(advertiser, tables["summary"]).items()]
-    shown = [_points_table(tables["summary"], keys, points, advertiser)]
+    shown = [_points_table(tables["summary"], keys, points, advertiser, not is_replay)]
     if "reserve_check" in tables:
         groups = tables["groups"]
         way = next(by for of, by in shown_ways(scenario, groups) if of == "queries")
@@ -85,6 +84,10 @@ def describe_sweep(
     )
 
 
+def point_name(keys: list[str], point: Iterable[Any]) -> str:
+    return ", ".join(_setting(*pair) for pair in zip(_short(keys), point, strict=True))
+
+
 def _short(keys: list[str]) -> list[str]:
     short = [key.removesuffix(".kind").rpartition(".")[2] for key in keys]
     return short if len(set(short)) == len(short) else keys
@@ -100,7 +103,8 @@ def _best(points: Points, measure: str, subject: str) -> str:
     best = str(by_seed.mean().idxmax())
     behind = by_seed.rsub(by_seed[best], axis=0).drop(columns=best)
     margin = margin_of(behind.sem(), behind.count() - 1).fillna(0)
-    close = behind.mean() <= margin + ROUNDING * abs(by_seed[best].mean())
+    rough = np.nanmax([ROUNDING, *map(most_off_goal, points.values())])  # a response's error
+    close = behind.mean() <= margin + rough * abs(by_seed[best].mean())
     most = f"{amount(by_seed[best].mean())} a day"
     if close.all():
         return (
@@ -124,7 +128,11 @@ def _checks(scenario: Mapping[str, Any], points: Points, seeds: int) -> list[Che
 
 
 def _points_table(
-    summary: pd.DataFrame, keys: list[str], points: Points, advertiser: str | None
+    summary: pd.DataFrame,
+    keys: list[str],
+    points: Points,
+    advertiser: str | None,
+    has_verdicts: bool,
 ) -> Table:
     shown = dict(list(headlines(advertiser, summary).items())[: 4 if advertiser else 3])
     columns = []
@@ -143,7 +151,8 @@ def _points_table(
         )
         columns.append(["* " * star + cell for star, cell in zip(starred, cells, strict=True)])
     settings = [list(map(wording.label, of_measure[key].tolist())) for key in keys]
-    rows = list(map(list, zip(*settings, *columns, map(verdicts, points.values()), strict=True)))
+    columns += [list(map(verdicts, points.values()))] * has_verdicts
+    rows = list(map(list, zip(*settings, *columns, strict=True)))
     note = (
         "* marks the highest"
         + ", and ± is the 95% interval" * bool(of_measure["high"].notna().any())
@@ -151,8 +160,8 @@ def _points_table(
     )
     note += f" These are the first {_MOST_ROWS} of {len(rows):,}." * (len(rows) > _MOST_ROWS)
     endings = pd.concat([rows["verdict"] for rows in points.values()])
-    note += f" {verdict_meanings(endings).capitalize()}."
-    header = [*_short(keys), *(measure.label for measure in shown.values()), "Verdict"]
+    note += f" {verdict_meanings(endings).capitalize()}." * has_verdicts
+    header = [*_short(keys), *(each.label for each in shown.values()), *["Verdict"] * has_verdicts]
     return Table(f"{advertiser or 'The market'}, a day", header, rows[:_MOST_ROWS], note, len(keys))
 
 

@@ -22,6 +22,7 @@ class Role(StrEnum):
     EXPORT = "an export"
     FIGURE = "a figure"
     CLICK_LOG = "a click log"
+    AUCTION_LOG = "an auction log"
 
 
 class ListedFile(NamedTuple):

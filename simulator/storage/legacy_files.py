@@ -16,6 +16,7 @@ import pyarrow.parquet as pq
 
 from ...mechanisms.core.errors import InputError
 from ...scenarios.loading import BUNDLED
+from ...scenarios.tables.auctions.rows import WRITTEN_BY_A_RUN
 from .disk import digest, is_plain_file
 from .folder import MANIFEST, REPORT, read_manifest, table_file
 from .inventory import Role
@@ -136,11 +137,11 @@ def recognise_sets(folder: Path, names: Collection[str]) -> dict[str, Role]:
 
 
 def recognise_alone(file: Path) -> Role | None:
-    """A click log, or a copy of a bundled scenario. Either may have any name."""
+    """A run's log, or a copy of a bundled scenario. Either may have any name."""
     if not is_plain_file(file):
         return None
-    if _is_click_log(file):
-        return Role.CLICK_LOG
+    if role := _kind_of_log(file):
+        return role
     bundled = (digest(each) or "none" for each in BUNDLED.glob("*.toml"))
     return Role.SCENARIO if (digest(file) or "").startswith((*bundled, *_ONCE_BUNDLED)) else None
 
@@ -179,13 +180,18 @@ def _is_figure(file: Path, suffix: str, header: bytes) -> bool:
     return False
 
 
-def _is_click_log(file: Path) -> bool:
+def _kind_of_log(file: Path) -> Role | None:
     """No usual writer picks this encoding, so a log that was edited and saved again lacks it."""
     facts = _parquet_facts(file)
-    if facts is None or facts.schema.names[: len(_LOG_COLUMNS)] != _LOG_COLUMNS:
-        return False
+    if facts is None:
+        return None
+    has_auctions = WRITTEN_BY_A_RUN in (facts.metadata or ()) and facts.num_columns > 1
+    if not has_auctions and facts.schema.names[: len(_LOG_COLUMNS)] != _LOG_COLUMNS:
+        return None
     searches = (facts.row_group(group).column(1) for group in range(facts.num_row_groups))
-    return all("DELTA_BINARY_PACKED" in column.encodings for column in searches)
+    if not all("DELTA_BINARY_PACKED" in column.encodings for column in searches):
+        return None
+    return Role.AUCTION_LOG if has_auctions else Role.CLICK_LOG
 
 
 def _parquet_facts(file: Path) -> pq.FileMetaData | None:

@@ -13,7 +13,7 @@ from ...mechanisms.core.errors import InputError, users_fault
 from ...scenarios.keys.problems import some_of, warn
 from ...scenarios.keys.schema import Scenario
 from ...scenarios.reading.inputs import inputs_so_far
-from .disk import is_plain_file, is_plain_folder, read_json, write_json
+from .disk import digest, is_plain_file, is_plain_folder, read_json, write_json
 from .folder import INCOMPLETE, MANIFEST, Folder, package_versions, read_manifest
 from .writing import Outputs, check_destination, claim, contents
 
@@ -48,6 +48,8 @@ def digests(settings: Scenario, **request: Any) -> Fingerprint:
     if isinstance(settings.query_log, Path):
         with settings.query_log.open("rb") as log:
             parts["query_log"] = hashlib.file_digest(log, "sha256").hexdigest()
+    if settings.auction_log:  # its index has the sizes and the sums of the other files
+        parts["the auction log"] = digest(settings.auction_log.path.resolve())
     texts = {key: json.dumps(part, default=repr) for key, part in parts.items()}
     return {key: hashlib.sha256(text.encode()).hexdigest()[:16] for key, text in texts.items()}
 

@@ -19,6 +19,7 @@ _DAY = 3e-4
 _ADVERTISER = 5e-6
 _SEARCH = 1.3e-8
 _PAGE = 4e-7  # under GSP
+_CANDIDATE = 4e-8  # of a log, under GSP
 _IN_PYTHON = 20  # times that
 _REPLAYED_IN_PYTHON = 5  # times more again, as a replay does little but call the rule
 _ROW = 3e-5  # of the hindsight table
@@ -92,7 +93,10 @@ def run_seconds(settings: Scenario, population: Population) -> float:
         return sum(run_seconds(market, population) for market in each)
     mechanism = settings.mechanism
     day = _ADVERTISER * len(population.advertisers)
-    if settings.engine == "expected":
+    if logged := population.auctions:
+        rows = np.mean([each["rows"] for each in logged.log.days])
+        day += _DAY * population.periods_served + _CANDIDATE * _effort(mechanism) * rows
+    elif settings.engine == "expected":
         day += expected_day_seconds(mechanism, population)
     else:
         page, periods = _PAGE * _effort(mechanism), population.periods_served

@@ -1,7 +1,7 @@
 """One auction, step by step: who matched, the ranking, the prices and why."""
 
-from dataclasses import dataclass
-from typing import Any, cast
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import pandas as pd
@@ -31,6 +31,13 @@ _SUGGESTED_FROM = 20_000  # queries
 Page = list[tuple[int, int, float, str]]  # slot, bidder, price and why
 
 
+class When(NamedTuple):
+    day: int
+    clock: float
+    time: float  # on the engines' time
+    period: int
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Explanation(Displayable):
     """One auction, step by step: who matched the query, who is shown, what they pay and why.
@@ -44,6 +51,7 @@ class Explanation(Displayable):
     mechanism: dict[str, Any]
     bidders: pd.DataFrame  # all who match: the page from the top, then the others by score
     notes: list[str]
+    auction: str | None = None  # its id, if it is from a log
 
     @property
     def page(self) -> pd.DataFrame:
@@ -52,6 +60,7 @@ class Explanation(Displayable):
 
     def to_dict(self) -> dict[str, Any]:
         facts = {key: getattr(self, key) for key in ("query", "day", "time", "mechanism", "notes")}
+        facts |= {"auction": self.auction} if self.auction else {}
         return without_nan(facts | {"bidders": self.bidders.to_dict("records")})
 
     def __repr__(self) -> str:
@@ -65,6 +74,7 @@ class Explanation(Displayable):
             *(("Note", note) for note in self.notes),
         ]
         title = f"The auction for {self.query!r}"
+        title = f"Auction {self.auction}, for {self.query!r}" if self.auction else title
         if self.bidders.empty:
             return Overview(title, "No advertiser has a keyword that matches it.", facts, [])
         some = self.bidders[:_MOST_ROWS].to_dict("records")
@@ -109,7 +119,25 @@ class Explanation(Displayable):
         priced = Table(
             "The page, and its prices", ["", "A click costs", "Why"], prices, text_columns=3
         )
-        return Overview(title, "", facts, [each for each in (matched, ranked, priced) if each.rows])
+        if self.auction:
+            matched = replace(
+                matched,
+                title=f"The candidates: {count(len(self.bidders), 'advertiser')}",
+                header=matched.header[:1] + matched.header[2:],
+                rows=[row[:1] + row[2:] for row in matched.rows],
+                text_columns=1,
+            )
+        tables = matched, ranked, priced, self._as_logged()
+        return Overview(title, "", facts, [each for each in tables if each.rows])
+
+    def _as_logged(self) -> Table:
+        header = ["", "Bid", "A click cost"]
+        if "logged_position" not in self.bidders:
+            return Table("", header, [])
+        page = self.bidders.dropna(subset="logged_position").sort_values("logged_position")
+        names = (f"{row.logged_position}. {row.advertiser}" for row in page.itertuples())
+        rows = zip(names, amounts(page["logged_bid"]), amounts(page["logged_price"]), strict=True)
+        return Table("The page in the log", header, list(map(list, rows)))
 
 
 def _position(row: dict[Any, Any]) -> str:
@@ -129,12 +157,20 @@ def explain_auction(
     day: FrozenDay, outcome: Outcome, present: Flags, number: int, text: str, clock: float
 ) -> Explanation:
     require_number("time", clock, 0, 1)
-    population, periods = day.population, len(day.steering.multiplier)
-    query = find_query(day.settings, population, text)
+    day.settings.require_drawn_searches("Explaining a query, and not an auction's id,")
+    periods, query = len(day.steering.multiplier), find_query(day.settings, day.population, text)
     time = min(off_the_clock(day.engine.periods, clock), 1 - 1e-12)
-    period = min(int(clock * periods + 1e-9), periods - 1)
+    when = When(number, clock, time, min(int(clock * periods + 1e-9), periods - 1))
+    matches = np.arange(*day.market.matches.query_start[query : query + 2])
+    return explain_search(day, outcome, present, query, matches, when)
+
+
+def explain_search(
+    day: FrozenDay, outcome: Outcome, present: Flags, query: int, matches: Integers, when: When
+) -> Explanation:
+    """Explain the auction among these matches of the query, in their order."""
+    population, (number, clock, time, period) = day.population, when
     market = day.steering.applied(day.market, period)
-    matches = np.arange(*market.matches.query_start[query : query + 2])
     who = market.matches.advertiser[matches]
     names = [population.advertisers[advertiser].name for advertiser in who]
     offered = day.rules.market if outcome.plan else market  # a scheduler may have merged bids
@@ -237,6 +273,8 @@ def _planned_page(
 
 def _keywords(settings: Scenario, queries: list[str], query: int, names: list[str]) -> list[str]:
     """The keyword through which each enters: of those that match, the one with the highest bid."""
+    if settings.auction_log:
+        return [""] * len(names)
     index, listed = QueryIndex(queries, settings.match), {a.name: a for a in settings.advertisers}
 
     def keyword(name: str) -> str:
@@ -274,7 +312,7 @@ def _notes(day: FrozenDay, who: Integers) -> list[str]:
         "Pacing and perturbed bids change each search's auction, and are left out here.":
             day.pacing.by_spend or day.mechanism.paces.throttled or day.pacing.perturb,
         "Each search multiplies values and bids by draws of its own. Here every draw is 1.":
-            day.pacing.is_noisy,
+            day.pacing.is_noisy and not day.pacing.logged,
         "Ties are drawn at each search. Here they go to the advertiser listed first.":
             day.pacing.random_ties,
         f"{day.mechanism.kind} uses chance, so this is one page of those that it can make.":

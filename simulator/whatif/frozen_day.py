@@ -14,10 +14,12 @@ from ...mechanisms.core.arrays import Floats, Integers, ratio
 from ...mechanisms.market import NO_SPLITS, TIE, MarketView, Splits
 from ...scenarios.building.population import Population, opening_crowd, opening_market
 from ...scenarios.keys.schema import Scenario
+from ..engines.base import Engine
 from ..engines.expected import ExpectedEngine
 from ..engines.outcome import Outcome
 from ..engines.pacing import STEPS
 from ..engines.periods import periods_of, time_of_share
+from ..engines.sampled import ExpectedLogEngine
 from ..engines.steering import UNSTEERED, Steering
 from .contests import contests_of
 
@@ -50,6 +52,7 @@ class FrozenDay:
     bids: Floats  # (3, advertisers) the fields of `TwoBids`
     steps: int = STEPS  # in which the expected engine follows pacing
     steering: Steering = UNSTEERED  # what autobidders multiplied their bids by, period by period
+    off_goal: float = np.nan  # in a log's response: the share of spend by which goals are missed
 
     @classmethod
     def opening(cls, settings: Scenario, population: Population, mechanism: Mechanism) -> Self:
@@ -92,7 +95,8 @@ class FrozenDay:
         rules = self.mechanism.open_day(market)
         rules.take_context(self.context)
         if self.pacing.is_noisy or len(self.steering.who):  # a bid under the reserve may yet rise
-            return replace(rules, market=market, pacing=self.pacing)
+            weigh = self.mechanism.candidate_weights
+            return replace(rules, market=market, pacing=self.pacing, weigh=weigh)
         return rules
 
     @cached_property
@@ -173,7 +177,9 @@ class FrozenDay:
         return bid_there if share is None else ratio(bid_there, share[matches], 0.0)
 
     @cached_property
-    def engine(self) -> ExpectedEngine:
+    def engine(self) -> Engine:
+        if self.population.auctions:
+            return ExpectedLogEngine(self.settings, self.population)
         engine = ExpectedEngine(self.settings, self.population)
         engine.steps = self.steps
         return engine

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property, partial
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,12 +32,22 @@ class Night:
         self.hindsight = Hindsight(day, self.leaves_at, self.dice)  # of the day as it was
         self._replay = Hindsight(day, self.leaves_at)
 
+    def require_rivals(self) -> Self:
+        """A log's frozen day has only mean bids, from which any answer would be wrong."""
+        if self._day.population.auctions:
+            raise InputError(
+                f"{self._day.settings.name}: an auction log cannot say what another bid would have "
+                "got, so a strategy cannot ask about its rivals. Use an autobidder, such as pid."
+            )
+        return self
+
     def announce(self, advertiser: int, bids: TwoBids) -> None:
         if bids != tuple(self._day.bids[:, advertiser]):
             self._announced[advertiser] = bids
 
     @property
     def day(self) -> FrozenDay:
+        self.require_rivals()
         if self._announced:
             bids = self._day.bids.copy()
             bids[:, list(self._announced)] = np.transpose(list(self._announced.values()))
@@ -75,7 +86,7 @@ class RivalsOf:
         return clicks, spend, welfare
 
     def hindsight(self) -> tuple[Floats, Floats, Floats, Floats]:
-        table = self._night.hindsight
+        table = self._night.require_rivals().hindsight
         clicks, spend, welfare = table.row(self._advertiser)[:, :AS_BID].copy()
         return table.bids(self._advertiser), clicks, spend, welfare
 

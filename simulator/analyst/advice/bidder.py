@@ -79,6 +79,7 @@ def open_bidder(
 
 
 def _simulate(settings: Scenario, advertiser: str | None, progress: Progress | None) -> Bidder:
+    settings.require_drawn_searches("A landscape")
     population = populate(settings)
     name = YOU if advertiser is None else advertiser
     if name not in population.names:

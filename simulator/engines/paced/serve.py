@@ -58,7 +58,7 @@ def paced_day_for(rules: Rules, day: Day) -> PacedDay | None:
     else:
         known = Prices.OWN_BID, Prices.NEXT_SCORE, Prices.LADDERED
         is_known = rules.declaration.ranks_and_charges(*known) and slots < WIDTH
-    fits = len(day.entrants) <= PLACES and not rule.random_rule
+    fits = len(day.entrants) <= PLACES and not (rule.random_rule or rule.logged)
     if not (day.pacer.ticks and is_known and fits and weights(market, cascade).all()):
         return None
     blocks, advertisers = blocks_for(day, cascade), len(market.budget)

@@ -1,4 +1,4 @@
-"""A run's click log as Parquet. It is written in parts, so that a run can be resumed."""
+"""A run's click log or auction log as Parquet. It is written in parts, so that a run can be resumed."""
 
 import os
 import shutil
@@ -17,51 +17,66 @@ from ...mechanisms.core.errors import InputError, require_number
 from ...scenarios.building.population import Population
 from ...scenarios.keys.limits import check_disk
 from ...scenarios.keys.schema import Scenario
-from ..engines.ledger import MILLIONTHS
+from ..engines.pages import Day
 from ..results.base import outputs_of
 from ..results.result import Result
 from ..storage.disk import flush
 from ..storage.folder import INCOMPLETE, Folder
-from ..storage.inventory import Role
 from ..storage.locks import locked_drafts
 from ..storage.writing import check_files, write_files
+from .log_columns import AuctionColumns, ClickColumns
 
 _ROWS_IN_A_GROUP = 1 << 17
-_ROW_BYTES = 4  # on disk; `retail` takes 3
 
 
 class LogRequest(NamedTuple):
+    kind: type[ClickColumns]
     file: Path
     share: float
-    replaces: bool  # an earlier click log
+    replaces: bool  # an earlier log of its kind
 
     def check_place(self) -> None:
-        check_files(self.file.parent, {self.file.name: Role.CLICK_LOG}, self.replaces)
+        check_files(self.file.parent, {self.file.name: self.kind.role}, self.replaces)
 
 
 def check_request(
-    settings: Scenario, name: Folder | None, share: float, replaces: bool, out: Folder | None
+    settings: Scenario,
+    click_log: Folder | None,
+    auction_log: Folder | None,
+    share: float,
+    replaces: bool,
+    out: Folder | None,
 ) -> LogRequest | None:
     require_number("the share of searches logged", share, 1e-12, 1)
+    if click_log is not None and auction_log is not None:
+        raise InputError("A run writes one log. Remove --click-log or --auction-log.")
+    kind, name = (ClickColumns, click_log) if auction_log is None else (AuctionColumns, auction_log)
     if name is None:
         if share != 1:
-            raise InputError("--log-share does nothing alone. Add --click-log FILE.")
+            raise InputError("--log-share does nothing alone. Add --click-log or --auction-log.")
         return None
     file = Path(name)
+    settings.require_one_market(kind.role.capitalize())
+    planners = [each.kind for each in settings.mechanisms().values() if each.plans_the_day]
+    if kind.with_candidates and planners:
+        raise InputError(
+            f"{settings.name}: {planners[0]} plans the whole day, so it has no auctions to log. "
+            "Use a per-query mechanism, or --click-log."
+        )
     if settings.engine != "sampled":
         raise InputError(
-            f"{settings.name}: a click log needs single searches, and the expected engine has "
+            f"{settings.name}: {kind.role} needs single searches, and the expected engine has "
             'none. Use engine = "sampled".'
         )
     if file.is_dir() or file.suffix.lower() not in (".parquet", ".pq"):
-        raise InputError(f"{file}: a click log is a Parquet file. Name one like clicks.parquet.")
+        raise InputError(f"{file}: {kind.role} is a Parquet file. Name one like {kind.example}.")
     if out is not None:
         place, results = file.resolve(), Path(out).resolve()
         if place.parent == results and place.name in outputs_of(Result):
             raise InputError(f"{file} is one of the run's own tables. Name another file.")
         if place.is_relative_to(results / INCOMPLETE):
             raise InputError(f"{file} is among the run's work in progress. Name another file.")
-    log = LogRequest(file, share, replaces)
+    log = LogRequest(kind, file, share, replaces)
     log.check_place()
     return log
 
@@ -81,47 +96,34 @@ def reserved(log: LogRequest) -> Iterator[Path]:
             shutil.rmtree(drafts, ignore_errors=True)
 
 
-class ClickLogWriter:
-    """Takes the ads shown, and keeps its parts in `folder` until they are joined."""
+class LogWriter:
+    """Takes a run's rows, and keeps its parts in `folder` until they are joined."""
 
-    def __init__(self, settings: Scenario, population: Population, share: float, folder: Path):
-        self.share, self._folder = share, folder
-        self._queries, self._ads = pa.array(population.queries), pa.array(population.names)
-        self._schema = pa.schema(
-            [
-                ("day", pa.int32()),
-                ("search", pa.int64()),
-                ("query", pa.string()),
-                ("position", pa.int32()),
-                ("ad", pa.string()),
-                ("clicked", pa.bool_()),
-                ("price", pa.float64()),
-                *[("converted", pa.bool_())] * population.converts,
-            ]
-        )
+    def __init__(self, settings: Scenario, population: Population, log: LogRequest, folder: Path):
+        self.share, self.with_candidates, self._folder = log.share, log.kind.with_candidates, folder
+        self._columns = log.kind(settings, population, log.share)
+        self._schema = self._columns.schema
         self._waiting: list[Any] = []
-        self._rows_waiting = self._parts = self._searches_before = 0
+        self._rows_waiting = self._parts = self._searches_before = self._searches = 0
         self._writer: Any = None
-        rows = settings.days * population.volume.sum() * settings.users.page_size * share
         fix = "Free some space, or log fewer searches with --log-share."
-        check_disk(folder, 2 * _ROW_BYTES * rows, fix)
+        check_disk(folder, 2 * self._columns.most_bytes * log.share, fix)
 
-    def add(self, day: int, shown: Records) -> None:
-        columns = {
-            "day": pa.repeat(pa.scalar(day, pa.int32()), len(shown)),
-            "search": shown["search"] + (self._searches_before + 1),
-            "query": self._queries.take(shown["query"].copy()),
-            "ad": self._ads.take(shown["ad"].copy()),
-            "price": shown["price"] / MILLIONTHS.scale,
-        }
-        columns |= {name: shown[name].copy() for name in self._schema.names if name not in columns}
-        self._waiting.append(pa.table(columns, self._schema))
+    def begin_day(self, number: int, day: Day, searches: int) -> None:
+        self._searches_before += self._searches
+        self._number, self._day, self._searches = number, day, searches
+
+    def add(self, shown: Records) -> None:
+        columns = self._columns.of(shown, self._day, self._searches)
+        numbers = [
+            pa.repeat(pa.scalar(self._number, pa.int32()), len(shown)),
+            shown["search"] + (self._searches_before + 1),
+        ]
+        rest = [columns[name] for name in self._schema.names[len(numbers) :]]
+        self._waiting.append(pa.table(numbers + rest, schema=self._schema))
         self._rows_waiting += len(shown)
         if self._rows_waiting >= _ROWS_IN_A_GROUP:
             self._write_waiting()
-
-    def end_day(self, searches: int) -> None:
-        self._searches_before += searches
 
     def checkpoint(self) -> dict[str, int]:
         """Finish the present part. Returns what `restore` needs to go on from here."""
@@ -129,7 +131,7 @@ class ClickLogWriter:
         self.close()
         flush(self._part(self._parts))
         self._parts += 1
-        return {"parts": self._parts, "searches": self._searches_before}
+        return {"parts": self._parts, "searches": self._searches_before + self._searches}
 
     def restore(self, state: dict[str, int]) -> None:
         self._parts, self._searches_before = state["parts"], state["searches"]
@@ -144,7 +146,7 @@ class ClickLogWriter:
                         for group in range(part.num_row_groups):
                             writer.write_table(part.read_row_group(group, use_threads=False))
         writers = {log.file.name: partial(_link_or_copy, whole)}
-        write_files(log.file.parent, Role.CLICK_LOG, writers, log.replaces, listed=False)
+        write_files(log.file.parent, log.kind.role, writers, log.replaces, listed=False)
 
     def close(self) -> None:
         if self._writer:
@@ -159,11 +161,12 @@ class ClickLogWriter:
 
     def _open(self, path: Path) -> Any:
         path.unlink(missing_ok=True)  # it may be linked to a finished log
+        search = self._schema.names[1]
         return pq.ParquetWriter(
             path,
             self._schema,
-            use_dictionary=[name for name in self._schema.names if name != "search"],
-            column_encoding={"search": "DELTA_BINARY_PACKED"},
+            use_dictionary=[name for name in self._schema.names if name != search],
+            column_encoding={search: "DELTA_BINARY_PACKED"},
         )
 
     def _part(self, number: int) -> Path:

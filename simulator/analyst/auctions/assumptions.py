@@ -1,0 +1,39 @@
+"""What an import had to assume, and what its log cannot show."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from ....scenarios.tables.auctions.rows import LogReader
+from ...reports.wording import percent
+from .rule_finding import FoundRule
+from .tallies import OTHERS
+
+
+def assumed(reader: LogReader, rule: FoundRule, has_visibility: bool) -> list[str]:
+    """Give those of the replay itself. A response has its own."""
+    columns = reader.headers.keys()
+    notes = {
+        "The log has no click rates, so every ad has the same, and squashing changes nothing.":
+            "ctr" not in columns,
+        "The log has no clicks to show each slot's visibility. Set users.visibility if you know it.":
+            not has_visibility,
+        "The log has no slots, so its winners are taken to be in the order of bid × ctr.":
+            "slot" not in columns and bool(columns & {"shown", "price"}),
+        f"No price shows the reserve. It is taken as {rule.mechanism.reserve:g}, where bids stop.":
+            rule.reserve_is_a_guess,
+    }  # fmt: skip
+    return [note for note, applies in notes.items() if applies]
+
+
+def limits(facts: Mapping[str, Any], pooled_share: float) -> list[str]:
+    reserve = facts["lowest_reserve"]
+    notes = {
+        f"A reserve under {reserve:g}: the candidates that it would let in are not in the log.":
+            reserve,
+        "What an advertiser would have bid once its budget was spent, or in any auction where the "
+        "log does not list it.": True,
+        "Other days than these.": True,
+        f"Results for each rare query: those of {percent(pooled_share)} of the auctions are "
+        f"pooled as “{OTHERS}”.": pooled_share,
+    }  # fmt: skip
+    return [note for note, applies in notes.items() if applies]

@@ -1,0 +1,138 @@
+"""What an import of an auction log read, found and proved, and how that is told."""
+
+import math
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from ...reports import wording
+from ...reports.display import Displayable, without_nan
+from ...reports.overview import Check, Overview, Table
+from ...reports.wording import amount, count, percent
+from ...results.log_checks import REPRODUCES, UNPROVED
+from .proving import Proof
+
+ENOUGH = 0.9  # of the auctions
+_REVENUE_OFF, _BY_CHANCE = 0.05, 3  # as a share, and in standard deviations
+
+
+@dataclass(frozen=True)
+class AuctionImport(Displayable):
+    """What `import_auctions` returns: what it read, the rule that it found, and how well it fits.
+
+    A share is NaN where the log lacks the columns to check it. docs/replay-a-log.md explains.
+    """
+
+    scenario: str  # the path of the file written
+    rows: int
+    auctions: int
+    advertisers: int
+    days: list[str]  # the date or number of each
+    currency: str | None
+    columns: dict[str, str]  # the header that each was read from
+    unused_columns: list[str]
+    mechanism: dict[str, Any]
+    users: dict[str, Any]  # with the slots' visibility
+    given: list[str]  # the keys that were set, and not found
+    proved: bool  # whether the rule reproduces enough of the log
+    proof: str  # the sentence that says how much
+    reproduced: float  # the share of auctions with the logged page and all of its prices
+    pages_reproduced: float
+    prices_reproduced: float
+    logged_revenue: float  # the logged prices of the logged clicks
+    replayed_revenue: float  # with expected clicks, and no budget stop
+    differences: list[dict[str, Any]]  # some auctions that do not come out
+    mended: list[str]  # what was done about odd rows
+    assumptions: list[str]
+    limits: list[str]  # what this log cannot show
+
+    def to_dict(self) -> dict[str, Any]:
+        return without_nan(asdict(self))
+
+    def _overview(self) -> Overview:
+        span = " to ".join(dict.fromkeys((self.days[0], self.days[-1])))
+        read = f"{count(self.rows, 'row')}: {count(self.auctions, 'auction')} among "
+        read += f"{count(self.advertisers, 'advertiser')}, on {count(len(self.days), 'day')}"
+        read += f" ({span})" * (span != "one day") + f", in {self.currency}" * bool(self.currency)
+        columns = [name + f" ({it})" * (it != name) for name, it in self.columns.items()]
+        seen = ", ".join(f"{each:.3g}" for each in self.users.get("visibility", ()))
+        facts = [
+            ("Read", read),
+            ("Columns", ", ".join(columns)),
+            ("Not used", ", ".join(self.unused_columns)),
+            ("Visibility", seen and f"{seen}, from the top slot down"),
+            ("Given", ", ".join(self.given)),
+            ("Odd rows", "\n".join(self.mended)),
+            ("Assumed", "\n".join(self.assumptions)),
+            ("Cannot show", "\n".join(self.limits)),
+        ]
+        finding = (
+            self.proof if self.proved else f"Do not trust a replay of this log yet. {self.proof}"
+        )
+        checks = (
+            [] if self.proved else [Check(REPRODUCES, False, "Every report will say so.", UNPROVED)]
+        )
+        tables = [table for table in (self._figures(), self._examples()) if table.rows]
+        return Overview(
+            f"Wrote {self.scenario}", "", [f for f in facts if f[1]], tables, finding, checks
+        )
+
+    def _figures(self) -> Table:
+        figures = {
+            "Pages as logged": (percent, self.pages_reproduced),
+            "Prices as logged": (percent, self.prices_reproduced),
+            "Revenue in the log": (amount, self.logged_revenue),
+            "Revenue replayed": (amount, self.replayed_revenue),
+        }
+        rows = [[name, show(n)] for name, (show, n) in figures.items() if not math.isnan(n)]
+        note = "The replay has expected clicks, and stops nobody at a budget."
+        return Table(f"Under {wording.mechanism(self.mechanism)}", ["", "Whole log"], rows, note)
+
+    def _examples(self) -> Table:
+        rows = [
+            [
+                each["auction"],
+                str(each["day"]),
+                *(_page(each[key]) for key in ("logged", "replayed")),
+            ]
+            for each in self.differences
+        ]
+        note = (
+            "Each ad is given with its slot and price. For more: slotmarket explain --auction ID."
+        )
+        return Table("Some that differ", ["Auction", "Day", "Logged", "Replayed"], rows, note, 4)
+
+
+def _page(ads: list[dict[str, Any]]) -> str:
+    told = (
+        f"{ad['slot']}. {ad['advertiser']}" + f" at {ad['price']:.4g}" * (ad["price"] >= 0)
+        for ad in ads
+    )
+    return "; ".join(told) or "empty"
+
+
+def judged(proof: Proof, rule: dict[str, Any], slots: int, has: set[str]) -> tuple[bool, str]:
+    """Say whether the rule is proved, and why. `has` is the columns of the compact copy."""
+    name = wording.mechanism(rule)
+    if "slot" not in has:
+        return False, f"The log does not say who was shown, so {name} could not be checked."
+    name += f" with {count(slots, 'slot')}"
+    if not proof.known_prices:
+        pages = _share(proof.share(proof.pages))
+        return False, f"{name} gives {pages} of the logged pages, but there are no prices to check."
+    share = proof.share(proof.reproduced)
+    text = f"{name} gives the logged page and prices in {'only ' * (share < ENOUGH)}{_share(share)} of "
+    text += f"{count(proof.auctions, 'auction')}."
+    if not proof.logged_revenue:
+        return share >= ENOUGH, text
+    off = proof.replayed_revenue - proof.logged_revenue
+    allowed = max(_REVENUE_OFF * proof.logged_revenue, _BY_CHANCE * math.sqrt(proof.variance))
+    text += f" {'Its' if abs(off) <= allowed else 'But its'} expected revenue is "
+    text += (
+        f"{percent(abs(off) / proof.logged_revenue)} {'above' if off > 0 else 'below'} the logged."
+    )
+    return share >= ENOUGH and abs(off) <= allowed, text
+
+
+def _share(share: float) -> str:
+    """Never 100.0% for less than all."""
+    return "all" if share == 1 else percent(min(share, 0.999))
