@@ -229,9 +229,9 @@ def _from_frame(frame: pd.DataFrame, label: str, layout: Layout) -> Grid:
     for index, (header, column) in enumerate(frame.items()):
         if isinstance(column.dtype, pd.CategoricalDtype):
             column = column.astype(object).infer_objects()
-        if (layout.kind_of(header) == "text" and pd.api.types.is_integer_dtype(
-            column
-        )) or (layout.is_log and pd.api.types.is_datetime64_any_dtype(column)):  # floats lose digits
+        if (layout.kind_of(header) == "text" and pd.api.types.is_integer_dtype(column)) or (
+            layout.is_log and pd.api.types.is_datetime64_any_dtype(column)
+        ):  # floats lose digits
             cells = pa.chunked_array([pa.array(column)]).cast(pa.string()).fill_null("")
         elif column.dtype == bool:
             cells = pa.chunked_array([pc.if_else(column.to_numpy(), "True", "False")])
