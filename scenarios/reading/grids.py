@@ -126,7 +126,7 @@ def from_text(
 def _split_plain(
     body: memoryview, delimiter: str, width: int, numeric: list[int]
 ) -> list[Any] | None:
-    """Arrow's quick parser, for text with plain quotes or none. None if a row or a number does not suit it."""
+    """Arrow's quick parser, for plain quotes or none. None if a row or a number does not suit."""
     types = {str(at): pa.float64() if at in numeric else pa.string() for at in range(width)}
     try:
         table = pyarrow.csv.read_csv(

@@ -61,7 +61,7 @@ def compare(
             "--mechanisms",
             "-m",
             metavar="A,B,...",
-            help="The first is the baseline. Default: the scenario's arms, or the main four.",
+            help="The first is the baseline. Default: the scenario's arms, or the main ones.",
         ),
     ] = None,
     seeds: flags.Seeds = 5,

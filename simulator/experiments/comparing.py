@@ -57,8 +57,9 @@ def compare(
     """Run each mechanism on the same `seeds` seeds, and pair it with the first.
 
     `mechanisms` are names, tables or objects. Without them the scenario's `arms` run, or else the
-    four main mechanisms. Means leave out `warmup` days, by default the first half. `by` names
-    labels or groups, such as "size", to show the results by.
+    four main mechanisms; for an auction log, its rule and the other two that a log may have. Means
+    leave out `warmup` days, by default the first half, or none of a log. `by` names labels or
+    groups, such as "size", to show the results by.
 
     Runs go to `workers` processes, by default one a core, or to the Dask cluster at `scheduler`.
     With `out` each is stored as it finishes, and `resume` does only those that are missing.

@@ -1,4 +1,4 @@
-"""A run's click log or auction log as Parquet. It is written in parts, so that a run can be resumed."""
+"""A run's click log or auction log as Parquet, written in parts so that a run can be resumed."""
 
 import os
 import shutil

@@ -59,10 +59,8 @@ def seeds_needed(seeds: int, variants: Iterable[Scenario]) -> int:
 def _is_an_exact_replay(settings: Scenario) -> bool:
     if not settings.auction_log or settings.engine != "expected":
         return False
-    chosen = (
-        each.strategy
-        for each in (settings, settings.defaults, *settings.mix, *settings.advertisers)
-    )
+    holders: tuple[Any, ...] = settings, settings.defaults, *settings.mix, *settings.advertisers
+    chosen = (each.strategy for each in holders)
     return not (
         any(strategy and strategy.adjusts for strategy in chosen)
         or any(mechanism.paces.rolls_dice for mechanism in settings.mechanisms().values())

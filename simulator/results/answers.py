@@ -26,8 +26,7 @@ class Answer(NamedTuple):
     """What one answer gives a report of both."""
 
     title: str
-    # A row for each `variant` and `measure`, with its `cell` of text and its `value`, `low`, `high`.
-    figures: pd.DataFrame
+    figures: pd.DataFrame  # by `variant` and `measure`: a `cell` of text, `value`, `low` and `high`
     are_changes: bool  # whether the values are relative changes
     reserves: Mapping[str, float]  # each variant's lowest
     off_goal: float  # NaN unless bidders respond

@@ -119,8 +119,8 @@ def coverage(scenario: Settings, seeds: int) -> str:
     """What intervals over the seeds cover."""
     if "auction_log" in scenario and seeds > 1:
         return (
-            f"95%, over chance in the clicks and in the mechanism. They cover {logs_days(scenario)}, "
-            "and not errors in its click rates or in what is assumed."
+            "95%, over chance in the clicks and in the mechanism. They cover "
+            f"{logs_days(scenario)}, and not errors in its click rates or in what is assumed."
         )
     if "auction_log" in scenario and scenario["engine"] == "expected":
         return f"None: clicks are expected, and not drawn. The figures cover {logs_days(scenario)}."

@@ -73,7 +73,7 @@ def describe_experiment(
         *((name, f"Left out. {reason}") for name, reason in skipped.items()),
     ]
     finding = _launch(truth, seeds, scenario, show)
-    if abs(truth.lift) < most_off_goal(launches):  # it may be the error in finding a response
+    if abs(revenue["lift"].iloc[0]) < most_off_goal(launches):  # within the response's error
         finding = "Launching the change makes no clear difference to revenue."
     if pd.notna(truth.lift):
         finding += f" {_advice(truth, designs, design_to_trust(summary), seeds, warmup, show)}"

@@ -41,7 +41,8 @@ def find_auction(
     found = [FoundAuction(str(auction), *each) for each in log.find(str(auction))]
     if not found:
         raise InputError(
-            f"{settings.name}: the log has no auction {str(auction)!r}. Its ids are like {example!r}."
+            f"{settings.name}: the log has no auction {str(auction)!r}. "
+            f"Its ids are like {example!r}."
         )
     days = listed([str(each) for each in dict.fromkeys(each.day for each in found)])
     if day is None and found[0].day != found[-1].day:

@@ -48,20 +48,22 @@ def responded(day: FrozenDay, number: int) -> FrozenDay:
     lowest, highest = -farthest, farthest * goals.may_rise
     level, before = np.zeros((2, len(day.bid)))
     step, best = np.full(len(level), _FIRST_STEP), (np.inf, level)
+    has_turned = np.zeros(len(level), bool)
     for attempt in range(1, _MOST_ROUNDS + 1):
         rules = day.rules_for(unlimited.with_bids(day.bid * np.exp(level)).market)
         with replaying(day.population.auctions, number, f" for the response, round {attempt}"):
             outcome = day.engine.run_day(rules, day.crowd, number)
         room = goals.room(outcome.spend, outcome.expected_welfare)
         room[np.where(room > 0, level >= highest, level <= lowest)] = 0
-        # One that has been priced out spends nothing, and misses by all that it spent in the log.
-        stake = np.where(outcome.spend > 0, outcome.spend, _logged_spend(day))
+        turn = room * before
+        has_turned |= turn < 0
+        # One that is priced out misses by its logged spend, unless higher bids proved too high.
+        stake = np.where((outcome.spend > 0) | has_turned, outcome.spend, _logged_spend(day))
         missed = float(ratio(np.abs(np.expm1(room)) @ stake, stake.sum(), 0.0))
         if missed < best[0]:
             best = missed, level
         if missed <= _CLOSE_ENOUGH:
             break
-        turn = room * before
         step = np.minimum(step * np.select([turn > 0, turn < 0], [_GROWTH, 0.5], 1), _LARGEST_STEP)
         level = (level + (step * room).clip(-_LARGEST_MOVE, _LARGEST_MOVE)).clip(lowest, highest)
         before = room

@@ -1,4 +1,4 @@
-"""A marketplace in plain NumPy, which shares no code with slotmarket: it makes logs and scores rules."""
+"""A marketplace in plain NumPy that makes logs and scores rules, with none of slotmarket's code."""
 
 from dataclasses import dataclass, replace
 

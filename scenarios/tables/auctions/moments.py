@@ -95,19 +95,14 @@ class MomentColumn:
         def is_written(part: str, *spellings: str) -> Flags:
             return np.asarray(pc.is_in(pc.utf8_upper(found.field(part)), pa.array(spellings)))
 
-        hour, minute, second = (
-            np.nan_to_num(number(each)) for each in ("hour", "minute", "second")
-        )
+        hour, minute, second = np.nan_to_num([*map(number, ("hour", "minute", "second"))])
         require((hour <= 24) & (minute < 60) & (second < 61), f"is no time of day. {_EXAMPLE}.")
-        hour = np.where(is_written("half", "AM", "PM"), hour % 12, hour) + 12 * is_written(
-            "half", "PM"
-        )
+        hour[is_written("half", "AM", "PM")] %= 12
+        hour[is_written("half", "PM")] += 12
         first, middle, last = map(number, ("first", "middle", "last"))
         has_date, year_first = ~np.isnan(first), first > 31
-        if (
-            self._day_first is None
-            and (unclear := has_date & ~year_first & ~is_written("mark", ".")).any()
-        ):
+        unclear = has_date & ~year_first & ~is_written("mark", ".")
+        if self._day_first is None and unclear.any():
             shown = {True} if (first[unclear] > 12).any() else set[bool]()
             shown |= {False} if (middle[unclear] > 12).any() else set()
             require(
@@ -137,9 +132,8 @@ def _from_numbers(numbers: Floats) -> tuple[Floats, Any, Floats]:
     seconds[since_1970] /= 1000.0**thousands
     forms[since_1970] = Form.UNIVERSAL
     for digits, unit in ((8, 1.0), (14, 1e6)):  # the longer form has the time too
-        dated = np.flatnonzero(
-            (numbers >= 1.99 * 10 ** (digits - 1)) & (numbers < 2.1 * 10 ** (digits - 1))
-        )
+        years = numbers / 10 ** (digits - 4)
+        dated = np.flatnonzero((years >= 1990) & (years < 2100))
         whole, clock = np.divmod(numbers[dated], unit)
         days = _days(whole // 10_000, whole // 100 % 100, whole % 100)
         moments = days * DAY + clock // 10_000 * 3600 + clock // 100 % 100 * 60 + clock % 100

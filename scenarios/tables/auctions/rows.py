@@ -126,9 +126,9 @@ class LogReader:
             if not code or code in ("%", "¢"):
                 continue
             first, there = self.currency = self.currency or (code, place)
-            if code != first and not (
-                {code, first} & {"$", "¥", "kr"} and (code + first).strip("$¥kr").isalpha()
-            ):
+            # A sign that several currencies share may stand for the code beside it.
+            may_agree = {code, first} & {"$", "¥", "kr"} and (code + first).strip("$¥kr").isalpha()
+            if code != first and not may_agree:
                 raise InputError(
                     f"{place}: is in {code}, but {there} is in {first}. Convert the amounts to one "
                     "currency, or import one market at a time."
@@ -187,16 +187,14 @@ def _tables_in(folder: Path, but: Path) -> list[Path]:
         raise InputError(
             f"{folder} is both the log and the place for its copy. Choose another --out."
         )
+    copy = but.resolve() if but.resolve().is_relative_to(folder.resolve()) else None
     files = [
         file
         for file in sorted(folder.rglob("*"))
         if format_suffix(file) in _SUFFIXES
         and file.is_file()
         and not any(part.startswith((".", "_")) for part in file.relative_to(folder).parts)
-        and not (
-            but.resolve().is_relative_to(folder.resolve())
-            and file.resolve().is_relative_to(but.resolve())
-        )
+        and not (copy and file.resolve().is_relative_to(copy))
     ]
     if not files:
         raise InputError(f"{folder}: has no Parquet or CSV files. Name the log's folder or file.")
@@ -209,11 +207,10 @@ def _size(source: Path | pd.DataFrame) -> int:
 
 def _is_a_runs(source: Path | pd.DataFrame) -> bool:
     try:
-        return isinstance(source, Path) and WRITTEN_BY_A_RUN in (
-            pq.read_schema(source).metadata or ()
-        )
+        metadata = pq.read_schema(source).metadata if isinstance(source, Path) else None
     except (OSError, pa.ArrowException):
         return False
+    return WRITTEN_BY_A_RUN in (metadata or ())
 
 
 def _with_partitions(grid: Grid, source: Path | pd.DataFrame, layout: Any) -> Grid:

@@ -82,9 +82,9 @@ class AuctionLog:
 
     @cached_property
     def matches(self) -> Matches:
-        pairs = self.read(MATCHES, 0)
+        query, advertiser = map(np.asarray, self.read(MATCHES, 0).columns)
         counts = len(self.index["queries"]), len(self.index["advertisers"])
-        return Matches.from_sorted_pairs(*map(np.asarray, pairs.columns), *counts)
+        return Matches.from_sorted_pairs(query, advertiser, *counts)
 
     def day(self, number: int) -> "LoggedDay":
         """Give the day that a run replays as this one. Longer runs cycle."""
@@ -106,7 +106,7 @@ class AuctionLog:
         query, sizes = map(_numbers, self.read(AUCTIONS, part, ("query", "candidates")).columns)
         rows = self.read(CANDIDATES, part, ("match", "bid", "ctr", "value"))
         given = dict(zip(rows.column_names, map(_numbers, rows.columns), strict=True))
-        bid = given["bid"]
+        bid: Any = given["bid"]
         ctr = given["ctr"] if "ctr" in given else _frozen(np.ones(len(bid)))
         return Auctions(query, _starts(sizes), given["match"], bid, ctr, given.get("value", bid))
 

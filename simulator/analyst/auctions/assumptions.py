@@ -5,22 +5,28 @@ from typing import Any
 
 from ....scenarios.tables.auctions.rows import LogReader
 from ...reports.wording import percent
+from .proving import Proof
 from .rule_finding import FoundRule
 from .tallies import OTHERS
 
+_WORTH_TELLING = 0.05
 
-def assumed(reader: LogReader, rule: FoundRule, has_visibility: bool) -> list[str]:
-    """Give those of the replay itself. A response has its own."""
+
+def assumed(reader: LogReader, rule: FoundRule, proof: Proof, has_visibility: bool) -> list[str]:
     columns = reader.headers.keys()
     notes = {
         "The log has no click rates, so every ad has the same, and squashing changes nothing.":
             "ctr" not in columns,
-        "The log has no clicks to show each slot's visibility. Set users.visibility if you know it.":
+        "The log has no clicks to show the slots' visibility. Set users.visibility if you know it.":
             not has_visibility,
         "The log has no slots, so its winners are taken to be in the order of bid × ctr.":
             "slot" not in columns and bool(columns & {"shown", "price"}),
-        f"No price shows the reserve. It is taken as {rule.mechanism.reserve:g}, where bids stop.":
+        f"No price shows the reserve. It is taken as {rule.mechanism.reserve:g}, from the lowest "
+        "bids. Import with --set mechanism.reserve if you know it.":
             rule.reserve_is_a_guess,
+        f"In the log, advertisers with {percent(proof.off_target)} of the spend miss their "
+        "targets. The response meets them, so it differs from the log even under the logged rule.":
+            proof.off_target > _WORTH_TELLING,
     }  # fmt: skip
     return [note for note, applies in notes.items() if applies]
 

@@ -41,9 +41,8 @@ class Buckets:
             waiting, rows, given = list[int](), 0.0, 0.0
             for number, size in enumerate(self._rows):
                 waiting, rows = waiting + self._batches[number], rows + size
-                if waiting and (
-                    number == BUCKETS - 1 or rows + self._rows[number + 1] > ROWS_AT_ONCE
-                ):
+                is_full = number == BUCKETS - 1 or rows + self._rows[number + 1] > ROWS_AT_ONCE
+                if waiting and is_full:
                     table = pa.Table.from_batches(map(reader.get_batch, waiting)).combine_chunks()
                     waiting, rows, given = [], 0.0, given + rows
                     yield table, given / self._rows.sum()

@@ -29,11 +29,12 @@ from .tallies import AdvertiserTally, QueryTally, SlotTally
 ROWS_IN_A_PART = 2**18
 
 _KEPT = ("bid", "ctr", "value", "slot", "price", "click", "budget")  # of a candidate
+_SELDOM_REPEATED = ("auction", "time", "match", "price")
 _READING, _GROUPING = 0.4, 0.4  # of the time
 
 
 class Compacted(NamedTuple):
-    index: dict[str, Any]  # all of `log.json` but the facts
+    contents: dict[str, Any]  # all of `log.json` but the facts
     slots: SlotTally
     notes: list[Noted]
     pooled_share: float  # of the auctions, whose queries have no entry of their own
@@ -76,14 +77,14 @@ def compact(
     pairs = np.divmod(queries.pairs, len(names))
     matches = pa.table([each.astype(np.int32) for each in pairs], ["query", "advertiser"])
     pq.write_table(matches, folder / store.MATCHES, row_group_size=len(matches))
-    index = {
+    contents = {
         "format": store.FORMAT,
         "version": store.FORMAT_VERSION,
         "days": writer.days,
         "advertisers": advertisers.entries(len(writer.days), labels.of_advertisers(order)),
         "queries": queries.entries(len(writer.days)),
     }
-    return Compacted(index, by_slot, grouper.notes(), queries.pooled_share)
+    return Compacted(contents, by_slot, grouper.notes(), queries.pooled_share)
 
 
 class _Labels:
@@ -107,10 +108,9 @@ class _Labels:
 
     def of_advertisers(self, order: list[int]) -> dict[str, list[str]]:
         """Give each one's text, for these advertisers."""
+        texts = {name: list(self._codes[name].numbers) for name in self._by_advertiser}
         return {
-            name.removeprefix(LABEL): np.array([*self._codes[name].numbers], object)[
-                codes[order]
-            ].tolist()
+            name.removeprefix(LABEL): [texts[name][code] for code in codes[order]]
             for name, codes in self._by_advertiser.items()
         }
 
@@ -186,9 +186,8 @@ class _Writer:
         auctions = {name: part[name] for name in ("auction", "query")}
         auctions["candidates"] = sizes.astype(np.int32)
         if self._calendar.has_times:
-            hours = np.bincount(
-                (time * HOURS + 1e-7).astype(int).clip(0, HOURS - 1), minlength=HOURS
-            )
+            hour = (time * HOURS + 1e-7).astype(int).clip(0, HOURS - 1)
+            hours = np.bincount(hour, minlength=HOURS)
             auctions["time"], today["hours"] = time, (hours + today.get("hours", 0)).tolist()
         self._write(store.AUCTIONS, auctions)
         for key, count in (("parts", 1), ("auctions", len(part)), ("rows", len(rows))):
@@ -199,13 +198,10 @@ class _Writer:
         table = pa.table(columns)
         if name not in self._writers:
             schema = pa.schema([field.with_nullable(False) for field in table.schema])
-            repeated = [
-                each for each in columns if each not in ("auction", "time", "match", "price")
-            ]
             self._writers[name] = pq.ParquetWriter(
                 self._folder / name,
                 schema,
-                use_dictionary=repeated,
+                use_dictionary=[each for each in columns if each not in _SELDOM_REPEATED],
                 dictionary_pagesize_limit=2**17,
             )
         writer = self._writers[name]

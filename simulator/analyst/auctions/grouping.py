@@ -1,6 +1,5 @@
 """From rows in any order to auctions: repeats dropped, faults named, and slots counted from 1."""
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +17,7 @@ Rows = dict[str, Any]  # NumPy columns
 
 _LONGEST_AUCTION = 1 / 24  # of a day; an id that comes back later is another auction's
 _FEW = 0.01
+_NOT_SHOWN = "Leave the slot empty, or 0, for a candidate that was not shown."
 _NOTES = {
     "repeated": "{} the same as another, and left out",
     "twice": "{} for an advertiser that has a better one in the auction, and left out. If "
@@ -90,18 +90,16 @@ class Grouper:
             earlier, first = self._noted.get(key, (0, places.min()))
             self._noted[key] = earlier + len(places), min(first, places.min())
 
-    def _refuse(self, rows: Rows, clash: Flags, problem: Callable[[str], str]) -> None:
+    def _refuse(self, rows: Rows, clash: Flags, what: str, fix: str) -> None:
         """`clash` compares each row but the first with the one before it."""
         if clash.any():
             earlier, later = map(self._reader.place, np.sort(rows["place"][clash.argmax() :][:2]))
-            raise InputError(f"{later}: {problem(earlier)}")
+            raise InputError(f"{later}: {what} {earlier}, in the same auction. {fix}")
 
     def _auctions(self, ids: Integers, rows: Rows) -> Integers:
         moment, by_day = rows["moment"], self._reader.calendar.has_own_days
         first, last = _extremes(ids, moment)
-        if (last - first <= _LONGEST_AUCTION).all() and not (
-            by_day and (first // 1 < last // 1).any()
-        ):
+        if not ((last - first > _LONGEST_AUCTION) | by_day & (first // 1 < last // 1)).any():
             return ids
         order = np.lexsort((moment, ids))
         is_same = np.diff(ids[order], prepend=-1) == 0
@@ -118,20 +116,13 @@ class Grouper:
         first, _ = _extremes(rows["auction"], rows["place"] >> ROW_BITS)
         self._note("spans", rows["place"][rows["place"] >> ROW_BITS > first[rows["auction"]]])
         if queries is not None:
-            problem = (
-                "has another query than {}, in the same auction. If that column has each ad's "
-                "keyword, leave it out with --column query="
-            )
-            self._refuse(rows, same & (np.diff(_encoded(queries)[rows["at"]]) != 0), problem.format)
+            differs = np.diff(_encoded(queries)[rows["at"]]) != 0
+            fix = "If that column has each ad's keyword, leave it out with --column query="
+            self._refuse(rows, same & differs, "has another query than", fix)
         for label in self._labels:
-            self._refuse(
-                rows,
-                same & (np.diff(rows[LABEL + label]) != 0),
-                lambda earlier, label=label: (  # type: ignore[misc]
-                    f"{label}: differs from {earlier}, in the same auction. A label must be the "
-                    "same on all rows of an auction, or on all rows of an advertiser."
-                ),
-            )
+            differs = np.diff(rows[LABEL + label]) != 0
+            fix = "A label must be the same on all rows of an auction, or on all of an advertiser."
+            self._refuse(rows, same & differs, f"{label}: differs from", fix)
 
     def _without_repeats(self, rows: Rows) -> Rows:
         if not len(twins := _twins(rows)):
@@ -146,19 +137,14 @@ class Grouper:
         some = _take(rows, twins)
         shown = some.get("slot", np.zeros(len(twins))) > 0
         order = np.lexsort((-_scores(some), ~shown, some["advertiser"], some["auction"]))
-        some, is_worse = _take(some, order), _repeats(_take(some, order))
-        problem = (
-            "shows the same advertiser as {}, in the same auction. Name the column that tells its "
-            "ads apart: --column advertiser=HEADER."
-        )
-        self._refuse(some, is_worse & shown[order][1:], problem.format)
+        is_worse = _repeats(some := _take(some, order))
+        fix = "Name the column that tells its ads apart: --column advertiser=HEADER."
+        self._refuse(some, is_worse & shown[order][1:], "shows the same advertiser as", fix)
         return self._without(rows, twins[order][1:][is_worse], "twice")
 
     def _without(self, rows: Rows, unwanted: Integers, key: str) -> Rows:
         self._note(key, rows["place"][unwanted])
-        return (
-            _take(rows, np.delete(np.arange(len(rows["at"])), unwanted)) if len(unwanted) else rows
-        )
+        return {name: np.delete(column, unwanted) for name, column in rows.items()}
 
     def _with_bids(self, rows: Rows) -> Rows:
         lacks = np.isnan(rows["bid"] + rows.get("ctr", 0))
@@ -193,8 +179,7 @@ class Grouper:
         if (slot > MAX_SLOTS).any():
             raise InputError(
                 f"{self._reader.place(rows['place'][slot.argmax()])}: is shown in slot "
-                f"{slot.max():g}, and a page has at most {MAX_SLOTS}. Leave the slot empty, or 0, "
-                "for a candidate that was not shown."
+                f"{slot.max():g}, and a page has at most {MAX_SLOTS}. {_NOT_SHOWN}"
             )
         if "price" in rows:
             is_priced = (slot > 0) & (rows["click"] > 0 if how.priced_on_clicks else True)
@@ -210,44 +195,32 @@ class Grouper:
         # 0 is the top slot if it is the only one in its auction, and scores above slot 1.
         score, zeros, ones = np.nan_to_num(_scores(rows)), slot == 0, slot == 1
         is_alone = (np.diff(rows["auction"][zeros]) == 0).sum() <= _FEW * zeros.sum()
-        top = int(
-            not (
-                zeros.any()
-                and is_alone
-                and (not ones.any() or score[zeros].mean() > score[ones].mean())
-            )
-        )
-        deepest = np.inf
-        if shown is None and (slot >= top).all():
+        is_best = zeros.any() and (not ones.any() or score[zeros].mean() > score[ones].mean())
+        top, deepest = 0 if is_alone and is_best else 1, np.inf
+        if shown is None and (slot >= top).all() and not self._reader.has_every_candidate:
             sold = slot[charged | clicked] + 1 - top
             deepest = self._given_slots or (sold.max() if len(sold) else np.inf)
-            deepest = np.inf if self._reader.has_every_candidate else deepest
         return _Slots(top, deepest, bool(on_clicks))
 
     def _require_losers(self, rows: Rows, slot: Floats | None) -> None:
         lost = np.append(False, np.diff(rows["auction"]) == 0) if slot is None else slot == 0
         if len(np.unique(rows["auction"][lost])) <= _FEW * len(np.unique(rows["auction"])):
             ranks = " If its slots are the ranks of all candidates, add --set users.slots=N."
+            ranks *= "slot" in rows
             raise InputError(
                 f"{self._reader.place(rows['place'].min()).rpartition(', row')[0]}: lists only "
                 "winners, in nearly every auction. The losers set the prices and would win under "
                 "another rule, so no replay could be right. Export a row for every candidate."
-                + ranks
-                * ("slot" in rows)
+                f"{ranks}"
             )
 
     def _in_order_of_slots(self, rows: Rows) -> Rows:
         """Every rule gives a tie to the first listed, so ties then go as they did in the log."""
         place = rows["auction"] * (MAX_SLOTS + 1) + (rows["slot"].astype(int) - 1) % (MAX_SLOTS + 1)
         rows = _take(rows, sorted_order(place))
-        clash = (
-            (np.diff(rows["auction"]) == 0) & (np.diff(rows["slot"]) == 0) & (rows["slot"][1:] > 0)
-        )
-        problem = (
-            "has the same slot as {}, in the same auction. Give each auction its own id, and "
-            "leave the slot empty, or 0, for a candidate that was not shown."
-        )
-        self._refuse(rows, clash, problem.format)
+        same = (np.diff(rows["auction"]) == 0) & (np.diff(rows["slot"]) == 0)
+        fix = f"Give each auction its own id. {_NOT_SHOWN}"
+        self._refuse(rows, same & (rows["slot"][1:] > 0), "has the same slot as", fix)
         return rows
 
 

@@ -14,7 +14,6 @@ from ....mechanisms.core.errors import InputError
 from ....mechanisms.core.stages import Stage, advance, during
 from ....scenarios.building.populating import populate
 from ....scenarios.building.population import Population, objection
-from ....scenarios.keys.schema import Scenario
 from ....scenarios.loading import file_options, load_scenario
 from ....scenarios.reading.inputs import remembers_inputs
 from ....scenarios.reading.tables import TableSource
@@ -32,10 +31,10 @@ from .assumptions import assumed, limits
 from .compacting import Compacted, compact
 from .proving import prove
 from .replaying import Stretch
-from .rule_finding import FoundRule, find_rule
+from .rule_finding import find_rule
 from .scenario_file import SCENARIO, given_slots, scenario_text
 from .summary import AuctionImport, judged
-from .visibility import visibility_from
+from .visibility import with_visibility
 
 Progress = Callable[[int, int], None]
 
@@ -112,34 +111,25 @@ class _Draft:
         slots: int | None,
     ) -> None:
         self._copy, self._reader, self._index, self._overrides = copy, reader, index, overrides
-        self._write_index({"days": len(copy.index["days"]), "proved": False, "proof": ""}, ())
-        keys = {
-            "name": "log",
-            "auction_log": {"path": index},
-            "engine": "expected",
-            "users": "separable",
-        }
-        self.plain, self.settings = load_scenario(keys), load_scenario(keys, overrides)
-        if not slots and copy.slots.slots and self.settings.users.model != "mixed":
-            self._set({"users.slots": copy.slots.slots})
-        self._slots = max(self.settings.users.page_size, copy.slots.slots)
-        self._population = population = populate(self.settings)
-        if reason := objection(self.settings, population):
+        self._write_index({"days": len(copy.contents["days"]), "proved": False, "proof": ""}, ())
+        keys = {"name": "log", "auction_log": index, "engine": "expected", "users": "separable"}
+        self.plain, settings = load_scenario(keys), load_scenario(keys, overrides)
+        if not slots and copy.slots.slots and settings.users.model != "mixed":
+            settings = load_scenario(settings, {"users.slots": copy.slots.slots})
+        self._slots = max(settings.users.page_size, copy.slots.slots)
+        self._population = population = populate(settings)
+        if reason := objection(settings, population):
             raise InputError(f"--set: {reason}")
         has_kind = bool({"mechanism", "mechanism.kind"} & overrides.keys())
-        self._sample = _sample_of(population)
+        sample = _sample_of(population)
         with during(Stage("Finding the rule")):
-            self._rule: FoundRule = find_rule(self.settings, self._sample, has_kind, self._slots)
-        self._set({"mechanism": self._rule.mechanism})
-        self._has_visibility = self._find_visibility()
+            self._rule = find_rule(settings, sample, has_kind, self._slots)
+        self._has = set(sample.rows)
+        settings = load_scenario(settings, {"mechanism": self._rule.mechanism})
+        self.settings, self._has_visibility = with_visibility(settings, copy.slots, overrides)
 
     def prove(self, file: Path, advance: Callable[[float], None]) -> AuctionImport:
-        settings, copy, reader, has = (
-            self.settings,
-            self._copy,
-            self._reader,
-            set(self._sample.rows),
-        )
+        settings, copy, reader, has = self.settings, self._copy, self._reader, self._has
         spending = self._index.with_name(store.SPENDING)
         proof = prove(
             settings, self._population, self._slots, self._rule.price_step, spending, advance
@@ -147,14 +137,14 @@ class _Draft:
         rule = settings.mechanism.describe()
         proved, sentence = judged(proof, rule, settings.users.page_size, has)
         cuts_off = proof.under_the_reserve <= _FEW * proof.bids
-        known = {key for each in copy.index["advertisers"] for key in each}
-        facts = {
-            "days": len(copy.index["days"]),
+        known = {key for each in copy.contents["advertisers"] for key in each}
+        facts: dict[str, Any] = {
+            "days": len(copy.contents["days"]),
             "proved": proved,
             "proof": sentence,
             "lowest_reserve": settings.mechanism.reserve * cuts_off,
             "has": sorted(has & {"budget", "value", "ctr"} | known & {"target"}),
-            "assumptions": assumed(reader, self._rule, self._has_visibility),
+            "assumptions": assumed(reader, self._rule, proof, self._has_visibility),
         }
         self._write_index(facts, store.FILES[:-1])
         log = dict(settings.auction_log or ())
@@ -164,7 +154,7 @@ class _Draft:
             rows=reader.rows,
             auctions=proof.auctions,
             advertisers=len(settings.advertisers),
-            days=[day["name"] for day in copy.index["days"]],
+            days=[day["name"] for day in copy.contents["days"]],
             currency=reader.currency[0] if reader.currency else None,
             columns=reader.headers,
             unused_columns=reader.unused,
@@ -184,41 +174,9 @@ class _Draft:
             limits=limits(facts, copy.pooled_share),
         )
 
-    def _find_visibility(self) -> bool:
-        """Returns whether it is known, and not only assumed."""
-        users, mechanism, tally = self.settings.users, self.settings.mechanism, self._copy.slots
-        in_prices = mechanism.assumed_visibility()
-        if users.model != "separable" or getattr(users, "visibility", None):
-            follows = (
-                users.model == "separable"
-                and in_prices
-                and np.allclose(np.multiply(in_prices, users.visibility[0]), users.visibility, 1e-6)
-            )
-            self._drop_visibility(follows)
-            return True
-        if not tally.clicks.any():
-            if in_prices:
-                self._set({"users": {"model": "separable", "visibility": in_prices}})
-            self._drop_visibility(bool(in_prices))
-            return False
-        seen = visibility_from(tally, users.page_size, in_prices)
-        self._set({"users": {"model": "separable", "visibility": seen.visibility}})
-        if "auction_log.click_scale" not in self._overrides:
-            self._set({"auction_log.click_scale": seen.click_scale})
-        self._drop_visibility(seen.follows_prices)
-        return True
-
-    def _drop_visibility(self, is_the_users: Any) -> None:
-        """Without one of its own, the mechanism can be changed for another by its `kind`."""
-        if is_the_users and "mechanism.visibility" not in self._overrides:
-            self._set({"mechanism.visibility": None})
-
-    def _set(self, changes: Mapping[str, Any]) -> None:
-        self.settings: Scenario = load_scenario(self.settings, changes)
-
     def _write_index(self, facts: Mapping[str, Any], files: Sequence[str]) -> None:
         sizes = {name: self._index.with_name(name).stat().st_size for name in files}
-        index = self._copy.index | {"facts": facts, "sizes": sizes}
+        index = self._copy.contents | {"facts": facts, "sizes": sizes}
         write_text(json.dumps(index, allow_nan=False), self._index)
 
 

@@ -16,6 +16,7 @@ from ....scenarios.tables.auctions.store import Spending
 from .replaying import NOBODY, Pages, Stretch, agreement, reproduced, stretches
 
 _MOST_EXAMPLES = 5
+_NEAR_A_TARGET = 0.9
 
 
 @dataclass
@@ -30,6 +31,7 @@ class Proof:
     replayed_revenue: float = 0.0
     bids: int = 0  # above 0
     under_the_reserve: int = 0
+    off_target: float = 0.0  # the share of spend by advertisers who miss their logged targets
     examples: list[dict[str, Any]] = field(default_factory=list)
 
     def share(self, part: int, whole: int | None = None) -> float:
@@ -48,9 +50,8 @@ def prove(
     assert population.auctions
     log, proof, everyone = population.auctions.log, Proof(), len(population.advertisers)
     whole = sum(day["auctions"] for day in log.days)
-    schema = pa.schema(
-        [("advertiser", pa.int64()), *((key, pa.float64()) for key in Spending._fields)]
-    )
+    schema = pa.schema({"advertiser": pa.int64(), **dict.fromkeys(Spending._fields, pa.float64())})
+    spend, value = np.zeros((2, everyone))
     with pq.ParquetWriter(file, schema) as writer:
         for place in range(len(log.days)):
             today, took_part = Spending.of_nobody(everyone), np.zeros(everyone, bool)
@@ -70,15 +71,16 @@ def prove(
                 np.fmax.at(today.budget, who, np.asarray(rows.get("budget", np.nan)))
                 proof.auctions += len(stretch.auctions)
                 proof.variance += float((paid * price).sum())
-                proof.bids += int((has_bid := rows["bid"] > 0).sum())
-                proof.under_the_reserve += int(
-                    (has_bid & (rows["bid"] < settings.mechanism.reserve)).sum()
-                )
+                proof.bids += len(bids := rows["bid"][rows["bid"] > 0])
+                proof.under_the_reserve += int((bids < settings.mechanism.reserve).sum())
                 advance(proof.auctions / whole)
             proof.logged_revenue += float(today.paid.sum())
-            proof.replayed_revenue += float(today.spend.sum())
+            spend, value = spend + today.spend, value + today.value
             columns = [np.flatnonzero(took_part), *(column[took_part] for column in today)]
             writer.write_table(pa.table(columns, schema=schema), row_group_size=everyone)
+    misses = value < _NEAR_A_TARGET * log.usual["target"] * spend
+    proof.replayed_revenue = float(spend.sum())
+    proof.off_target = float(ratio(spend @ misses, spend.sum(), 0.0))
     return proof
 
 

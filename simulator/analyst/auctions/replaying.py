@@ -93,9 +93,7 @@ def price_step(prices: Floats) -> float:
     for step in 10.0 ** -np.arange(7) if len(prices) else ():
         steps = prices / step
         if (np.abs(steps - np.rint(steps)) <= 1e-6 * np.minimum(steps, 1e4)).all():
-            return (
-                float(step) if step <= _COARSEST_STEP * np.median(prices) or step <= 0.01 else 0.0
-            )
+            return float(step) if step <= max(_COARSEST_STEP * np.median(prices), 0.01) else 0.0
     return 0.0
 
 

@@ -66,9 +66,7 @@ def find_rule(settings: Scenario, sample: Stretch, has_kind: bool, slots: int) -
         known = type(mechanism).model_fields
         trial = mechanism.model_copy(update={k: v for k, v in options.items() if k in known})
         replayed = sample.replayed_pages(sample.frozen(settings, trial), slots)
-        error = np.nansum(np.abs(logged.price - replayed.price)) / max(
-            np.nansum(logged.price), 1e-300
-        )
+        error = ratio(np.nansum(np.abs(logged.price - replayed.price)), np.nansum(logged.price), 0)
         score = _Score(reproduced(logged, *agreement(logged, replayed, step)), float(error))
         scores[trial.kind, squash, reserve] = score
         if best is None or score.beats(best[0]):
@@ -76,16 +74,16 @@ def find_rule(settings: Scenario, sample: Stretch, has_kind: bool, slots: int) -
     assert best
     score, found = best
     without = scores.get((found.kind, getattr(found, "squash", squashes[0]), 0.0))
-    return FoundRule(found, step, bool(found.reserve and without and not score.beats(without)))
+    may_hide = found.reserve or found.kind == "first-price"  # no price of that is a reserve
+    is_unseen = bool(may_hide and without and not score.beats(without))
+    return FoundRule(found, step, is_unseen and "reserve" not in given.model_fields_set)
 
 
 def _squashes(rows: pd.DataFrame, slots: int) -> list[float]:
     """Give the plainest power that puts most pairs in their logged order, and those of prices."""
     shown, lost = rows[rows["slot"] > 0], rows[rows["slot"] == 0]
-    lost = lost[lost["bid"] >= shown["bid"].min()].assign(
-        slot=slots + 1
-    )  # not those under a reserve
-    below = pd.concat((shown, lost))
+    above_any_reserve = lost[lost["bid"] >= shown["bid"].min()]
+    below = pd.concat((shown, above_any_reserve.assign(slot=slots + 1)))
     pairs = shown.merge(below.assign(slot=below["slot"] - 1), on=["auction", "slot"])
     pairs = pairs[(pairs["ctr_x"] > 0) & (pairs["ctr_y"] > 0) & (pairs["ctr_x"] != pairs["ctr_y"])]
     rates = np.log(pairs["ctr_x"] / pairs["ctr_y"]).to_numpy()
@@ -171,8 +169,7 @@ def _visibility_in_prices(
         telling = (slot == above) & (gap > 0) & (price >= 0)
         if telling.any():
             each, weights = ratio(least[:, above] - price, gap)[telling], gap[telling] ** 2
-            falls[above + 1] = np.quantile(each, 0.5, weights=weights, method="inverted_cdf").clip(
-                0, 1
-            )
+            median = np.quantile(each, 0.5, weights=weights, method="inverted_cdf")
+            falls[above + 1] = median.clip(0, 1)
         lower = least[:, above] - np.nan_to_num(gap) * falls[above + 1]
     return tuple(np.cumprod(falls).round(9).tolist()) if slots > 1 else None

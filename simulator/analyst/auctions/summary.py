@@ -1,6 +1,7 @@
 """What an import of an auction log read, found and proved, and how that is told."""
 
 import math
+from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -65,21 +66,19 @@ class AuctionImport(Displayable):
             ("Assumed", "\n".join(self.assumptions)),
             ("Cannot show", "\n".join(self.limits)),
         ]
-        finding = (
-            self.proof if self.proved else f"Do not trust a replay of this log yet. {self.proof}"
-        )
-        checks = (
-            [] if self.proved else [Check(REPRODUCES, False, "Every report will say so.", UNPROVED)]
-        )
+        finding, checks = self.proof, []
+        if not self.proved:
+            finding = f"Do not trust a replay of this log yet. {finding}"
+            checks.append(Check(REPRODUCES, False, "Every report will say so.", UNPROVED))
         tables = [table for table in (self._figures(), self._examples()) if table.rows]
         return Overview(
             f"Wrote {self.scenario}", "", [f for f in facts if f[1]], tables, finding, checks
         )
 
     def _figures(self) -> Table:
-        figures = {
-            "Pages as logged": (percent, self.pages_reproduced),
-            "Prices as logged": (percent, self.prices_reproduced),
+        figures: dict[str, tuple[Callable[[float], str], float]] = {
+            "Pages as logged": (_share, self.pages_reproduced),
+            "Prices as logged": (_share, self.prices_reproduced),
             "Revenue in the log": (amount, self.logged_revenue),
             "Revenue replayed": (amount, self.replayed_revenue),
         }
@@ -89,16 +88,10 @@ class AuctionImport(Displayable):
 
     def _examples(self) -> Table:
         rows = [
-            [
-                each["auction"],
-                str(each["day"]),
-                *(_page(each[key]) for key in ("logged", "replayed")),
-            ]
+            [each["auction"], str(each["day"]), _page(each["logged"]), _page(each["replayed"])]
             for each in self.differences
         ]
-        note = (
-            "Each ad is given with its slot and price. For more: slotmarket explain --auction ID."
-        )
+        note = "Each ad has its slot and price. For more: slotmarket explain DIR --auction ID."
         return Table("Some that differ", ["Auction", "Day", "Logged", "Replayed"], rows, note, 4)
 
 
@@ -120,19 +113,19 @@ def judged(proof: Proof, rule: dict[str, Any], slots: int, has: set[str]) -> tup
         pages = _share(proof.share(proof.pages))
         return False, f"{name} gives {pages} of the logged pages, but there are no prices to check."
     share = proof.share(proof.reproduced)
-    text = f"{name} gives the logged page and prices in {'only ' * (share < ENOUGH)}{_share(share)} of "
-    text += f"{count(proof.auctions, 'auction')}."
+    text = f"{name} gives the logged page and prices in {'only ' * (share < ENOUGH)}"
+    text += f"{_share(share)} of {count(proof.auctions, 'auction')}."
     if not proof.logged_revenue:
         return share >= ENOUGH, text
     off = proof.replayed_revenue - proof.logged_revenue
     allowed = max(_REVENUE_OFF * proof.logged_revenue, _BY_CHANCE * math.sqrt(proof.variance))
-    text += f" {'Its' if abs(off) <= allowed else 'But its'} expected revenue is "
-    text += (
-        f"{percent(abs(off) / proof.logged_revenue)} {'above' if off > 0 else 'below'} the logged."
-    )
-    return share >= ENOUGH and abs(off) <= allowed, text
+    gap, is_near = abs(off) / proof.logged_revenue, abs(off) <= allowed
+    how = f"{percent(gap)} {'above' if off > 0 else 'below'}" if gap >= 0.001 else "within 0.1% of"
+    text += f" {'Its' if is_near else 'But its'} expected revenue is {how} the logged"
+    text += ", which chance in the clicks can explain." if is_near and gap > _REVENUE_OFF else "."
+    return share >= ENOUGH and is_near, text
 
 
 def _share(share: float) -> str:
     """Never 100.0% for less than all."""
-    return "all" if share == 1 else percent(min(share, 0.999))
+    return "100%" if share == 1 else percent(min(share, 0.999))

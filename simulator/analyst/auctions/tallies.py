@@ -27,7 +27,7 @@ class AdvertiserTally:
         self._most: defaultdict[str, Floats] = defaultdict(lambda: np.full(len(names), np.nan))
 
     def add(self, rows: Rows) -> None:
-        value, rate = rows.get("value", rows["bid"]), rows.get("conversion_rate")
+        value, rate = rows["value" if "value" in rows else "bid"], rows.get("conversion_rate")
         columns = {"rows": None, "bids": rows["bid"] > 0, "value": value, "values": value > 0}
         columns |= {key: rows[key] for key in ("bid", "ctr", "click", "conversion") if key in rows}
         if rate is not None:
@@ -75,11 +75,10 @@ class SlotTally:
 
     def add(self, rows: Rows) -> None:
         if "slot" in rows:
-            weights = None, rows.get("ctr"), rows.get("click", np.zeros(len(rows["slot"])))
-            for sums, weight in zip(
-                (self.shown, self.predicted, self.clicks), weights, strict=True
-            ):
-                sums += np.bincount(rows["slot"], weight, MAX_SLOTS + 1)[1:]
+            slot, slots = rows["slot"], MAX_SLOTS + 1
+            self.shown += np.bincount(slot, None, slots)[1:]
+            self.predicted += np.bincount(slot, rows.get("ctr"), slots)[1:]
+            self.clicks += np.bincount(slot, rows.get("click", np.zeros(len(slot))), slots)[1:]
 
     @property
     def slots(self) -> int:
@@ -107,10 +106,8 @@ class QueryTally:
         sizes, who = np.diff(auctions.start), auctions.rows["advertiser"]
         numbers = np.array([self._numbers.get(key, -1) for key in keys])
         if (numbers < 0).any() and len(self._numbers) < MOST_QUERIES and self._room > 0:
-            needed, searches = (
-                self._matches_needed(np.repeat(found, sizes), who),
-                np.bincount(found),
-            )
+            needed = self._matches_needed(np.repeat(found, sizes), who)
+            searches = np.bincount(found)
             for new in sorted(np.flatnonzero(numbers < 0), key=lambda n: (-searches[n], keys[n])):
                 self._room -= needed[new]
                 if len(self._numbers) >= MOST_QUERIES or self._room < 0:
@@ -121,11 +118,8 @@ class QueryTally:
         query = numbers[found]
         pairs = np.repeat(query, sizes) * self._advertisers + who
         self.pairs = distinct(np.append(self.pairs, pairs))  # type: ignore[assignment]
-        earlier, self._searches = (
-            self._searches,
-            np.bincount(query, minlength=len(self._numbers)) * 1.0,
-        )
-        self._searches[: len(earlier)] += earlier
+        earlier = np.pad(self._searches, (0, len(self._numbers) - len(self._searches)))
+        self._searches = earlier + np.bincount(query, minlength=len(earlier))
         return query.astype(np.int32)
 
     @property
@@ -158,13 +152,13 @@ class QueryTally:
             same, different = pd.factorize(np.array(spellings, object))
             text, texts = same[np.asarray(encoded.indices)], different.tolist()
         codes = np.array([auctions.rows[LABEL + label][first] for label in self._labels])
-        mixes, mix = (
-            np.unique(codes, axis=1, return_inverse=True) if self._labels else (np.zeros((0, 1)), 0)
-        )
+        mixes, mix = np.zeros((0, 1), np.int64), np.zeros_like(text)
+        if self._labels:
+            mixes, mix = np.unique(codes, axis=1, return_inverse=True)
         if mixes.shape[1] > _MOST_MIXES:
             raise InputError(
-                f"The labels {', '.join(self._labels)} come in over {_MOST_MIXES:,} mixes, which is "
-                "too many to group auctions by. Keep fewer, or coarser ones."
+                f"The labels {', '.join(self._labels)} come in over {_MOST_MIXES:,} mixes, which "
+                "is too many to group auctions by. Keep fewer, or coarser ones."
             )
         found, keys = pd.factorize(text * _MOST_MIXES + np.ravel(mix))
         by_mix = list(map(tuple, mixes.T.tolist()))
