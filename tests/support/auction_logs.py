@@ -99,3 +99,12 @@ class Marketplace:
                 "click": (self.dice < chance)[at].astype(int),
             }
         )
+
+
+def as_logged(changes=None):
+    """Overrides for the first of a log's two answers alone."""
+    return {"auction_log.bids": "logged", **(changes or {})}
+
+
+def failed_checks(results):
+    return [check["name"] for check in results.to_dict()["checks"] if not check["passed"]]

@@ -47,6 +47,7 @@ class _Slots(NamedTuple):
     top: int  # its number for the top slot
     deepest: float  # where every candidate has a rank: the last one shown
     priced_on_clicks: bool  # whether a row with no click has no price
+    has_free_ads: bool = False  # with no slots: whether a price of 0 is a winner's
 
 
 class Grouped(NamedTuple):
@@ -169,7 +170,9 @@ class Grouper:
             slot = np.nan_to_num(rows["slot"] + 1 - how.top).clip(0)
             slot *= (slot <= how.deepest) & (True if shown is None else shown > 0)
         elif shown is not None or "price" in rows:
-            slot = _by_score(rows, rows["price"] > 0 if shown is None else shown > 0)
+            if shown is None:
+                shown = rows["price"] >= 0 if how.has_free_ads else rows["price"]
+            slot = _by_score(rows, shown > 0)
         else:
             slot = None
         if is_first and not self._reader.has_every_candidate:
@@ -191,7 +194,8 @@ class Grouper:
         charged, clicked = rows.get("price", nothing) > 0, rows.get("click", nothing) > 0
         on_clicks = clicked.any() and (charged & ~clicked).sum() < _FEW * charged.sum()
         if slot is None:
-            return _Slots(1, np.inf, bool(on_clicks))
+            price = rows.get("price", nothing)
+            return _Slots(1, np.inf, bool(on_clicks), np.isnan(price).sum() > (price == 0).sum())
         # 0 is the top slot if it is the only one in its auction, and scores above slot 1.
         score, zeros, ones = np.nan_to_num(_scores(rows)), slot == 0, slot == 1
         is_alone = (np.diff(rows["auction"][zeros]) == 0).sum() <= _FEW * zeros.sum()
@@ -203,7 +207,8 @@ class Grouper:
         return _Slots(top, deepest, bool(on_clicks))
 
     def _require_losers(self, rows: Rows, slot: Floats | None) -> None:
-        lost = np.append(False, np.diff(rows["auction"]) == 0) if slot is None else slot == 0
+        has_rivals = np.bincount(rows["auction"])[rows["auction"]] > 1
+        lost = has_rivals if slot is None else has_rivals & (slot == 0)
         if len(np.unique(rows["auction"][lost])) <= _FEW * len(np.unique(rows["auction"])):
             ranks = " If its slots are the ranks of all candidates, add --set users.slots=N."
             ranks *= "slot" in rows

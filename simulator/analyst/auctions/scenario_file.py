@@ -54,7 +54,7 @@ def scenario_text(
     keys["auction_log"] = {"path": INDEX, "bids": after["auction_log"]["bids"]}
     keys["auction_log"] |= _beyond(before["auction_log"], after["auction_log"])
     idle = type(settings.mechanism).model_fields.items()
-    usual = {name: field.default for name, field in idle if name not in ("reserve", "squash")}
+    usual = {name: field.default for name, field in idle if name != "reserve"}
     keys["mechanism"] = _beyond(usual, keys["mechanism"])
     if isinstance(named := overrides.get("mechanism.kind", overrides.get("mechanism")), str):
         keys["mechanism"]["kind"] = named  # a plug-in's name may say where it is

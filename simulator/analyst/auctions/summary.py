@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from typing import Any
 
+from ....scenarios.reading.layout import LABEL
 from ...reports import wording
 from ...reports.display import Displayable, without_nan
 from ...reports.overview import Check, Overview, Table
@@ -54,7 +55,8 @@ class AuctionImport(Displayable):
         read = f"{count(self.rows, 'row')}: {count(self.auctions, 'auction')} among "
         read += f"{count(self.advertisers, 'advertiser')}, on {count(len(self.days), 'day')}"
         read += f" ({span})" * (span != "one day") + f", in {self.currency}" * bool(self.currency)
-        columns = [name + f" ({it})" * (it != name) for name, it in self.columns.items()]
+        named = (("label" if n.startswith(LABEL) else n, it) for n, it in self.columns.items())
+        columns = [name + f" ({header})" * (header != name) for name, header in named]
         seen = ", ".join(f"{each:.3g}" for each in self.users.get("visibility", ()))
         facts = [
             ("Read", read),
@@ -113,8 +115,8 @@ def judged(proof: Proof, rule: dict[str, Any], slots: int, has: set[str]) -> tup
         pages = _share(proof.share(proof.pages))
         return False, f"{name} gives {pages} of the logged pages, but there are no prices to check."
     share = proof.share(proof.reproduced)
-    text = f"{name} gives the logged page and prices in {'only ' * (share < ENOUGH)}"
-    text += f"{_share(share)} of {count(proof.auctions, 'auction')}."
+    part = "all" if share == 1 else f"{'only ' * (share < ENOUGH)}{_share(share)} of"
+    text = f"{name} gives the logged page and prices in {part} {count(proof.auctions, 'auction')}."
     if not proof.logged_revenue:
         return share >= ENOUGH, text
     off = proof.replayed_revenue - proof.logged_revenue
