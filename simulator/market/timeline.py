@@ -104,11 +104,15 @@ class Timeline:
         return auctions
 
     def budgets_on(self, day: int, budget: Floats) -> Floats:
-        """Where a log's budgets differ by day, an advertiser's moves in proportion."""
+        """A log gives each day's budgets, but for those that the scenario or an event sets."""
         if not (logged := self.logged_on(day)):
             return budget
-        share = ratio(logged.spending.budget, logged.log.usual["budget"])
-        return np.multiply(budget, share, out=budget.copy(), where=(share < 1) & (budget < np.inf))
+        usual = logged.log.usual["budget"]
+        share = ratio(logged.spending.budget, usual)
+        stated = np.array([spec.budget for spec in self._settings.advertisers], float)
+        share[stated != usual] = np.nan
+        share[[number for number, _ in self.presence_on(day).budgets]] = np.nan
+        return budget * np.where(np.isnan(share) | (budget == np.inf), 1.0, share)
 
     def volume_on(self, day: int) -> Floats:
         if logged := self.logged_on(day):

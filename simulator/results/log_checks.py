@@ -73,8 +73,8 @@ def assumed_goals(log: Mapping[str, Any], responds: bool) -> list[str]:
         return notes
     whose = "an advertiser with no target" if "target" in has else "each advertiser"
     if "budget" in has:
-        goal = f"In the response, {whose} spends a budget that it used up in the log. With budget "
-        return [*notes, f"{goal}to spare, it keeps that day's return on spend."]
+        goal = f"In the response, {whose} keeps its spend if it used up its budget that day, and "
+        return [*notes, f"{goal}otherwise its return on spend."]
     kept = "spend" if log["assume"] == "spend" else "return on spend"
     return [*notes, f"The log has no budgets, so in the response {whose} keeps each day's {kept}."]
 

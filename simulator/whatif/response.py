@@ -4,7 +4,8 @@ An advertiser wants the most value within a budget and a least return on spend. 
 those. The rest are assumed so that the logged bids already meet them under the logged rule:
 
 - With neither a budget nor a target in the log, it keeps the day's spend, or else its return.
-- With a budget that it used up, it spends that budget. With one to spare, it keeps its return.
+- With a budget that it used up, it spends as much of it again. With more to spare, it keeps its
+  return.
 - Where the log has values, nobody who is free to buys at a loss, or at a greater one than it did.
 - One who spent nothing that day does not raise its bids.
 
@@ -21,8 +22,7 @@ from ...mechanisms.core.arrays import Flags, Floats, ratio
 from ..engines.logged import replaying
 from .frozen_day import FrozenDay
 
-USED_UP = 0.9  # of a budget
-
+_USED_UP = 0.9  # of a budget
 _MOST_ROUNDS = 40
 _CLOSE_ENOUGH = 0.001  # of all spend
 _FIRST_STEP, _LARGEST_STEP, _GROWTH = 0.3, 20.0, 1.4  # times the room, in logarithms
@@ -83,7 +83,8 @@ def _goals(day: FrozenDay) -> _Goals:
     was, usual, budget = logged.spending, logged.log.usual, day.market.budget
     # A value that the scenario changes is worth that much more on every search.
     its_return = ratio(was.value * entries.column("value") / usual["value"], was.spend, 0.0)
-    used_up = np.maximum(was.spend, was.paid) >= USED_UP * was.budget
+    used = ratio(was.spend, was.budget, 0.0)
+    used_up = used >= _USED_UP
     has_target, spent = usual["target"] > 0, was.spend > 0
     keeps_spend = spent & ~has_target & (budget == np.inf) & (keys.assume == "spend")
     keeps_spend &= "budget" not in keys.facts.has
@@ -92,5 +93,5 @@ def _goals(day: FrozenDay) -> _Goals:
     no_loss = np.minimum(its_return, 1.0) * ("value" in keys.facts.has)
     least_return = np.select([has_target, spends_it_all], [usual["target"], no_loss], its_return)
     is_fixed = np.array([not entry.strategy.adjusts for entry in entries.advertisers])
-    budget = np.where(keeps_spend, _logged_spend(day), budget)
+    budget = np.where(keeps_spend, _logged_spend(day), budget * np.where(used_up, used, 1.0))
     return _Goals(budget, least_return, is_fixed & (day.bid > 0), spent)

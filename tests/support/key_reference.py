@@ -10,6 +10,7 @@ from slotmarket.mechanisms.core.options import Options
 from slotmarket.scenarios.keys import (
     changes,
     experiment_keys,
+    log_keys,
     market_keys,
     origin,
     platform_keys,
@@ -36,6 +37,8 @@ SECTIONS = {
     "`generate`": market_keys.Generate,
     "`generate.adjust`": market_keys.Adjustment,
     "`click_rates`": market_keys.ClickRate,
+    "`auction_log`": log_keys.AuctionLogKeys,
+    "`auction_log.facts`": log_keys.LogFacts,
     "`value_noise`": scenario_keys.ValueNoise,
     "`learning`": Learning,
     "`traffic`": changes.Traffic,

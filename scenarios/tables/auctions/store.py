@@ -48,13 +48,11 @@ class Spending(NamedTuple):
 
     spend: Floats
     value: Floats
-    budget: Floats  # as logged; NaN where the day gives none
-    paid: Floats  # for the logged clicks
+    budget: Floats  # that spend and what the log left of its budget; NaN where the day has none
 
     @classmethod
     def of_nobody(cls, advertisers: int) -> "Spending":
-        spend, value, paid = np.zeros((3, advertisers))
-        return cls(spend, value, np.full(advertisers, np.nan), paid)
+        return cls(np.zeros(advertisers), np.zeros(advertisers), np.full(advertisers, np.nan))
 
 
 class Dealing(NamedTuple):

@@ -17,6 +17,7 @@ from .replaying import NOBODY, Pages, Stretch, agreement, reproduced, stretches
 
 _MOST_EXAMPLES = 5
 _NEAR_A_TARGET = 0.9
+_ROUNDING = 1e-9
 
 
 @dataclass
@@ -55,6 +56,7 @@ def prove(
     with pq.ParquetWriter(file, schema) as writer:
         for place in range(len(log.days)):
             today, took_part = Spending.of_nobody(everyone), np.zeros(everyone, bool)
+            charged = np.zeros(everyone)
             for parts in stretches(log, place):
                 stretch = Stretch(population, parts, place)
                 day, rows = stretch.frozen(settings, settings.mechanism), stretch.rows
@@ -67,14 +69,18 @@ def prove(
                 took_part[who] = True
                 today.spend[:] += outcome.spend
                 today.value[:] += outcome.expected_welfare
-                today.paid[:] += np.bincount(who, paid, everyone)
+                charged += np.bincount(who, paid, everyone)
                 np.fmax.at(today.budget, who, np.asarray(rows.get("budget", np.nan)))
                 proof.auctions += len(stretch.auctions)
                 proof.variance += float((paid * price).sum())
                 proof.bids += len(bids := rows["bid"][rows["bid"] > 0])
                 proof.under_the_reserve += int((bids < settings.mechanism.reserve).sum())
                 advance(proof.auctions / whole)
-            proof.logged_revenue += float(today.paid.sum())
+            proof.logged_revenue += float(charged.sum())
+            # Budgets met the logged clicks. Held against expected ones, they would stop the lucky
+            # early and give nothing back to the unlucky, so the logged rule would earn too little.
+            left = today.budget - (charged if {"price", "click"} <= set(rows) else today.spend)
+            today.budget[:] = today.spend * (1 + _ROUNDING) + left.clip(0)
             spend, value = spend + today.spend, value + today.value
             columns = [np.flatnonzero(took_part), *(column[took_part] for column in today)]
             writer.write_table(pa.table(columns, schema=schema), row_group_size=everyone)

@@ -1,4 +1,4 @@
-from slotmarket.mechanisms.core.stages import COMPILING, Stage, listening
+from slotmarket.mechanisms.core.stages import COMPILING, Stage, advance, during, listening
 from slotmarket.simulator import compare
 from slotmarket.simulator.cli.status import Status
 
@@ -19,6 +19,16 @@ def test_the_time_left_leaves_out_compiling():
     status.enter(Stage("Writing the report", 2))
     now[0] += 3
     assert str(status) == "Writing the report; not long now"
+
+
+def test_a_stage_with_a_bar_shows_its_own_progress():
+    now = [0.0]
+    status = Status(lambda: now[0])
+    with listening(status.enter), during(Stage("Importing", bar="work")):
+        now[0] += 10
+        advance("work", 0.25)
+        advance("searches", 0.9)
+        assert str(status) == "Importing [#####               ] 25%; about 30 s left"
 
 
 def test_a_comparison_names_its_stages(tmp_path):

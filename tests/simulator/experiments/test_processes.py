@@ -9,12 +9,14 @@ import sys
 import threading
 import time
 from contextlib import ExitStack, contextmanager
+from functools import partial
 
 import psutil
 import pytest
 
 from slotmarket.mechanisms import GSP
-from slotmarket.simulator import compare, experiment, load, run, sweep
+from slotmarket.simulator import InputError, compare, experiment, import_auctions, load, run, sweep
+from support.auction_logs import Marketplace, Rule
 from support.results import assert_same
 
 pytestmark = [pytest.mark.slow, pytest.mark.skipif(os.name != "posix", reason="uses signals")]
@@ -221,6 +223,20 @@ def test_the_manifest_has_the_versions_of_the_workers(cluster, tmp_path, monkeyp
     monkeypatch.setattr("platform.python_version", lambda: "only the client's")
     compare("cascade", ["gsp"], seeds=2, scheduler=cluster[0], out=tmp_path)
     assert load(tmp_path).versions["python"] == ".".join(map(str, sys.version_info[:3]))
+
+
+def test_workers_and_a_cluster_read_an_auction_log_themselves(cluster, tmp_path):
+    import_auctions(Marketplace().log(Rule()), tmp_path)
+    drawn = partial(compare, tmp_path, seeds=2, overrides={"engine": "sampled"})
+    local = drawn(workers=1)
+    assert_same(drawn(workers=2), local)
+    assert_same(drawn(scheduler=cluster[0]), local)
+
+    def remove(*_):
+        (tmp_path / "log-candidates.parquet").unlink(missing_ok=True)
+
+    with pytest.raises(InputError, match=r"log-candidates\.parquet is missing"):
+        drawn(scheduler=cluster[0], progress=remove)
 
 
 def test_cluster_workers_need_no_shared_disk(cluster, tmp_path):

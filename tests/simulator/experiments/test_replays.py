@@ -93,12 +93,24 @@ def test_a_budget_takes_an_advertiser_out_for_the_rest_of_the_day(shop):
     assert by_advertiser(result, "spend") == approx(truth)
 
 
-def test_each_day_has_its_own_logged_budget(tmp_path):
-    budget = np.array([1.0, 3.0, 2.0])[LOG.timestamp.dt.day - 1]
-    import_auctions(
-        LOG.assign(budget=np.where(LOG.advertiser_id == f"shop-{BIG}", budget, np.nan)), tmp_path
-    )
-    assert by_advertiser(run(tmp_path, as_logged()), "spend")[:, BIG] == approx([1, 3, 2])
+def test_each_day_leaves_as_much_of_a_budget_as_the_log_did(tmp_path):
+    left, is_big = np.array([0.0, 3.0, 2.0]), LOG.advertiser_id == f"shop-{BIG}"
+    day = LOG.timestamp.dt.day - 1
+    paid = (LOG.price * LOG.click * is_big).groupby(day).transform("sum")
+    log = LOG.assign(budget=(paid + left[day]).where(is_big))
+    import_auctions(log, tmp_path, overrides={"users.visibility": RULE.visibility})
+    both = run(tmp_path)
+    assert by_advertiser(both, "spend") == approx(SPEND)
+    assert by_advertiser(both.responded, "spend") == approx(SPEND)
+
+    def spend(changes):
+        result = run(tmp_path, as_logged({"mechanism.kind": "first-price", **changes}))
+        return by_advertiser(result, "spend")[:, BIG]
+
+    assert spend({}) == approx(SPEND[:, BIG] + left)
+    assert spend({f"advertisers.shop-{BIG}.budget": 5}) == approx([5, 5, 5])
+    event = {"day": 2, "advertiser": f"shop-{BIG}", "budget": 5}
+    assert spend({"events": [event]}) == approx([SPEND[0, BIG], 5, 5])
 
 
 def test_a_pacer_scales_the_logged_bids_through_the_day(shop):

@@ -80,15 +80,16 @@ def test_a_run_resumes_from_its_checkpoint(changes, after, tmp_path):
     assert_same(run(SMALL, changes, out=tmp_path, resume=True, progress=pytest.fail), resumed)
 
 
-def test_a_resumed_click_log_is_that_of_an_unbroken_run(tmp_path):
-    logged = {"out": tmp_path / "out", "click_log": tmp_path / "out/clicks.parquet"}
+@pytest.mark.parametrize("kind", ["click_log", "auction_log"])
+def test_a_resumed_log_is_that_of_an_unbroken_run(tmp_path, kind):
+    logged = {"out": tmp_path / "out", kind: tmp_path / "out/log.parquet"}
     interrupt(run, SMALL, after=5, **logged)
-    assert not logged["click_log"].exists()
-    with pytest.raises(InputError, match="the click log"):
+    assert not logged[kind].exists()
+    with pytest.raises(InputError, match=f"the {kind.replace('_', ' ')}"):
         run(SMALL, resume=True, log_share=0.5, **logged)
     run(SMALL, resume=True, **logged)
-    run(SMALL, click_log=tmp_path / "whole.parquet")
-    assert pd.read_parquet(logged["click_log"]).equals(pd.read_parquet(tmp_path / "whole.parquet"))
+    run(SMALL, **{kind: tmp_path / "whole.parquet"})
+    assert pd.read_parquet(logged[kind]).equals(pd.read_parquet(tmp_path / "whole.parquet"))
 
 
 def test_many_blocks_give_the_same_tables_and_report_from_disk_as_from_memory(tmp_path):

@@ -14,11 +14,14 @@ CHANGES = [LOGGED.but(kind="first-price"), LOGGED.but(reserve=0.6), LOGGED.but(s
 
 
 def imported(folder, **columns):
-    """A column is given by advertiser, and `value` is always there."""
+    """A column is given by advertiser, or by day and advertiser, and `value` is always there."""
     log = MARKET.log(LOGGED, cut_off=False).assign(value=MARKET.value[MARKET.bid > 0])
     for name, each in columns.items():
-        log[name] = each[MARKET.who[MARKET.bid > 0]]
-    import_auctions(log, folder, overrides={"users.visibility": LOGGED.visibility})
+        by_day = np.broadcast_to(each, SPEND.shape)
+        log[name] = by_day[MARKET.day[:, None], MARKET.who][MARKET.bid > 0]
+    import_auctions(
+        log.drop(columns="click"), folder, overrides={"users.visibility": LOGGED.visibility}
+    )
     return folder
 
 
@@ -63,7 +66,7 @@ def test_with_no_budgets_each_keeps_its_spend_or_its_return(plain, rule):
 @pytest.mark.parametrize("rule", CHANGES, ids=str)
 def test_logged_budgets_and_targets_are_met(tmp_path, rule):
     kind = np.arange(MARKET.advertisers) % 3  # a budget that binds, one to spare, and a target
-    budget = np.select([kind == 0, kind == 1], [SPEND.min(axis=0), 10 * SPEND[0]], np.nan)
+    budget = np.select([kind == 0, kind == 1], [SPEND, 10 * SPEND], np.nan)
     target = np.where(kind == 2, VALUE[0] / SPEND[0], np.nan)
     _, spend, value = response(imported(tmp_path, budget=budget, target_roas=target), rule)
     least_return = np.choose(kind, [1, VALUE / SPEND, target])

@@ -10,10 +10,10 @@ from pytest import approx
 from slotmarket.simulator import InputError, compare, import_auctions, run, sweep
 from support.auction_logs import Marketplace, Rule, as_logged, failed_checks
 from support.folders import slotmarket
+from support.markets import SHARED, needs_shared_data
 
 pytestmark = pytest.mark.usefixtures("_in_an_empty_folder")
 
-AUCTIONNET = Path(__file__).parents[5] / "shared/data/auctions/auctionnet.csv.gz"
 RULES = [
     Rule(),
     Rule(reserve=0.45),
@@ -186,9 +186,9 @@ def test_a_runs_own_log_comes_back_with_every_page_and_price(changes):
     )
 
 
-@pytest.mark.skipif(not AUCTIONNET.exists(), reason="AuctionNet's log is not part of the project")
+@needs_shared_data
 def test_auctionnet_gives_its_known_figures():
-    made = import_auctions(AUCTIONNET, "out")
+    made = import_auctions(SHARED / "auctions/auctionnet.csv.gz", "out")
     assert (made.rows, made.auctions, made.advertisers) == (46_752, 974, 48)
     assert made.mechanism["kind"] == "gsp"
     assert (round(made.reproduced, 3), round(made.logged_revenue, 2)) == (0.966, 839.59)
