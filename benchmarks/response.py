@@ -33,6 +33,7 @@ def effects(seed):
     scenario = market(seed, "dual-descent")
     scenario |= {"days": DAYS, "mechanism": {"kind": "gsp", "reserve": 0.1}}
     scenario["users"]["model"] = "separable"
+    scenario["generate"] |= {"searches": 50_000, "bidders_per_query": 8}
     found = {"truth": changes(lambda keys: run(scenario, keys).days.revenue[SETTLED:].sum())}
     with TemporaryDirectory() as folder:
         run(scenario, auction_log=(file := Path(folder, "log.parquet")))
@@ -58,6 +59,5 @@ if __name__ == "__main__":
     errors = np.abs(table.sub(table["truth"], axis=0)).assign(truth=table["truth"].abs())
     by_change = errors.groupby(level=1)
     print(table.round(1).to_string(), by_change.agg(["mean", "max"]).round(1).to_string(), sep="\n")
-    finish(
-        (f"{name}: mean error, in points", it, 5) for name, it in by_change.responded.mean().items()
-    )
+    means = by_change["responded"].mean()
+    finish([(f"{name}: mean error, in points", error, 5) for name, error in means.items()])

@@ -26,7 +26,7 @@ _USED_UP = 0.9  # of a budget
 _MOST_ROUNDS = 40
 _CLOSE_ENOUGH = 0.001  # of all spend
 _FIRST_STEP, _LARGEST_STEP, _GROWTH = 0.3, 20.0, 1.4  # times the room, in logarithms
-_LARGEST_MOVE = 0.4
+_LARGEST_MOVE, _LEAST_MULTIPLIER = 0.4, 0.001
 
 
 class _Goals(NamedTuple):
@@ -44,13 +44,15 @@ class _Goals(NamedTuple):
 
 def responded(day: FrozenDay, number: int) -> FrozenDay:
     goals, unlimited = _goals(day), day.without_budgets()
-    farthest = np.log(max(day.population.advertisers[0].max_multiplier, 1.0))
-    lowest, highest = -farthest, farthest * goals.may_rise
+    lowest = np.log(_LEAST_MULTIPLIER)
+    highest = np.log(max(day.population.advertisers[0].max_multiplier, 1.0)) * goals.may_rise
+    # Each day starts from its logged bids, and not from yesterday's response.
+    opening = np.where(goals.responds, day.population.column("bid"), day.bid)
     level, before = np.zeros((2, len(day.bid)))
     step, best = np.full(len(level), _FIRST_STEP), (np.inf, level)
     has_turned = np.zeros(len(level), bool)
     for attempt in range(1, _MOST_ROUNDS + 1):
-        rules = day.rules_for(unlimited.with_bids(day.bid * np.exp(level)).market)
+        rules = day.rules_for(unlimited.with_bids(opening * np.exp(level)).market)
         with replaying(day.population.auctions, number, f" for the response, round {attempt}"):
             outcome = day.engine.run_day(rules, day.crowd, number)
         room = goals.room(outcome.spend, outcome.expected_welfare)
@@ -67,7 +69,7 @@ def responded(day: FrozenDay, number: int) -> FrozenDay:
         step = np.minimum(step * np.select([turn > 0, turn < 0], [_GROWTH, 0.5], 1), _LARGEST_STEP)
         level = (level + (step * room).clip(-_LARGEST_MOVE, _LARGEST_MOVE)).clip(lowest, highest)
         before = room
-    return replace(day.with_bids(day.bid * np.exp(best[1])), off_goal=best[0])
+    return replace(day.with_bids(opening * np.exp(best[1])), off_goal=best[0])
 
 
 def _logged_spend(day: FrozenDay) -> Floats:

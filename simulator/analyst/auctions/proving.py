@@ -13,7 +13,7 @@ from ....mechanisms.core.arrays import Flags, ratio
 from ....scenarios.building.population import Population
 from ....scenarios.keys.schema import Scenario
 from ....scenarios.tables.auctions.store import Spending
-from .replaying import NOBODY, Pages, Stretch, agreement, reproduced, stretches
+from .replaying import NOBODY, Shown, Stretch, agreement, reproduced, stretches
 
 _MOST_EXAMPLES = 5
 _NEAR_A_TARGET = 0.9
@@ -91,7 +91,7 @@ def prove(
 
 
 def _compare(
-    proof: Proof, stretch: Stretch, logged: Pages, replayed: Pages, step: float, names: list[str]
+    proof: Proof, stretch: Stretch, logged: Shown, replayed: Shown, step: float, names: list[str]
 ) -> None:
     pages, prices = agreement(logged, replayed, step)
     whole: Flags = reproduced(logged, pages, prices)

@@ -24,7 +24,7 @@ _PARTS_AT_ONCE = 4
 _COARSEST_STEP = 0.05  # of a usual price
 
 
-class Pages(NamedTuple):
+class Shown(NamedTuple):
     """Each has a row for each auction, and a column for each slot."""
 
     advertiser: Integers
@@ -48,12 +48,12 @@ class Stretch:
         day = FrozenDay.opening(settings, self._population, mechanism).without_budgets()
         return day.with_bids(self.log.usual["bid"])
 
-    def logged_pages(self, slots: int) -> Pages:
+    def logged_pages(self, slots: int) -> Shown:
         shown = self.rows[self.rows["slot"] > 0]
         price = shown.get("price", np.nan)
         return self._pages(slots, shown["auction"], shown["slot"], shown["advertiser"], price)
 
-    def replayed_pages(self, day: FrozenDay, slots: int) -> Pages:
+    def replayed_pages(self, day: FrozenDay, slots: int) -> Shown:
         winners = _Winners()
         engine = SampledEngine(day.settings, day.population)
         engine.begin_day(day.rules, day.crowd, 1, UNSTEERED, winners).serve_period()
@@ -62,9 +62,9 @@ class Stretch:
             slots, *(shown[key] for key in ("search", "position", "ad", "click_price"))
         )
 
-    def _pages(self, slots: int, *columns: object) -> Pages:
+    def _pages(self, slots: int, *columns: object) -> Shown:
         auction, slot, advertiser, price = map(np.asarray, columns)
-        pages = Pages(*(np.full((len(self.auctions), slots), each) for each in (NOBODY, np.nan)))
+        pages = Shown(*(np.full((len(self.auctions), slots), each) for each in (NOBODY, np.nan)))
         pages.advertiser[auction, slot - 1], pages.price[auction, slot - 1] = advertiser, price
         return pages
 
@@ -97,12 +97,12 @@ def price_step(prices: Floats) -> float:
     return 0.0
 
 
-def agreement(logged: Pages, replayed: Pages, step: float) -> tuple[Flags, Flags]:
+def agreement(logged: Shown, replayed: Shown, step: float) -> tuple[Flags, Flags]:
     """Say which auctions have the same page, and which of the logged prices come out."""
     is_same = logged.advertiser == replayed.advertiser
     off = np.abs(logged.price - replayed.price)
     return is_same.all(axis=1), is_same & (off <= step + PRICE_TOLERANCE * logged.price)
 
 
-def reproduced(logged: Pages, pages: Flags, prices: Flags) -> Flags:
+def reproduced(logged: Shown, pages: Flags, prices: Flags) -> Flags:
     return pages & (prices | np.isnan(logged.price)).all(axis=1)

@@ -16,6 +16,7 @@ def project(tmp_path, monkeypatch):
     put("account.csv", "Keyword,Clicks,Cost\ntent,9,5\n")
     put("landscape.csv", LANDSCAPE)
     put("log.csv", CLICK_LOG)
+    put("auctions.csv", "auction,advertiser,bid\n1,a,2\n1,b,1\n")
 
 
 def _blank_report(overview, *_):

@@ -35,6 +35,8 @@ COMMANDS = [
     "fit log.csv --out out",
     "import-planner planner.csv --out out",
     "import-account account.csv --days 1 --out out",
+    "import-auctions auctions.csv --out out",
+    f"run {SHORT} --set engine=sampled --no-save --auction-log out/auctions.parquet",
     "init out",
     "plot saved/sweep --out out/figures",
     "export saved/run --out out",
@@ -154,6 +156,7 @@ def test_each_file_in_the_way_is_named_before_any_work(command, monkeypatch):
         "analyst.clicks.fitting.read_click_log",
         "analyst.importing.fit_rivals",
         "analyst.accounts.importing.central_market",
+        "analyst.auctions.importing.compact",
         "reports.plots.style.save_figure",
     ):
         monkeypatch.setattr(f"slotmarket.simulator.{work}", lambda *_: pytest.fail("It began."))
@@ -168,7 +171,8 @@ def test_the_files_of_each_kind_are_known_beforehand(folder):
     results = load(folder)
     results.save("out")
     arms = [name for name in results.tables if name.startswith(("arm", "platform"))]
-    assert {*contents(Path("out"))} <= {*outputs_of(type(results), arms)}  # some are on request
+    known = outputs_of(type(results), arms)  # some are on request
+    assert {name.removeprefix("responded_") for name in contents(Path("out"))} <= {*known}
 
 
 @pytest.mark.parametrize("flag", ["", "--overwrite", "--resume"])

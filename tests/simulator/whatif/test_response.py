@@ -84,6 +84,18 @@ def test_first_price_earns_far_more_only_until_bidders_respond(plain):
     assert "return on spend" in both._repr_html_()
 
 
+def test_each_day_responds_afresh_and_bids_can_fall_far(tmp_path):
+    log = MARKET.log(LOGGED).drop(columns="click")
+    leader = log.advertiser_id == NAMES[0]
+    log = log.assign(bid=log.bid * np.where(leader, 100, 1)).drop(columns=["position", "price"])
+    import_auctions(log, tmp_path)
+    before = run(tmp_path, {"auction_log.bids": "logged"}).days.revenue.tolist()
+    changes = {"auction_log.bids": "responded", "mechanism.kind": "first-price", "days": 4}
+    after = run(tmp_path, changes).days.revenue.tolist()
+    assert after[:2] == approx(before, rel=0.01)
+    assert after[2:] == after[:2]
+
+
 def test_a_response_that_is_not_found_fails_its_check(plain, monkeypatch):
     monkeypatch.setattr("slotmarket.simulator.whatif.response._MOST_ROUNDS", 1)
     assert failed_checks(run(plain, {"mechanism.kind": "first-price"})) == ["Response found"]
