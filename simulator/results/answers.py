@@ -14,7 +14,7 @@ from ..reports.wording import MEASURES
 from ..storage.folder import StoredTable, table_file
 from ..storage.writing import Outputs
 from .base import Chart, StoredResult, details_of, restored
-from .log_checks import holds_spend, with_the_logs_checks
+from .log_checks import with_the_logs_checks
 
 SIDE_BY_SIDE = ("revenue", "welfare", "clicks")
 
@@ -54,20 +54,26 @@ class Replayable(StoredResult):
         if second := self.responded:
             later = second._answer()  # noqa: SLF001
             overviews = overview, second._own_overview()  # noqa: SLF001
-            overview = _side_by_side(self.scenario, overviews, (answer, later))
+            overview = _side_by_side(overviews, (answer, later))
             answer = answer._replace(off_goal=later.off_goal)
-        return with_the_logs_checks(overview, self.scenario, answer.reserves, answer.off_goal)
+        varied = getattr(self, "keys", ())  # a sweep's
+        return with_the_logs_checks(
+            overview, self.scenario, answer.reserves, answer.off_goal, varied
+        )
 
     def _charts(self) -> dict[str, Chart]:
         charts = self._own_charts()
-        if not self.responded or (answer := self._answer()).figures["variant"].nunique() < 2:
+        if not self.responded:
+            return charts
+        for name, chart in charts.items():
+            charts[name] = chart._replace(caption=f"With bids as logged. {chart.caption}".strip())
+        if (answer := self._answer()).figures["variant"].nunique() < 2:
             return charts
         from ..reports.plots.answers import two_answers
 
         both = answer.figures, self.responded._answer().figures  # noqa: SLF001
-        caption = "The other figures are of the bids as logged."
         drawn = two_answers(dict(zip(_NAMES, both, strict=True)), answer.are_changes)
-        return {"answers": Chart(f"Two answers: {answer.title}", caption, drawn), **charts}
+        return {"answers": Chart(f"Two answers: {answer.title}", "", drawn), **charts}
 
     def _second_tables(self) -> dict[str, pd.DataFrame]:
         tables = self.responded.tables if self.responded else {}
@@ -113,35 +119,21 @@ def most_off_goal(rows: pd.DataFrame) -> float:
     return float(rows["off_goal"].max()) if "off_goal" in rows else np.nan
 
 
-def _side_by_side(
-    scenario: Mapping[str, Any],
-    overviews: tuple[Overview, Overview],
-    answers: tuple[Answer, Answer],
-) -> Overview:
+def _side_by_side(overviews: tuple[Overview, Overview], answers: tuple[Answer, Answer]) -> Overview:
     first, second = (each.figures.set_index(["variant", "measure"])["cell"] for each in answers)
     variants = answers[0].figures["variant"].unique().tolist()
-    header = [
-        f"{MEASURES[name].label}, {when}"
-        for name in SIDE_BY_SIDE
-        for when in ("as logged", "responded")
-    ]
-    rows = [
-        [
-            variant,
-            *(cells.get((variant, name), "") for name in SIDE_BY_SIDE for cells in (first, second)),
-        ]
-        for variant in variants
-    ]
+    header = [each for name in SIDE_BY_SIDE for each in (MEASURES[name].label, "responded")]
+    columns = [(name, cells) for name in SIDE_BY_SIDE for cells in (first, second)]
+    rows = [[it, *(cells.get((it, name), "") for name, cells in columns)] for it in variants]
     note = (
-        "Responding bidders scale their logged bids toward their budgets or targets. The tables "
-        "below are of the bids as logged; for the others, add --set auction_log.bids=responded."
+        "Each pair is with bids as logged, and once bidders have scaled them toward their budgets "
+        "or targets. The tables below are as logged; for the others, add "
+        "--set auction_log.bids=responded."
     )
     told = [overview.finding for overview in overviews]
     told = [
         text if text.startswith(tuple(variants)) else text[0].lower() + text[1:] for text in told
     ]
     finding = f"With bids as logged: {told[0]}\nOnce autobidders respond: {told[1]}"
-    if holds_spend(scenario["auction_log"]):
-        finding += " That assumes that each keeps its spend, so revenue can hardly move."
     both = Table(f"Two answers: {answers[0].title}", ["", *header], rows, note)
     return replace(overviews[0], finding=finding, tables=[both, *overviews[0].tables])

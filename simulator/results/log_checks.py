@@ -1,11 +1,11 @@
 """What a report on a replayed log must say: what the import proved, and what was assumed."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Any
 
 from ..reports.overview import Check, Overview
-from ..reports.wording import count, listed, percent
+from ..reports.wording import MEASURES, count, listed, percent
 from .checks import bids_follow_a_log, setting
 
 REPRODUCES = "Reproduces the log"
@@ -29,7 +29,11 @@ def least_reserve(scenario: Mapping[str, Any]) -> float:
 
 
 def with_the_logs_checks(
-    overview: Overview, scenario: Mapping[str, Any], reserves: Mapping[str, float], off_goal: float
+    overview: Overview,
+    scenario: Mapping[str, Any],
+    reserves: Mapping[str, float],
+    off_goal: float,
+    varied: Collection[str],
 ) -> Overview:
     """`reserves` has each variant's lowest, and `off_goal` is NaN unless bidders respond."""
     log = scenario["auction_log"]
@@ -52,10 +56,19 @@ def with_the_logs_checks(
         )
         checks.append(Check("Response found", off_goal <= _MOST_OFF_GOAL, seen, remedy))
         doubts += ["The response was found only roughly."] * (off_goal > _MOST_OFF_GOAL)
-    assumptions = [*facts["assumptions"], *assumed_goals(log, responds=off_goal >= 0)]
+    has_one_response = off_goal >= 0 and "auction_log.assume" not in varied
+    assumptions = [*facts["assumptions"], *assumed_goals(log, has_one_response)]
+    told = [*["Take care."] * bool(doubts), *doubts, overview.finding]
+    if has_one_response and log["assume"] == "spend" and not {"budget", "target"} & {*facts["has"]}:
+        told.append("That assumes that each keeps its spend, so revenue can hardly move.")
+    moves = [MEASURES["bid_movement"].label] * bids_follow_a_log(scenario)
     return replace(
         overview,
-        finding=" ".join([*["Take care."] * bool(doubts), *doubts, overview.finding]),
+        finding=" ".join(told),
+        tables=[
+            replace(table, rows=[row for row in table.rows if row[0] not in moves])
+            for table in overview.tables
+        ],
         checks=[*checks, *(check for check in overview.checks if check.name not in idle)],
         facts=[
             ("Log", f"{count(facts['days'], 'day')}. The figures say nothing of other days."),
@@ -77,8 +90,3 @@ def assumed_goals(log: Mapping[str, Any], responds: bool) -> list[str]:
         return [*notes, f"{goal}otherwise its return on spend."]
     kept = "spend" if log["assume"] == "spend" else "return on spend"
     return [*notes, f"The log has no budgets, so in the response {whose} keeps each day's {kept}."]
-
-
-def holds_spend(log: Mapping[str, Any]) -> bool:
-    """Whether the response's revenue is all but fixed by its assumption."""
-    return log["assume"] == "spend" and not {"budget", "target"} & set(log["facts"]["has"])

@@ -16,7 +16,7 @@ def _whose(way: str) -> str:
     return "head and tail queries" if way == "head" else f"each {way}"
 
 
-def reserves_finding(way: str, best: pd.DataFrame, check: pd.DataFrame) -> str:
+def reserves_finding(way: str, best: pd.DataFrame, check: pd.DataFrame, is_log: bool) -> str:
     rows = check[(check["arm"] == BY_GROUP) & (check["measure"] == "revenue")]
     today, one = rows.itertuples()
     whose = _whose(way)
@@ -33,10 +33,11 @@ def reserves_finding(way: str, best: pd.DataFrame, check: pd.DataFrame) -> str:
         for group, reserve in best[["group", "reserve"]].to_numpy()[:_MOST_NAMED]
     )
     named = f" ({each})" * (len(best) <= _MOST_NAMED)
-    return f"On new seeds, the best reserve for {whose}{named} {', and '.join(told)}."
+    where = "On the days that chose it, which flatters it" if is_log else "On new seeds"
+    return f"{where}, the best reserve for {whose}{named} {', and '.join(told)}."
 
 
-def reserve_tables(way: str, best: pd.DataFrame, check: pd.DataFrame) -> list[Table]:
+def reserve_tables(way: str, best: pd.DataFrame, check: pd.DataFrame, is_log: bool) -> list[Table]:
     top, shared = best[:_MOST_ROWS], label(float(best["shared_reserve"].iloc[0]))
     revenue = amounts([*top["revenue"], *top["revenue_at_shared"]])
     cells = top["group"], amounts(top["reserve"]), revenue[: len(top)], revenue[len(top) :]
@@ -58,7 +59,7 @@ def reserve_tables(way: str, best: pd.DataFrame, check: pd.DataFrame) -> list[Ta
             note,
         ),
         Table(
-            "The check: all in place at once, on new seeds",
+            f"The check: all in place at once, on {'the same days' if is_log else 'new seeds'}",
             ["", AS_IT_IS, f"{shared} for all", BY_GROUP],
             rows,
             "Under each daily mean is its difference from the first column ± the 95% interval.",

@@ -7,9 +7,12 @@ from ..equilibrium.verdict import Equilibrium
 from ..reports.trends import FEW, Trends
 from ..reports.wording import event_labels
 from .base import Chart
+from .checks import bids_follow_a_log
 from .run_overview import verdict_sentence
 
 _SMOOTHED_PARTS = 20  # of a run
+
+_OF_A_LOG = "Each is the mean of its logged bids, times any multiplier."
 
 
 def run_charts(
@@ -35,7 +38,7 @@ def run_charts(
         ),
         "bids": Chart(
             "Bids",
-            verdict_sentence(ending)
+            (_OF_A_LOG if bids_follow_a_log(scenario) else verdict_sentence(ending))
             + f" Bold lines are means of {smooth_over} days." * noisy
             + " The grey bands hold all advertisers." * (len(trends.late) > FEW)
             + levels,

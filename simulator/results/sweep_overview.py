@@ -69,7 +69,7 @@ def describe_sweep(
     if "reserve_check" in tables:
         groups = tables["groups"]
         way = next(by for of, by in shown_ways(scenario, groups) if of == "queries")
-        found = way, tables["best_reserves"], tables["reserve_check"]
+        found = way, tables["best_reserves"], tables["reserve_check"], "auction_log" in scenario
         sentences = [_best(points, "revenue", "Revenue is"), reserves_finding(*found)]
         shown += reserve_tables(*found)
     elif "groups" in tables:

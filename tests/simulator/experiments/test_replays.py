@@ -141,6 +141,14 @@ def test_a_sweep_gives_both_answers_and_needs_one_seed(shop):
     assert swept.to_dict()["responded"]["finding"]
 
 
+def test_reserves_by_group_say_that_their_check_is_on_the_same_days(shop):
+    reserves = {"mechanism.reserve": [0.3, 0.4, 0.5, 0.6]}
+    swept = sweep(shop, reserves, by="query", overrides=as_logged())
+    assert "On the days that chose it" in swept.to_dict()["finding"]
+    check = swept.reserve_check.query("measure == 'revenue' and arm == 'each its own'")
+    assert check["mean"].iloc[0] == approx(swept.best_reserves.revenue.sum())
+
+
 def test_every_design_reads_a_change_that_has_no_interference(shop):
     tested = experiment(
         shop,
