@@ -22,6 +22,9 @@ _DATE = r"(?P<first>\d{1,4})(?P<mark>[-/.])(?P<middle>\d\d?)[-/.](?P<last>\d{1,4
 _MOMENT = rf"(?i)^(?:{_DATE})?,?[T\s]*(?:{_CLOCK}{_ZONE})?$"
 _EPOCH = date(1970, 1, 1)
 _LEAST_EPOCH_TIME = 1e8  # seconds, in 1973
+_SHEET_DAYS_TO_1970, _SHEET_DAYS_TO_2000, _SHEET_DAYS_TO_2050 = 25_569, 36_526, 54_789
+_LONGEST_SHEET = 400  # days; numbers that are farther apart may be the seconds of one day
+_MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec"
 _EXAMPLE = "Write it like 2025-03-01 14:05:00, or as seconds since 1970"
 
 
@@ -43,6 +46,7 @@ class MomentColumn:
         self.offsets: dict[float, str] = {}  # from UTC in seconds, and a row that has each
         self.largest, self.has_fractions = -np.inf, False  # of a day, or of a plain number
         self._first_place = ""
+        self.is_a_sheets = False  # whether its numbers are days, as a spreadsheet counts them
 
     def read(self, table: InputTable) -> Floats:
         encoded = table.text[self._name].combine_chunks().dictionary_encode()
@@ -59,6 +63,9 @@ class MomentColumn:
             numbers = np.asarray(pc.replace_substring(cells, ",", ".").cast(pa.float64()))
             require(np.isfinite(numbers), f"is no time. {_EXAMPLE}.")
             seconds, forms, offsets = _from_numbers(numbers)
+            self.is_a_sheets |= self.form is None and _are_a_sheets(numbers)
+            if self.is_a_sheets:
+                seconds, forms[:] = ((numbers - _SHEET_DAYS_TO_1970) * DAY).round(3), Form.LOCAL
         except pa.ArrowInvalid:
             seconds, forms, offsets = self._from_text(cells, require)
         if self._zone:  # the times that name no zone are in the user's
@@ -85,7 +92,7 @@ class MomentColumn:
         return next(iter(self.offsets)) if len(self.offsets) == 1 else 0.0
 
     def _from_text(self, cells: Any, require: Any) -> tuple[Floats, Any, Floats]:
-        found = pc.extract_regex(cells, _MOMENT)
+        found = pc.extract_regex(_without_month_names(cells), _MOMENT)
         require(np.asarray(found.is_valid()), f"is no date or time that can be read. {_EXAMPLE}.")
 
         def number(part: str) -> Floats:
@@ -122,6 +129,21 @@ class MomentColumn:
         forms: Any = np.where(has_date, Form.LOCAL, Form.CLOCK)  # type: ignore[call-overload]
         forms[~np.isnan(offsets)] = Form.UNIVERSAL
         return seconds - np.nan_to_num(offsets), forms, offsets
+
+
+def _are_a_sheets(numbers: Floats) -> bool:
+    least, most = numbers.min(), numbers.max()
+    is_near = most - least <= _LONGEST_SHEET
+    return bool(is_near and _SHEET_DAYS_TO_2000 <= least <= _SHEET_DAYS_TO_2050)
+
+
+def _without_month_names(cells: Any) -> Any:
+    """Write `15 Mar 2025` and `March 15, 2025` as `15.3.2025`."""
+    if pc.any(pc.match_substring_regex(cells, f"(?i){_MONTHS.replace(' ', '|')}")).as_py():
+        for number, month in enumerate(_MONTHS.split(), 1):
+            for form in (rf"(\d\d?)[- ]{month}[a-z.]*,?[- ]", rf"{month}[a-z.]* (\d\d?),? "):
+                cells = pc.replace_substring_regex(cells, f"(?i)^{form}", rf"\1.{number}.")
+    return cells
 
 
 def _from_numbers(numbers: Floats) -> tuple[Floats, Any, Floats]:
@@ -223,6 +245,8 @@ class Calendar:
         if used.form is Form.UNIVERSAL:
             zone = _zone_name(used.shift)
             return [f"Days are cut at midnight in {zone}; --timezone chooses another zone."]
+        if used.is_a_sheets:
+            return ["The dates are plain numbers, and were read as a spreadsheet counts its days."]
         if times.form is Form.NUMBER and times.largest >= 1:
             return ["The times are plain numbers, so they only order the auctions within a day."]
         return []

@@ -6,6 +6,7 @@ of the first with the same group of the second. It lies within one day.
 """
 
 import json
+import zlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
@@ -105,6 +106,11 @@ class AuctionLog:
         rows = self.read(CANDIDATES, part, ("match", "bid", "ctr", "value"))
         given = dict(zip(rows.column_names, map(_numbers, rows.columns), strict=True))
         bid: Any = given["bid"]
+        is_whole = sizes.min() > 0 and sizes.sum() == len(bid)  # compiled code checks no bounds
+        if not (is_whole and _are_under(query, len(self.index["queries"]))):
+            raise _damaged(self.path.with_name(AUCTIONS))
+        if not _are_under(given["match"], len(self.matches.query)):
+            raise _damaged(self.path.with_name(CANDIDATES))
         ctr = given["ctr"] if "ctr" in given else _frozen(np.ones(len(bid)))
         return Auctions(query, _starts(sizes), given["match"], bid, ctr, given.get("value", bid))
 
@@ -191,6 +197,15 @@ def deal(drawn: Floats, ranges: Sequence[tuple[float, float]]) -> Integers:
     return copy
 
 
+def index_text(index: dict[str, Any]) -> str:
+    """The Parquet files point into its lists, so a checksum keeps an edited one from being used."""
+    return json.dumps(index | {"checksum": _checksum(index)}, allow_nan=False)
+
+
+def _checksum(index: dict[str, Any]) -> int:
+    return zlib.crc32(json.dumps(index | {"checksum": 0}, sort_keys=True).encode())
+
+
 def open_log(path: Path) -> AuctionLog:
     """Each process reads the index once, for as long as the file stays the same."""
     note_inputs(*(path.with_name(name) for name in FILES))
@@ -213,21 +228,27 @@ def _opened(path: Path, changed: int, size: int) -> AuctionLog:
     try:
         with path.open("rb") as file:  # a whole log, named by mistake, is not read into memory
             index = json.loads(b"{" + file.read()) if file.read(1) == b"{" else {}
-        if index["format"] == FORMAT and index["version"] <= FORMAT_VERSION:
-            return AuctionLog(path, index)
-        is_later = index["format"] == FORMAT
+        is_ours, is_later = index["format"] == FORMAT, index["version"] > FORMAT_VERSION
     except (OSError, ValueError, KeyError, TypeError, RecursionError):
-        is_later = False
+        is_ours = False
+    if not is_ours:
+        raise InputError(
+            f"{path} is not the {INDEX} of an imported log. Give your log to "
+            "`slotmarket import-auctions`, which writes a scenario."
+        )
     if is_later:
         raise InputError(f"{path} is from a later slotmarket. Upgrade, or import the log again.")
-    raise InputError(
-        f"{path} is not the {INDEX} of an imported log. Give your log to "
-        "`slotmarket import-auctions`, which writes a scenario."
-    )
+    if index.get("checksum") != _checksum(index):
+        raise InputError(f"{path} was changed. Import the log again, and edit only scenario.toml.")
+    return AuctionLog(path, index)
 
 
 def _damaged(file: Path) -> InputError:
-    return InputError(f"{file} is missing or damaged. Import the log again, with --overwrite.")
+    return InputError(f"{file} is missing or damaged. Import the log again, to a new folder.")
+
+
+def _are_under(places: Integers, limit: int) -> bool:
+    return bool(places.view(np.uint32).max() < limit)
 
 
 def _numbers(column: Any) -> Any:

@@ -1,6 +1,5 @@
 """From a marketplace's auction log to a scenario that replays it."""
 
-import json
 import shutil
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
@@ -177,7 +176,7 @@ class _Draft:
     def _write_index(self, facts: Mapping[str, Any], files: Sequence[str]) -> None:
         sizes = {name: self._index.with_name(name).stat().st_size for name in files}
         index = self._copy.contents | {"facts": facts, "sizes": sizes}
-        write_text(json.dumps(index, allow_nan=False), self._index)
+        write_text(store.index_text(index), self._index)
 
 
 def _sample_of(population: Population) -> Stretch:

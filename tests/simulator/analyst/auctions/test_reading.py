@@ -113,6 +113,14 @@ WRITTEN = {
     "micros": lambda log: log.assign(bid_micros=log.bid * 1e6).drop(columns="bid"),
     "percent": lambda log: log.assign(**{"CTR (%)": log.pCTR * 100}).drop(columns="pCTR"),
     "milliseconds": lambda log: log.assign(timestamp=log.timestamp.astype("M8[ms]").astype(int)),
+    "a sheet's days": lambda log: log.assign(
+        timestamp=(log.timestamp - pd.Timestamp("1899-12-30")) / pd.Timedelta(days=1)
+    ),
+    "months by name": lambda log: log.assign(
+        timestamp=log.timestamp.dt.strftime("%d-%b-%y %H:%M").where(
+            log.request_id % 2 == 0, log.timestamp.dt.strftime("%B %d, %Y %H:%M")
+        )
+    ),
     "day and clock": lambda log: log.assign(
         dt=log.timestamp.dt.strftime("%Y%m%d"), timestamp=log.timestamp.dt.strftime("%I:%M:%S %p")
     ),
@@ -247,6 +255,12 @@ def test_a_damaged_log_or_copy_is_named():
     with pytest.raises(InputError, match=r"log\.csv\.gz"):
         imported("log.csv.gz")
     imported(LOG)
+    index = Path("out/log.json").read_text()
+    put("out/log.json", index.replace('"shop-1"', '"renamed"'))
+    with pytest.raises(InputError, match=r"log\.json was changed"):
+        run("out")
+    put("out/log.json", json.dumps(json.loads(index), indent=2))
+    assert run("out").days.revenue.sum() == approx(MARKET.revenue(RULE))
     Path("out/log-candidates.parquet").write_bytes(b"PAR1")
     with pytest.raises(InputError, match=r"log-candidates\.parquet is missing or damaged"):
         run("out")
