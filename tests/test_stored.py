@@ -8,7 +8,7 @@ import pytest
 from pytest import approx
 
 from slotmarket.scenarios import load_scenario
-from slotmarket.simulator import load
+from slotmarket.simulator import load, run
 from slotmarket.simulator.results.loading import _KINDS
 from slotmarket.simulator.storage.folder import FORMAT_VERSION
 
@@ -34,6 +34,13 @@ def test_every_stored_column_opens_and_can_be_reported(folder, tmp_path):
     else:
         assert load_scenario(results.scenario).name == results.scenario["name"]
     assert "<img" in results.save(tmp_path).read_text("utf-8")
+
+
+def test_an_imported_log_of_format_1_still_replays():
+    result = run(STORED / "auction-log-1", {"mechanism.reserve": 0.8})
+    stored = load(STORED / "format-1/run-of-a-log")
+    assert result.days.revenue.tolist() == approx(stored.days.revenue.tolist())
+    assert stored.responded.days.revenue.sum() == approx(14.735819)
 
 
 def test_format_1_keeps_its_figures():

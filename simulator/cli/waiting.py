@@ -23,11 +23,12 @@ def showing_status() -> Iterator[None]:
     from rich.console import Console
     from rich.live import Live
     from rich.spinner import Spinner
+    from rich.text import Text
 
     spinner = Spinner("line")
 
     def line() -> Spinner:
-        spinner.update(text=str(_statuses[-1]) if _statuses else "Starting")
+        spinner.update(text=Text(str(_statuses[-1]) if _statuses else "Starting"))  # no markup
         return spinner
 
     console = Console(stderr=True)

@@ -178,7 +178,6 @@ def _serve(
             query = signed(queries[offset])
             search = first + offset
             if logged is not None:
-                prefetch_bidders(day, signed(queries[min(offset + 1, len(queries) - 1)]))
                 retire_page(day, query)
                 time = (search + 0.5) / searches
                 make_logged_page(day, auction, logged, offset, query, search, time)

@@ -1,6 +1,9 @@
+import io
+
 from slotmarket.mechanisms.core.stages import COMPILING, Stage, advance, during, listening
 from slotmarket.simulator import compare
 from slotmarket.simulator.cli.status import Status
+from slotmarket.simulator.cli.waiting import _lines, showing_status
 
 
 def test_the_time_left_leaves_out_compiling():
@@ -29,6 +32,17 @@ def test_a_stage_with_a_bar_shows_its_own_progress():
         advance("work", 0.25)
         advance("searches", 0.9)
         assert str(status) == "Importing [#####               ] 25%; about 30 s left"
+
+
+def test_a_terminal_shows_the_bar(monkeypatch):
+    screen = io.StringIO()
+    screen.isatty = lambda: True
+    monkeypatch.setattr("sys.stderr", screen)
+    monkeypatch.setenv("TERM", "xterm")
+    with showing_status(), during(Stage("Importing", bar="work")):
+        advance("work", 0.5)
+        _lines[-1].refresh()
+    assert "Importing [##########          ] 50%" in screen.getvalue()
 
 
 def test_a_comparison_names_its_stages(tmp_path):
