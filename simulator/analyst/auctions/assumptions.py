@@ -1,8 +1,10 @@
 """What an import had to assume, and what its log cannot show."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
+from ....scenarios.keys.problems import some_of
 from ....scenarios.tables.auctions.rows import LogReader
 from ...reports.wording import percent
 from .proving import Proof
@@ -10,10 +12,15 @@ from .rule_finding import FoundRule
 from .tallies import OTHERS
 
 _WORTH_TELLING = 0.05
+_SHORT_DAY = 1 / 3  # of the busiest
 
 
-def assumed(reader: LogReader, rule: FoundRule, proof: Proof, has_visibility: bool) -> list[str]:
-    columns = reader.headers.keys()
+def assumed(
+    reader: LogReader, rule: FoundRule, proof: Proof, days: list[Any], has_visibility: bool
+) -> list[str]:
+    columns, usual = reader.headers.keys(), max(day["auctions"] for day in days)
+    short = [day["name"] for day in days if day["auctions"] < _SHORT_DAY * usual]
+    floors = [header for header in reader.unused if re.search("(?i)reserve|floor", header)]
     notes = {
         "The log has no click rates, so every ad has the same, and squashing changes nothing.":
             "ctr" not in columns,
@@ -27,6 +34,17 @@ def assumed(reader: LogReader, rule: FoundRule, proof: Proof, has_visibility: bo
         f"In the log, advertisers with {percent(proof.off_target)} of the spend miss their "
         "targets. The response meets them, so it differs from the log even under the logged rule.":
             proof.off_target > _WORTH_TELLING,
+        f"All amounts are in one unit. But advertisers with {percent(proof.far_over)} of the spend "
+        "pay far more than their budgets or values, so check that.":
+            proof.far_over > _WORTH_TELLING,
+        "A day's budget is the expected spend under the logged rule, plus what the log left of it. "
+        "So none runs out under that rule.":
+            "budget" in columns,
+        f"Reserves are not read from {some_of(floors)}. Import with --set query_reserves if they "
+        "differ by query.":
+            floors,
+        f"Means count {some_of(short)} as whole, though with far fewer auctions than other days.":
+            short,
     }  # fmt: skip
     return [note for note, applies in notes.items() if applies]
 

@@ -20,8 +20,7 @@ _FEW = 0.01
 _NOT_SHOWN = "Leave the slot empty, or 0, for a candidate that was not shown."
 _NOTES = {
     "repeated": "{} the same as another, and left out",
-    "twice": "{} for an advertiser that has a better one in the auction, and left out. If "
-    "advertisers enter several ads, name the ads' column: --column advertiser=HEADER",
+    "twice": "{} for an advertiser that has a better one in the auction, and left out",
     "no bid": "{} without a bid or a click rate, and left out",
     "no auction": "{} shown without a bid or a click rate, so the whole auction was left out",
     "no value": "{} without a value, and the bid stands for it",

@@ -138,12 +138,12 @@ class _Draft:
         cuts_off = proof.under_the_reserve <= _FEW * proof.bids
         known = {key for each in copy.contents["advertisers"] for key in each}
         facts: dict[str, Any] = {
-            "days": len(copy.contents["days"]),
+            "days": len(days := copy.contents["days"]),
             "proved": proved,
             "proof": sentence,
             "lowest_reserve": settings.mechanism.reserve * cuts_off,
             "has": sorted(has & {"budget", "value", "ctr"} | known & {"target"}),
-            "assumptions": assumed(reader, self._rule, proof, self._has_visibility),
+            "assumptions": assumed(reader, self._rule, proof, days, self._has_visibility),
         }
         self._write_index(facts, store.FILES[:-1])
         log = dict(settings.auction_log or ())
@@ -153,7 +153,7 @@ class _Draft:
             rows=reader.rows,
             auctions=proof.auctions,
             advertisers=len(settings.advertisers),
-            days=[day["name"] for day in copy.contents["days"]],
+            days=[day["name"] for day in days],
             currency=reader.currency[0] if reader.currency else None,
             columns=reader.headers,
             unused_columns=reader.unused,
@@ -162,7 +162,7 @@ class _Draft:
             given=list(self._overrides),
             proved=proved,
             proof=sentence,
-            reproduced=proof.share(proof.reproduced) if proof.known_prices else np.nan,
+            reproduced=proof.share(proof.reproduced, proof.priced if proof.known_prices else 0),
             pages_reproduced=proof.share(proof.pages) if has_pages else np.nan,
             prices_reproduced=proof.share(proof.prices, proof.known_prices),
             logged_revenue=proof.logged_revenue if has_clicks else np.nan,

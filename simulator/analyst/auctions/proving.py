@@ -17,6 +17,7 @@ from .replaying import NOBODY, Shown, Stretch, agreement, reproduced, stretches
 
 _MOST_EXAMPLES = 5
 _NEAR_A_TARGET = 0.9
+_FAR = 3  # times
 _ROUNDING = 1e-9
 
 
@@ -24,7 +25,8 @@ _ROUNDING = 1e-9
 class Proof:
     auctions: int = 0
     pages: int = 0  # that are the same
-    reproduced: int = 0  # with all of their prices too
+    priced: int = 0  # that have a price to check, or an empty page
+    reproduced: int = 0  # of those, with the same page and prices
     known_prices: int = 0
     prices: int = 0  # of those, that come out
     logged_revenue: float = 0.0
@@ -32,7 +34,9 @@ class Proof:
     replayed_revenue: float = 0.0
     bids: int = 0  # above 0
     under_the_reserve: int = 0
-    off_target: float = 0.0  # the share of spend by advertisers who miss their logged targets
+    # Shares of spend, by advertisers who:
+    off_target: float = 0.0  # miss their logged targets
+    far_over: float = 0.0  # pay far more than their budgets, or than their clicks are worth
     examples: list[dict[str, Any]] = field(default_factory=list)
 
     def share(self, part: int, whole: int | None = None) -> float:
@@ -52,7 +56,7 @@ def prove(
     log, proof, everyone = population.auctions.log, Proof(), len(population.advertisers)
     whole = sum(day["auctions"] for day in log.days)
     schema = pa.schema({"advertiser": pa.int64(), **dict.fromkeys(Spending._fields, pa.float64())})
-    spend, value = np.zeros((2, everyone))
+    spend, value, budget = np.zeros((3, everyone))
     with pq.ParquetWriter(file, schema) as writer:
         for place in range(len(log.days)):
             today, took_part = Spending.of_nobody(everyone), np.zeros(everyone, bool)
@@ -77,6 +81,7 @@ def prove(
                 proof.under_the_reserve += int((bids < settings.mechanism.reserve).sum())
                 advance(proof.auctions / whole)
             proof.logged_revenue += float(charged.sum())
+            budget += np.where(np.isnan(today.budget), today.spend, today.budget)
             # Budgets met the logged clicks. Held against expected ones, they would stop the lucky
             # early and give nothing back to the unlucky, so the logged rule would earn too little.
             left = today.budget - (charged if {"price", "click"} <= set(rows) else today.spend)
@@ -87,6 +92,8 @@ def prove(
     misses = value < _NEAR_A_TARGET * log.usual["target"] * spend
     proof.replayed_revenue = float(spend.sum())
     proof.off_target = float(ratio(spend @ misses, spend.sum(), 0.0))
+    is_far_over = (spend > _FAR * np.minimum(budget, value)) & ~misses
+    proof.far_over = float(ratio(spend @ is_far_over, spend.sum(), 0.0))
     return proof
 
 
@@ -96,7 +103,9 @@ def _compare(
     pages, prices = agreement(logged, replayed, step)
     whole: Flags = reproduced(logged, pages, prices)
     proof.pages += int(pages.sum())
-    proof.reproduced += int(whole.sum())
+    can_tell = ~np.isnan(logged.price).all(axis=1) | (logged.advertiser == NOBODY).all(axis=1)
+    proof.priced += int(can_tell.sum())
+    proof.reproduced += int((whole & can_tell).sum())
     proof.known_prices += int((~np.isnan(logged.price)).sum())
     proof.prices += int(prices.sum())
     for number in np.flatnonzero(~whole)[: _MOST_EXAMPLES - len(proof.examples)]:

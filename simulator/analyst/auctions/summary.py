@@ -37,7 +37,7 @@ class AuctionImport(Displayable):
     given: list[str]  # the keys that were set, and not found
     proved: bool  # whether the rule reproduces enough of the log
     proof: str  # the sentence that says how much
-    reproduced: float  # the share of auctions with the logged page and all of its prices
+    reproduced: float  # of the auctions that have a price: with the logged page and all its prices
     pages_reproduced: float
     prices_reproduced: float
     logged_revenue: float  # the logged prices of the logged clicks
@@ -114,9 +114,10 @@ def judged(proof: Proof, rule: dict[str, Any], slots: int, has: set[str]) -> tup
     if not proof.known_prices:
         pages = _share(proof.share(proof.pages))
         return False, f"{name} gives {pages} of the logged pages, but there are no prices to check."
-    share = proof.share(proof.reproduced)
+    share = proof.share(proof.reproduced, proof.priced)
     part = "all" if share == 1 else f"{'only ' * (share < ENOUGH)}{_share(share)} of"
-    text = f"{name} gives the logged page and prices in {part} {count(proof.auctions, 'auction')}."
+    text = f"{name} gives the logged page and prices in {part} {count(proof.priced, 'auction')}"
+    text += " that have a price." if proof.priced < proof.auctions else "."
     if not proof.logged_revenue:
         return share >= ENOUGH, text
     off = proof.replayed_revenue - proof.logged_revenue

@@ -113,6 +113,39 @@ def test_a_poor_match_is_the_headline_and_fails_a_check_in_every_report():
         assert later.to_dict()["finding"].startswith("Take care.")
 
 
+def test_auctions_with_no_price_do_not_count_as_reproduced():
+    log = Marketplace(22).log(Rule())
+    price = log.price * np.where(log.request_id % 4, 1, 0.9) * log.click
+    made = import_auctions(log.assign(price=price), "out")
+    assert (made.pages_reproduced, made.proved) == (1, False)
+    assert made.reproduced == approx(0.75, abs=0.08)
+
+
+def test_reserves_by_query_can_be_given():
+    market = Marketplace(23)
+    usual, higher = (market.log(Rule(reserve=each)) for each in (0.2, 0.8))
+    log = pd.concat([usual[usual["query"] != "query 1"], higher[higher["query"] == "query 1"]])
+    made = import_auctions(log.assign(floor=0.2), "one")
+    assert made.reproduced < 1
+    assert any("not read from 'floor'" in each for each in made.assumptions)
+    made = import_auctions(log, "out", overrides={"query_reserves": {"query 1": 0.8}})
+    assert (made.reproduced, made.mechanism["reserve"]) == (1, 0.2)
+    assert run("out", as_logged()).days.revenue.sum() == approx(made.replayed_revenue)
+
+
+def test_mixed_units_and_a_short_day_are_told():
+    log = Marketplace(24).log(Rule())
+    doubts = {
+        "one unit": log.assign(value=log.bid / 100),
+        "so check that": log.assign(budget=0.1),
+        "Means count '2025-03-03'": log[log.timestamp < "2025-03-03 01:00"],
+    }
+    plain = import_auctions(log.assign(value=log.bid, budget=1000), "out").assumptions
+    for words, odd in doubts.items():
+        assert words in " ".join(import_auctions(odd, "out", overwrite=True).assumptions)
+        assert words not in " ".join(plain)
+
+
 def test_right_pages_with_the_wrong_revenue_are_not_proved():
     log = Marketplace(17, auctions=20_000).log(Rule())
     made = import_auctions(log, "out", overrides={"users.visibility": [0.5, 0.3, 0.1]})
