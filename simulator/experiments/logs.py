@@ -22,7 +22,7 @@ from ..results.base import outputs_of
 from ..results.result import Result
 from ..storage.disk import flush
 from ..storage.folder import INCOMPLETE, Folder
-from ..storage.locks import locked_drafts
+from ..storage.locks import empty_drafts
 from ..storage.writing import check_files, write_files
 from .log_columns import AuctionColumns, ClickColumns
 
@@ -86,14 +86,9 @@ def reserved(log: LogRequest) -> Iterator[Path]:
     """Keep the log's name for this run. Yields an empty folder beside it."""
     purpose = f"log-{zlib.crc32(os.fsencode(log.file.name)):08x}"
     taken = f"Another run is writing to {log.file}. Wait for it, or name another file."
-    with locked_drafts(log.file.parent, purpose, taken) as drafts:
+    with empty_drafts(log.file.parent, purpose, taken) as drafts:
         log.check_place()
-        shutil.rmtree(drafts, ignore_errors=True)  # those of a run that was killed
-        drafts.mkdir(exist_ok=True)
-        try:
-            yield drafts
-        finally:
-            shutil.rmtree(drafts, ignore_errors=True)
+        yield drafts
 
 
 class LogWriter:

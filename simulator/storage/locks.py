@@ -2,6 +2,7 @@
 
 import errno
 import os
+import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -36,6 +37,18 @@ def locked_drafts(folder: Path, purpose: str, if_taken: str | None = None) -> It
             lock.release()
             with suppress(OSError):
                 hidden.rmdir()
+
+
+@contextmanager
+def empty_drafts(folder: Path, purpose: str, if_taken: str) -> Iterator[Path]:
+    """As `locked_drafts`, with the folder made and removed here."""
+    with locked_drafts(folder, purpose, if_taken) as drafts:
+        shutil.rmtree(drafts, ignore_errors=True)  # those of a writer that was killed
+        drafts.mkdir(exist_ok=True)
+        try:
+            yield drafts
+        finally:
+            shutil.rmtree(drafts, ignore_errors=True)
 
 
 def check_drafts_folder(folder: Path, purpose: str) -> None:

@@ -1,6 +1,5 @@
 """From a marketplace's auction log to a scenario that replays it."""
 
-import shutil
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
@@ -19,12 +18,13 @@ from ....scenarios.reading.tables import TableSource
 from ....scenarios.tables.auctions import store
 from ....scenarios.tables.auctions.moments import Calendar
 from ....scenarios.tables.auctions.rows import LogReader, log_sources
+from ...experiments.running import Progress
 from ...results.log_checks import assumed_goals
 from ...storage.disk import move
 from ...storage.files import write_text
 from ...storage.folder import Folder
 from ...storage.inventory import Role
-from ...storage.locks import locked_drafts
+from ...storage.locks import empty_drafts
 from ...storage.writing import check_files, write_files
 from .assumptions import assumed, limits
 from .compacting import Compacted, compact
@@ -34,8 +34,6 @@ from .rule_finding import find_rule
 from .scenario_file import SCENARIO, given_slots, scenario_text
 from .summary import AuctionImport, judged
 from .visibility import with_visibility
-
-Progress = Callable[[int, int], None]
 
 _SAMPLE_ROWS = 400_000
 _COPYING = 0.8  # of the time
@@ -80,21 +78,16 @@ def import_auctions(
             progress(round(100 * (first + length * share)), 100)
 
     taken = f"Another import is writing to {folder}. Wait for it, or use another folder."
-    with locked_drafts(folder, "auctions", taken) as drafts:
-        shutil.rmtree(drafts, ignore_errors=True)  # those of an import that was killed
-        drafts.mkdir()
-        try:
-            with during(Stage("Importing", bar="work")):
-                copy = compact(reader, drafts, slots, partial(reached, 0, _COPYING))
-                draft = _Draft(copy, reader, drafts / store.INDEX, overrides, slots)
-                made = draft.prove(folder / SCENARIO, partial(reached, _COPYING, 1 - _COPYING))
-            writers = {name: partial(move, drafts / name) for name in store.FILES}
-            text = scenario_text(folder, draft.plain, draft.settings, overrides)
-            write_files(
-                folder, Role.SCENARIO, writers | {SCENARIO: partial(write_text, text)}, overwrite
-            )
-        finally:
-            shutil.rmtree(drafts, ignore_errors=True)
+    with empty_drafts(folder, "auctions", taken) as drafts:
+        with during(Stage("Importing", bar="work")):
+            copy = compact(reader, drafts, slots, partial(reached, 0, _COPYING))
+            draft = _Draft(copy, reader, drafts / store.INDEX, overrides, slots)
+            made = draft.prove(folder / SCENARIO, partial(reached, _COPYING, 1 - _COPYING))
+        writers = {name: partial(move, drafts / name) for name in store.FILES}
+        text = scenario_text(folder, draft.plain, draft.settings, overrides)
+        write_files(
+            folder, Role.SCENARIO, writers | {SCENARIO: partial(write_text, text)}, overwrite
+        )
     return made
 
 
