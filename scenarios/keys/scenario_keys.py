@@ -310,6 +310,13 @@ class ScenarioKeys(Options):
         return self.generate is not None and self.generate.seed is None
 
     @property
+    def bids_follow_a_log(self) -> bool:
+        """Whether a log is replayed with no strategy that adjusts, so that nothing must settle."""
+        holders: tuple[Any, ...] = self, self.defaults, *self.mix, *self.advertisers
+        adjusting = (each.strategy and each.strategy.adjusts for each in holders)
+        return self.auction_log is not None and not any(adjusting)
+
+    @property
     def has_two_answers(self) -> bool:
         """Whether a log is replayed both with its own bids and with those that respond."""
         log = self.auction_log

@@ -68,9 +68,9 @@ def compare(
     ['gsp', 'gsp', 'markov-vcg', 'markov-vcg']
     """
     settings = load_scenario(scenario, grouped(overrides, by))
-    warmup = warmup_days(settings, warmup)
     runner = Runner(out, resume, overwrite, workers, scheduler, progress)
     arms, log_of = arm_scenarios(settings, mechanisms), log_reader()
+    warmup = warmup_days(settings, warmup, arms.values())
     check_runs(len(arms), seeds)
     seeds = seeds_needed(seeds, arms.values())
 

@@ -59,7 +59,8 @@ def experiment(
     0.25
     """
     settings = load_scenario(scenario, overrides)
-    treated, warmup = treated_scenario(settings, treatment), warmup_days(settings, warmup)
+    treated = treated_scenario(settings, treatment)
+    warmup = warmup_days(settings, warmup, (settings, treated))
     require_number("share", share, 0, 1)
     if share in (0, 1, None):
         raise InputError(f"share must be between 0 and 1, like 0.1 for a tenth, not {share!r}.")

@@ -44,11 +44,12 @@ class Size(NamedTuple):
     memory: float
 
 
-def warmup_days(settings: Scenario, warmup: int | None) -> int:
+def warmup_days(settings: Scenario, warmup: int | None, variants: Iterable[Scenario]) -> int:
+    """A log's days differ, so if one variant needs a warm-up, all leave out the same days."""
     require_number("warmup", warmup, 0, settings.days - 1, whole=True)
     if warmup is not None:
         return warmup
-    return 0 if settings.auction_log and not settings.strategy.adjusts else settings.days // 2
+    return 0 if all(each.bids_follow_a_log for each in variants) else settings.days // 2
 
 
 def seeds_needed(seeds: int, variants: Iterable[Scenario]) -> int:
@@ -57,13 +58,10 @@ def seeds_needed(seeds: int, variants: Iterable[Scenario]) -> int:
 
 
 def _is_an_exact_replay(settings: Scenario) -> bool:
-    if not settings.auction_log or settings.engine != "expected":
-        return False
-    holders: tuple[Any, ...] = settings, settings.defaults, *settings.mix, *settings.advertisers
-    chosen = (each.strategy for each in holders)
-    return not (
-        any(strategy and strategy.adjusts for strategy in chosen)
-        or any(mechanism.paces.rolls_dice for mechanism in settings.mechanisms().values())
+    return (
+        settings.bids_follow_a_log
+        and settings.engine == "expected"
+        and not any(mechanism.paces.rolls_dice for mechanism in settings.mechanisms().values())
     )
 
 

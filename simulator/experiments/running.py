@@ -160,19 +160,19 @@ def _explain_logged(
 ) -> Explanation:
     found = find_auction(settings, population, query, auction, day)
     with _model(settings.model_copy(update={"days": found.day}), population) as (model, parts):
-        if found.day > 1 and _has_no_memory(settings, population):
+        if found.day > 1 and _has_no_memory(settings):
             parts.trading.restore(parts.trading.state() | {"day": found.day - 1})
         _to_the_end(model, progress)
         last = parts.observer.last_day
         return explain_logged(last.frozen, last.outcome, last.submitted.present, found)
 
 
-def _has_no_memory(settings: Scenario, population: Population) -> bool:
+def _has_no_memory(settings: Scenario) -> bool:
     """Whether a day is the same whatever came before it."""
-    return not (
-        any(entry.strategy.adjusts for entry in population.advertisers)
-        or any(each.paces.throttled for each in settings.mechanisms().values())
-        or settings.users.exactly != "separable"
+    return (
+        settings.bids_follow_a_log
+        and settings.users.exactly == "separable"
+        and not any(each.paces.throttled for each in settings.mechanisms().values())
     )
 
 

@@ -87,9 +87,10 @@ def sweep(
     for choice in product(*(zip(_labels(axis), axis.values, strict=True) for axis in axes)):
         labels, values = (dict(zip(keys, part, strict=True)) for part in zip(*choice, strict=True))
         points.append((labels, _point(settings, values)))
-    seeds = seeds_needed(seeds, (point for _, point in points))
+    variants = [point for _, point in points]
+    seeds = seeds_needed(seeds, variants)
     for labels, point in points:
-        days_left_out = warmup_days(point, warmup)
+        days_left_out = warmup_days(point, warmup, variants)
         for seed in range(settings.seed, settings.seed + seeds):
             places.append(labels | {"seed": seed})
             jobs.append(

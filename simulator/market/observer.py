@@ -72,9 +72,7 @@ class Observer:
             regret[day] = measuring.regret_on(frozen, day, day, with_regret)
         changed = max(change_days(map(dict, settings.events), day), default=1)
         verdict = judge(self.record.histories(changed), changed, self.record.totals(changed))
-        if settings.auction_log and not any(
-            e.strategy.adjusts for e in frozen.population.advertisers
-        ):
+        if settings.bids_follow_a_log:
             verdict = Equilibrium("converged", "Each day's bids follow from the log.", day=changed)
         gaps, gap_over_time, gap_days = self._gap.tables()
         verdict = with_gap(verdict, gaps, gap_days)

@@ -30,6 +30,7 @@ class Answer(NamedTuple):
     are_changes: bool  # whether the values are relative changes
     reserves: Mapping[str, float]  # each variant's lowest
     off_goal: float  # NaN unless bidders respond
+    is_replay: bool  # whether every variant's bids follow the log
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -58,7 +59,7 @@ class Replayable(StoredResult):
             answer = answer._replace(off_goal=later.off_goal)
         varied = getattr(self, "keys", ())  # a sweep's
         return with_the_logs_checks(
-            overview, self.scenario, answer.reserves, answer.off_goal, varied
+            overview, self.scenario, answer.reserves, answer.off_goal, varied, answer.is_replay
         )
 
     def _charts(self) -> dict[str, Chart]:

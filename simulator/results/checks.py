@@ -1,7 +1,7 @@
 """The checks that go beside a finding, each with the setting that mends it."""
 
 import shlex
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import pandas as pd
@@ -105,9 +105,12 @@ def draws_markets(scenario: Settings) -> bool:
     return "generate" in scenario and "seed" not in scenario["generate"]
 
 
-def bids_follow_a_log(scenario: Settings) -> bool:
-    """Whether each day's bids come from a log, so that they have nothing to settle."""
-    return "auction_log" in scenario and scenario["strategy"]["kind"] == "fixed"
+def bids_follow_a_log(scenario: Settings, varied: Iterable[str] = ()) -> bool:
+    """Whether each day's bids come from a log, whatever the `varied` keys are set to."""
+    if "auction_log" not in scenario or any({"strategy", "mix"} & {*k.split(".")} for k in varied):
+        return False
+    holders = scenario, scenario["defaults"], *scenario["mix"], *scenario["advertisers"]
+    return all(each["strategy"]["kind"] == "fixed" for each in holders if "strategy" in each)
 
 
 def logs_days(scenario: Settings) -> str:

@@ -14,6 +14,7 @@ from ..reports.wording import MEASURES
 from ..storage.folder import package_versions
 from .answers import SIDE_BY_SIDE, Answer, Replayable, most_off_goal
 from .base import Chart, details_of, within
+from .checks import bids_follow_a_log
 from .comparison_overview import Compared, arm_labels, describe_comparison
 from .differences import paired_cells, with_relative
 from .groups import asked_groups
@@ -150,7 +151,8 @@ class Comparison(Replayable):
             self._labels[n]: least_reserve(run.scenario) for n, run in self.examples.items()
         }
         title = f"a day, against {summary['arm'].iloc[0]}"
-        return Answer(title, pd.concat(parts), True, reserves, most_off_goal(self.runs))
+        is_replay = all(bids_follow_a_log(run.scenario) for run in self.examples.values())
+        return Answer(title, pd.concat(parts), True, reserves, most_off_goal(self.runs), is_replay)
 
     def _own_charts(self) -> dict[str, Chart]:
         from ..reports.plots import arms

@@ -50,8 +50,9 @@ def describe_comparison(it: Compared) -> Overview:
         *((name, _arm(scenario, example)) for name, example in examples.items()),
         *((name, f"Left out. {reason}") for name, reason in it.skipped.items()),
     ]
+    is_replay = all(checks.bids_follow_a_log(arm.scenario) for arm in examples.values())
     tables = [
-        market_table(it.summary, it.runs, not checks.bids_follow_a_log(scenario)),
+        market_table(it.summary, it.runs, not is_replay),
         *steering_tables({name: steered(run) for name, run in examples.items()}, ", first seed"),
         *group_tables(scenario, it.groups),
         *winners_tables(it.advertisers, it.summary),

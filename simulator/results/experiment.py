@@ -12,6 +12,7 @@ from ..reports.wording import percent
 from ..storage.folder import package_versions
 from .answers import SIDE_BY_SIDE, Answer, Replayable, most_off_goal
 from .base import Chart
+from .checks import bids_follow_a_log
 from .experiment_overview import LABELS, TRUTH, describe_experiment, design_to_trust, seeds_cover
 
 _FACTS = ("scenario", "treatment", "share", "warmup", "skipped")
@@ -87,7 +88,8 @@ class Experiment(Replayable):
         figures = rows.assign(variant=rows["design"], value=rows["lift"], cell=cells)
         lowest = self.launches.groupby("arm")["least_reserve"].min()
         reserves = {f"the {arm} market": reserve for arm, reserve in lowest.items()}
-        return Answer("the lifts", figures, True, reserves, most_off_goal(self.launches))
+        is_replay = bids_follow_a_log(self.scenario, self.treatment)
+        return Answer("the lifts", figures, True, reserves, most_off_goal(self.launches), is_replay)
 
     def _own_charts(self) -> dict[str, Chart]:
         from ..reports.plots import designs

@@ -6,7 +6,7 @@ from typing import Any
 
 from ..reports.overview import Check, Overview
 from ..reports.wording import MEASURES, count, listed, percent
-from .checks import bids_follow_a_log, setting
+from .checks import setting
 
 REPRODUCES = "Reproduces the log"
 UNPROVED = (
@@ -34,10 +34,14 @@ def with_the_logs_checks(
     reserves: Mapping[str, float],
     off_goal: float,
     varied: Collection[str],
+    is_replay: bool,
 ) -> Overview:
-    """`reserves` has each variant's lowest, and `off_goal` is NaN unless bidders respond."""
+    """`reserves` has each variant's lowest, and `off_goal` is NaN unless bidders respond.
+
+    `is_replay` says that no variant has a strategy that adjusts.
+    """
     log = scenario["auction_log"]
-    facts, idle = log["facts"], _NOT_MEASURED + ("Settled", "Verdict") * bids_follow_a_log(scenario)
+    facts, idle = log["facts"], _NOT_MEASURED + ("Settled", "Verdict") * is_replay
     checks = [Check(REPRODUCES, facts["proved"], facts["proof"], UNPROVED)]
     doubts = ["The import could not show that its rule reproduces the log."] * (not facts["proved"])
     if lowest := facts["lowest_reserve"]:
@@ -61,7 +65,7 @@ def with_the_logs_checks(
     told = [*["Take care."] * bool(doubts), *doubts, overview.finding]
     if has_one_response and log["assume"] == "spend" and not {"budget", "target"} & {*facts["has"]}:
         told.append("That assumes that each keeps its spend, so revenue can hardly move.")
-    moves = [MEASURES["bid_movement"].label] * bids_follow_a_log(scenario)
+    moves = [MEASURES["bid_movement"].label] * is_replay
     return replace(
         overview,
         finding=" ".join(told),

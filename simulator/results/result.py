@@ -166,7 +166,8 @@ class Result(Replayable):
         rows = [(kind, name, amount(late[name].mean())) for name in SIDE_BY_SIDE]
         figures = pd.DataFrame(rows, columns=["variant", "measure", "cell"])
         reserves = {kind: least_reserve(self.scenario)}
-        return Answer("the market, a day", figures, False, reserves, most_off_goal(self.days))
+        off_goal, is_replay = most_off_goal(self.days), bids_follow_a_log(self.scenario)
+        return Answer("the market, a day", figures, False, reserves, off_goal, is_replay)
 
     def _own_charts(self) -> dict[str, Chart]:
         return run_charts(self.scenario, self.equilibrium, self._tables_to_save(), self._trends)

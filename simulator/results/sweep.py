@@ -12,6 +12,7 @@ from ..reports.wording import amounts, with_margins
 from ..storage.folder import package_versions
 from .answers import SIDE_BY_SIDE, Answer, Replayable, most_off_goal
 from .base import Chart
+from .checks import bids_follow_a_log
 from .groups import asked_groups
 from .sweep_overview import describe_sweep, headlines, point_name, sought
 
@@ -89,7 +90,8 @@ class Sweep(Replayable):
             for point, rows in self.runs.groupby(self.keys, sort=False)
         }
         figures = pd.concat(parts)
-        return Answer("the market, a day", figures, False, reserves, most_off_goal(self.runs))
+        off_goal, is_replay = most_off_goal(self.runs), bids_follow_a_log(self.scenario, self.keys)
+        return Answer("the market, a day", figures, False, reserves, off_goal, is_replay)
 
     def _own_charts(self) -> dict[str, Chart]:
         from ..reports.plots import grids

@@ -52,7 +52,7 @@ def describe_sweep(
 ) -> Overview:
     runs, failures = tables["runs"], tables["failures"]
     points = {point_name(keys, point): rows for point, rows in runs.groupby(keys, sort=False)}
-    seeds, is_replay = runs["seed"].nunique(), checks.bids_follow_a_log(scenario)
+    seeds, is_replay = runs["seed"].nunique(), checks.bids_follow_a_log(scenario, keys)
     warmup = 0 if warmup is None and is_replay else warmup
     left_out = "the first half of each run" if warmup is None else count(warmup, "day")
     bidding = f"{scenario['strategy']['kind']} bidding"

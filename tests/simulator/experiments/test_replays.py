@@ -241,3 +241,23 @@ def test_a_job_names_the_log_and_does_not_carry_it(shop, tmp_path):
 def test_what_a_log_cannot_do_is_refused(shop, tmp_path, monkeypatch, command, message):
     monkeypatch.chdir(tmp_path)
     assert message in " ".join(slotmarket(f"{command} {shop}", 2).stderr.split())
+
+
+def test_one_bidder_that_adjusts_brings_back_the_verdict_and_the_warm_up(shop):
+    key = f"advertisers.shop-{BIG}.strategy"
+    arms = [{"name": "as it was"}, {"name": "paced", "set": {key: "pid"}}]
+    plain, paced = as_logged({"days": 4}), as_logged({"days": 4, key: "pid"})
+    assert "Settled" not in run(shop, plain)._repr_html_()
+    for result in (
+        run(shop, paced),
+        compare(shop, overrides=plain | {"arms": arms}, seeds=2),
+        sweep(shop, {key: ["fixed", "pid"]}, overrides=plain, seeds=2),
+    ):
+        assert "Settled" in result._repr_html_()
+    assert compare(shop, overrides=plain | {"arms": arms}, seeds=1).warmup == 2
+
+
+@pytest.mark.parametrize("key", ["strategy", f"advertisers.shop-{BIG}.strategy"])
+def test_a_sweep_of_strategies_measures_the_same_days_at_each_point(shop, key):
+    runs = sweep(shop, {key: ["fixed", "pid"]}, overrides=as_logged({"days": 4}), seeds=1).runs
+    assert runs.revenue[0] == approx(SPEND[[2, 0]].sum() / 2)
