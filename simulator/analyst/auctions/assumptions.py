@@ -16,7 +16,12 @@ _SHORT_DAY = 1 / 3  # of the busiest
 
 
 def assumed(
-    reader: LogReader, rule: FoundRule, proof: Proof, days: list[Any], has_visibility: bool
+    reader: LogReader,
+    rule: FoundRule,
+    proof: Proof,
+    days: list[Any],
+    has_visibility: bool,
+    click_scale: float,
 ) -> list[str]:
     columns, usual = reader.headers.keys(), max(day["auctions"] for day in days)
     short = [day["name"] for day in days if day["auctions"] < _SHORT_DAY * usual]
@@ -26,6 +31,9 @@ def assumed(
             "ctr" not in columns,
         "The log has no clicks to show the slots' visibility. Set users.visibility if you know it.":
             not has_visibility,
+        f"Clicks come {click_scale:.3g} times as often as the logged click rates say, so every "
+        "rate is multiplied by that. If this is a surprise, check that column and its unit.":
+            click_scale != 1,
         "The log has no slots, so its winners are taken to be in the order of bid × ctr.":
             "slot" not in columns and bool(columns & {"shown", "price"}),
         f"No price shows the reserve. It is taken as {rule.mechanism.reserve:g}, from the lowest "

@@ -130,16 +130,17 @@ class _Draft:
         proved, sentence = judged(proof, rule, settings.users.page_size, has)
         cuts_off = proof.under_the_reserve <= _FEW * proof.bids
         known = {key for each in copy.contents["advertisers"] for key in each}
+        log = dict(settings.auction_log or ())
+        scale = 1 if "auction_log.click_scale" in self._overrides else log["click_scale"]
         facts: dict[str, Any] = {
             "days": len(days := copy.contents["days"]),
             "proved": proved,
             "proof": sentence,
             "lowest_reserve": settings.mechanism.reserve * cuts_off,
             "has": sorted(has & {"budget", "value", "ctr"} | known & {"target"}),
-            "assumptions": assumed(reader, self._rule, proof, days, self._has_visibility),
+            "assumptions": assumed(reader, self._rule, proof, days, self._has_visibility, scale),
         }
         self._write_index(facts, store.FILES[:-1])
-        log = dict(settings.auction_log or ())
         has_pages, has_clicks = "slot" in has, {"price", "click"} <= has
         return AuctionImport(
             scenario=str(file),

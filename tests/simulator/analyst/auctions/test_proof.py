@@ -229,3 +229,11 @@ def test_auctionnet_gives_its_known_figures():
     for kind, known in (("gsp", 884.32), ("first-price", 1052.32)):
         changes = {"mechanism": kind, "users.visibility": [1, 0.8, 0.48], "budget_rule": "soft"}
         assert run("out", as_logged(changes)).days.revenue.sum() == approx(known, abs=0.005)
+
+
+def test_click_rates_that_had_to_be_raised_are_told_of():
+    log = Marketplace(11).log(Rule(reserve=0.3))
+    assert "times as often" not in " ".join(import_auctions(log, "plain").assumptions)
+    made = import_auctions(log.assign(pCTR=log.pCTR / 100), "out")
+    note = next(each for each in made.assumptions if "times as often" in each)
+    assert float(note.split()[2]) == approx(100, rel=0.1)
