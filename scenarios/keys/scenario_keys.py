@@ -312,9 +312,10 @@ class ScenarioKeys(Options):
     @property
     def bids_follow_a_log(self) -> bool:
         """Whether a log is replayed with no strategy that adjusts, so that nothing must settle."""
+        if not self.auction_log:
+            return False
         holders: tuple[Any, ...] = self, self.defaults, *self.mix, *self.advertisers
-        adjusting = (each.strategy and each.strategy.adjusts for each in holders)
-        return self.auction_log is not None and not any(adjusting)
+        return not any(each.strategy and each.strategy.adjusts for each in holders)
 
     @property
     def has_two_answers(self) -> bool:

@@ -28,6 +28,7 @@ from .intervals import paired_summary
 from .jobs import Failed, Finished, Job, in_one_unit
 from .runner import (
     Runner,
+    all_follow_a_log,
     failure,
     log_reader,
     one_market_needed,
@@ -70,7 +71,7 @@ def compare(
     settings = load_scenario(scenario, grouped(overrides, by))
     runner = Runner(out, resume, overwrite, workers, scheduler, progress)
     arms, log_of = arm_scenarios(settings, mechanisms), log_reader()
-    warmup = warmup_days(settings, warmup, arms.values())
+    warmup = warmup_days(settings, warmup, all_follow_a_log(arms.values()))
     check_runs(len(arms), seeds)
     seeds = seeds_needed(seeds, arms.values())
 

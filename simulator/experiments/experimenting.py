@@ -26,7 +26,7 @@ from ..storage.workspace import digests, fingerprint
 from .designs import DESIGNS, Arm, Row, Trial
 from .jobs import Failed, Finished, Job, of_a_replay
 from .lifts import read_tests, score_designs
-from .runner import Runner, Size, failure, log_reader, size_of, warmup_days
+from .runner import Runner, Size, all_follow_a_log, failure, log_reader, size_of, warmup_days
 from .running import Progress, finished_run
 
 _UNMEASURED = RegretOptions(search="off")
@@ -60,7 +60,7 @@ def experiment(
     """
     settings = load_scenario(scenario, overrides)
     treated = treated_scenario(settings, treatment)
-    warmup = warmup_days(settings, warmup, (settings, treated))
+    warmup = warmup_days(settings, warmup, all_follow_a_log((settings, treated)))
     require_number("share", share, 0, 1)
     if share in (0, 1, None):
         raise InputError(f"share must be between 0 and 1, like 0.1 for a tenth, not {share!r}.")

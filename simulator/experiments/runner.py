@@ -44,12 +44,16 @@ class Size(NamedTuple):
     memory: float
 
 
-def warmup_days(settings: Scenario, warmup: int | None, variants: Iterable[Scenario]) -> int:
+def all_follow_a_log(variants: Iterable[Scenario]) -> bool:
     """A log's days differ, so if one variant needs a warm-up, all leave out the same days."""
+    return all(each.bids_follow_a_log for each in variants)
+
+
+def warmup_days(settings: Scenario, warmup: int | None, is_replay: bool) -> int:
     require_number("warmup", warmup, 0, settings.days - 1, whole=True)
     if warmup is not None:
         return warmup
-    return 0 if all(each.bids_follow_a_log for each in variants) else settings.days // 2
+    return 0 if is_replay else settings.days // 2
 
 
 def seeds_needed(seeds: int, variants: Iterable[Scenario]) -> int:

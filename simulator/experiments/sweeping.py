@@ -31,6 +31,7 @@ from .jobs import Failed, Finished, Job, in_one_unit
 from .reserves import reserve_search
 from .runner import (
     Runner,
+    all_follow_a_log,
     failure,
     log_reader,
     one_market_needed,
@@ -88,9 +89,9 @@ def sweep(
         labels, values = (dict(zip(keys, part, strict=True)) for part in zip(*choice, strict=True))
         points.append((labels, _point(settings, values)))
     variants = [point for _, point in points]
-    seeds = seeds_needed(seeds, variants)
+    seeds, is_replay = seeds_needed(seeds, variants), all_follow_a_log(variants)
     for labels, point in points:
-        days_left_out = warmup_days(point, warmup, variants)
+        days_left_out = warmup_days(point, warmup, is_replay)
         for seed in range(settings.seed, settings.seed + seeds):
             places.append(labels | {"seed": seed})
             jobs.append(
