@@ -72,4 +72,6 @@ class Advertiser(mesa.Agent):
             )
 
     def _allowed(self, bid: float) -> float:
-        return min(bid, self.value * highest_share(self.strategy)) if self.strategy.adjusts else bid
+        if bid <= self.value or not self.strategy.adjusts:
+            return bid
+        return min(bid, self.value * highest_share(self.strategy))

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from .analyst.importing import PlannerImport, import_planner
     from .analyst.optimizing import landscape, optimize
     from .equilibrium.direct import equilibrium_bids
+    from .equilibrium.optimum import best_liquid_welfare
     from .equilibrium.verdict import Equilibrium
     from .experiments.auditing import Audit, audit
     from .experiments.comparing import compare
@@ -51,6 +52,7 @@ _HOMES = {
     "RunError": "..mechanisms.core.errors",
     "Sweep": ".results.sweep",
     "audit": ".experiments.auditing",
+    "best_liquid_welfare": ".equilibrium.optimum",
     "check_mechanism": ".theory.contracts",
     "check_strategy": ".theory.contracts",
     "compare": ".experiments.comparing",
@@ -87,6 +89,7 @@ __all__ = [
     "RunError",
     "Sweep",
     "audit",
+    "best_liquid_welfare",
     "check_mechanism",
     "check_strategy",
     "compare",

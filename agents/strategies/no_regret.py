@@ -6,6 +6,10 @@ Follow the leader bids the best, with night t weighing t². At first it averages
 those of nearby bids, over a width that falls as 1/t. Without that, pay-your-bid rivals all aim just
 above each other's old bids, and the price creeps toward its level for hundreds of days.
 
+The optimistic leader weighs night t by t, and then counts the last night again, as a guess at the
+next. Under pay-your-bid rules prices climb and collapse in waves. The long memory damps those, and
+the guess keeps up with what is left of them.
+
 Hedge draws a bid with a chance in proportion to exp(rate × score). All nights weigh alike, and the
 rate is √(8 ln(bids) / t) ÷ the widest range of one night's utilities.
 """
@@ -22,6 +26,7 @@ from .base import Memory, Report, Strategy
 
 _AS_GOOD = 1e-9  # of equally good bids it takes the highest
 _FIRST_WIDTH = 60.0  # in bids of the table, which has 64 to a doubling
+_OPTIMISM = 0.25  # the weight of the guess, against that of all the nights
 
 
 class NoRegret(Strategy):
@@ -29,8 +34,10 @@ class NoRegret(Strategy):
 
     kind = "no-regret"
 
-    rule: Literal["leader", "hedge"] = Field(
-        default="leader", description="Follow the best bid so far, or draw one by its score."
+    rule: Literal["leader", "optimistic", "hedge"] = Field(
+        default="leader",
+        description="Follow the best bid so far, do that with extra weight on the last day, or "
+        "draw a bid by its score.",
     )
 
     def next_bid(self, report: Report, memory: Memory) -> float:
@@ -40,18 +47,26 @@ class NoRegret(Strategy):
         utility = worth(report.utility, clicks, spend, welfare, report.budget)
         if report.utility != memory.get("utility"):  # an event gave or took its budget
             memory.update(utility=report.utility, score=np.zeros(len(bids)), nights=0, widest=0.0)
-        memory["nights"] += 1
+        nights = memory["nights"] = memory["nights"] + 1
         if self.rule == "leader":
-            memory["score"] += memory["nights"] ** 2 * utility
-            score = _blurred(memory["score"], _FIRST_WIDTH / memory["nights"])
-            return float(bids[np.flatnonzero(score >= score.max() * (1 - _AS_GOOD))[-1]])
+            memory["score"] += nights**2 * utility
+            return _leader(bids, memory["score"], nights)
+        if self.rule == "optimistic":
+            memory["score"] += nights * utility
+            guess = _OPTIMISM * nights * (nights + 1) / 2 * utility
+            return _leader(bids, memory["score"] + guess, nights)
         memory["score"] += utility
         memory["widest"] = max(memory["widest"], float(np.ptp(utility)))
         if not memory["widest"]:
             return report.bid
-        rate = np.sqrt(8 * np.log(len(bids)) / memory["nights"]) / memory["widest"]
+        rate = np.sqrt(8 * np.log(len(bids)) / nights) / memory["widest"]
         odds = np.exp(rate * (memory["score"] - memory["score"].max()))
         return float(report.rng.choice(bids, p=odds / odds.sum()))
+
+
+def _leader(bids: Floats, score: Floats, nights: int) -> float:
+    score = _blurred(score, _FIRST_WIDTH / nights)
+    return float(bids[np.flatnonzero(score >= score.max() * (1 - _AS_GOOD))[-1]])
 
 
 def _blurred(score: Floats, width: float) -> Floats:

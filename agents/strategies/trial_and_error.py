@@ -82,7 +82,8 @@ def _near_the_most_profit(report: Report, memory: Memory) -> float:
     spread = _FIRST_SPREAD / math.sqrt(days)
     width = spread * (3 if days <= len(_FIRST_TRIES) + 1 else 1)  # the first tries lie far apart
     tried = math.log(max(report.bid / report.value, LOWEST_SHARE_OF_VALUE))
-    weight = days**2 / (1 + ((_LOG_SHARES - tried) / (2 * width)) ** 2) ** 3
+    distance = 1 + ((_LOG_SHARES - tried) / (2 * width)) ** 2
+    weight = days**2 / (distance * distance * distance)  # several times as fast as a power
     totals = report.clicks, report.spend, report.expected_welfare
     memory["profit"] += weight * worth("profit", *totals, report.budget)
     memory["weight"] += weight
@@ -91,13 +92,13 @@ def _near_the_most_profit(report: Report, memory: Memory) -> float:
     if not memory["clicked"]:
         return report.value
     profit = memory["profit"] / memory["weight"]
-    if profit.max() <= 0:  # it has won only at about its value
+    if (most := float(profit.max())) <= 0:  # it has won only at about its value
         return report.value * report.rng.uniform(0.7, 1)
-    peak = _LOG_SHARES[np.flatnonzero(profit >= profit.max() * (1 - 1e-6))[-1]]
+    peak = float(_LOG_SHARES[profit >= most * (1 - 1e-6)][-1])
     reach = _FAR if report.rng.random() < _FAR_TRIES / days else spread * math.sqrt(3)
     # A lower bid gets no more clicks, so it is hopeless if these were worth less than the peak.
     hopeless = memory.get("hopeless", -math.inf) - _FORGETTING
-    if tried < peak and report.expected_welfare < _SURELY_LESS * profit.max():
+    if tried < peak and report.expected_welfare < _SURELY_LESS * most:
         hopeless = max(hopeless, tried)
     memory["hopeless"] = hopeless = max(hopeless, _LOG_SHARES[0])
     lowest = max(peak - reach, min((hopeless + peak) / 2, peak))

@@ -18,6 +18,7 @@ Listener = Callable[[Stage | None], None]  # gets the innermost stage, or None o
 _listeners: list[Listener] = []
 _stages: list[Stage] = []
 _done: dict[Stage, float] = {}
+_so_far: dict[Stage, str] = {}
 
 
 @contextmanager
@@ -29,6 +30,7 @@ def during(stage: Stage) -> Iterator[None]:
     finally:
         _stages.remove(stage)
         _done.pop(stage, None)
+        _so_far.pop(stage, None)
         _tell()
 
 
@@ -40,6 +42,16 @@ def advance(what: str, share: float) -> None:
 
 def share_done(stage: Stage) -> float:
     return _done.get(stage, 0.0)
+
+
+def tell_so_far(finding: str) -> None:
+    """Give what the work has found so far. It lasts as long as the outermost stage."""
+    if _stages:
+        _so_far[_stages[0]] = finding
+
+
+def found_so_far() -> str:
+    return "".join(_so_far.copy().values())  # the front end reads it from another thread
 
 
 @contextmanager

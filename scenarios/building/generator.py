@@ -3,12 +3,16 @@
 Queries come in families that share a product, as in "cheap boots" and "leather boots". Half of a
 query's bidders hold the product as a broad keyword, so they meet on the whole family; the rest
 hold that query alone as an exact keyword.
+
+A stratified market is drawn in the same way. Its values, click rates, continuations and budgets
+then keep their ranks, but the k-th of n becomes the middle of the k-th of n equally likely ranges.
+This is a centred Latin hypercube (Stein). No market then has an advertiser from the far tail.
 """
 
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
+from scipy import constants, special
 
 from ...mechanisms.core.arrays import Floats, Integers
 from ..keys.market_keys import Generate
@@ -23,6 +27,7 @@ _USUAL_BIDDERS = 20
 _BREADTH_SIGMA = 0.5  # of the log of how many keywords an advertiser holds
 _BUDGET_SHARE = 0.5
 _LEAST_CONVERSION_RATE = 1e-6
+_DRAWS_EACH, _MOST_DRAWS = 50, 10**6  # to find the quantiles of budgets
 
 
 class Generated(NamedTuple):
@@ -52,12 +57,8 @@ def generate(spec: Generate, seed: int) -> Generated:
     family, modifier = np.divmod(place, len(_MODIFIERS))
     bidders = _draw_bidders(spec, family, keywords)
 
-    # An even share of the searches that an advertiser matches, bought at its value.
     searches = np.bincount(bidders.ravel(), np.repeat(volume, bidders.shape[1]), spec.advertisers)
-    even_share = searches / bidders.shape[1] * ctr * value
-    luck = budgets.lognormal(0, spec.budget_sigma, spec.advertisers)
-    budget = np.ceil(spec.budget_scale * _BUDGET_SHARE * even_share * luck * 100) / 100
-    budget[(budgets.random(spec.advertisers) >= spec.budgeted_share) | (searches == 0)] = np.inf
+    budget = _draw_budgets(spec, searches / bidders.shape[1], ctr, value, budgets)
 
     width = len(str(spec.advertisers))
     names = [f"shop-{number:0{width}}" for number in range(1, spec.advertisers + 1)]
@@ -73,10 +74,14 @@ def generate(spec: Generate, seed: int) -> Generated:
 
 
 def _draw_ads(spec: Generate, rng: np.random.Generator) -> tuple[Floats, Floats, Floats]:
-    """Value and ctr are joined by a normal copula with the given rank correlation."""
-    correlation = 2 * np.sin(np.pi * spec.value_ctr_correlation / 6)
-    for_value, noise, for_continuation = rng.standard_normal((spec.advertisers, 3)).T
-    for_ctr = correlation * for_value + np.sqrt(1 - correlation**2) * noise
+    """A normal copula joins ctr to value, and continuation to ctr."""
+    for_value, ctr_noise, noise = rng.standard_normal((spec.advertisers, 3)).T
+    for_ctr = _correlated(for_value, ctr_noise, spec.value_ctr_correlation)
+    for_continuation = _correlated(for_ctr, noise, spec.continuation_ctr_correlation or 0)
+    if spec.stratify:
+        middles = special.ndtri((np.arange(spec.advertisers) + 0.5) / spec.advertisers)
+        for normal in (for_value, for_ctr, for_continuation):
+            normal[np.argsort(normal)] = middles
     if spec.value_range:
         value = np.interp(special.ndtr(for_value), (0, 1), spec.value_range)
     else:
@@ -86,6 +91,36 @@ def _draw_ads(spec: Generate, rng: np.random.Generator) -> tuple[Floats, Floats,
         special.betaincinv(*spec.ctr_beta, special.ndtr(for_ctr)),
         special.betaincinv(*spec.continuation_beta, special.ndtr(for_continuation)),
     )
+
+
+def _correlated(normal: Floats, noise: Floats, rank_correlation: float) -> Floats:
+    """Give standard normal numbers that have this rank correlation with `normal`."""
+    correlation = 2 * np.sin(np.pi * rank_correlation / 6)
+    mixed: Floats = correlation * normal + np.sqrt(1 - correlation**2) * noise
+    return mixed
+
+
+def _draw_budgets(
+    spec: Generate, searches: Floats, ctr: Floats, value: Floats, rng: np.random.Generator
+) -> Floats:
+    """Each is near the worth of `searches`, the advertiser's even share of those it matches."""
+    count = spec.advertisers
+    luck, dice = rng.lognormal(0, spec.budget_sigma, count), rng.random(count)
+    budget = spec.budget_scale * _BUDGET_SHARE * (searches * ctr * value) * luck
+    if spec.stratify:
+        # Budgets have no formula for their quantiles, so those come from many more draws.
+        shape = min(_DRAWS_EACH, 1 + _MOST_DRAWS // count), count
+        rising = np.argsort(budget, kind="stable")
+        more = (
+            searches * rng.choice(ctr * value, shape) * rng.lognormal(0, spec.budget_sigma, shape)
+        )
+        middles = np.median(np.sort(more, axis=None).reshape(count, -1), axis=1)
+        budget[rising] = spec.budget_scale * _BUDGET_SHARE * middles
+        dice[rising] = (
+            dice[0] + np.arange(count) * constants.golden
+        ) % 1  # every size has its share
+    has_one = (dice < spec.budgeted_share) & (searches > 0)
+    return np.where(has_one, np.ceil(budget * 100) / 100, np.inf)
 
 
 def _draw_bidders(spec: Generate, family: Integers, rng: np.random.Generator) -> Integers:

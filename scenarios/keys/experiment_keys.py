@@ -67,7 +67,7 @@ class ArmSpec(Options):
 
     @model_validator(mode="after")
     def _stays_paired(self) -> Self:
-        for name in ("days", "seed", "arms"):
+        for name in ("days", "seed", "seeds", "arms"):
             if name in self.set:
                 raise key_error(("set", name), "must be the same in every arm. Set it at the top.")
         return self
@@ -80,7 +80,7 @@ class Axis(Options):
 
     @model_validator(mode="after")
     def _usable(self) -> Self:
-        if self.key.split(".")[0] in ("seed", "sweep", "arms", "regret"):
+        if self.key.split(".")[0] in ("seed", "seeds", "sweep", "arms", "regret"):
             raise key_error("key", f"{self.key!r} cannot be varied. For seeds, use --seeds.")
         if self.labels and len(self.labels) != len(self.values):
             raise key_error("labels", f"must be as many as the values, {len(self.values)}.")

@@ -241,6 +241,11 @@ class Generate(Options):
     continuation_beta: tuple[Positive, Positive] = described(
         (7.0, 3.0), "The two parameters of the beta distribution of continuations."
     )
+    continuation_ctr_correlation: Annotated[Number, Field(ge=-1, le=1)] | None = described(
+        None,
+        "The rank correlation of continuation and ctr. Below 0, the ads that are clicked most "
+        "also tend to end the search. The default is 0.",
+    )
     budgeted_share: Probability = described(0.9, "The share of advertisers that have a budget.")
     budget_scale: Amount = described(
         1.0,
@@ -259,6 +264,12 @@ class Generate(Options):
         None,
         "The two parameters of a beta distribution of conversion rates. With it, advertisers "
         "gain only from conversions.",
+    )
+    stratify: bool | None = described(
+        None,
+        "With `true`, each market has evenly spaced quantiles of the values, click rates, "
+        "continuations and budgets. Markets then differ far less, but none has an advertiser from "
+        "the far tail.",
     )
     adjust: dict[Name, Adjustment] | None = described(
         None,

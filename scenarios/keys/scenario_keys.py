@@ -45,6 +45,10 @@ EQUILIBRIUM_OF: dict[str, str] = {
     "lowest-envy-free": "gsp",
     "highest-envy-free": "gsp",
     "greedy-nash": "greedy-first-price",
+    # These split tied queries in set shares, which bids alone cannot, so no run opens with them.
+    "first-price-pacing": "first-price",
+    "highest-second-price-pacing": "gsp",
+    "lowest-second-price-pacing": "gsp",
 }
 
 
@@ -111,6 +115,11 @@ class RegretOptions(Options):
         "How many advertisers the equilibrium gap is measured on; 0 turns it off. By default, "
         "as many as can be measured quickly.",
     )
+    seeds: Count | None = described(
+        None,
+        "In a comparison or sweep, measure regret and the gap on only the first so many seeds. "
+        "By default, on all.",
+    )
 
     @model_validator(mode="before")
     @classmethod
@@ -139,6 +148,11 @@ class ScenarioKeys(Options):
     days: Annotated[Count, Field(le=MAX_DAYS)] = described(60, "How many days to simulate.")
     seed: Seed = described(
         1, "The seed of all random numbers. On one machine, the same seed gives the same result."
+    )
+    seeds: Count | None = described(
+        None,
+        "On how many seeds, from `seed` up, to repeat a comparison, sweep or experiment that is "
+        "not given `--seeds`. The default is 5, or 10 for an experiment.",
     )
     engine: Literal["sampled", "expected"] = described(
         "sampled",

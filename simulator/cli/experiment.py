@@ -26,7 +26,7 @@ def experiment(
         list[str] | None,
         typer.Option(metavar="A,B,...", help="Default: traffic-split, budget-split, switchback."),
     ] = None,
-    seeds: flags.Seeds = 10,
+    seeds: flags.Seeds = None,
     warmup: flags.Warmup = None,
     workers: flags.Workers = None,
     scheduler: flags.Scheduler = None,

@@ -28,7 +28,12 @@ Overwrite = Annotated[
 ]
 NoSave = Annotated[bool, typer.Option("--no-save", help="Print the summary and write nothing.")]
 Resume = Annotated[bool, typer.Option("--resume", help="Go on after an interruption.")]
-Seeds = Annotated[int, typer.Option(metavar="N", help="Runs of each variant.")]
+Seeds = Annotated[
+    int | None,
+    typer.Option(
+        metavar="N", help="Runs of each variant. Default: the scenario's, or 5 (experiment: 10)."
+    ),
+]
 Warmup = Annotated[
     int | None, typer.Option(metavar="DAYS", help="Days left out. Default: the first half.")
 ]

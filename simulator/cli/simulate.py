@@ -64,7 +64,14 @@ def compare(
             help="The first is the baseline. Default: the scenario's arms, or the main ones.",
         ),
     ] = None,
-    seeds: flags.Seeds = 5,
+    vary: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="KEY=A,B,...",
+            help="Compare again at each value, to see if a finding lasts. Repeat it for a grid.",
+        ),
+    ] = None,
+    seeds: flags.Seeds = None,
     warmup: flags.Warmup = None,
     workers: flags.Workers = None,
     scheduler: flags.Scheduler = None,
@@ -80,6 +87,7 @@ def compare(
     """Compare mechanisms on the same searches."""
     with handling_errors(resumable=not no_save):
         chosen = load_with_settings(scenario, settings, plugins, by)
+        from ...scenarios.overrides import parse_axes
         from ..experiments import comparing
 
         names = re.findall(r"[^,\s]+", ",".join(mechanisms)) if mechanisms else None
@@ -87,6 +95,7 @@ def compare(
             comparison = comparing.compare(
                 chosen,
                 names,
+                vary=parse_axes(vary or []),
                 seeds=seeds,
                 warmup=warmup,
                 progress=counting("runs"),
@@ -111,7 +120,7 @@ def sweep(
     advertiser: Annotated[
         str | None, typer.Option(metavar="NAME", help="Show this advertiser's own results.")
     ] = None,
-    seeds: flags.Seeds = 5,
+    seeds: flags.Seeds = None,
     warmup: flags.Warmup = None,
     workers: flags.Workers = None,
     scheduler: flags.Scheduler = None,

@@ -1,10 +1,10 @@
-"""A command's stage and the time that it has left, as a line of text."""
+"""A command's stage, the time that it has left, and what it has found so far, as text."""
 
 import time
 from collections import defaultdict
 from collections.abc import Callable
 
-from ...mechanisms.core.stages import COMPILING, Stage, share_done
+from ...mechanisms.core.stages import COMPILING, Stage, found_so_far, share_done
 
 _STARTING = Stage("Starting")
 _BAR = 20  # characters
@@ -34,6 +34,9 @@ class Status:
             self._work_ends = worked + (total - done) * (worked - then) / (done - first)
 
     def __str__(self) -> str:
+        return f"{self._line()}\n{found_so_far()}".rstrip()
+
+    def _line(self) -> str:
         stage = self._stage or Stage("Running")
         text, left = stage.name, None
         if stage.seconds is not None:

@@ -98,6 +98,8 @@ def show_overview(overview: "Overview") -> None:
         console.print(f"\n{_as_shown(overview.finding)}", style="bold")
     else:
         _show_pairs(overview.facts)
+    if overview.points:
+        _show_pairs(list(overview.points))
     if overview.checks:
         _show_pairs(
             [

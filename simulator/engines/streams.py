@@ -53,8 +53,11 @@ def generator(seed: int, purpose: Purpose, day: int) -> np.random.Generator:
 def own_generator(seed: int, day: int, name: str, period: int = 0) -> np.random.Generator:
     """Make an advertiser's generator for a night or a period. It goes by name, not by number."""
     when = (Purpose.AUTOBIDDER, day, period) if period else (Purpose.STRATEGY, day)
-    key = *when, *name.encode()
-    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))
+    # These are the words that SeedSequence makes of a seed and a spawn key, in half of the time.
+    words = [seed >> shift & 0xFFFFFFFF for shift in range(0, max(seed.bit_length(), 128), 32)]
+    return np.random.Generator(
+        np.random.PCG64(np.array([*words, *when, *name.encode()], np.uint32))
+    )
 
 
 @inlined

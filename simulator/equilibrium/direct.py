@@ -1,13 +1,12 @@
-"""Equilibria computed directly, and the best welfare that a market allows."""
+"""Equilibria computed directly."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ...mechanisms import GSP, MECHANISMS, MarkovVCG, PriceSetting
+from ...mechanisms import MECHANISMS, PriceSetting
 from ...mechanisms.base import NO_PACING
 from ...mechanisms.core.arrays import Floats, Integers
 from ...mechanisms.core.errors import InputError, require_number, suggest
@@ -17,14 +16,16 @@ from ...scenarios.building.population import Population
 from ...scenarios.keys.scenario_keys import EQUILIBRIUM_OF
 from ...scenarios.keys.schema import Scenario
 from ...scenarios.loading import Source, load_scenario
-from ..engines.outcome import BY_QUERY, Outcome
+from ..engines.outcome import Outcome
 from ..whatif.frozen_day import FrozenDay
+from . import pacing
+from .allocation import Placements
+from .assumptions import needs_of, require
 
 DEFAULT_EPSILON = 1e-3  # clicks
 
-
-class NoEquilibrium(InputError):
-    """The market is outside the assumptions under which an equilibrium is known."""
+# The most pairs of an advertiser and a query: when asked, and for the lines in a run's figures.
+_PACING_LIMITS = {"first-price": (20_000, 200), "gsp": (60, 12)}
 
 
 def equilibrium_bids(
@@ -37,7 +38,9 @@ def equilibrium_bids(
     """Each advertiser's bid, clicks, spend and welfare in an equilibrium of the scenario's market.
 
     `kind` is "lowest-envy-free" or "highest-envy-free", for GSP, or "greedy-nash", the profile of
-    greedy first-price where nobody can gain more than `epsilon` clicks.
+    greedy first-price where nobody can gain more than `epsilon` clicks. For one slot it may also be
+    "first-price-pacing", "highest-second-price-pacing" or "lowest-second-price-pacing". Those add
+    each advertiser's `multiplier`, by which it scales its values to meet its budget.
 
     >>> equilibrium_bids("positions", "lowest-envy-free").spend.tolist()
     [600.0, 200.0, 0.0]
@@ -52,66 +55,63 @@ def equilibrium_bids(
 
 
 def solve(
-    settings: Scenario, population: Population, kind: str, epsilon: float = DEFAULT_EPSILON
+    settings: Scenario,
+    population: Population,
+    kind: str,
+    epsilon: float = DEFAULT_EPSILON,
+    only_if_cheap: bool = False,
 ) -> pd.DataFrame:
     mechanism = MECHANISMS[EQUILIBRIUM_OF[kind]]().inheriting(settings.mechanism)
-    try:
-        _require(settings.users.exactly == "separable", "separable users, and these are Markov")
-        _require(not settings.learning, "an auctioneer that knows every ctr")
-        _require(not len(population.query_ctr), "one ctr an advertiser")
+    with needs_of(f"{settings.name}: the {kind} equilibrium"):
+        require(settings.users.exactly == "separable", "separable users, and these are Markov")
+        require(not settings.learning, "an auctioneer that knows every ctr")
         day = FrozenDay.opening(settings, population, mechanism)
+        require(not day.pacing.is_noisy, "the same values on every search")
+        require(mechanism.paces == NO_PACING, "an auction without pacing or perturbed bids")
+        if kind.endswith("-pacing"):
+            return _paced(day, kind, _PACING_LIMITS[mechanism.kind][only_if_cheap])
         _check_plain(day)
         bid, outcome = (
             _greedy_nash(day, epsilon) if kind == "greedy-nash" else _envy_free(day, kind)
         )
-    except NoEquilibrium as need:
-        raise NoEquilibrium(f"{settings.name}: the {kind} equilibrium needs {need}.") from None
     totals = {name: getattr(outcome, name) for name in ("clicks", "spend", "welfare")}
     return pd.DataFrame({"advertiser": population.names, "bid": bid, **totals})
 
 
-def best_welfare(settings: Scenario, population: Population) -> float:
-    """A day's welfare if every page were the most valuable one, whatever anybody can pay."""
-    outcome = _best_pages(settings, population)
-    return float(outcome.welfare.sum()) if outcome else np.nan
-
-
-def best_welfare_of_a_search(settings: Scenario, population: Population) -> Floats:
-    """The same for one search of each query."""
-    queries = len(population.queries)
-    outcome = _best_pages(settings, replace(population, volume=np.ones(queries)))
-    if not outcome:
-        return np.full(queries, np.nan)
-    return outcome.by_query[BY_QUERY.index("welfare")]
-
-
-def _best_pages(settings: Scenario, population: Population) -> Outcome | None:
-    """None where the best page is not known: with a lowest position, or users of neither model."""
-    mechanism = MarkovVCG() if settings.users.exactly == "markov" else GSP()
-    day = FrozenDay.opening(settings, population, mechanism).without_budgets()
-    if not settings.users.exactly or day.market.lowest_position.min() < len(day.market.visibility):
-        return None
-    free = day.market._replace(
-        bid=population.click_values, reserve=np.zeros(len(day.bid)), match_reserve=np.empty(0)
+def _paced(day: FrozenDay, kind: str, most: int) -> pd.DataFrame:
+    market, population, everywhere = day.market, day.population, slice(None)
+    require(market.visibility[1:] == 0, "one slot: set users.visibility = [1]")
+    require(market.reserve_on(everywhere) == 0, "a reserve of 0")
+    require(market.weight_on(everywhere) == market.ctr_on(everywhere), "a squash of 1")
+    require(population.keyword_bid >= population.click_values, "no keyword bid under its value")
+    goals = (entry.goal for entry in population.advertisers)
+    require([goal.return_needed <= 1 for goal in goals], "no target that asks for more than value")
+    ads = Placements.of(day, most)
+    if kind == "first-price-pacing":
+        found = pacing.first_price(ads)
+    else:
+        found = pacing.second_price(ads, kind.startswith("highest"))
+    return pd.DataFrame(
+        {
+            "advertiser": population.names,
+            "bid": found.multiplier * population.column("value"),
+            "clicks": ads.total(found.share * ads.clicks),
+            "spend": ads.total(found.spend),
+            "welfare": ads.total(found.share * ads.value),
+            "multiplier": found.multiplier,
+        }
     )
-    return day.engine.run_day(day.rules_for(free), day.crowd, 1)
-
-
-def _require(holds: Any, need: str) -> None:
-    if not np.all(holds):
-        raise NoEquilibrium(need)
 
 
 def _check_plain(day: FrozenDay) -> None:
     market, population = day.market, day.population
     value = population.column("value")[market.matches.advertiser]
     one_value = (population.click_values == value) & (population.keyword_bid >= value)
-    _require(one_value, "one value an advertiser, not a bid for each keyword")
-    _require(not day.pacing.is_noisy, "the same values on every search")
-    _require(day.mechanism.paces == NO_PACING, "an auction without pacing or perturbed bids")
-    _require(market.lowest_position >= len(market.visibility), "ads that accept every slot")
-    _require(not len(market.match_reserve), "one reserve on all queries")
-    _require(day.knows_visibility, "a plan made with the true visibility")
+    require(one_value, "one value an advertiser, not a bid for each keyword")
+    require(not len(population.query_ctr), "one ctr an advertiser")
+    require(market.lowest_position >= len(market.visibility), "ads that accept every slot")
+    require(not len(market.match_reserve), "one reserve on all queries")
+    require(day.knows_visibility, "a plan made with the true visibility")
 
 
 def _envy_free(day: FrozenDay, kind: str) -> tuple[Floats, Outcome]:
@@ -126,7 +126,7 @@ def _envy_free(day: FrozenDay, kind: str) -> tuple[Floats, Outcome]:
         ranked = bidders[np.argsort(-(day.bid * market.weight)[bidders], kind="stable")]
         weight = market.weight[ranked]
         value, floor = day.bid[ranked] * weight, market.reserve[ranked] * weight
-        _require(np.isclose(floor, floor[0], 1e-12, 0), "reserve × ctr to be alike for all rivals")
+        require(np.isclose(floor, floor[0], 1e-12, 0), "reserve × ctr to be alike for all rivals")
         visibility, score = np.append(seen, 0.0), floor[0]
         for slot in range(min(len(ranked) - 1, len(seen)), 0, -1):
             indifferent = value[slot - (kind == "highest-envy-free")]
@@ -136,7 +136,7 @@ def _envy_free(day: FrozenDay, kind: str) -> tuple[Floats, Outcome]:
             bid[bidder] = max(score / weight[slot], market.reserve[bidder], NUDGE * day.bid[bidder])
         _keep_order(bid, ranked, weight)
     outcome = day.with_bids(bid).without_budgets().outcome()
-    _require(outcome.spend <= market.budget, "budgets that do not bind, and one here would")
+    require(outcome.spend <= market.budget, "budgets that do not bind, and one here would")
     return bid, outcome
 
 
@@ -166,7 +166,7 @@ def _separate_auctions(day: FrozenDay) -> list[Integers]:
             if placed > len(enters):
                 break
     everyone = np.concatenate([np.empty(0, int), *auctions.values()])
-    _require(
+    require(
         len(np.unique(everyone)) == placed,
         "each advertiser to meet the same rivals on all of its queries",
     )
@@ -176,8 +176,8 @@ def _separate_auctions(day: FrozenDay) -> list[Integers]:
 def _greedy_nash(day: FrozenDay, epsilon: float) -> tuple[Floats, Outcome]:
     """Each winner bids a little over its price-setting price, or its value if that is less."""
     by_clicks = day.population.column("utility") == "clicks"
-    _require(by_clicks, 'advertisers who want clicks: set defaults.utility = "clicks"')
-    _require(day.settings.budget_rule != "cover-bid", "hard or soft budgets")
+    require(by_clicks, 'advertisers who want clicks: set defaults.utility = "clicks"')
+    require(day.settings.budget_rule != "cover-bid", "hard or soft budgets")
     plan = PriceSetting().open_day(day.market).plan
     assert plan
     # Paying a share more frees that share of everyone's looks, which one advertiser might take.

@@ -12,7 +12,8 @@ from ...scenarios.keys.problems import warn
 from ...scenarios.keys.scenario_keys import EQUILIBRIUM_OF
 from ..whatif.cost import run_seconds
 from ..whatif.frozen_day import FrozenDay
-from .direct import NoEquilibrium, solve
+from .assumptions import NotKnown
+from .direct import solve
 from .regret import by_size, measure_regret, regret_table
 from .verdict import Equilibrium
 
@@ -53,16 +54,21 @@ def with_epsilon(equilibrium: Equilibrium, regret: pd.DataFrame, advertisers: in
 
 
 def references(day: FrozenDay) -> pd.DataFrame:
-    """The known equilibria of the day's mechanism, where the market meets their assumptions."""
+    """Give the known equilibria of the day's mechanism, where the market meets their assumptions.
+
+    Pacing equilibria are left out where they are slow to find, or where nobody is paced in them.
+    """
     settings = day.settings.model_copy(update={"mechanism": day.mechanism})
-    tables = []
+    tables, can_pace = [], np.isfinite(day.market.budget).any() and not day.population.auctions
     for kind, mechanism in EQUILIBRIUM_OF.items():
-        if mechanism == day.mechanism.kind:
-            with suppress(NoEquilibrium):
-                tables.append(solve(settings, day.population, kind).assign(equilibrium=kind))
+        if mechanism == day.mechanism.kind and (can_pace or not kind.endswith("-pacing")):
+            with suppress(NotKnown):
+                table = solve(settings, day.population, kind, only_if_cheap=True)
+                if "multiplier" not in table or table["multiplier"].between(0, 1, "neither").any():
+                    tables.append(table.assign(equilibrium=kind))
     texts, numbers = ["equilibrium", "advertiser"], ["bid", "clicks", "spend", "welfare"]
     if tables:
-        return pd.concat(tables, ignore_index=True)[texts + numbers]
+        return pd.concat(tables, ignore_index=True).filter([*texts, *numbers, "multiplier"])
     return pd.DataFrame(
         dict.fromkeys(texts, pd.Series(dtype="str"))
         | dict.fromkeys(numbers, pd.Series(dtype=float))

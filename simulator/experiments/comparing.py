@@ -2,10 +2,8 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import nullcontext
-from itertools import product
+from itertools import islice, product
 from typing import Any
-
-import pandas as pd
 
 from ...mechanisms.core.errors import InputError
 from ...scenarios.arms import MechanismChoice, arm_scenarios
@@ -13,30 +11,42 @@ from ...scenarios.building.populating import populate
 from ...scenarios.building.population import caveats, objection
 from ...scenarios.keys.limits import check_history, check_runs
 from ...scenarios.keys.problems import given_already, warn
+from ...scenarios.keys.schema import Scenario
 from ...scenarios.loading import Source, load_scenario
 from ...scenarios.overrides import grouped
 from ...scenarios.reading.inputs import remembers_inputs
-from ..reports.wording import MEASURES, platform_measures
+from ..reports.wording import point_name
 from ..results.base import outputs_of
 from ..results.comparison import Comparison
 from ..results.platforms import tables_of_a_run
 from ..storage.folder import Folder
 from ..storage.workspace import digests, fingerprint
 from ..whatif.cost import warn_of_slow_regret
-from .breakdowns import PairedBreakdowns
-from .intervals import paired_summary
-from .jobs import Failed, Finished, Job, in_one_unit
+from .grid import Point, Varied, points_of, with_axes
+from .jobs import Failed, Finished, Job
+from .pairing import PairedRuns, as_comparison
 from .runner import (
+    LogReader,
     Runner,
+    Size,
     all_follow_a_log,
-    failure,
     log_reader,
+    on_seed,
     one_market_needed,
+    seeds_asked,
     seeds_needed,
     size_of,
     warmup_days,
 )
 from .running import Progress
+
+Arms = dict[str, Scenario]
+
+_SET_BY_THE_COMPARISON = {
+    "mechanism": "Name the mechanisms with --mechanisms.",
+    "mechanism.kind": "Name the mechanisms with --mechanisms.",
+    "by": "Repeat --by.",
+}
 
 
 @remembers_inputs
@@ -44,7 +54,8 @@ def compare(
     scenario: Source = "retail",
     mechanisms: Sequence[MechanismChoice] | None = None,
     *,
-    seeds: int = 5,
+    vary: Varied | None = None,
+    seeds: int | None = None,
     warmup: int | None = None,
     by: str | Sequence[str] | None = None,
     overrides: Mapping[str, Any] | None = None,
@@ -58,9 +69,10 @@ def compare(
     """Run each mechanism on the same `seeds` seeds, and pair it with the first.
 
     `mechanisms` are names, tables or objects. Without them the scenario's `arms` run, or else the
-    four main mechanisms; for an auction log, its rule and the other two that a log may have. Means
-    leave out `warmup` days, by default the first half, or none of a log. `by` names labels or
-    groups, such as "size", to show the results by.
+    four main mechanisms; for an auction log, its rule and the other two that a log may have. The
+    number of seeds is by default the scenario's, or 5. Means leave out `warmup` days, by default
+    the first half, or none of a log. `by` names labels or groups, such as "size", to show the
+    results by. `vary` maps dotted keys to values, as for `sweep`, and repeats it all at each.
 
     Runs go to `workers` processes, by default one a core, or to the Dask cluster at `scheduler`.
     With `out` each is stored as it finishes, and `resume` does only those that are missing.
@@ -68,86 +80,74 @@ def compare(
     >>> compare("cascade", ["gsp", "markov-vcg"], seeds=2).runs.arm.tolist()
     ['gsp', 'gsp', 'markov-vcg', 'markov-vcg']
     """
-    settings = load_scenario(scenario, grouped(overrides, by))
-    runner = Runner(out, resume, overwrite, workers, scheduler, progress)
-    arms, log_of = arm_scenarios(settings, mechanisms), log_reader()
-    warmup = warmup_days(settings, warmup, all_follow_a_log(arms.values()))
-    check_runs(len(arms), seeds)
-    seeds = seeds_needed(seeds, arms.values())
+    settings = with_axes(load_scenario(scenario, grouped(overrides, by)), vary)
+    for key in _SET_BY_THE_COMPARISON.keys() & (vary or {}):
+        raise InputError(f"A comparison cannot vary {key}. {_SET_BY_THE_COMPARISON[key]}")
+    runner, log_of = Runner(out, resume, overwrite, workers, scheduler, progress), log_reader()
+    seeds = seeds_asked(settings, seeds)
+    points = points_of(settings, settings.sweep.vary if vary else [], seeds)
+    arms = [arm_scenarios(point.settings, mechanisms) for point in points]
+    variants = [arm for each in arms for arm in each.values()]
+    is_replay = all_follow_a_log(variants)
+    warmups = [warmup_days(point.settings, warmup, is_replay) for point in points]
+    check_runs(len(variants), seeds)
+    seeds = seeds_needed(seeds, variants)
 
-    skipped, sizes, said = {}, [], []
-    for place, (name, arm) in enumerate(arms.items()):
-        with given_already() if place else nullcontext():
-            population = populate(arm, log_of(arm))
-        check_history(arm, len(population.advertisers))
-        if reason := objection(arm, population):
-            skipped[name] = reason
-        else:
-            sizes.append(size_of(arm, population))
-            said += caveats(arm, population)
-    for caveat in dict.fromkeys(said):
-        warn(caveat)
-    warn_of_slow_regret(settings, population, len(sizes) * seeds)
-    if not sizes:
-        raise InputError(f"{settings.name}: {next(iter(skipped.values()))}")
-
-    names = [name for name in arms if name not in skipped]
-    plan = list(product(range(settings.seed, settings.seed + seeds), names))
+    skipped, sizes = _check_arms(settings, points, arms, log_of, seeds)
+    names = [name for name in arms[0] if name not in skipped]
+    all_seeds = range(settings.seed, settings.seed + seeds)
     jobs = [
         Job(
-            arms[name].model_copy(update={"seed": seed}),
-            warmup,
-            log_of(arms[name]),
-            "whole" if seed == settings.seed else "days",
+            on_seed(each[name], seed),
+            days_left_out,
+            log_of(each[name]),
+            "whole" if seed == settings.seed and each is arms[0] else "days",
             breakdown="members",
         )
-        for seed, name in plan
+        for each, days_left_out in zip(arms, warmups, strict=True)
+        for seed, name in product(all_seeds, names)
     ]
-
-    drawn = seeds > 1 and any(arm.draws_markets for arm in arms.values())
-
+    drawn = seeds > 1 and any(arm.draws_markets for arm in variants)
     if drawn and "query" in (settings.by or ()):
         raise one_market_needed(settings)
 
     def gather(outcomes: Iterable[Finished | Failed]) -> Comparison:
-        runs, days, examples, this_seed = [], [], {}, []
-        parts = PairedBreakdowns(names, not drawn, [spec.name for spec in settings.advertisers])
-        for (seed, name), done in zip(plan, outcomes, strict=True):
-            if isinstance(done, Failed):  # the pairs would no longer match
-                raise failure(f"{name} on seed {seed}", done)
-            assert done.days is not None
-            who: dict[str, Any] = {
-                "arm": name,
-                "mechanism": arms[name].mechanism.kind,
-                "seed": seed,
-            }
-            runs.append(who | done.row)
-            days.append(done.days.assign(**who)[[*who, *done.days]])
-            this_seed.append(done.breakdown)
-            if name == names[-1]:
-                parts.add(this_seed)
-                this_seed = []
-            if done.whole:
-                examples[name] = done.whole
-        by_arm = sorted(range(len(plan)), key=lambda number: number % len(names))
-        table = pd.DataFrame([runs[number] for number in by_arm])
-        return Comparison(
-            scenario=settings.to_dict(),
-            warmup=warmup,
-            summary=paired_summary(
-                in_one_unit(table),
-                [name for name in MEASURES | platform_measures(table) if name in table],
-            ),
-            runs=table,
-            days=pd.concat([days[number] for number in by_arm], ignore_index=True),
-            examples=examples,
-            skipped=skipped,
-            _leaders=parts.leaders(),
-            **parts.tables(),  # type: ignore[arg-type]
-        )
+        arriving, paired = iter(outcomes), []
+        for point, each in zip(points, arms, strict=True):
+            paired.append(PairedRuns(point, {name: each[name] for name in names}, drawn))
+            for seed in all_seeds:
+                paired[-1].add(seed, islice(arriving, len(names)))
+        return as_comparison(settings, warmups[0], skipped, paired)
 
-    request = {"the arms": {name: digests(arm) for name, arm in arms.items()}}
-    wanted = fingerprint(settings, seeds=seeds, warmup=warmup, **request)
-    tables = tables_of_a_run(*arms.values())
-    arm_tables = [f"arm{place + 1}_{name}" for place in range(len(sizes)) for name in tables]
+    request = {"the arms": {name: digests(arm) for name, arm in arms[0].items()}}
+    request |= {"vary": dict.fromkeys(vary)} if vary else {}
+    wanted = fingerprint(settings, seeds=seeds, warmup=warmup if vary else warmups[0], **request)
+    tables = tables_of_a_run(*arms[0].values())
+    arm_tables = [f"arm{place + 1}_{name}" for place in range(len(names)) for name in tables]
     return runner.complete(jobs, sizes, wanted, outputs_of(Comparison, arm_tables), gather)
+
+
+def _check_arms(
+    settings: Scenario, points: list[Point], arms: list[Arms], log_of: LogReader, seeds: int
+) -> tuple[dict[str, str], list[Size]]:
+    """Give the arms that cannot run at some setting, with the reason, and the others' sizes."""
+    skipped, sizes, said = dict[str, str](), list[Size](), list[str]()
+    for point, each in zip(points, arms, strict=True):
+        for name, arm in each.items():
+            with given_already() if sizes or skipped else nullcontext():
+                population = populate(arm, log_of(arm))
+            check_history(arm, len(population.advertisers))
+            if reason := objection(arm, population):
+                where = f"With {point_name(point.labels)}, " * bool(point.labels)
+                skipped.setdefault(name, where + reason)
+            else:
+                sizes.append(size_of(arm, population))
+                said += caveats(arm, population)
+    for caveat in dict.fromkeys(said):
+        warn(caveat)
+    warn_of_slow_regret(
+        settings, population, len(sizes) * min(seeds, settings.regret.seeds or seeds)
+    )
+    if len(skipped) == len(arms[0]):
+        raise InputError(f"{settings.name}: {next(iter(skipped.values()))}")
+    return skipped, sizes

@@ -12,7 +12,6 @@ from ...scenarios.building.populating import populate
 from ...scenarios.building.population import caveats, objection
 from ...scenarios.keys.limits import check_history, check_runs
 from ...scenarios.keys.problems import given_already, warn
-from ...scenarios.keys.scenario_keys import RegretOptions
 from ...scenarios.keys.schema import Scenario
 from ...scenarios.loading import Source, load_scenario
 from ...scenarios.reading.inputs import remembers_inputs
@@ -26,10 +25,18 @@ from ..storage.workspace import digests, fingerprint
 from .designs import DESIGNS, Arm, Row, Trial
 from .jobs import Failed, Finished, Job, of_a_replay
 from .lifts import read_tests, score_designs
-from .runner import Runner, Size, all_follow_a_log, failure, log_reader, size_of, warmup_days
+from .runner import (
+    Runner,
+    Size,
+    all_follow_a_log,
+    failure,
+    log_reader,
+    on_seed,
+    seeds_asked,
+    size_of,
+    warmup_days,
+)
 from .running import Progress, finished_run
-
-_UNMEASURED = RegretOptions(search="off")
 
 
 @remembers_inputs
@@ -39,7 +46,7 @@ def experiment(
     *,
     share: float = 0.1,
     designs: Sequence[str] | None = None,
-    seeds: int = 10,
+    seeds: int | None = None,
     warmup: int | None = None,
     overrides: Mapping[str, Any] | None = None,
     out: Folder | None = None,
@@ -53,13 +60,14 @@ def experiment(
 
     `treatment` maps dotted keys to their new values, and `share` is the share of searches that a
     split test treats. The designs are `traffic-split`, `budget-split` and `switchback`; one that
-    the change cannot have is left out, with the reason. The other arguments are those of `compare`.
+    the change cannot have is left out, with the reason. The number of seeds is by default the
+    scenario's, or 10. The other arguments are those of `compare`.
 
     >>> experiment("positions", {"mechanism.reserve": 3}, seeds=1).summary.lift[0].round(3).item()
     0.25
     """
     settings = load_scenario(scenario, overrides)
-    treated = treated_scenario(settings, treatment)
+    treated, seeds = treated_scenario(settings, treatment), seeds_asked(settings, seeds, 10)
     warmup = warmup_days(settings, warmup, all_follow_a_log((settings, treated)))
     require_number("share", share, 0, 1)
     if share in (0, 1, None):
@@ -79,9 +87,9 @@ def experiment(
     jobs = []
     for name, seed in plan:
         # Only the first launch is searched for better bids, since that takes time.
-        changes = {"seed": seed} | ({"regret": _UNMEASURED} if (name, seed) != plan[0] else {})
-        work = partial(_run, name, treated.model_copy(update=changes), trial.share)
-        jobs.append(Job(settings.model_copy(update=changes), warmup, log(settings), work=work))
+        control, changed = (on_seed(each, seed, int(name == TRUTH)) for each in (settings, treated))
+        work = partial(_run, name, changed, trial.share)
+        jobs.append(Job(control, warmup, log(settings), work=work))
 
     def gather(outcomes: Iterable[Finished | Failed]) -> Experiment:
         tables, launches = [], []

@@ -1,12 +1,14 @@
 """Means and paired differences over seeds, with Student's t intervals."""
 
 from collections.abc import Iterable
+from itertools import groupby
 
 import numpy as np
 import pandas as pd
 
 from ...mechanisms.core.arrays import Floats, ratio
 from ...mechanisms.core.margins import margin_of
+from ..reports.wording import OF_EQUILIBRIUM
 from ..results.differences import ROUNDING
 
 _COLUMNS = (
@@ -72,16 +74,25 @@ def _paired(numbers: Floats) -> Floats:
     return np.array([numbers, difference, ratio(difference, size)])
 
 
-def paired_summary(runs: pd.DataFrame, measures: Iterable[str]) -> pd.DataFrame:
+def seeds_of(measure: str, measured: int | None) -> slice:
+    """Give those that count for a measure, if regret and the gap are `measured` on only so many."""
+    return slice(measured if measure in OF_EQUILIBRIUM else None)
+
+
+def paired_summary(
+    runs: pd.DataFrame, measures: Iterable[str], measured: int | None = None
+) -> pd.DataFrame:
     """Each arm against the first. Every arm's rows must list the same seeds in the same order."""
     arms = [rows for _, rows in runs.groupby("arm", sort=False)]
     who = {name: [rows[name].iloc[0] for rows in arms] for name in ("arm", "mechanism")}
-    names, pairs = list(measures), Pairs()
-    for seed in np.array([rows[names] for rows in arms], float).swapaxes(0, 1):
-        pairs.add(seed)
-    columns = pairs.columns().items()
-    parts = (
-        who | {"measure": name} | {key: column[:, place] for key, column in columns}
-        for place, name in enumerate(names)
-    )
+    parts = []
+    for seeds, alike in groupby(measures, lambda name: seeds_of(name, measured)):
+        names, pairs = list(alike), Pairs()
+        for seed in np.array([rows[names] for rows in arms], float).swapaxes(0, 1)[seeds]:
+            pairs.add(seed)
+        columns = pairs.columns().items()
+        parts += [
+            who | {"measure": name} | {key: column[:, place] for key, column in columns}
+            for place, name in enumerate(names)
+        ]
     return pd.concat(map(pd.DataFrame, parts), ignore_index=True)

@@ -21,7 +21,7 @@ from ..results.groups import query_groups
 from ..results.reserves import AS_IT_IS, BY_GROUP, ONE_FOR_ALL
 from .intervals import paired_summary
 from .jobs import Failed, Finished, Job
-from .runner import failure
+from .runner import failure, on_seed
 
 KEY = "mechanism.reserve"
 _MEASURES = ("revenue", "surplus", "welfare", "clicks", "gap")
@@ -44,7 +44,7 @@ class ReserveSearch:
         jobs = []
         for arm, base in ((AS_IT_IS, today), (ONE_FOR_ALL, one), (BY_GROUP, one)):
             for seed in seeds:
-                settings = base.model_copy(update={"seed": seed + len(seeds)})
+                settings = on_seed(base, seed).model_copy(update={"seed": seed + len(seeds)})
                 if arm == BY_GROUP:
                     chosen = self._by_query(settings, best["reserve"], shared)["reserve"]
                     settings = settings.model_copy(update={"query_reserves": chosen.to_dict()})
@@ -64,8 +64,9 @@ class ReserveSearch:
             arm = (AS_IT_IS, ONE_FOR_ALL, BY_GROUP)[place // seeds]
             rows.append({"arm": arm, "mechanism": self.settings.mechanism.kind, **done.row})
         runs = pd.DataFrame(rows)
+        measures = [name for name in _MEASURES if name in runs]
         against = {
-            name: paired_summary(runs[place * seeds :], [m for m in _MEASURES if m in runs])
+            name: paired_summary(runs[place * seeds :], measures, self.settings.regret.seeds)
             for place, name in enumerate((AS_IT_IS, ONE_FOR_ALL))
         }
         check = pd.concat(against, names=["against", None]).reset_index(0).reset_index(drop=True)

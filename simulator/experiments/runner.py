@@ -15,7 +15,7 @@ from ...mechanisms.core.stages import Stage, during
 from ...scenarios.building.populating import QueryLog
 from ...scenarios.building.population import Population
 from ...scenarios.keys import limits
-from ...scenarios.keys.scenario_keys import Files
+from ...scenarios.keys.scenario_keys import Files, RegretOptions
 from ...scenarios.keys.schema import Scenario
 from ...scenarios.tables.query_logs import read_query_log
 from ..results.answers import as_two_answers, outputs_for
@@ -30,6 +30,7 @@ from .jobs import Failed, Finished, Job, execute, recall, store
 from .running import Progress
 
 Gathered = TypeVar("Gathered", bound=StoredResult)
+LogReader = Callable[[Scenario], QueryLog | None]
 
 _WORTH_STARTING_WORKERS = 4.0  # seconds of work
 _WITH_THE_GAP = 2  # times the work of the days alone
@@ -56,6 +57,18 @@ def warmup_days(settings: Scenario, warmup: int | None, is_replay: bool) -> int:
     return 0 if is_replay else settings.days // 2
 
 
+def seeds_asked(settings: Scenario, seeds: int | None, usual: int = 5) -> int:
+    return (settings.seeds or usual) if seeds is None else seeds
+
+
+def on_seed(settings: Scenario, seed: int, measured: int | None = None) -> Scenario:
+    """Give one run's scenario. Regret and the gap are left out after the first `measured` seeds."""
+    measured = settings.regret.seeds if measured is None else measured
+    if measured is not None and seed >= settings.seed + measured:
+        return settings.model_copy(update={"seed": seed, "regret": RegretOptions(search="off")})
+    return settings.model_copy(update={"seed": seed})
+
+
 def seeds_needed(seeds: int, variants: Iterable[Scenario]) -> int:
     """A log's expected clicks are the same on every seed, unless something else has dice."""
     return 1 if all(map(_is_an_exact_replay, variants)) else seeds
@@ -69,7 +82,7 @@ def _is_an_exact_replay(settings: Scenario) -> bool:
     )
 
 
-def log_reader() -> Callable[[Scenario], QueryLog | None]:
+def log_reader() -> LogReader:
     """Reads each query log once, however many runs replay it."""
 
     @cache

@@ -1,19 +1,14 @@
 """Run a scenario over a grid of settings."""
 
-import json
-import math
 from collections.abc import Iterable, Mapping, Sequence
-from itertools import product
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from ...mechanisms.core.errors import InputError
 from ...scenarios.building.entries import unknown_advertiser
 from ...scenarios.building.populating import check_generated, populate
-from ...scenarios.keys.experiment_keys import Axis
-from ...scenarios.keys.limits import check_history, check_runs
+from ...scenarios.keys.limits import check_history
 from ...scenarios.keys.schema import Scenario
 from ...scenarios.loading import Source, load_scenario
 from ...scenarios.overrides import grouped
@@ -26,7 +21,8 @@ from ..storage.folder import Folder
 from ..storage.workspace import fingerprint
 from ..whatif.cost import warn_of_slow_regret
 from .breakdowns import PairedMembers
-from .intervals import mean_and_interval
+from .grid import Varied, points_of, with_axes
+from .intervals import mean_and_interval, seeds_of
 from .jobs import Failed, Finished, Job, in_one_unit
 from .reserves import reserve_search
 from .runner import (
@@ -34,7 +30,9 @@ from .runner import (
     all_follow_a_log,
     failure,
     log_reader,
+    on_seed,
     one_market_needed,
+    seeds_asked,
     seeds_needed,
     size_of,
     warmup_days,
@@ -45,9 +43,9 @@ from .running import Progress
 @remembers_inputs
 def sweep(
     scenario: Source,
-    vary: Mapping[str, Iterable[Any] | Mapping[str, Any]] | None = None,
+    vary: Varied | None = None,
     *,
-    seeds: int = 5,
+    seeds: int | None = None,
     warmup: int | None = None,
     advertiser: str | None = None,
     by: str | Sequence[str] | None = None,
@@ -71,24 +69,18 @@ def sweep(
     >>> sweep("cascade", {"mechanism.reserve": [0, 1]}, seeds=2).runs.shape[0]
     4
     """
-    settings = load_scenario(scenario, grouped(overrides, by))
-    if not isinstance(vary, Mapping | None):
-        raise InputError(f'vary must be a dict, like {{"days": [30, 60]}}, not {vary!r:.60}.')
-    if vary:
-        settings = load_scenario(settings, {"sweep.vary": [_axis(*each) for each in vary.items()]})
+    settings = with_axes(load_scenario(scenario, grouped(overrides, by)), vary)
     axes, advertiser = settings.sweep.vary, advertiser or settings.sweep.advertiser
     if not axes:
         raise InputError(
             f"{settings.name}: has nothing to vary. Add, say, --vary mechanism.reserve=0,0.5,1."
         )
-    check_runs(math.prod(len(axis.values) for axis in axes), seeds)
+    seeds = seeds_asked(settings, seeds)
+    points = points_of(settings.model_copy(update={"arms": []}), axes, seeds)
     runner, log_of = Runner(out, resume, overwrite, workers, scheduler, progress), log_reader()
 
-    keys, points, places, jobs = [axis.key for axis in axes], [], [], []
-    for choice in product(*(zip(_labels(axis), axis.values, strict=True) for axis in axes)):
-        labels, values = (dict(zip(keys, part, strict=True)) for part in zip(*choice, strict=True))
-        points.append((labels, _point(settings, values)))
-    variants = [point for _, point in points]
+    keys, places, jobs = [axis.key for axis in axes], [], []
+    variants = [point.settings for point in points]
     seeds, is_replay = seeds_needed(seeds, variants), all_follow_a_log(variants)
     for labels, point in points:
         days_left_out = warmup_days(point, warmup, is_replay)
@@ -96,7 +88,7 @@ def sweep(
             places.append(labels | {"seed": seed})
             jobs.append(
                 Job(
-                    point.model_copy(update={"seed": seed}),
+                    on_seed(point, seed),
                     days_left_out,
                     log_of(point),
                     advertiser=advertiser,
@@ -130,7 +122,7 @@ def sweep(
             keys=keys,
             warmup=warmup,
             advertiser=advertiser,
-            summary=_summary(in_one_unit(table), keys),
+            summary=_summary(in_one_unit(table), keys, settings),
             groups=_by_group(pairs, keys) if settings.by else pd.DataFrame(),
             **(reserves.tables(outcomes) if reserves else {}),  # type: ignore[arg-type]
             runs=table,
@@ -146,42 +138,13 @@ def sweep(
     )
 
 
-def _axis(key: str, values: Iterable[Any] | Mapping[str, Any]) -> dict[str, Any]:
-    if isinstance(values, Mapping):
-        return {"key": key, "labels": list(values), "values": list(values.values())}
-    if isinstance(values, str) or not isinstance(values, Iterable):
-        raise InputError(f"vary: {key}: must be a list of values, not {values!r}.")
-    return {"key": key, "values": [v.item() if isinstance(v, np.generic) else v for v in values]}
-
-
-def _labels(axis: Axis) -> list[Any]:
-    """Numbers stay numbers, so that they can be plotted; anything else becomes text."""
-    if axis.labels:
-        return axis.labels
-    plain = axis.model_dump(mode="json")["values"]
-    if all(type(value) in (int, float) for value in axis.values):
-        return axis.values
-    return [
-        value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
-        for value in plain
-    ]
-
-
-def _point(settings: Scenario, values: Mapping[str, Any]) -> Scenario:
-    # Whole tables first, so that "mechanism" does not undo "mechanism.reserve".
-    ordered = dict(sorted(values.items(), key=lambda item: item[0].count(".")))
-    if isinstance(ordered.get("mechanism"), str):  # like a comparison, keep the scenario's options
-        chosen = load_scenario(settings, {"mechanism": ordered["mechanism"]}).mechanism
-        ordered["mechanism"] = chosen.inheriting(settings.mechanism)
-    return load_scenario(settings, {"sweep": {}, "arms": [], **ordered})
-
-
-def _summary(runs: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+def _summary(runs: pd.DataFrame, keys: list[str], settings: Scenario) -> pd.DataFrame:
     measures = [name for name in MEASURES | OWN_MEASURES | platform_measures(runs) if name in runs]
     records = [
-        (*point, measure, *mean_and_interval(samples), len(rows))
+        (*point, measure, *mean_and_interval(samples), len(samples))
         for point, rows in runs.groupby(keys, sort=False)
-        for measure, samples in zip(measures, rows[measures].to_numpy(float).T, strict=True)
+        for measure, column in zip(measures, rows[measures].to_numpy(float).T, strict=True)
+        for samples in [column[seeds_of(measure, settings.regret.seeds)]]
     ]
     return pd.DataFrame(records, columns=[*keys, "measure", "mean", "low", "high", "seeds"])
 

@@ -11,7 +11,7 @@ import pandas as pd
 from ...mechanisms.core.arrays import Floats
 from ...mechanisms.core.errors import InputError, warn_once
 from ...scenarios.keys.changes import change_days
-from ..equilibrium import direct, measuring
+from ..equilibrium import measuring, optimum
 from ..equilibrium.gap import GapMeter
 from ..equilibrium.gap_tables import with_gap
 from ..equilibrium.verdict import Equilibrium, judge
@@ -85,7 +85,7 @@ class Observer:
             periods=self.periods.table(),
             gap_over_time=gap_over_time,
             references=measuring.references(frozen),
-            **self.record.small_tables(self._best_welfare()),
+            **self.record.small_tables(self._best_welfare(), self._best_liquid_welfare()),
         )
 
     def restart_gap(self) -> None:
@@ -119,16 +119,25 @@ class Observer:
         frozen, usual = self.last_day.frozen, self._trading.population.volume
         return frozen if frozen.population.volume.any() else frozen.with_volume(usual)
 
+    def _best_liquid_welfare(self) -> float | None:
+        """It is for a whole market in which every day has the scenario's searches and budgets."""
+        settings, trading = self._model.settings, self._trading
+        budgets = self.last_day.submitted.budget, trading.population.column("budget")
+        is_usual = trading.timeline.is_steady and np.array_equal(*budgets)
+        if settings.auction_log or trading.portion or not is_usual:
+            return None
+        return optimum.cheap_best_liquid_welfare(settings, trading.population)
+
     def _best_welfare(self) -> Floats | float:
         settings, timeline = self._model.settings, self._trading.timeline
         if settings.auction_log:
             return np.nan
         if timeline.is_steady:
-            return direct.best_welfare(settings, self._trading.population)
+            return optimum.best_welfare(settings, self._trading.population)
         days = range(1, self._model.day + 1)
         presences = [timeline.presence_on(day)._replace(budgets=frozenset()) for day in days]
         best = {
-            presence: direct.best_welfare_of_a_search(settings, timeline.population_with(presence))
+            presence: optimum.best_welfare_of_a_search(settings, timeline.population_with(presence))
             for presence in set(presences)
         }
         return np.array([best[presences[day - 1]] @ timeline.volume_on(day) for day in days])

@@ -188,11 +188,16 @@ class Record:
             columns[column] = self.rows.read(days, range(start, start + len(labels))).ravel()
         return pd.DataFrame(columns, copy=False)
 
-    def small_tables(self, best_welfare: Floats | float) -> dict[str, Any]:
+    def small_tables(
+        self, best_welfare: Floats | float, best_liquid: float | None
+    ) -> dict[str, Any]:
         """All but the advertisers' table."""
         days = self.table("days")
+        days["welfare_share"] = ratio(days["welfare"].to_numpy(), best_welfare)
+        if best_liquid is not None:
+            days["liquid_welfare_share"] = ratio(days["liquid_welfare"].to_numpy(), best_liquid)
         return {
-            "days": days.assign(welfare_share=ratio(days["welfare"].to_numpy(), best_welfare)),
+            "days": days,
             "slots": self.table("slots"),
             "strategies": self.table("strategies").astype({"advertisers": int}),
             "roster": roster(self._settings, self._population),

@@ -38,8 +38,10 @@ class Overview:
     tables: list[Table]
     finding: str = ""  # the answer, in one to three plain sentences
     checks: Sequence[Check] = ()
+    points: Sequence[tuple[str, str]] = ()  # under the finding, each with a heading
 
     def conclusions(self) -> dict[str, Any]:
         """The finding and the checks, for JSON."""
         checks = [{"name": c.name, "passed": bool(c.passed), "text": str(c)} for c in self.checks]
-        return {"finding": self.finding, "checks": checks}
+        finding = "\n".join((self.finding, *map(": ".join, self.points)))
+        return {"finding": finding, "checks": checks}

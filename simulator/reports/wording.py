@@ -32,13 +32,18 @@ MEASURES = {
     "surplus": Measure("Advertiser surplus", meaning="what clicks are worth, less what they cost"),
     "welfare": Measure("Welfare", meaning="what all clicks are worth to advertisers"),
     "welfare_share": Measure(
-        "Welfare, of the best", True, meaning="as a share of what the most valuable pages give"
+        "Welfare, of the best",
+        True,
+        meaning="as a share of the best pages, ignoring budgets",
     ),
     "welfare_lost": Measure(
         "Welfare lost to learning", near_zero=True, meaning="against knowing every click rate"
     ),
     "ctr_error": Measure("Error in ctr estimates"),
     "liquid_welfare": Measure("Liquid welfare", meaning="counts each advertiser up to its budget"),
+    "liquid_welfare_share": Measure(
+        "Liquid welfare, of the best", True, meaning="as a share of the most that any pages give"
+    ),
     "clicks": Measure("Clicks"),
     "planned_clicks": Measure("Planned clicks", meaning="what the mechanism expected of users"),
     "price_per_click": Measure("Price per click"),
@@ -51,6 +56,7 @@ MEASURES = {
         "Equilibrium gap", True, meaning="what advertisers could gain by other bids, of their best"
     ),
 }
+OF_EQUILIBRIUM = ("gap", "regret", "relative_regret")
 
 VERDICTS = {
     "converged": "bids have stopped moving",
@@ -152,6 +158,20 @@ def label(value: Any) -> str:
     return f"{value:,.10g}" if isinstance(value, float | int) else str(value)
 
 
+def point_name(labels: Mapping[str, Any]) -> str:
+    """Like `reserve 0.5, slots 2`, for the values that some keys are varied to."""
+    pairs = zip(short_keys(list(labels)), labels.values(), strict=True)
+    return ", ".join(
+        value if key in ("mechanism", "strategy") else f"{key} {label(value)}"
+        for key, value in pairs
+    )
+
+
+def short_keys(keys: list[str]) -> list[str]:
+    short = [key.removesuffix(".kind").rpartition(".")[2] for key in keys]
+    return short if len(set(short)) == len(short) else keys
+
+
 def margin(size: float) -> str:
     return "" if math.isnan(size) else f" ±{size:,.0f}" if size >= 10 else f" ±{round(size, 9):.2g}"
 
@@ -209,7 +229,7 @@ def setting_beyond(scenario: Mapping[str, Any], common: Mapping[str, Any]) -> li
 def _assumptions(scenario: Mapping[str, Any]) -> list[str]:
     learning, traffic = scenario.get("learning"), scenario.get("traffic")
     return [
-        _users(scenario["users"]),
+        users(scenario["users"]),
         f"{scenario['budget_rule']} budgets",
         f"{learning['explore'].replace('thompson', 'Thompson')} learning" if learning else "",
         "changing traffic" if traffic else "",
@@ -219,7 +239,7 @@ def _assumptions(scenario: Mapping[str, Any]) -> list[str]:
     ]
 
 
-def _users(settings: Mapping[str, Any]) -> str:
+def users(settings: Mapping[str, Any]) -> str:
     if kinds := settings.get("kinds"):
         return f"{count(len(kinds), 'kind')} of user"
     return settings["model"].replace("markov", "Markov") + " users"

@@ -131,10 +131,15 @@ def _side_by_side(overviews: tuple[Overview, Overview], answers: tuple[Answer, A
         "or targets. The tables below are as logged; for the others, add "
         "--set auction_log.bids=responded."
     )
-    told = [overview.finding for overview in overviews]
+    told = [overview.finding.replace("\n", " ") for overview in overviews]
     told = [
         text if text.startswith(tuple(variants)) else text[0].lower() + text[1:] for text in told
     ]
     finding = f"With bids as logged: {told[0]}\nOnce autobidders respond: {told[1]}"
     both = Table(f"Two answers: {answers[0].title}", ["", *header], rows, note)
-    return replace(overviews[0], finding=finding, tables=[both, *overviews[0].tables])
+    points = [
+        (f"{heading}, as logged" if heading.startswith("Who") else heading, text)
+        for heading, text in overviews[0].points
+    ]
+    tables = [both, *overviews[0].tables]
+    return replace(overviews[0], finding=finding, points=points, tables=tables)

@@ -22,42 +22,51 @@ def setting(key: str, value: Any) -> str:
     return f"--set {shlex.quote(f'{key}={value}')}"
 
 
-def settled(scenario: Settings, verdicts: Mapping[str, "pd.Series[str]"]) -> Check:
-    """Each variant has a verdict for each seed. It fails if most of one variant's are drifting."""
-    shares = {name: float((verdict == "drifting").mean()) for name, verdict in verdicts.items()}
-    drifting = sum(int((verdict == "drifting").sum()) for verdict in verdicts.values())
-    runs, worst = sum(map(len, verdicts.values())), [n for n in shares if shares[n] > 0.5]
-    seen = f"{drifting or 'None'} of {runs} runs still drifted at the end"
-    if runs == 1:
-        seen = (
-            "Bids or totals still drifted at the end"
-            if drifting
-            else "Bids and totals show no trend"
-        )
-    elif drifting and not worst:
+def of_bids(scenario: Settings, runs: Mapping[str, pd.DataFrame], remedy: str) -> list[Check]:
+    """Each variant has a row a seed, with its `verdict`, and its `gap` if that was measured."""
+    table = pd.concat(runs, names=["variant", None]).reindex(columns=["verdict", "gap"])
+    return [_settled(scenario, table["verdict"], remedy), _near(scenario, table["gap"], remedy)]
+
+
+def _settled(scenario: Settings, verdicts: "pd.Series[str]", remedy: str) -> Check:
+    """It fails if most of one variant's runs drift or cycle."""
+    drifting, cycling = (int((verdicts == name).sum()) for name in ("drifting", "cycling"))
+    shares = verdicts.isin(("drifting", "cycling")).groupby("variant", sort=False).mean()
+    worst = shares.index[shares > 0.5].tolist()
+    seen = f"{drifting or 'None'} of {len(verdicts):,} runs still drifted at the end"
+    if cycling:
+        seen = f"{seen}, and {cycling:,}" if drifting else f"{cycling:,} of {len(verdicts):,} runs"
+        seen += " had bids that cycle for ever"
+    if len(verdicts) == 1:
+        seen = "Bids cycle for ever" if cycling else "Bids and totals show no trend"
+        seen = "Bids or totals still drifted at the end" if drifting else seen
+    elif drifting + cycling and not worst:
         seen = f"Only {seen}"
-    elif worst and len(verdicts) > 1:
+    elif worst and len(shares) > 1:
         seen += f", most of those of {listed(worst)}"
-    remedy = f"Run longer: {setting('days', 3 * scenario['days'])}"
-    return Check("Settled", not worst, f"{seen}.", remedy)
+    longer = f"Run longer: {setting('days', 3 * scenario['days'])}"
+    cycles = f"The figures are means over the cycle, and no one day is like them. {remedy}"
+    return Check("Settled", not worst, f"{seen}.", cycles if cycling > drifting else longer)
 
 
-def near_equilibrium(scenario: Settings, gaps: Mapping[str, float], remedy: str) -> Check:
-    """`gaps` has each variant's, and NaN where it was not measured."""
-    known = pd.Series(gaps, dtype=float).dropna()
-    far = known[known > NEAR_EQUILIBRIUM].sort_values(ascending=False)
-    if far.empty and len(known) < len(gaps):
+def _near(scenario: Settings, gaps: "pd.Series[float]", remedy: str) -> Check:
+    """It fails if one variant's mean gap is too large."""
+    name, by_variant = "Near equilibrium", gaps.groupby("variant", sort=False)
+    means, measured = by_variant.mean().sort_values(ascending=False), int(gaps.count())
+    far = means[means > NEAR_EQUILIBRIUM]
+    if far.empty and means.isna().any():
         off = scenario["regret"]["search"] == "off"
         mend = setting("regret", "quick") if off else setting("regret.gap_sample", 20)
-        return Check("Near equilibrium", False, "The gap was not measured.", f"Add {mend}")
-    if far.empty:
-        most = "at most " * (len(gaps) > 1) + percent(known.max())
-        return Check(
-            "Near equilibrium", True, f"Together, advertisers could gain {most} by other bids."
-        )
-    told = [percent(gap) + f" under {name}" * (len(gaps) > 1) for name, gap in far.items()]
-    seen = f"Together, advertisers could gain {listed(told)} by other bids, as real ones would."
-    return Check("Near equilibrium", False, seen, remedy)
+        return Check(name, False, "The gap was not measured.", f"Add {mend}")
+    shown = means[:1] if far.empty else far
+    told = [percent(gap) + f" under {which}" * (len(means) > 1) for which, gap in shown.items()]
+    seen = f"Among uniform bids, advertisers together could gain {listed(told)}"
+    seen += ", and no more elsewhere" * (far.empty and len(means) > 1)
+    if percent(gaps.max()) != percent(means.max()):
+        runs = f"{measured:,} measured" if measured < len(gaps) else "all runs"
+        seen += f". That is a mean; the worst of {runs} has {percent(gaps.max())}"
+    seen += ". A uniform bid is one for all queries, and a bid for each could gain more."
+    return Check(name, far.empty, seen, remedy)
 
 
 def better_bidders(scenario: Settings, strategy: str, advertiser: str = "", arm: str = "") -> str:
@@ -81,19 +90,26 @@ def better_bidders(scenario: Settings, strategy: str, advertiser: str = "", arm:
     return f"Use bidders who learn: {' '.join(changes)}"
 
 
-def enough_seeds(scenario: Settings, seeds: int) -> list[Check]:
-    """Nothing where chance plays no part."""
+def enough_seeds(scenario: Settings, seeds: int, unsettled: Mapping[str, int]) -> list[Check]:
+    """Nothing where chance plays no part. `unsettled` has the seeds that open questions need."""
     generate, checks = scenario.get("generate"), []
     exact = scenario["engine"] == "expected" and not (
         draws_markets(scenario) or "traffic" in scenario
     )
-    if not exact or scenario["strategy"]["kind"] == _LEARNER:
+    if unsettled or not exact or scenario["strategy"]["kind"] == _LEARNER:
         seen = f"{count(seeds, 'seed')}, " + (
             "each with a new market." if draws_markets(scenario) else "all with the same market."
         )
         seen = seen if seeds > 1 else "One seed gives no interval."
         more = f"Use --seeds {_ENOUGH_SEEDS} or more."
-        checks.append(Check("Enough seeds", seeds >= _ENOUGH_SEEDS, seen, more))
+        if unsettled:
+            nearest = sorted(unsettled, key=lambda question: unsettled[question])
+            seen += f" That leaves open {listed(nearest, 3)}."
+            most = max(*unsettled.values(), _ENOUGH_SEEDS)
+            more = f"About --seeds {most} would settle {'them all' if nearest[1:] else 'it'}"
+            least = max(unsettled[nearest[0]], _ENOUGH_SEEDS)
+            more += f", and {least} the first." if least < most else "."
+        checks.append(Check("Enough seeds", seeds >= _ENOUGH_SEEDS and not unsettled, seen, more))
     if generate and not draws_markets(scenario):
         seen = "This is one generated market, and others can differ far more than its seeds do."
         remedy = f"Draw one for each seed: {setting('generate.seed', 'each')}"

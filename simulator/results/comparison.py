@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import product
 from typing import Any, Self
 
 import pandas as pd
@@ -18,12 +19,14 @@ from .checks import bids_follow_a_log
 from .comparison_overview import Compared, arm_labels, describe_comparison
 from .differences import paired_cells, with_relative
 from .groups import asked_groups
-from .log_checks import least_reserve
 from .platforms import restored_run
 from .result import Result, charts_like
 from .run_overview import strategies
+from .sweep_overview import at_each_point
+from .varied_overview import describe_varied
 
 _TABLES = ("summary", "runs", "days", "advertisers", "queries", "groups")
+_COMPARED = ("summary", "runs", "advertisers", "groups")
 _PAIRED = ("mean", "low", "high") + tuple(  # noqa: RUF005
     kind + end for kind in ("difference", "relative") for end in ("", "_low", "_high")
 )
@@ -40,18 +43,19 @@ class Comparison(Replayable):
     """What `compare` returns: several variants of a scenario, run on the same seeds.
 
     A variant is called an arm, and usually differs in its mechanism. Start with `summary`, which
-    has each arm's daily means and its differences from the first arm, with 95% intervals.
-    docs/experiments.md describes the columns.
+    has each arm's daily means and its differences from the first arm, with 95% intervals. With
+    `vary`, every table has a column for each varied key. docs/experiments.md describes the columns.
     """
 
     kind = "comparison"
 
     scenario: dict[str, Any]
-    warmup: int  # days left out of the means
+    keys: list[str] = field(default_factory=list)  # those that are varied
+    warmup: int  # days left out of the means, at the first setting
     summary: pd.DataFrame  # a row for each arm and measure
     runs: pd.DataFrame  # a row for each arm and seed
     days: pd.DataFrame  # a row for each arm, seed and day
-    examples: dict[str, Result]  # each arm's whole run on the first seed
+    examples: dict[str, Result]  # each arm's whole run on the first seed and setting
     skipped: dict[str, str]  # arms that cannot run this market, and why
     # Like `summary`, for each advertiser, each query, and each group of either.
     advertisers: pd.DataFrame = _no_rows("advertiser")  # noqa: RUF009
@@ -68,13 +72,27 @@ class Comparison(Replayable):
         return tables | self._second_tables()
 
     def to_dict(self) -> dict[str, Any]:
-        """For each arm and measure: the daily mean, its paired difference, and their intervals."""
+        """For each arm and measure: the daily mean, its paired difference, and their intervals.
+
+        With `vary`, an arm is listed once for each `setting`.
+        """
         arms = []
-        for name, arm in self._arms().items():
-            rows = self.summary[self.summary["arm"] == name].set_index("measure")
-            measures = rows.drop(columns=["arm", "mechanism"]).to_dict("index")
-            verdicts = self.runs["verdict"][self.runs["arm"] == name].tolist()
-            arms.append({"arm": name, **arm, "verdicts": verdicts, "measures": measures})
+        for point, (name, arm) in product(self._points.values(), self._arms().items()):
+            summary, runs = point["summary"], point["runs"]
+            rows = summary[summary["arm"] == name].set_index("measure")
+            if self.keys:
+                kind = {"kind": rows["mechanism"].iloc[0]}  # its options and bidders may vary
+                setting = {"mechanism": kind, "setting": rows[self.keys].to_dict("records")[0]}
+            measures = rows.drop(columns=[*self.keys, "arm", "mechanism"]).to_dict("index")
+            verdicts = runs["verdict"][runs["arm"] == name].tolist()
+            arms.append(
+                {
+                    "arm": name,
+                    **(setting if self.keys else arm),
+                    "verdicts": verdicts,
+                    "measures": measures,
+                }
+            )
         return without_nan(
             {
                 "scenario": self.scenario["name"],
@@ -98,7 +116,7 @@ class Comparison(Replayable):
         examples = {name: details_of(example) for name, example in self.examples.items()}
         details = {"warmup": self.warmup, "skipped": self.skipped, "seed": self.scenario["seed"]}
         details |= {"scenario": self.scenario, "examples": examples, "leaders": self._leaders}
-        return details | self._second_details()
+        return details | ({"keys": self.keys} if self.keys else {}) | self._second_details()
 
     @classmethod
     def _restore(cls, manifest: Mapping[str, Any], tables: Mapping[str, Any]) -> Self:
@@ -111,7 +129,8 @@ class Comparison(Replayable):
             examples[name] = restored_run({**manifest, **details}, fields)
         parts = {key: manifest[key] for key in ("scenario", "warmup", "skipped", "versions")}
         parts |= {name: tables[name] for name in _TABLES if name in tables}
-        return cls(examples=examples, _leaders=manifest.get("leaders", []), **parts)
+        parts |= {"keys": manifest.get("keys", []), "_leaders": manifest.get("leaders", [])}
+        return cls(examples=examples, **parts)
 
     def _arms(self) -> dict[str, dict[str, Any]]:
         return {
@@ -126,46 +145,64 @@ class Comparison(Replayable):
     def _labelled(self, table: pd.DataFrame) -> pd.DataFrame:
         return table.assign(arm=table["arm"].map(self._labels))
 
-    def _own_overview(self) -> Overview:
-        tables = with_relative(self.summary), self.runs, self.advertisers, self.groups
-        summary, runs, advertisers, groups = map(self._labelled, tables)
+    @cached_property
+    def _points(self) -> dict[str, dict[str, pd.DataFrame]]:
+        """Give the tables at each setting. Where nothing is varied, the setting has no name."""
+        tables = {name: getattr(self, name) for name in _COMPARED}
+        if not self.keys:
+            return {"": tables}
+        parts = {name: at_each_point(table, self.keys) for name, table in tables.items()}
+        return {point: {name: parts[name][point] for name in parts} for point in parts["runs"]}
+
+    @cached_property
+    def _compared(self) -> dict[str, Compared]:
         examples = {self._labels[name]: example for name, example in self.examples.items()}
         leaders = [leader | {"arm": self._labels[leader["arm"]]} for leader in self._leaders]
-        return describe_comparison(
-            Compared(
-                *(self.scenario, self.warmup, summary, runs, advertisers, groups),
-                *(examples, leaders, self.skipped),
+        is_replay = all(bids_follow_a_log(run.scenario, self.keys) for run in examples.values())
+        rest = examples, leaders, self.skipped, is_replay
+        compared = {}
+        for point, tables in self._points.items():
+            summary, runs, advertisers, groups = map(self._labelled, tables.values())
+            compared[point] = Compared(
+                self.scenario, self.warmup, with_relative(summary), runs, advertisers, groups, *rest
             )
-        )
+        return compared
+
+    def _own_overview(self) -> Overview:
+        if self.keys:
+            return describe_varied(self.keys, self._compared)
+        return describe_comparison(self._compared[""])
 
     def _answer(self) -> Answer:
-        summary, parts = self._labelled(self.summary), []
-        for name in SIDE_BY_SIDE:
-            rows = summary[summary["measure"] == name]
-            ends = {end: rows[f"relative_{end}"] for end in ("low", "high")}
-            cells = paired_cells(MEASURES[name], rows)
-            parts.append(
-                rows.assign(variant=rows["arm"], value=rows["relative"], cell=cells, **ends)
-            )
-        reserves = {
-            self._labels[n]: least_reserve(run.scenario) for n, run in self.examples.items()
-        }
-        title = f"a day, against {summary['arm'].iloc[0]}"
-        is_replay = all(bids_follow_a_log(run.scenario) for run in self.examples.values())
-        return Answer(title, pd.concat(parts), True, reserves, most_off_goal(self.runs), is_replay)
+        parts, reserves = [], dict[str, float]()
+        for point, it in self._compared.items():
+            where = f" with {point}" * bool(point)
+            reserves |= it.runs.groupby(it.runs["arm"] + where)["least_reserve"].min().to_dict()
+            for name in SIDE_BY_SIDE:
+                rows = it.summary[it.summary["measure"] == name]
+                figures = {end: rows[f"relative_{end}"] for end in ("low", "high")}
+                figures |= {"variant": rows["arm"] + where, "value": rows["relative"]}
+                parts.append(rows.assign(cell=paired_cells(MEASURES[name], rows), **figures))
+        title = f"a day, against {it.summary['arm'].iloc[0]}"
+        off_goal = most_off_goal(self.runs)
+        return Answer(title, pd.concat(parts), True, reserves, off_goal, it.is_replay)
 
     def _own_charts(self) -> dict[str, Chart]:
         from ..reports.plots import arms
 
-        summary, charts = self._labelled(with_relative(self.summary)), {}
+        summaries = {point: it.summary for point, it in self._compared.items()}
+        summary, charts = next(iter(summaries.values())), {}
         several = self.runs["seed"].nunique() > 1
+        crossing = "Lines are 95% intervals: one that crosses zero is no clear difference."
+        heading = f"Differences from {summary['arm'].iloc[0]}"
+        caption = crossing if several else "On one seed, so without intervals."
+        if self.keys and len(self.examples) > 1:
+            return {"differences": Chart(heading, caption, arms.by_setting(summaries))}
+        if self.keys:
+            each = pd.concat(rows.assign(arm=point) for point, rows in summaries.items())
+            return {"side-by-side": Chart("Side by side", "Daily means.", arms.side_by_side(each))}
         if len(self.examples) > 1:
-            crossing = "Lines are 95% intervals: one that crosses zero is no clear difference."
-            charts["differences"] = Chart(
-                f"Differences from {summary['arm'].iloc[0]}",
-                crossing if several else "On one seed, so without intervals.",
-                arms.differences(summary),
-            )
+            charts["differences"] = Chart(heading, caption, arms.differences(summary))
             charts["gains"] = self._gains_chart()
         charts["side-by-side"] = Chart(
             "Side by side",

@@ -10,15 +10,15 @@ from ..reports import wording
 from ..reports.overview import Check, Overview
 from ..reports.wording import NEAR_EQUILIBRIUM, count, day_range, listed, percent
 from . import checks
-from .answers import most_off_goal
 from .autobidders import steering_tables
-from .comparison_tables import group_tables, market_table, winners_tables
-from .differences import change, clearly_differs
+from .comparison_finding import differences_found, headline_rows, how_sure, open_questions, rests_on
+from .comparison_tables import group_tables, market_table
+from .differences import clearly_differs
 from .result import Result, steered
 from .run_overview import event_facts, plan_facts, strategies, worst_bidder
+from .winners import who_gains, winners_tables
 
 _FEW = 0.1  # of the advertisers
-_MOST_CLAUSES = 4
 
 
 class Compared(NamedTuple):
@@ -33,92 +33,85 @@ class Compared(NamedTuple):
     examples: Mapping[str, Result]
     leaders: Sequence[Mapping[str, Any]]
     skipped: Mapping[str, str]
+    is_replay: bool  # whether every arm's bids follow a log
 
 
 def describe_comparison(it: Compared) -> Overview:
     scenario, examples, seeds = it.scenario, it.examples, it.runs["seed"].nunique()
-    span = day_range(it.warmup + 1, scenario["days"])
-    facts = [
+    tables = [
+        market_table(it.summary, it.runs, not it.is_replay),
+        *steering_tables({name: steered(run) for name, run in examples.items()}, ", first seed"),
+        *group_tables(scenario, it.groups),
+        *winners_tables(it.advertisers, it.summary, seeds),
+    ]
+    trust = shared_checks({"": it})
+    trust += _broad(it, next(check for check in trust if check.name == "Near equilibrium"))
+    points = [*how_sure(scenario, seeds), *who_gains(it.advertisers, seeds), *rests_on(examples)]
+    return Overview(
+        *(scenario["name"], scenario["question"], facts_of(it), tables),
+        *(with_warning(_finding(it), {"": it}), trust, points if len(examples) > 1 else ()),
+    )
+
+
+def facts_of(it: Compared) -> list[tuple[str, str]]:
+    scenario, examples, seeds = it.scenario, it.examples, it.runs["seed"].nunique()
+    first = next(iter(examples.values()))
+    span = day_range(it.warmup + 1, len(first.days))
+    return [
         ("Runs", f"{count(seeds, 'seed')}; on each, every arm meets the same searches"),
         ("Measured", f"{span}, after a warm-up of {count(it.warmup, 'day')}"),
         ("Intervals", checks.coverage(scenario, seeds)),
         ("Assumes", wording.setting(scenario)),
         *event_facts(scenario),
-        *plan_facts(
-            [arm.scenario for arm in examples.values()], next(iter(examples.values())).roster
-        ),
+        *plan_facts([arm.scenario for arm in examples.values()], first.roster),
         *((name, _arm(scenario, example)) for name, example in examples.items()),
         *((name, f"Left out. {reason}") for name, reason in it.skipped.items()),
     ]
-    is_replay = all(checks.bids_follow_a_log(arm.scenario) for arm in examples.values())
-    tables = [
-        market_table(it.summary, it.runs, not is_replay),
-        *steering_tables({name: steered(run) for name, run in examples.items()}, ", first seed"),
-        *group_tables(scenario, it.groups),
-        *winners_tables(it.advertisers, it.summary),
-    ]
-    return Overview(
-        scenario["name"], scenario["question"], facts, tables, _finding(it), _checks(it)
-    )
 
 
 def _finding(it: Compared) -> str:
     baseline, *others = it.examples
-    # A response is found only so nearly, and a smaller difference may be its error.
-    is_rough = it.summary["relative"].abs() < most_off_goal(it.runs)
-    summary = it.summary.assign(difference=it.summary["difference"].mask(is_rough, 0.0))
-    revenue, welfare = (summary[summary["measure"] == name] for name in ("revenue", "welfare"))
-    if not others:
-        earns, worth = (wording.amount(rows["mean"].iloc[0]) for rows in (revenue, welfare))
-        told = f"{baseline} earns {earns} a day, from clicks that are worth {worth} to advertisers."
-    else:
-        told = f"Against {baseline}, {_differences(revenue, 'earns', 'revenue')}."
-        if not any(map(clearly_differs, revenue[1:].itertuples())):
-            show = "show" if others[1:] else "shows"
-            told = f"In revenue, {listed(others)} {show} no clear difference from {baseline}."
-        told += f" In welfare, the value of all clicks, {_differences(welfare, 'gives', '')}."
-    far = [name for name, gap in _gaps(it).items() if gap > NEAR_EQUILIBRIUM]
-    warning = f" Do not act on this yet: under {listed(far)}, advertisers could bid much better."
-    return told + warning * bool(far)
+    if others:
+        return differences_found(it.scenario, baseline, headline_rows(it.summary, it.runs))
+    means = it.summary.set_index("measure")["mean"]
+    earns, worth = (wording.amount(means[name]) for name in ("revenue", "welfare"))
+    return f"{baseline} earns {earns} a day, from clicks that are worth {worth} to advertisers."
 
 
-def _differences(rows: pd.DataFrame, verb: str, noun: str) -> str:
-    later: list[Any] = list(rows[1:].itertuples())
-    clear = sorted(filter(clearly_differs, later), key=lambda row: -abs(row.difference))
-    told = [
-        f"{row.arm} {change(row, '') if place else change(row, verb, noun)}"
-        for place, row in enumerate(clear[:_MOST_CLAUSES])
-    ]
-    clauses = [listed(told, _MOST_CLAUSES)] * bool(told)
-    if more := len(clear) - len(told):
-        clauses.append(f"{more:,} more differ by less")
-    if unclear := [row.arm for row in later if not clearly_differs(row)]:
-        show = "shows" if len(unclear) == 1 else "show"
-        clauses.append(
-            f"{listed(unclear)} {show} no clear difference"
-            + f" in {noun}" * bool(noun and not clear)
-        )
-    return "; ".join(clauses)
+def _variants(points: Mapping[str, Compared]) -> dict[str, pd.DataFrame]:
+    """Give each arm's runs at each setting. Where nothing is varied, the setting has no name."""
+    return {
+        f"{arm} with {setting}" if setting else str(arm): rows
+        for setting, it in points.items()
+        for arm, rows in it.runs.groupby("arm", sort=False)
+    }
 
 
-def _gaps(it: Compared) -> dict[str, float]:
-    gaps = it.runs.get("gap", np.nan)
-    return it.runs.assign(gap=gaps).groupby("arm", sort=False)["gap"].mean().to_dict()  # type: ignore[return-value]
+def _mean_gap(runs: pd.DataFrame) -> float:
+    return float(np.nan_to_num(runs["gap"].mean())) if "gap" in runs else 0.0
 
 
-def _checks(it: Compared) -> list[Check]:
-    arms, gaps = {str(name): rows for name, rows in it.runs.groupby("arm", sort=False)}, _gaps(it)
-    worst = max(gaps, key=lambda name: np.nan_to_num(gaps[name]))
-    example = it.examples[worst]
-    remedy = checks.better_bidders(it.scenario, *worst_bidder(example.gaps, example.roster), worst)
-    near = checks.near_equilibrium(it.scenario, gaps, remedy)
-    planning = {name: (rows["mechanism"].iloc[0], rows) for name, rows in arms.items()}
+def with_warning(finding: str, points: Mapping[str, Compared]) -> str:
+    far = [name for name, runs in _variants(points).items() if _mean_gap(runs) > NEAR_EQUILIBRIUM]
+    warning = f"\nDo not act on this yet: under {listed(far)}, advertisers could bid much better."
+    return finding + warning * bool(far)
+
+
+def shared_checks(points: Mapping[str, Compared]) -> list[Check]:
+    first, variants = next(iter(points.values())), _variants(points)
+    scenario, seeds = first.scenario, first.runs["seed"].nunique()
+    worst = max(variants.values(), key=_mean_gap)["arm"].iloc[0]
+    example = first.examples[worst]
+    remedy = checks.better_bidders(scenario, *worst_bidder(example.gaps, example.roster), worst)
+    unsettled: dict[str, int] = {}
+    for setting, it in points.items():
+        where = f" with {setting}" * bool(setting)
+        unsettled |= open_questions(headline_rows(it.summary, it.runs), seeds, where)
+    planning = {name: (rows["mechanism"].iloc[0], rows) for name, rows in variants.items()}
     return [
-        checks.settled(it.scenario, {name: rows["verdict"] for name, rows in arms.items()}),
-        near,
-        *checks.enough_seeds(it.scenario, it.runs["seed"].nunique()),
-        *_broad(it, near),
-        *checks.plans_delivered(it.scenario, planning),
+        *checks.of_bids(scenario, variants, remedy),
+        *checks.enough_seeds(scenario, seeds, unsettled),
+        *checks.plans_delivered(scenario, planning),
     ]
 
 

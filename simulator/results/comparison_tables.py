@@ -10,26 +10,24 @@ from ...agents.utility import ANY_UNIT
 from ..reports.overview import Table
 from ..reports.wording import (
     NEAR_EQUILIBRIUM,
+    OF_EQUILIBRIUM,
     VERDICTS,
     Measure,
     measure_named,
     percent,
-    signed,
-    with_margins,
 )
-from .differences import clearly_differs, paired_cells
+from .differences import paired_cells
 from .groups import MEANINGS, group_title, shown_ways
 
-_LAST = ("gap", "regret", "relative_regret")
-_EACH_END = 3  # winners, and losers
-_MOST_ARMS = 4
 _MOST_GROUPS = 12
 
 
 def market_table(summary: pd.DataFrame, runs: pd.DataFrame, has_verdicts: bool) -> Table:
     arms = dict(list(runs.groupby("arm", sort=False)))
     measures = {str(name): rows for name, rows in summary.groupby("measure", sort=False)}
-    shown = [name for name in measures if name not in _LAST] + [n for n in _LAST if n in measures]
+    shown = [name for name in measures if name not in OF_EQUILIBRIUM] + [
+        n for n in OF_EQUILIBRIUM if n in measures
+    ]
     shown = [name for name in shown if measures[name]["mean"].notna().any()]
     rows = [[measure_named(name).label, *_cells(name, measures[name], arms)] for name in shown]
     rows += [["Verdict", *map(verdicts, arms.values())]] * has_verdicts
@@ -42,14 +40,15 @@ def market_table(summary: pd.DataFrame, runs: pd.DataFrame, has_verdicts: bool) 
 
 
 def _cells(name: str, rows: pd.DataFrame, arms: Mapping[Any, pd.DataFrame]) -> list[str]:
-    if name not in _LAST:
+    if name not in OF_EQUILIBRIUM:
         return paired_cells(measure_named(name), rows)
     cells = measure_named(name).show_all(rows["mean"])
     if name != "regret":
         return cells
     units = {unit for runs in arms.values() for unit in runs["regret_unit"] if unit}
-    for place, runs in enumerate(arms.values()):
-        if runs["regret"].notna().all():
+    for place, all_runs in enumerate(arms.values()):
+        if pd.notna(rows["mean"].iloc[place]):
+            runs = all_runs.dropna(subset="regret")
             converted = len(units) > 1 and "regret_value" in runs
             unit = ANY_UNIT if converted else "/".join(runs["regret_unit"].unique())
             cells[place] = f"{'' if runs['regret_exact'].all() else '≥ '}{cells[place]}\n{unit}"
@@ -68,41 +67,6 @@ def verdicts(runs: pd.DataFrame) -> str:
 
 def verdict_meanings(endings: "pd.Series[str]") -> str:
     return "; ".join(f"{name} means that {VERDICTS[name]}" for name in endings.unique())
-
-
-def winners_tables(advertisers: pd.DataFrame, summary: pd.DataFrame) -> Iterator[Table]:
-    """For each later arm: those whose surplus rises and falls most."""
-    if advertisers.empty:
-        return
-    clear = {(row.arm, row.measure) for row in summary.itertuples() if clearly_differs(row)}
-    who = "advertiser" if "advertiser" in advertisers else "group"
-    for arm, rows in list(advertisers.groupby("arm", sort=False))[1 : 1 + _MOST_ARMS]:
-        changes = rows.pivot(index=who, columns="measure", values="difference")
-        surplus = rows[rows["measure"] == "surplus"].set_index(who)
-        order = changes["surplus"].sort_values(ascending=False, kind="stable")
-        if len(order) > 2 * _EACH_END:
-            order = pd.concat((order[order > 0][:_EACH_END], order[order < 0][-_EACH_END:]))
-        if not changes.loc[order.index].any(axis=None):
-            continue
-        top, gains = changes.loc[order.index], surplus.loc[order.index]
-        columns = {
-            "Surplus": with_margins(
-                signed(top["surplus"]), gains["difference_high"] - top["surplus"]
-            ),
-            "Clicks": signed(top["clicks"]),
-            "Spend": signed(top["spend"]),
-        }
-        for measure, part in (("revenue", "spend"), ("welfare", "welfare")):
-            if (arm, measure) in clear:  # parts of a difference that may be nothing mean nothing
-                shares = top[part] / changes[part].sum()
-                columns[f"Part of {measure} change"] = [f"{share:z,.0%}" for share in shares]
-        gain, lose = (int((sign * changes["surplus"] > 0).sum()) for sign in (1, -1))
-        note = f"Of {len(changes):,} {who}s, {gain:,} gain and {lose:,} lose surplus."
-        note += " A part under 0 goes against the whole market's change." * (len(columns) > 3)
-        note += f" Each seed has other advertisers. {MEANINGS['size']}" * (who == "group")
-        body = list(map(list, zip(top.index, *columns.values(), strict=True)))
-        title = f"Winners and losers under {arm}: the change in a day"
-        yield Table(title, ["", *columns], body, note)
 
 
 def group_tables(scenario: Mapping[str, Any], groups: pd.DataFrame) -> Iterator[Table]:

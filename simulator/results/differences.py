@@ -25,7 +25,7 @@ def clearly_differs(row: Any) -> bool:
     return is_clear(row.difference, low, high, row.mean)
 
 
-def change(row: Any, verb: str, noun: str = "") -> str:
+def change(row: Any, verb: str) -> str:
     """Like `earns 5.2% less (±1.9)`."""
     if np.isnan(row.relative):
         more, size = row.difference > 0, amount(abs(row.difference))
@@ -34,7 +34,13 @@ def change(row: Any, verb: str, noun: str = "") -> str:
         more, size = row.relative > 0, percent(abs(row.relative))
         margin = f"{100 * (row.relative_high - row.relative):.1f}"
     within = "" if np.isnan(row.difference_high) else f"(±{margin})"
-    return " ".join(filter(None, (verb, size, "more" if more else "less", noun, within)))
+    return " ".join(filter(None, (verb, size, "more" if more else "less", within)))
+
+
+def signed_change(relative: float, high: float) -> str:
+    """Like `−5.2% ±1.9`."""
+    margin = f" ±{100 * (high - relative):.1f}" * (not np.isnan(high))
+    return percent(relative, signed=True) + margin
 
 
 def paired_cells(measure: Measure, rows: pd.DataFrame) -> list[str]:

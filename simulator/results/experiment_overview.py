@@ -13,6 +13,7 @@ from ..reports.overview import Check, Overview, Table
 from ..reports.wording import MEASURES, NOTHING, count, day_range
 from . import checks
 from .answers import most_off_goal
+from .certainty import NO_DIFFERENCE, seeds_to_settle, shown_by, too_few
 from .differences import ROUNDING, is_clear
 from .run_overview import event_facts
 
@@ -129,10 +130,14 @@ def _launch(truth: Any, seeds: int, scenario: Mapping[str, Any], show: _Lifts) -
     over = count(seeds, "generated market" if checks.draws_markets(scenario) else "seed")
     within = f" (95% interval over {over}: {show.span(truth)})"
     within *= truth.high - truth.low > ROUNDING
-    if not is_clear(truth.lift, truth.low, truth.high):
-        return (
-            f"Launching the change makes no {'clear ' * bool(within)}difference to revenue{within}."
-        )
+    shown = shown_by(truth.lift, truth.low, truth.high)
+    if shown == "open":
+        needed = seeds_to_settle(truth.lift, truth.high - truth.lift, seeds)
+        told = f"There are {too_few(scenario)} whether launching the change moves revenue{within}"
+        return f"{told}; about {needed:,} would settle it."
+    if shown == "small":
+        size = NO_DIFFERENCE if within else "no difference"
+        return f"Launching the change makes {size} to revenue{within}."
     verb = "raises" if truth.lift > 0 else "lowers"
     return f"Launching the change {verb} revenue by {show.one(truth.lift)[1:]}{within}."
 
@@ -212,13 +217,9 @@ def _lifts_table(summary: pd.DataFrame, scenario: Mapping[str, Any], show: _Lift
 
 def _checks(scenario: Mapping[str, Any], launches: pd.DataFrame) -> list[Check]:
     arms = {f"the {arm} market": rows for arm, rows in launches.groupby("arm")}
-    gaps = {name: rows["gap"].mean() for name, rows in arms.items()}
     remedy = checks.better_bidders(scenario, scenario["strategy"]["kind"])
     seeds = launches["seed"].nunique()
-    usual = [
-        checks.settled(scenario, {name: rows["verdict"] for name, rows in arms.items()}),
-        checks.near_equilibrium(scenario, gaps, remedy),
-    ]
+    usual = checks.of_bids(scenario, arms, remedy)
     if scenario["engine"] == "expected":
         seen = "The expected engine has none, so a test's interval shows little."
         remedy = f"For intervals and the days needed: {checks.setting('engine', 'sampled')}"

@@ -90,11 +90,10 @@ def run_checks(
     scenario: Mapping[str, Any], found: Equilibrium, tables: Mapping[str, Any], late: pd.DataFrame
 ) -> list[Check]:
     remedy = checks.better_bidders(scenario, *worst_bidder(tables["gaps"], tables["roster"]))
-    gap = float("nan") if found.gap is None else found.gap
+    run = pd.DataFrame({"verdict": found.verdict, "gap": pd.Series([found.gap], dtype=float)})
     kind = _last_mechanism(scenario, late["day"].max())
     return [
-        checks.settled(scenario, {"": pd.Series([found.verdict])}),
-        checks.near_equilibrium(scenario, {"": gap}, remedy),
+        *checks.of_bids(scenario, {"": run}, remedy),
         *checks.plans_delivered(scenario, {"": (kind, late)}),
     ]
 
@@ -207,14 +206,19 @@ def _strategy_table(late: pd.DataFrame) -> Table:
     return Table("By strategy, the mean advertiser's day", header, rows)
 
 
-def describe_equilibrium(kind: str, bids: pd.DataFrame, welfare_share: float) -> Table:
+def describe_equilibrium(kind: str, bids: pd.DataFrame, shares: Mapping[str, float]) -> Table:
     top = bids.nlargest(_MOST_ADVERTISERS, "spend")
-    cells = map(wording.exact_bid, top["bid"]), amounts(top["clicks"]), amounts(top["spend"])
-    rows = list(map(list, zip(top["advertiser"], *cells, strict=True)))
-    revenue = amount(bids["spend"].sum())
-    title = f"{kind}: revenue {revenue}, {percent(welfare_share)} of the best welfare"
+    if "multiplier" in top:  # found to several places, so that a last digit means nothing
+        cells = {"Multiplier": [f"{n:.5g}" for n in top["multiplier"]], "Bid": amounts(top["bid"])}
+    else:
+        cells = {"Bid": list(map(wording.exact_bid, top["bid"]))}
+    cells |= {"Clicks": amounts(top["clicks"]), "Spend": amounts(top["spend"])}
+    rows = list(map(list, zip(top["advertiser"], *cells.values(), strict=True)))
+    title = f"{kind}: revenue {amount(bids['spend'].sum())}"
+    for name, share in shares.items():
+        title += f", {percent(share)} of the best {name.removesuffix('_share').replace('_', ' ')}"
     note = f"The largest {len(top)} of {len(bids):,}; --json has all." * (len(top) < len(bids))
-    return Table(title, ["", "Bid", "Clicks", "Spend"], rows, note)
+    return Table(title, ["", *cells], rows, note)
 
 
 def strategies(roster: pd.DataFrame) -> str:

@@ -14,7 +14,7 @@ from .answers import SIDE_BY_SIDE, Answer, Replayable, most_off_goal
 from .base import Chart
 from .checks import bids_follow_a_log
 from .groups import asked_groups
-from .sweep_overview import describe_sweep, headlines, point_name, sought
+from .sweep_overview import at_each_point, describe_sweep, headlines, sought
 
 _FACTS = ("scenario", "keys", "warmup", "advertiser")
 _TABLES = ("summary", "runs", "failures")
@@ -82,13 +82,11 @@ class Sweep(Replayable):
         parts = []
         for name in SIDE_BY_SIDE:
             rows = self.summary[self.summary["measure"] == name]
-            names = [point_name(self.keys, point) for point in rows[self.keys].itertuples(False)]
+            names = list(at_each_point(rows, self.keys))
             cells = with_margins(amounts(rows["mean"]), rows["high"] - rows["mean"])
             parts.append(rows.assign(variant=names, value=rows["mean"], cell=cells))
-        reserves = {
-            point_name(self.keys, point): rows["least_reserve"].min()
-            for point, rows in self.runs.groupby(self.keys, sort=False)
-        }
+        points = at_each_point(self.runs, self.keys)
+        reserves = {name: rows["least_reserve"].min() for name, rows in points.items()}
         figures = pd.concat(parts)
         off_goal, is_replay = most_off_goal(self.runs), bids_follow_a_log(self.scenario, self.keys)
         return Answer("the market, a day", figures, False, reserves, off_goal, is_replay)

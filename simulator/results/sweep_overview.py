@@ -9,11 +9,21 @@ import pandas as pd
 from ...mechanisms.core.margins import margin_of
 from ..reports import wording
 from ..reports.overview import Check, Overview, Table
-from ..reports.wording import MEASURES, OWN_MEASURES, Measure, amount, amounts, count, listed
+from ..reports.wording import (
+    MEASURES,
+    OWN_MEASURES,
+    Measure,
+    amount,
+    amounts,
+    count,
+    listed,
+    point_name,
+    short_keys,
+)
 from . import checks
 from .answers import most_off_goal
+from .certainty import NO_DIFFERENCE, seeds_to_settle, shown_by, too_few
 from .comparison_tables import verdict_meanings, verdicts
-from .differences import ROUNDING
 from .groups import MEANINGS, shown_ways
 from .reserves import reserve_tables, reserves_finding
 
@@ -51,7 +61,7 @@ def describe_sweep(
     tables: Mapping[str, pd.DataFrame],
 ) -> Overview:
     runs, failures = tables["runs"], tables["failures"]
-    points = {point_name(keys, point): rows for point, rows in runs.groupby(keys, sort=False)}
+    points = at_each_point(runs, keys)
     seeds, is_replay = runs["seed"].nunique(), checks.bids_follow_a_log(scenario, keys)
     warmup = 0 if warmup is None and is_replay else warmup
     left_out = "the first half of each run" if warmup is None else count(warmup, "day")
@@ -64,13 +74,15 @@ def describe_sweep(
             f"{wording.mechanism(scenario['mechanism'])}, {bidding}, {wording.setting(scenario)}",
         ),
     ]
-    sentences = [_best(points, *pair) for pair in sought(advertiser, tables["summary"]).items()]
+    subjects = sought(advertiser, tables["summary"])
+    sentences = [_best(scenario, points, *pair) for pair in subjects.items()]
     shown = [_points_table(tables["summary"], keys, points, advertiser, not is_replay)]
     if "reserve_check" in tables:
         groups = tables["groups"]
         way = next(by for of, by in shown_ways(scenario, groups) if of == "queries")
         found = way, tables["best_reserves"], tables["reserve_check"], "auction_log" in scenario
-        sentences = [_best(points, "revenue", "Revenue is"), reserves_finding(*found)]
+        subjects = {"revenue": "Revenue is"}
+        sentences = [_best(scenario, points, "revenue", "Revenue is"), reserves_finding(*found)]
         shown += reserve_tables(*found)
     elif "groups" in tables:
         shown += _group_tables(scenario, keys, tables["groups"])
@@ -78,52 +90,67 @@ def describe_sweep(
         facts.append(("Failed", f"{count(len(failures), 'run')}; --resume tries only those again"))
         rows = [list(map(str, row)) for row in failures[:_MOST_ROWS].itertuples(index=False)]
         shown.append(Table("Failed runs", list(failures.columns), rows, text_columns=len(keys) + 2))
-    trust = _checks(scenario, points, seeds)
+    trust = _checks(scenario, points, seeds, subjects)
     return Overview(
         scenario["name"], scenario["question"], facts, shown, " ".join(sentences), trust
     )
 
 
-def point_name(keys: list[str], point: Iterable[Any]) -> str:
-    return ", ".join(_setting(*pair) for pair in zip(_short(keys), point, strict=True))
+def at_each_point(table: pd.DataFrame, keys: list[str]) -> Points:
+    return {
+        point_name(dict(zip(keys, point, strict=True))): rows
+        for point, rows in table.groupby(keys, sort=False)
+    }
 
 
-def _short(keys: list[str]) -> list[str]:
-    short = [key.removesuffix(".kind").rpartition(".")[2] for key in keys]
-    return short if len(set(short)) == len(short) else keys
-
-
-def _setting(key: str, value: Any) -> str:
-    return value if key in ("mechanism", "strategy") else f"{key} {wording.label(value)}"
-
-
-def _best(points: Points, measure: str, subject: str) -> str:
-    """Where a measure is highest, and which settings the seeds cannot tell from that."""
+def _behind_the_best(points: Points, measure: str) -> tuple[str, float, pd.DataFrame]:
+    """Give where a measure is highest, its mean there, and the others' relative shortfalls."""
     by_seed = pd.DataFrame({name: rows.set_index("seed")[measure] for name, rows in points.items()})
     best = str(by_seed.mean().idxmax())
-    behind = by_seed.rsub(by_seed[best], axis=0).drop(columns=best)
-    margin = margin_of(behind.sem(), behind.count() - 1).fillna(0)
-    rough = np.nanmax([ROUNDING, *map(most_off_goal, points.values())])  # a response's error
-    close = behind.mean() <= margin + rough * abs(by_seed[best].mean())
-    most = f"{amount(by_seed[best].mean())} a day"
-    if close.all():
-        return (
-            f"{subject} about {most}"
-            + ", with no clear difference between settings" * bool(len(close))
-            + "."
-        )
-    rivals = [f"“{name}”" if "," in name else name for name in close.index[close]]
-    tie = f", with no clear difference from {listed(rivals, 3)}" * bool(rivals)
-    return f"{subject} highest with {best}, at {most}{tie}."
+    most = float(by_seed[best].mean())
+    behind = by_seed.rsub(by_seed[best], axis=0).drop(columns=best) / (abs(most) or 1)
+    change, margin = behind.mean(), margin_of(behind.sem(), behind.count() - 1)
+    rough = np.nanmax([0, *map(most_off_goal, points.values())])  # a response's error
+    shown = [
+        "unknown" if rough and 0 < low <= rough else shown_by(mean, low, high)
+        for mean, low, high in zip(change, change - margin.fillna(0), change + margin, strict=True)
+    ]
+    return best, most, pd.DataFrame({"change": change, "margin": margin, "shown": shown})
 
 
-def _checks(scenario: Mapping[str, Any], points: Points, seeds: int) -> list[Check]:
-    gaps = {name: rows["gap"].mean() if "gap" in rows else np.nan for name, rows in points.items()}
-    remedy = checks.better_bidders(scenario, scenario["strategy"]["kind"])
+def _best(scenario: Mapping[str, Any], points: Points, measure: str, subject: str) -> str:
+    """Where a measure is highest, and which settings the seeds do not tell from that."""
+    best, most, others = _behind_the_best(points, measure)
+    doubts = {
+        "small": f"{NO_DIFFERENCE} from",
+        "unknown": "no clear difference from",
+        "open": f"{too_few(scenario)} it from",
+    }
+    ties = [
+        f"{doubt} {listed([f'“{name}”' if ',' in name else name for name in names], 3)}"
+        for shown, doubt in doubts.items()
+        if len(names := others.index[others["shown"] == shown])
+    ]
+    if (others["shown"] == "small").all():
+        between = f", with {NO_DIFFERENCE} between settings" * bool(ties)
+        return f"{subject} about {amount(most)} a day{between}."
+    tie = f", with {', and '.join(ties)}" * bool(ties)
+    return f"{subject} highest with {best}, at {amount(most)} a day{tie}."
+
+
+def _checks(
+    scenario: Mapping[str, Any], points: Points, seeds: int, measures: Iterable[str]
+) -> list[Check]:
+    remedy, unsettled = checks.better_bidders(scenario, scenario["strategy"]["kind"]), {}
+    for measure in measures:
+        others = _behind_the_best(points, measure)[2].query("shown == 'open'")
+        if needed := [
+            seeds_to_settle(*pair, seeds) for pair in others[["change", "margin"]].values
+        ]:
+            unsettled[f"the best setting for {measure.replace('own_', 'its ')}"] = max(needed)
     return [
-        checks.settled(scenario, {name: rows["verdict"] for name, rows in points.items()}),
-        checks.near_equilibrium(scenario, gaps, remedy),
-        *checks.enough_seeds(scenario, seeds),
+        *checks.of_bids(scenario, points, remedy),
+        *checks.enough_seeds(scenario, seeds, unsettled),
     ]
 
 
@@ -161,7 +188,11 @@ def _points_table(
     note += f" These are the first {_MOST_ROWS} of {len(rows):,}." * (len(rows) > _MOST_ROWS)
     endings = pd.concat([rows["verdict"] for rows in points.values()])
     note += f" {verdict_meanings(endings).capitalize()}." * has_verdicts
-    header = [*_short(keys), *(each.label for each in shown.values()), *["Verdict"] * has_verdicts]
+    header = [
+        *short_keys(keys),
+        *(each.label for each in shown.values()),
+        *["Verdict"] * has_verdicts,
+    ]
     return Table(f"{advertiser or 'The market'}, a day", header, rows[:_MOST_ROWS], note, len(keys))
 
 
@@ -178,5 +209,5 @@ def _group_tables(
         settings = [map(wording.label, wide.index.get_level_values(key).tolist()) for key in keys]
         rows = list(map(list, zip(*settings, *(amounts(wide[n]) for n in largest), strict=True)))
         note = f"The largest {len(largest)} of {wide.shape[1]:,}. " * (len(largest) < wide.shape[1])
-        title, header = f"{measure.capitalize()} by {by}, a day", [*_short(keys), *largest]
+        title, header = f"{measure.capitalize()} by {by}, a day", [*short_keys(keys), *largest]
         yield Table(title, header, rows, (note + MEANINGS.get(by, "")).strip(), len(keys))

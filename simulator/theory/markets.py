@@ -53,6 +53,17 @@ def slot_clicks(mechanism: Any, clicks: list[float], **keywords: Any) -> Data:
     return one_query(mechanism, separable(*np.divide(clicks, clicks[0])), clicks[0], **keywords)
 
 
+def goods(values: Any, budgets: Any) -> Data:
+    """One slot, and queries of one click each. `values` has a row for each advertiser."""
+    texts = [f"q{number}" for number in range(len(values[0]))]
+    advertisers = [
+        {"name": str(number), "budget": budget, "keywords": dict(zip(texts, row, strict=True))}
+        for number, (row, budget) in enumerate(zip(values, budgets, strict=True), 1)
+    ]
+    queries = [{"text": text, "volume": 1} for text in texts]
+    return {**ONE_DAY, "users": separable(1), "queries": queries, "advertisers": advertisers}
+
+
 def table_one(
     budget_rule: str, strategy: Any, days: int, budget: float = 1, **settings: Any
 ) -> Data:

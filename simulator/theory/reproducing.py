@@ -4,7 +4,17 @@ import pandas as pd
 
 from ...mechanisms.core.errors import InputError
 from ..experiments.running import Progress
-from . import autobidding, bidders, budgets, cascades, dynamics, experiments, positions, scheduling
+from . import (
+    autobidding,
+    bidders,
+    budgets,
+    cascades,
+    dynamics,
+    experiments,
+    pacing,
+    positions,
+    scheduling,
+)
 from .case import describe
 
 TOPICS = {
@@ -15,6 +25,7 @@ TOPICS = {
     "Dynamics": dynamics.cases,
     "Strategic bidders": bidders.cases,
     "Autobidding": autobidding.cases,
+    "Pacing equilibria": pacing.cases,
     "Experiments": experiments.cases,
 }
 

@@ -1,6 +1,7 @@
 """Figures of a comparison."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -15,7 +16,9 @@ from .layout import FigureLayout
 
 _HEADLINES = ("revenue", "surplus", "welfare", "clicks", "price_per_click", "ran_out_share")
 _DAILY = ("revenue", "surplus", "welfare", "price_per_click", "ran_out_share", "bid_movement")
+_DIFFERENCES = ("revenue", "surplus", "welfare", "liquid_welfare")
 _WIDEST_CHANGE = 1.0
+_MOST_SETTINGS = 24
 
 
 def side_by_side(summary: pd.DataFrame) -> FigureLayout:
@@ -40,8 +43,35 @@ def differences(summary: pd.DataFrame) -> FigureLayout:
         style.title(panel, MEASURES[name].label)
         panel.set_xlabel(f"Against {style.label(summary['arm'].iloc[0])}")
 
-    panels = {f"{name}-difference": partial(draw, name) for name in _HEADLINES[:3]}
-    return _of_rows(panels, summary["arm"].nunique())
+    panels = {f"{panel_name(name)}-difference": partial(draw, name) for name in _DIFFERENCES}
+    return replace(_of_rows(panels, summary["arm"].nunique()), columns=len(panels))
+
+
+def by_setting(summaries: Mapping[str, pd.DataFrame]) -> FigureLayout:
+    """Each setting has its own comparison's summary."""
+
+    def draw(name: str, panel: Axes) -> None:
+        style.rows(panel, settings)
+        panel.axvline(0, color=style.GREY, lw=0.8)
+        marks = {}
+        for number, arm in enumerate(arms):
+            rows = table[(table["measure"] == name) & (table["arm"] == arm)]
+            places = np.arange(len(rows)) + (number - (len(arms) - 1) / 2) * 0.6 / len(arms)
+            colour = style.colour(number + 1)
+            panel.hlines(places, rows["relative_low"], rows["relative_high"], colour, lw=2)
+            marks[arm] = panel.scatter(rows["relative"], places, 26, colour, zorder=3)
+        style.numbers(panel.xaxis, is_share=True)
+        style.title(panel, MEASURES[name].label)
+        style.key(panel, marks)
+
+    settings = list(summaries)[:_MOST_SETTINGS]
+    table = pd.concat(summaries[name] for name in settings)
+    arms = table["arm"].unique().tolist()[1:]
+    panels = {
+        f"{panel_name(n)}-difference": partial(draw, n) for n in _DIFFERENCES if n != "surplus"
+    }
+    height = 1.3 + len(settings) * (0.2 + 0.12 * len(arms))
+    return FigureLayout(panels, height=min(height, 9), same_rows=True)
 
 
 def by_day(days: pd.DataFrame, warmup: int) -> FigureLayout:

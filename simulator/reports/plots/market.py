@@ -19,7 +19,12 @@ from .layout import FigureLayout
 
 Events = Mapping[int, str]
 
-_REFERENCE_LINES = {"lowest-envy-free": "--", "highest-envy-free": ":", "greedy-nash": "--"}
+_REFERENCE_LINES = {
+    **dict.fromkeys(("lowest-envy-free", "greedy-nash", "first-price-pacing"), "--"),
+    "highest-envy-free": ":",
+    "lowest-second-price-pacing": (0, (8, 3)),
+    "highest-second-price-pacing": "-.",
+}
 
 
 def revenue(days: pd.DataFrame, references: pd.DataFrame, events: Events) -> FigureLayout:

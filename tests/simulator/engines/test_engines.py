@@ -5,7 +5,7 @@ from pytest import approx
 from scipy import stats
 
 from slotmarket.mechanisms import MECHANISMS
-from slotmarket.simulator import run
+from slotmarket.simulator import best_liquid_welfare, run
 from support.markets import (
     SHARED,
     needs_shared_data,
@@ -169,6 +169,8 @@ def test_the_adwords_data_earns_its_known_revenue(tmp_path):
     assert run(tmp_path / "adwords.toml").days.revenue[0] == 16_734.60
     paced = {"mechanism": {"kind": "first-price", "pacing": "msvv"}}
     assert run(tmp_path / "adwords.toml", paced).days.revenue[0] == 17_671.40
+    best = best_liquid_welfare(tmp_path / "adwords.toml", {"users": separable(1)})
+    assert best == approx(17_843.83, abs=0.005)
 
 
 @pytest.mark.parametrize("idle", [0, 3, 58, 116, 233])

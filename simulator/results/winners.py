@@ -1,0 +1,88 @@
+"""Who clearly gains or loses surplus in each arm of a comparison."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..reports.overview import Table
+from ..reports.wording import count, listed, percent, signed, with_margins
+from .certainty import clear_among
+from .differences import clearly_differs
+from .groups import MEANINGS
+
+_EACH_END = 3  # winners, and losers
+_MOST_ARMS = 4
+_BUDGETS = {"budgeted": "with a budget", "no budget": "without a budget"}
+
+
+def _by_arm(advertisers: pd.DataFrame, seeds: int) -> Iterator[tuple[str, pd.DataFrame]]:
+    """Give each later arm's changes by member, with the greatest gain in surplus first.
+
+    `side` is 1 for a clear gain, −1 for a clear loss and 0 otherwise.
+    """
+    who = "advertiser" if "advertiser" in advertisers else "group"
+    for arm, rows in list(advertisers.groupby("arm", sort=False))[1 : 1 + _MOST_ARMS]:
+        changes = rows.pivot(index=who, columns="measure", values="difference")
+        surplus = rows[rows["measure"] == "surplus"].set_index(who).loc[changes.index]
+        change, after, high = surplus[["difference", "mean", "difference_high"]].to_numpy().T
+        side = np.sign(change) * clear_among(change, high - change, after, seeds)
+        changes = changes.assign(margin=high - change, before=after - change, side=side)
+        yield str(arm), changes.sort_values("surplus", ascending=False, kind="stable")
+
+
+def who_gains(advertisers: pd.DataFrame, seeds: int) -> list[tuple[str, str]]:
+    """Name those whose clear change is the largest: in money, or for groups as a share."""
+    arms, told = dict(_by_arm(advertisers, seeds)), []
+    for heading, side in (("Who loses", -1), ("Who gains", 1)) if arms else ():
+        clear = {arm: rows[rows["side"] == side] for arm, rows in arms.items()}
+        found = [f"Under {arm}, {_most(rows)}." for arm, rows in clear.items() if len(rows)]
+        if nobody := [arm for arm, rows in clear.items() if rows.empty]:
+            found.append(f"Nobody clearly does under {listed(nobody)}.")
+        told.append((heading, " ".join(found)))
+    return told
+
+
+def _most(rows: pd.DataFrame) -> str:
+    share, who = rows["surplus"] / rows["before"].where(rows["before"] > 0), str(rows.index.name)
+    name: Any = (share.fillna(np.inf) if who == "group" else rows["surplus"]).abs().idxmax()
+    size = f"{percent(share[name], signed=True)} of surplus"
+    if np.isnan(share[name]):
+        size = f"{signed([rows['surplus'][name]])[0]} in surplus a day"
+    if who == "group" and (parts := name.partition(", "))[2] in _BUDGETS:
+        name = f"{parts[0]} advertisers {_BUDGETS[parts[2]]}"
+    return f"{name} ({size})" + f" and {count(len(rows) - 1, f'more {who}')}" * (len(rows) > 1)
+
+
+def winners_tables(advertisers: pd.DataFrame, summary: pd.DataFrame, seeds: int) -> Iterator[Table]:
+    """For each later arm: those whose surplus rises and falls most, with clear changes first."""
+    clear = {(row.arm, row.measure) for row in summary.itertuples() if clearly_differs(row)}
+    for arm, changes in _by_arm(advertisers, seeds):
+        top, who = changes, str(changes.index.name)
+        if len(top) > 2 * _EACH_END:
+            top = top.sort_values("side", ascending=False, kind="stable")
+            gain = top["surplus"]
+            top = pd.concat((top[gain > 0][:_EACH_END], top[gain < 0][-_EACH_END:]))
+        if not top[["surplus", "spend", "clicks", "impressions"]].any(axis=None):
+            continue
+        columns = {
+            "Surplus": with_margins(signed(top["surplus"]), top["margin"]),
+            "Clearly": top["side"].map({1: "gains", 0: "", -1: "loses"}).tolist(),
+            "Clicks": signed(top["clicks"]),
+            "Spend": signed(top["spend"]),
+        }
+        for measure, part in (("revenue", "spend"), ("welfare", "welfare")):
+            if (arm, measure) in clear:  # parts of a difference that may be nothing mean nothing
+                shares = top[part] / changes[part].sum()
+                columns[f"Part of {measure} change"] = [f"{share:z,.0%}" for share in shares]
+        winners, losers = (int((changes["side"] == side).sum()) for side in (1, -1))
+        note = (
+            f"Of {count(len(changes), who)}, {winners:,} clearly gain and {losers:,} clearly lose"
+        )
+        note += " surplus" + ", allowing for how many are looked at" * (seeds > 1) + "."
+        note += " A part under 0 goes against the whole market's change." * (len(columns) > 4)
+        note += f" Each seed has other advertisers. {MEANINGS['size']}" * (who == "group")
+        body = list(map(list, zip(top.index, *columns.values(), strict=True)))
+        title = f"Winners and losers under {arm}: the change in a day"
+        yield Table(title, ["", *columns], body, note)
