@@ -12,14 +12,16 @@ from tempfile import TemporaryDirectory
 from harness import finish, seconds
 
 
+def time_to_compare(python, scenario, folder):
+    """The results and the compiled code both go in the folder."""
+    command = [python, "-m", "slotmarket.simulator", "compare", scenario]
+    options = {"cwd": folder, "env": os.environ | {"NUMBA_CACHE_DIR": f"{folder}/compiled"}}
+    return seconds(partial(subprocess.run, command, check=True, capture_output=True, **options))
+
+
 def cold_and_warm(python):
     with TemporaryDirectory() as folder:
-        command = [python, "-m", "slotmarket.simulator", "compare", "retail"]
-        environment = os.environ | {"NUMBA_CACHE_DIR": f"{folder}/compiled"}
-        compare = partial(
-            subprocess.run, command, cwd=folder, env=environment, check=True, capture_output=True
-        )
-        cold, warm = seconds(compare), seconds(compare)
+        cold, warm = (time_to_compare(python, "retail", folder) for _ in range(2))
     print(f"{python}: {cold:.0f} s at first, then {warm:.0f} s", flush=True)
     return cold - warm, warm
 

@@ -168,7 +168,7 @@ def tutorial_run():
 
 
 def retail():
-    compare("retail").figure("differences").savefig(PICTURES / "retail.png", dpi=130)
+    compare("retail-many").figure("differences").savefig(PICTURES / "retail.png", dpi=130)
 
 
 def dashboard():

@@ -56,7 +56,7 @@ def test_the_notebook_runs_and_shows_the_studys_figures_and_numbers(tmp_path, mo
 
 @pytest.mark.slow
 def test_the_script_draws_the_pictures(tmp_path):
-    """The studies' own figures are drawn by their examples, and `retail` takes minutes."""
+    """The studies' own figures are drawn by their examples, and `retail` takes a minute."""
     script = runpy.run_path(str(ROOT / "docs" / "make_pictures.py"))
     studies = list((ROOT / "docs" / "studies").glob("*.md"))
     drawn = set(script["MAKERS"]) - {page.stem for page in studies} - {"retail"}
@@ -125,7 +125,7 @@ def test_the_manual_names_every_option_column_and_command():
     "name",
     [
         *("run", "compare", "sweep", "experiment", "audit"),
-        *("equilibrium_bids", "landscape", "optimize", "explain"),
+        *("best_liquid_welfare", "equilibrium_bids", "landscape", "optimize", "explain"),
     ],
 )
 def test_docstring_examples(name):

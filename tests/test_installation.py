@@ -64,8 +64,8 @@ def test_from_a_wheel_and_from_a_git_url(version, tmp_path):
     (work := tmp_path / "work").mkdir()
     (work / "agents.py").write_text("raise SystemExit('the wrong agents.py')")
     short = "--seeds", "2", "--set", "days=10"
-    assert "markov-vcg" in call(scripts / "slotmarket", "compare", "retail", *short, cwd=work)
-    assert "<img" in (work / "results/retail-compared/report.html").read_text("utf-8")
+    assert "markov-vcg" in call(scripts / "slotmarket", "compare", "retail-many", *short, cwd=work)
+    assert "<img" in (work / "results/retail-many-compared/report.html").read_text("utf-8")
     script = "from slotmarket.simulator import run; print(len(run('cascade').days))"
     assert call(scripts / "python", "-c", script, cwd=work).strip() == "20"
     # Each Python gets its own release of Mesa.

@@ -17,7 +17,7 @@ from . import (
 )
 
 app = typer.Typer(
-    help="Simulate sponsored-search markets. Start with: slotmarket compare retail",
+    help="Simulate sponsored-search markets. Start with: slotmarket compare retail-many",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,

@@ -5,15 +5,15 @@ it receives in *stretches*: so much at one rate, then so much at a lower one. Li
 stretch, as long as the budget. Eisenberg and Gale's program, in `pacing.py`, has many.
 """
 
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from ...mechanisms.core.arrays import Floats, Integers, ratio
+from ...mechanisms.core.arrays import Floats, Integers
 from ..whatif.frozen_day import FrozenDay
 from .assumptions import require
 
-_TOLERANCES = dict.fromkeys(("primal_feasibility_tolerance", "dual_feasibility_tolerance"), 1e-10)
+_TOLERANCES: Any = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
 
 
 class Placements(NamedTuple):
@@ -74,16 +74,16 @@ def best_shares(ads: Placements, lengths: Floats, rates: Floats) -> Floats:
     # No slot is sold twice, no ad is twice on a page, and nobody counts more than it receives.
     supply = sparse.vstack((by(ads.good), by(ads.match)))
     received = by(ads.advertiser, ads.value / unit[ads.advertiser])
-    solution = linprog(
-        np.append(np.zeros(count), -rates[owner, stretch] * unit[owner] / unit[owner].mean()),
-        sparse.block_array([[supply, None], [-received, by(owner)]]),
-        np.repeat([1.0, 0.0], [supply.shape[0], received.shape[0]]),
-        bounds=np.append(np.ones(count), ratio(lengths, unit[:, None])[owner, stretch])[:, None]
-        * [0, 1],
-        options=_TOLERANCES,  # type: ignore[arg-type]
-    )
+    blocks: Any = [[supply, None], [-received, by(owner)]]
+    limits = np.repeat([1.0, 0.0], [supply.shape[0], received.shape[0]])
+    # Each advertiser's stretches are in a unit of its own, so that small ones are solved as well.
+    gains = np.append(np.zeros(count), rates[owner, stretch] * unit[owner] / unit[owner].mean())
+    most = np.append(np.ones(count), lengths[owner, stretch] / unit[owner])
+    rules: Any = sparse.block_array(blocks)
+    bounds: Any = np.column_stack((np.zeros(len(most)), most))
+    solution: Any = linprog(-gains, rules, limits, bounds=bounds, options=_TOLERANCES)
     require(solution.success, "amounts that are nearer to each other in size: the solver failed")
-    shares: Floats = np.clip(solution.x[:count], 0, 1)  # type: ignore[index]
+    shares: Floats = np.clip(solution.x[:count], 0, 1)
     return shares
 
 

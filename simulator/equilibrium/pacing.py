@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...mechanisms.core.arrays import Floats, ratio
+from ...mechanisms.core.arrays import Floats, Integers, ratio
 from ...mechanisms.core.silence import silence
 from .allocation import Placements, best_shares
 from .assumptions import NotKnown, require
@@ -16,7 +16,7 @@ from .assumptions import NotKnown, require
 _PRECISION = 1e-8  # of a first-price multiplier, as a share of it
 _LADDER = np.geomspace(_PRECISION / 4, 30, 40)  # distances from the last answer, in log value
 _MOST_ROUNDS = 100
-_MOST_NODES = 20_000  # of the search; a limit on time would make results depend on the machine
+_MOST_NODES = 2_000  # of the search; a limit on time would make results depend on the machine
 _LARGEST = 1e3  # amount in the integer program, whose solver has absolute tolerances
 
 
@@ -50,14 +50,30 @@ def first_price(ads: Placements) -> PacedMarket:
 def second_price(ads: Placements, highest: bool) -> PacedMarket:
     """There can be many equilibria. An integer program finds the one with most or least revenue."""
     if not len(ads.value):
-        return PacedMarket(1.0 * (ads.budget > 0), np.empty(0), np.empty(0))
-    scale = _LARGEST / ads.value.max()
-    found = _Program(ads._replace(value=ads.value * scale, budget=ads.budget * scale)).solve(
-        highest
-    )
-    price = found["price"][ads.good]
+        return PacedMarket((ads.budget > 0).astype(float), np.empty(0), np.empty(0))
+    goods, merged = _merged(ads)
+    scale = _LARGEST / goods.value.max()
+    program = _Program(goods._replace(value=goods.value * scale, budget=goods.budget * scale))
+    found = program.solve(highest)
+    price = found["price"][goods.good]
     share = np.where(price > 0, ratio(found["spend"], price, 0.0), found["leads"])
-    return PacedMarket(found["multiplier"] * (ads.budget > 0), share, found["spend"] / scale)
+    spend = (found["spend"] / scale / goods.value)[merged] * ads.value
+    return PacedMarket(found["multiplier"] * (ads.budget > 0), share[merged], spend)
+
+
+def _merged(ads: Placements) -> tuple[Placements, Integers]:
+    """Make one good of those whose values are in proportion, and say where each placement went.
+
+    They have the same winners, and the search would try every way to split them.
+    """
+    values = np.zeros((ads.good.max() + 1, len(ads.budget)))
+    values[ads.good, ads.advertiser] = ads.value
+    shapes = (values / values.max(axis=1, keepdims=True)).round(12)
+    good = np.unique(shapes, axis=0, return_inverse=True)[1].ravel()[ads.good]
+    _, first, merged = np.unique(good * len(ads.budget) + ads.advertiser, True, True)
+    clicks, value = (np.bincount(merged, each).astype(float) for each in (ads.clicks, ads.value))
+    who = ads.match[first], ads.advertiser[first], good[first]
+    return Placements(*who, clicks, value, ads.budget), merged
 
 
 class _Program:
@@ -89,7 +105,10 @@ class _Program:
                     constraints=rules,
                     options={"mip_rel_gap": 0, "node_limit": _MOST_NODES},
                 )
-            require(solution.success, "a smaller or simpler market: the search gave up on this one")
+            require(
+                solution.success,
+                f"fewer queries or bidders: {_MOST_NODES:,} steps did not solve it",
+            )
             found: Any = solution.x
             low, high = (np.where(self._is_choice, found.round(), end) for end in (low, high))
         return {name: np.maximum(pick @ found, 0) for name, pick in self._pick.items()}
@@ -110,6 +129,8 @@ class _Program:
         )
         budget = np.minimum(ads.budget, 2 * by_owner @ ads.value + 1)  # more cannot be spent
         return [
+            # No price is over the bid, so with less it could not spend its budget. This is quicker.
+            (multiplier, ratio(ads.within_budget, ads.total(ads.value), 0.0), inf),
             (by_owner @ spend, 0, budget),
             (by_owner @ spend - budget[:, None] * is_paced, 0, inf),
             (multiplier + is_paced, 1, inf),

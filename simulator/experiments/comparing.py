@@ -119,8 +119,8 @@ def compare(
                 paired[-1].add(seed, islice(arriving, len(names)))
         return as_comparison(settings, warmups[0], skipped, paired)
 
-    request = {"the arms": {name: digests(arm) for name, arm in arms[0].items()}}
-    request |= {"vary": dict.fromkeys(vary)} if vary else {}
+    request: dict[str, Any] = {"the arms": {name: digests(arm) for name, arm in arms[0].items()}}
+    request |= {"vary": list(vary)} if vary else {}
     wanted = fingerprint(settings, seeds=seeds, warmup=warmup if vary else warmups[0], **request)
     tables = tables_of_a_run(*arms[0].values())
     arm_tables = [f"arm{place + 1}_{name}" for place in range(len(names)) for name in tables]

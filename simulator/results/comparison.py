@@ -174,7 +174,7 @@ class Comparison(Replayable):
         return describe_comparison(self._compared[""])
 
     def _answer(self) -> Answer:
-        parts, reserves = [], dict[str, float]()
+        parts, reserves = [], dict[Any, float]()
         for point, it in self._compared.items():
             where = f" with {point}" * bool(point)
             reserves |= it.runs.groupby(it.runs["arm"] + where)["least_reserve"].min().to_dict()

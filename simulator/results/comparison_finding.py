@@ -115,7 +115,9 @@ def rests_on(examples: Mapping[str, Result]) -> list[tuple[str, str]]:
 
 
 def _continuations(generate: Mapping[str, Any] | None, given: "pd.Series[float]") -> str:
-    told = "markov-vcg gains from ads that differ in continuation, the chance that a user reads on."
+    told = (
+        "markov-vcg's welfare turns on continuation: the chance that a user reads on after an ad."
+    )
     if not generate:
         return f"{told} Here that runs from {given.min():.2f} to {given.max():.2f}."
     a, b = generate["continuation_beta"]

@@ -1,6 +1,7 @@
 """The overview of a sweep: which setting is best, and whether that can be trusted."""
 
 from collections.abc import Iterable, Iterator, Mapping
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -144,9 +145,8 @@ def _checks(
     remedy, unsettled = checks.better_bidders(scenario, scenario["strategy"]["kind"]), {}
     for measure in measures:
         others = _behind_the_best(points, measure)[2].query("shown == 'open'")
-        if needed := [
-            seeds_to_settle(*pair, seeds) for pair in others[["change", "margin"]].values
-        ]:
+        if len(others):
+            needed = map(seeds_to_settle, others["change"], others["margin"], repeat(seeds))
             unsettled[f"the best setting for {measure.replace('own_', 'its ')}"] = max(needed)
     return [
         *checks.of_bids(scenario, points, remedy),

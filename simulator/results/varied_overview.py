@@ -4,10 +4,11 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ..reports.overview import Overview, Table
-from ..reports.wording import MEASURES, count, listed
+from ..reports.wording import MEASURES, count, listed, percent, signed
 from .certainty import NO_DIFFERENCE, too_few
 from .comparison_finding import headline_rows, how_sure
 from .comparison_overview import Compared, facts_of, shared_checks, with_warning
@@ -15,7 +16,8 @@ from .comparison_tables import group_tables
 from .differences import paired_cells, signed_change
 from .winners import who_gains
 
-_MOST_SENTENCES = 6
+_CHANGES = ("reverses", "fades", "is not always clear")
+_MOST_SENTENCES = 4
 _MOST_ROWS = 60
 _MOST_WITH_GROUPS = 4  # settings
 _FADED = 0.5  # of the largest difference
@@ -26,28 +28,21 @@ def describe_varied(keys: list[str], points: Mapping[str, Compared]) -> Overview
     scenario, seeds = first.scenario, first.runs["seed"].nunique()
     found = {name: headline_rows(it.summary, it.runs) for name, it in points.items()}
     rows = pd.concat(found, names=["setting", None]).reset_index("setting")
-    sentences = [text for _, text in sorted(_sentences(scenario, rows), key=lambda told: told[0])]
     finding = [f"Against {first.summary['arm'].iloc[0]}, at {count(len(points), 'setting')}:"]
-    finding += sentences[:_MOST_SENTENCES] or ["There is no second arm to compare."]
-    finding += ["The tables have the rest."] * (len(sentences) > _MOST_SENTENCES)
+    finding += list(_sentences(scenario, rows)) or ["There is no second arm to compare."]
     measures = rows["measure"].unique().tolist() or ["revenue", "welfare"]
     tables = [_measure_table(points, name) for name in measures]
-    if people := [
-        [n, *dict(who_gains(it.advertisers, seeds)).values()] for n, it in points.items()
-    ]:
-        header = ["", "Who loses", "Who gains"]
-        tables += [Table("Clear changes", header, people[:_MOST_ROWS], "", 3)] * bool(sentences)
+    if len(rows):
+        shown = list(points.items())[:_MOST_ROWS]
+        people = [[name, *dict(who_gains(it.advertisers, seeds)).values()] for name, it in shown]
+        tables.append(Table("Clear changes", ["", "Who loses", "Who gains"], people, "", 3))
     for name, it in list(points.items())[:_MOST_WITH_GROUPS]:
         grouped = group_tables(scenario, it.groups)
         tables += [replace(table, title=f"{table.title}, with {name}") for table in grouped]
-    facts = [
-        ("Varied", f"{listed(keys)}. What follows is for the first setting."),
-        *facts_of(first),
-    ]
     return Overview(
         scenario["name"],
         scenario["question"],
-        facts,
+        [("Varied", f"{listed(keys)}. What follows is for the first setting."), *facts_of(first)],
         tables,
         with_warning("\n".join(finding), points),
         shared_checks(points),
@@ -55,47 +50,60 @@ def describe_varied(keys: list[str], points: Mapping[str, Compared]) -> Overview
     )
 
 
-def _sentences(scenario: Mapping[str, Any], rows: pd.DataFrame) -> Iterator[tuple[int, str]]:
-    """Give one for each arm and measure, with a rank that puts what does not last first."""
-    never: dict[str, list[str]] = {}
+def _sentences(scenario: Mapping[str, Any], rows: pd.DataFrame) -> Iterator[str]:
+    """What does not last comes first, with a sentence each. The rest is listed."""
+    fates: dict[str, list[str]] = {fate: [] for fate in (*_CHANGES, "holds", "small", "open")}
     for (measure, arm), its in rows.groupby(["measure", "arm"], sort=False):
-        whose = f"{arm}'s difference in {MEASURES[str(measure)].label.lower()}"
-        clear = its[its["shown"] == "clear"]
-        if clear.empty:
-            shown = set(its["shown"])
-            what = f"there are {too_few(scenario)}" if "open" in shown else "no difference is clear"
-            what = f"there is {NO_DIFFERENCE} at any setting" if shown == {"small"} else what
-            never.setdefault(what, []).append(whose.replace("difference in ", ""))
-            continue
-        rising = clear.sort_values(["relative", "difference"], na_position="last")
-        by_size = clear.loc[clear["relative"].abs().sort_values(na_position="first").index]
-        largest = by_size.iloc[-1]
-        ends = its[["relative_low", "relative_high"]].abs().max(axis=1, skipna=False)
-        reach = ends.fillna(its["relative"].abs())
-        if (
-            side := clear["difference"].where(clear["relative"].isna(), clear["relative"]) > 0
-        ).nunique() > 1:
-            low, high = (
-                rising[side[rising.index] == up].iloc[-1 if up else 0] for up in (False, True)
-            )
-            yield 0, f"{whose} changes sign: {_at(high)}, but {_at(low)}."
-        elif reach.min() < _FADED * abs(largest["relative"]):
-            yield 1, f"{whose} fades: {_at(largest)}, but {_at(its.iloc[reach.argmin()])}."
-        elif len(clear) < len(its):
-            rest = [f"“{name}”" for name in its["setting"][its["shown"] != "clear"]]
-            yield 3, f"{whose} is {_at(largest)}, and not clear with {listed(rest, 3)}."
-        else:
-            span = f"from {_at(by_size.iloc[0])} to {_at(largest)}"
-            yield 2, f"{whose} holds at every setting: {span if len(its) > 1 else _at(largest)}."
-    for what, which in never.items():
-        yield 4, f"For {listed(which)}, {what}."
+        fate, detail = _fate(list(its.itertuples()))
+        what = MEASURES[str(measure)].label.lower()
+        whose = f"{arm}'s {'difference in ' * (fate in _CHANGES)}{what}"
+        fates[fate].append(f"{whose} {detail}".strip())
+    changes = [f"{told}." for fate in _CHANGES for told in fates[fate]]
+    yield from changes[:_MOST_SENTENCES]
+    if more := len(changes[_MOST_SENTENCES:]):
+        yield f"{more:,} more of them vary too: see the tables."
+    openings = {
+        "holds": "The difference holds at every setting for",
+        "small": f"At every setting there is {NO_DIFFERENCE} for",
+        "open": f"No setting shows a clear difference, or there are {too_few(scenario)}, for",
+    }
+    for fate, opening in openings.items():
+        if fates[fate]:
+            yield f"{opening} {listed(fates[fate], 9)}."
+
+
+def _fate(rows: list[Any]) -> tuple[str, str]:
+    """Say what becomes of one arm's difference in one measure. There is a row for each setting."""
+    clear = sorted((row for row in rows if row.shown == "clear"), key=_size)
+    if not clear:
+        return "small" if all(row.shown == "small" for row in rows) else "open", ""
+    low, high = clear[0], clear[-1]
+    if _size(low) < 0 < _size(high):
+        return "reverses", f"changes sign: {_at(high)}, but {_at(low)}"
+    largest, least = max(low, high, key=lambda row: abs(_size(row))), min(rows, key=_reach)
+    if _reach(least) < _FADED * abs(largest.relative):
+        return "fades", f"fades: {_at(largest)}, but {_at(least)}"
+    if rest := [f"“{row.setting}”" for row in rows if row.shown != "clear"]:
+        return "is not always clear", f"is {_at(largest)}, but not clear with {listed(rest, 3)}"
+    ends = dict.fromkeys(percent(row.relative, signed=True) for row in (low, high))
+    return "holds", f"({' to '.join(ends)})"
+
+
+def _size(row: Any) -> float:
+    """A difference from nothing is no share of it, and counts as larger than any."""
+    return float(np.copysign(np.inf, row.difference) if np.isnan(row.relative) else row.relative)
+
+
+def _reach(row: Any) -> float:
+    """Give the end of its interval that is further from zero."""
+    return float(np.nanmax(np.abs([_size(row), row.relative_low, row.relative_high])))
 
 
 def _at(row: Any) -> str:
-    size = signed_change(row["relative"], row["relative_high"])
-    if pd.isna(row["relative"]):
-        size = f"{row['difference']:+,.3g} a day"
-    return f"{size} with {row['setting']}"
+    size = signed_change(row.relative, row.relative_high)
+    if np.isnan(row.relative):
+        size = f"{signed([row.difference])[0]} a day"
+    return f"{size} with {row.setting}"
 
 
 def _measure_table(points: Mapping[str, Compared], name: str) -> Table:

@@ -14,6 +14,7 @@ from .groups import MEANINGS
 
 _EACH_END = 3  # winners, and losers
 _MOST_ARMS = 4
+_TRIFLING = 0.1  # of the largest change in money; a smaller one is not named, whatever its share
 _BUDGETS = {"budgeted": "with a budget", "no budget": "without a budget"}
 
 
@@ -33,7 +34,7 @@ def _by_arm(advertisers: pd.DataFrame, seeds: int) -> Iterator[tuple[str, pd.Dat
 
 
 def who_gains(advertisers: pd.DataFrame, seeds: int) -> list[tuple[str, str]]:
-    """Name those whose clear change is the largest: in money, or for groups as a share."""
+    """Name in each arm the one whose clear change is the largest share of its surplus."""
     arms, told = dict(_by_arm(advertisers, seeds)), []
     for heading, side in (("Who loses", -1), ("Who gains", 1)) if arms else ():
         clear = {arm: rows[rows["side"] == side] for arm, rows in arms.items()}
@@ -46,7 +47,8 @@ def who_gains(advertisers: pd.DataFrame, seeds: int) -> list[tuple[str, str]]:
 
 def _most(rows: pd.DataFrame) -> str:
     share, who = rows["surplus"] / rows["before"].where(rows["before"] > 0), str(rows.index.name)
-    name: Any = (share.fillna(np.inf) if who == "group" else rows["surplus"]).abs().idxmax()
+    money = rows["surplus"].abs()
+    name: Any = share.abs().fillna(np.inf)[money >= _TRIFLING * money.max()].idxmax()
     size = f"{percent(share[name], signed=True)} of surplus"
     if np.isnan(share[name]):
         size = f"{signed([rows['surplus'][name]])[0]} in surplus a day"

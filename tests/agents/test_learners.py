@@ -30,6 +30,13 @@ def test_a_profit_seeker_ends_up_paying_about_its_rivals_bid(kind, strategy, day
     assert mean.welfare - mean.spend > 0.9 * 200
 
 
+@pytest.mark.parametrize("kind", MAIN)
+def test_the_optimistic_leader_bids_just_enough(kind):
+    rule = {"kind": "no-regret", "rule": "optimistic"}
+    mean = late(against_a_fixed_bid(kind, rule, 100))
+    assert mean.welfare - mean.spend > 0.97 * 200
+
+
 def test_hedge_keeps_within_its_bound():
     days = 400
     result = against_a_fixed_bid("first-price", {"kind": "no-regret", "rule": "hedge"}, days)

@@ -26,6 +26,33 @@ def test_a_value_range_makes_values_uniform_and_keeps_the_other_draws():
     assert (made.bidders == usual.bidders).all()
 
 
+@pytest.mark.parametrize("stratify", [False, True])
+@pytest.mark.parametrize("correlation", [-1, -0.5, 0.8])
+def test_continuation_has_the_stated_correlation_with_ctr(correlation, stratify):
+    size = {"advertisers": 20_000, "queries": 100, "stratify": stratify}
+    made = generate(Generate(**size, continuation_ctr_correlation=correlation), 0)
+    found = stats.spearmanr(made.continuation, made.ctr).statistic
+    assert found == approx(correlation, abs=5 / np.sqrt(20_000))
+    assert stats.kstest(made.continuation, stats.beta(7, 3).cdf).pvalue > 1e-4
+    assert (made.ctr == generate(Generate(**size), 0).ctr).all()
+
+
+def test_stratified_markets_have_the_same_distributions_and_differ_less():
+    size = {"advertisers": 60, "queries": 64, "bidders_per_query": 12}
+    usual, even = (
+        [generate(Generate(**size, stratify=stratify), seed) for seed in range(100)]
+        for stratify in (False, True)
+    )
+    middles = (np.arange(60) + 0.5) / 60
+    assert np.sort(even[0].value) == approx(stats.lognorm(0.71, 0, np.exp(0.35)).ppf(middles))
+    assert np.sort(even[0].ctr) == approx(stats.beta(2.71, 25.43).ppf(middles))
+    assert (np.argsort(even[0].value) == np.argsort(usual[0].value)).all()
+    budgets = [np.array([made.budget for made in markets]) for markets in (usual, even)]
+    assert stats.ks_2samp(*map(np.ravel, budgets)).pvalue > 1e-4
+    before, after = (np.where(each < np.inf, each, 0).sum(axis=1).std() for each in budgets)
+    assert after < before / 2
+
+
 def test_a_value_range_is_saved_only_if_given_and_must_rise():
     assert "value_range" not in load_scenario("retail").to_dict()["generate"]
     uniform = load_scenario("retail", {"generate.value_range": [0, 1]})

@@ -4,6 +4,7 @@ from slotmarket.mechanisms.core.stages import COMPILING, Stage, advance, during,
 from slotmarket.simulator import compare
 from slotmarket.simulator.cli.status import Status
 from slotmarket.simulator.cli.waiting import _lines, showing_status
+from support.markets import one_query, separable
 
 
 def test_the_time_left_leaves_out_compiling():
@@ -43,6 +44,20 @@ def test_a_terminal_shows_the_bar(monkeypatch):
         advance("work", 0.5)
         _lines[-1].refresh()
     assert "Importing [##########          ] 50%" in screen.getvalue()
+
+
+def test_a_comparison_shows_what_it_has_found_so_far():
+    status, shown = Status(), []
+    market = one_query("gsp", separable(1), 100, bid=[2, 1])
+    with listening(status.enter):
+        compare(
+            market, ["gsp", "first-price"], seeds=3, progress=lambda *_: shown.append(str(status))
+        )
+    assert "So far" not in shown[0] + str(status)
+    assert shown[-1].splitlines()[1:] == [
+        "So far, over 2 seeds, against gsp:",
+        "  first-price  revenue +100.0% ±0.0, welfare +0.0% ±0.0",
+    ]
 
 
 def test_a_comparison_names_its_stages(tmp_path):

@@ -88,8 +88,10 @@ def test_multipliers_do_not_depend_on_the_unit_of_money(factor):
 
 @pytest.mark.filterwarnings("ignore:Tied bids")
 def test_dual_descent_bidders_find_the_first_price_multipliers():
-    steering = {"mechanism": "first-price", "strategy": "dual-descent", "max_multiplier": 1}
-    for seed in range(1, 21, 2):
+    """Tied bidders take turns to lead, by about a step. The default's 6% is too coarse for this."""
+    steering = {"mechanism": "first-price", "max_multiplier": 1}
+    steering["strategy"] = {"kind": "dual-descent", "step": 0.1}
+    for seed in (*range(1, 11, 2), *range(101, 111, 2)):
         market = market_of(*drawn(seed))
         late = run(market, steering | {"days": 12}).periods.query("day > 6")
         solved = equilibrium_bids(market, FIRST).multiplier.tolist()

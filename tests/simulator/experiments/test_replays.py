@@ -141,6 +141,15 @@ def test_a_sweep_gives_both_answers_and_needs_one_seed(shop):
     assert swept.to_dict()["responded"]["finding"]
 
 
+def test_a_comparison_at_several_settings_gives_both_answers(shop, tmp_path):
+    found = compare(shop, ["gsp", "vcg"], vary={"mechanism.reserve": [0.1, 0.5]}, out=tmp_path)
+    assert_same(found, load(tmp_path))
+    assert found.responded.keys == ["mechanism.reserve"]
+    revenue = found.summary.query("arm == 'gsp' and measure == 'revenue'")["mean"]
+    assert revenue.iloc[1] == approx(MARKET.revenue(RULE.but(reserve=0.5)) / 3)
+    assert "cannot answer for gsp with reserve 0.1 and vcg with" in found.to_dict()["finding"]
+
+
 def test_reserves_by_group_say_that_their_check_is_on_the_same_days(shop):
     reserves = {"mechanism.reserve": [0.3, 0.4, 0.5, 0.6]}
     swept = sweep(shop, reserves, by="query", overrides=as_logged())

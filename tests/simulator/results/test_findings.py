@@ -5,7 +5,7 @@ import shlex
 
 import pytest
 
-from slotmarket.scenarios.overrides import parse_settings
+from slotmarket.scenarios.overrides import parse_axes, parse_settings
 from slotmarket.simulator import compare, run, sweep
 from slotmarket.simulator.reports.display import overview_of
 from support.markets import one_query, separable
@@ -26,10 +26,77 @@ def test_a_difference_inside_its_interval_is_no_clear_difference():
     arms.append({"name": "dear", "mechanism": "first-price"})
     settings = {"arms": arms, "engine": "sampled"}
     found = compare(one_query("gsp", separable(1), 500, settings, bid=[2, 1]), workers=1)
-    assert found.to_dict()["finding"] == (
-        "Against same, dear earns 100.0% more revenue (±0.0); vcg shows no clear difference. "
-        "In welfare, the value of all clicks, vcg and dear show no clear difference."
+    assert overview_of(found).finding.splitlines() == [
+        "Against same, in revenue, dear earns 100.0% more (±0.0); vcg shows no difference larger "
+        "than 1%.",
+        "In welfare, the value of all clicks, vcg and dear show no difference larger than 1%.",
+    ]
+    assert checks(found)["Enough seeds"].passed
+    told = "Who loses: Under dear, 1 (-100.0% of surplus). Nobody clearly does under vcg."
+    assert told in found.to_dict()["finding"].splitlines()
+
+
+@pytest.fixture(scope="module")
+def few_markets():
+    return compare("retail-many", overrides=SMALL | {"days": 12}, seeds=5, workers=1)
+
+
+def test_too_few_markets_are_not_enough_seeds(few_markets):
+    revenue = few_markets.summary.query("measure == 'revenue' and arm != 'gsp'")
+    wide = revenue.query("relative_low < -0.01 and relative_high > 0").arm.tolist()
+    assert wide
+    open_ones = overview_of(few_markets).finding.splitlines()[0].split("too few markets to tell")[1]
+    assert all(arm in open_ones for arm in wide)
+    check = checks(few_markets)["Enough seeds"]
+    assert not check.passed
+    assert int(re.findall(r"--seeds (\d+)", check.remedy)[0]) > 5
+
+
+def test_a_winner_or_loser_is_outside_its_interval(few_markets):
+    tables = [table for table in overview_of(few_markets).tables if "Winners" in table.title]
+    surplus = few_markets.advertisers.query("measure == 'surplus'").set_index(["arm", "group"])
+    marks = []
+    for arm, table in zip(list(few_markets.examples)[1:], tables, strict=True):
+        for group, _, mark, *_ in table.rows:
+            low, high = surplus.loc[(arm, group), ["difference_low", "difference_high"]]
+            assert {"gains": low > 0, "loses": high < 0, "": True}[mark]
+            marks.append(mark)
+    assert "" in marks
+    assert any(marks)
+
+
+def test_the_finding_gives_liquid_welfare_and_a_command_that_tests_its_assumption(few_markets):
+    finding = few_markets.to_dict()["finding"]
+    assert "In liquid welfare" in finding
+    assert "mean 0.70, standard deviation 0.14" in finding
+    vary = parse_axes(re.findall("--vary '(.*?)'", finding))
+    usual, alike = (
+        run("retail-many", SMALL | {"days": 1, key: value}).roster.continuation.std()
+        for key, values in vary.items()
+        for value in values
     )
+    assert alike < usual / 5
+
+
+def test_the_gap_is_given_as_a_mean_and_for_the_worst_run(few_markets):
+    gaps, seen = few_markets.runs.groupby("arm").gap, checks(few_markets)["Near equilibrium"].seen
+    assert seen.startswith("Among uniform bids")
+    assert f"{gaps.mean().max():.1%} under {gaps.mean().idxmax()}" in seen
+    assert f"the worst of 8 measured has {gaps.max().max():.1%}" in seen
+
+
+def test_bids_that_cycle_have_not_settled():
+    for found in (run("cycle"), compare("cycle", ["gsp"], seeds=2), sweep("cycle", {"days": [60]})):
+        check = checks(found)["Settled"]
+        assert not check.passed
+        assert "cycle for ever" in check.seen
+
+
+def test_a_sweep_with_too_few_seeds_says_so():
+    scenario = one_query("gsp", separable(1), 30, {"engine": "sampled"}, bid=[2, 1], ctr=[0.3, 0.3])
+    found = sweep(scenario, {"advertisers.2.ctr": [0.3, 0.31], "advertisers.1.ctr": [0.3, 0.5]})
+    assert "too few seeds to tell it from" in found.to_dict()["finding"]
+    assert not checks(found)["Enough seeds"].passed
 
 
 @pytest.mark.parametrize("where", ["scenario", "arm", "advertiser", "defaults"])
@@ -72,7 +139,7 @@ def test_a_sweep_names_its_best_setting_and_any_tie():
     found = sweep(scenario, {"mechanism.reserve": [0, 1.5, 3]}, seeds=2)
     revenue, welfare = found.to_dict()["finding"].split(". ")
     assert revenue == "Revenue is highest with reserve 1.5, at 150.00 a day"
-    assert welfare.endswith("with no clear difference from reserve 1.5.")
+    assert welfare.endswith("with no difference larger than 1% from reserve 1.5.")
     assert [row[1][0] for row in overview_of(found).tables[0].rows] == ["1", "*", "0"]
 
 
