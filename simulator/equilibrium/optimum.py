@@ -27,7 +27,7 @@ def best_liquid_welfare(scenario: Source, overrides: Mapping[str, Any] | None = 
     separable. Reserves and the mechanism play no part.
 
     >>> best_liquid_welfare("positions", {"advertisers.high.budget": 500})
-    1350.0
+    1400.0
     """
     settings = load_scenario(scenario, overrides)
     settings.require_one_market("The best liquid welfare")

@@ -18,7 +18,7 @@ NO_DIFFERENCE = f"no difference larger than {SMALL:.0%}"
 Shown = Literal["clear", "small", "open"]
 
 _FALSE_SHARE = 0.05
-_FOUR_TIMES_IN_FIVE = 0.84  # standard errors to spare
+_ONE_SIDED, _TWO_SIDED = 0.84, 1.28  # standard errors to spare, to succeed four times in five
 
 
 def shown_by(change: float, low: float, high: float) -> Shown:
@@ -38,8 +38,9 @@ def seeds_to_settle(change: float, margin: float, seeds: int) -> int:
     An interval narrower than `SMALL` closes any, as it cannot both hold 0 and reach that far.
     """
     deviation = margin / margin_of(1.0, seeds - 1) * math.sqrt(seeds)
-    reach, room = margin_of(1.0, math.inf), max(abs(change), SMALL - abs(change))
-    errors = min((reach + _FOUR_TIMES_IN_FIVE) / room, reach / (SMALL / 2))
+    reach, size = margin_of(1.0, math.inf), abs(change)
+    ways = (reach + _ONE_SIDED, size), (reach + _TWO_SIDED, SMALL - size), (reach, SMALL / 2)
+    errors = min(needed / room for needed, room in ways if room > 0)  # in a unit of difference
     needed = max((errors * deviation) ** 2 + 2, seeds + 1)  # Student's t takes about two more
     step = 10 ** max(len(str(int(needed))) - 2, 0)
     return int(math.ceil(needed / step) * step)

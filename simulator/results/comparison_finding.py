@@ -90,43 +90,42 @@ def how_sure(scenario: Mapping[str, Any], seeds: int) -> list[tuple[str, str]]:
     over = count(seeds, "generated market")
     if not checks.draws_markets(scenario):
         over = f"{count(seeds, 'seed')} of one {'log' if 'auction_log' in scenario else 'market'}"
-    return [("How sure", f"Each ± is a 95% interval over {over}. It covers chance, and no more.")]
+    return [
+        ("How sure", f"Each ± is a 95% interval over {over}. It covers chance, not assumptions.")
+    ]
 
 
 def rests_on(examples: Mapping[str, Result]) -> list[tuple[str, str]]:
     """Give the assumptions that decide most. A log's report lists its own."""
     first = next(iter(examples.values()))
-    scenario, roster = first.scenario, first.roster
+    scenario, roster, generate = first.scenario, first.roster, first.scenario.get("generate", {})
     if "auction_log" in scenario:
         return []
     kinds = dict.fromkeys(strategies(run.roster) for run in examples.values())
-    told = f"Advertisers use {' or '.join(kinds)} bidding"
+    assumed = [wording.users(scenario["users"]), f"{' or '.join(kinds)} bidding"]
     wants_clicks = (roster["utility"] == "clicks")[np.isfinite(roster["budget"])]
     steers = any(len(run.periods) for run in examples.values())
     if len(wants_clicks) and wants_clicks.all() and not steers:
-        told += ", and those with a budget want the most clicks, not profit"
-    users = f"There are {wording.users(scenario['users'])}."
+        assumed.append("budgets spent for clicks and not profit")
+    assumed += ["markets with no outsized advertiser"] * generate.get("stratify", False)
+    points = [("It assumes", f"{'; '.join(assumed)}.")]
     orders = any(run.scenario["mechanism"]["kind"] == "markov-vcg" for run in examples.values())
     if orders and scenario["users"]["model"] == "markov":
-        users = _continuations(scenario.get("generate"), roster["continuation"])
-    is_even = scenario.get("generate", {}).get("stratify", False)
-    even = " Markets are stratified, so none has an outsized advertiser." * is_even
-    return [("It rests on", f"{users} {told}.{even}")]
+        told = "markov-vcg's gain depends on how ads differ in the chance that a user reads on"
+        points.insert(0, ("It rests on", f"{told}. {_continuations(generate, roster)}"))
+    return points
 
 
-def _continuations(generate: Mapping[str, Any] | None, given: "pd.Series[float]") -> str:
-    told = (
-        "markov-vcg's welfare turns on continuation: the chance that a user reads on after an ad."
-    )
+def _continuations(generate: Mapping[str, Any], roster: pd.DataFrame) -> str:
     if not generate:
-        return f"{told} Here that runs from {given.min():.2f} to {given.max():.2f}."
+        given = roster["continuation"]
+        return f"Here that runs from {given.min():.2f} to {given.max():.2f}."
     a, b = generate["continuation_beta"]
     mean, link = a / (a + b), generate.get("continuation_ctr_correlation")
     spread = (mean * (1 - mean) / (a + b + 1)) ** 0.5
-    related = f"a rank correlation of {link:g} with" if link else "no link to"
+    related = f", rank correlation with ctr {link:g}" if link else ""
     values = f"[{a:g},{b:g}],[{a * _NEARLY_EQUAL:g},{b * _NEARLY_EQUAL:g}]"
     return (
-        f"{told} That is assumed, not measured: mean {mean:.2f}, standard deviation {spread:.2f}, "
-        f"{related} click rate. Test it with --vary "
-        f"{shlex.quote(f'generate.continuation_beta={values}')}."
+        f"That is assumed, not measured (mean {mean:.2f}, standard deviation {spread:.2f}{related}). "
+        f"Test it: --vary {shlex.quote(f'generate.continuation_beta={values}')}"
     )

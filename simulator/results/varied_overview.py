@@ -35,7 +35,9 @@ def describe_varied(keys: list[str], points: Mapping[str, Compared]) -> Overview
     if len(rows):
         shown = list(points.items())[:_MOST_ROWS]
         people = [[name, *dict(who_gains(it.advertisers, seeds)).values()] for name, it in shown]
-        tables.append(Table("Clear changes", ["", "Who loses", "Who gains"], people, "", 3))
+        tables.append(
+            Table("Clear changes in surplus", ["", "Who loses", "Who gains"], people, "", 3)
+        )
     for name, it in list(points.items())[:_MOST_WITH_GROUPS]:
         grouped = group_tables(scenario, it.groups)
         tables += [replace(table, title=f"{table.title}, with {name}") for table in grouped]

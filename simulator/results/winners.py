@@ -36,25 +36,28 @@ def _by_arm(advertisers: pd.DataFrame, seeds: int) -> Iterator[tuple[str, pd.Dat
 def who_gains(advertisers: pd.DataFrame, seeds: int) -> list[tuple[str, str]]:
     """Name in each arm the one whose clear change is the largest share of its surplus."""
     arms, told = dict(_by_arm(advertisers, seeds)), []
-    for heading, side in (("Who loses", -1), ("Who gains", 1)) if arms else ():
+    for heading, side in (("Who loses surplus", -1), ("Who gains surplus", 1)) if arms else ():
         clear = {arm: rows[rows["side"] == side] for arm, rows in arms.items()}
-        found = [f"Under {arm}, {_most(rows)}." for arm, rows in clear.items() if len(rows)]
-        if nobody := [arm for arm, rows in clear.items() if rows.empty]:
-            found.append(f"Nobody clearly does under {listed(nobody)}.")
-        told.append((heading, " ".join(found)))
+        under: dict[str, list[str]] = {}
+        for arm, rows in clear.items():
+            if len(rows):
+                name, size = _most(rows)
+                under.setdefault(name, []).append(f"{arm} ({size})")
+        named = "; ".join(f"{name}, under {listed(where)}" for name, where in under.items())
+        others = "; and others" * any(len(rows) > 1 for rows in clear.values())
+        told.append((heading, f"{named or 'nobody clearly'}{others}."))
     return told
 
 
-def _most(rows: pd.DataFrame) -> str:
-    share, who = rows["surplus"] / rows["before"].where(rows["before"] > 0), str(rows.index.name)
-    money = rows["surplus"].abs()
+def _most(rows: pd.DataFrame) -> tuple[str, str]:
+    share, money = rows["surplus"] / rows["before"].where(rows["before"] > 0), rows["surplus"].abs()
     name: Any = share.abs().fillna(np.inf)[money >= _TRIFLING * money.max()].idxmax()
-    size = f"{percent(share[name], signed=True)} of surplus"
+    size = percent(share[name], signed=True)
     if np.isnan(share[name]):
-        size = f"{signed([rows['surplus'][name]])[0]} in surplus a day"
-    if who == "group" and (parts := name.partition(", "))[2] in _BUDGETS:
+        size = f"{signed([rows['surplus'][name]])[0]} a day"
+    if rows.index.name == "group" and (parts := name.partition(", "))[2] in _BUDGETS:
         name = f"{parts[0]} advertisers {_BUDGETS[parts[2]]}"
-    return f"{name} ({size})" + f" and {count(len(rows) - 1, f'more {who}')}" * (len(rows) > 1)
+    return name, size
 
 
 def winners_tables(advertisers: pd.DataFrame, summary: pd.DataFrame, seeds: int) -> Iterator[Table]:

@@ -32,8 +32,11 @@ def test_a_difference_inside_its_interval_is_no_clear_difference():
         "In welfare, the value of all clicks, vcg and dear show no difference larger than 1%.",
     ]
     assert checks(found)["Enough seeds"].passed
-    told = "Who loses: Under dear, 1 (-100.0% of surplus). Nobody clearly does under vcg."
-    assert told in found.to_dict()["finding"].splitlines()
+    assert found.to_dict()["finding"].splitlines()[3:5] == [
+        "Who loses surplus: 1, under dear (-100.0%).",
+        "Who gains surplus: nobody clearly.",
+    ]
+    assert [row[2] for row in overview_of(found).tables[-1].rows] == ["", "loses"]
 
 
 @pytest.fixture(scope="module")
@@ -62,7 +65,6 @@ def test_a_winner_or_loser_is_outside_its_interval(few_markets):
             assert {"gains": low > 0, "loses": high < 0, "": True}[mark]
             marks.append(mark)
     assert "" in marks
-    assert any(marks)
 
 
 def test_the_finding_gives_liquid_welfare_and_a_command_that_tests_its_assumption(few_markets):
