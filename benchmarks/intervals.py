@@ -26,8 +26,10 @@ MARKETS, FURTHER, TRIALS = 500, 200, 2000
 
 def main():
     runs = compare("retail-many", seeds=MARKETS, overrides=SMALLER).runs
-    by_arm = runs.set_index(["arm", "seed"])[MEASURES]
-    changes = (by_arm / by_arm.loc["gsp"] - 1).drop(index="gsp").stack().unstack("seed")
+    by_arm = runs.set_index(["arm", "seed"])[MEASURES].sort_index()
+    changes = (
+        (by_arm / by_arm.loc["gsp"] - 1).drop(index="gsp", level="arm").stack().unstack("seed")
+    )
     seeds, dice, held = load_scenario("retail-many").seeds, np.random.default_rng(0), []
     for _ in range(TRIALS):
         drawn = dice.choice(changes.columns, seeds + FURTHER, replace=False)
@@ -37,7 +39,7 @@ def main():
         held.append([mean.between(found["relative_low"], found["relative_high"]) for mean in means])
     further, of_all = 100 * np.mean(held, axis=0)
     print(f"Of all {MARKETS} markets, the mean was held {of_all.mean():.1f} times in 100.")
-    names = [f"misses in 100: {arm}, {measure}" for arm, measure in changes.index]
+    names = [f"% missed: {arm}, {measure}" for arm, measure in changes.index]
     finish([(name, 100 - share, 8) for name, share in zip(names, further, strict=True)])
 
 

@@ -87,6 +87,11 @@ def compare(
     seeds = seeds_asked(settings, seeds)
     points = points_of(settings, settings.sweep.vary if vary else [], seeds)
     arms = [arm_scenarios(point.settings, mechanisms) for point in points]
+    if len(arms) > 1 and all(each == arms[0] for each in arms[1:]):
+        raise InputError(
+            f"{settings.name}: every arm sets {' and '.join(points[0].labels)} itself, so all the "
+            "settings would be alike. Remove that from the arms, or vary another key."
+        )
     variants = [arm for each in arms for arm in each.values()]
     is_replay = all_follow_a_log(variants)
     warmups = [warmup_days(point.settings, warmup, is_replay) for point in points]

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ...mechanisms.core.errors import InputError
@@ -140,12 +141,13 @@ def sweep(
 
 def _summary(runs: pd.DataFrame, keys: list[str], settings: Scenario) -> pd.DataFrame:
     measures = [name for name in MEASURES | OWN_MEASURES | platform_measures(runs) if name in runs]
-    records = [
-        (*point, measure, *mean_and_interval(samples), len(samples))
-        for point, rows in runs.groupby(keys, sort=False)
-        for measure, column in zip(measures, rows[measures].to_numpy(float).T, strict=True)
-        for samples in [column[seeds_of(measure, settings.regret.seeds)]]
-    ]
+    records, measured = [], settings.regret.seeds
+    for point, rows in runs.groupby(keys, sort=False):
+        finished = measured and int((rows["seed"] < settings.seed + measured).sum())
+        for measure, column in zip(measures, rows[measures].to_numpy(float).T, strict=True):
+            samples = column[seeds_of(measure, finished)]
+            found = mean_and_interval(samples) if len(samples) else (np.nan,) * 3
+            records.append((*point, measure, *found, len(samples)))
     return pd.DataFrame(records, columns=[*keys, "measure", "mean", "low", "high", "seeds"])
 
 

@@ -57,6 +57,8 @@ def _near(scenario: Settings, gaps: "pd.Series[float]", remedy: str) -> Check:
     if far.empty and means.isna().any():
         off = scenario["regret"]["search"] == "off"
         mend = setting("regret", "quick") if off else setting("regret.gap_sample", 20)
+        if not off and "seeds" in scenario["regret"]:  # those runs may have failed
+            mend += f" {setting('regret.seeds', scenario['regret']['seeds'] + 1)}"
         return Check(name, False, "The gap was not measured.", f"Add {mend}")
     shown = means[:1] if far.empty else far
     told = [percent(gap) + f" under {which}" * (len(means) > 1) for which, gap in shown.items()]

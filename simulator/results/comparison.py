@@ -80,19 +80,13 @@ class Comparison(Replayable):
         for point, (name, arm) in product(self._points.values(), self._arms().items()):
             summary, runs = point["summary"], point["runs"]
             rows = summary[summary["arm"] == name].set_index("measure")
-            if self.keys:
-                kind = {"kind": rows["mechanism"].iloc[0]}  # its options and bidders may vary
-                setting = {"mechanism": kind, "setting": rows[self.keys].to_dict("records")[0]}
+            described = arm
+            if self.keys:  # its options and bidders may vary, so only the kind is given
+                setting = rows[self.keys].to_dict("records")[0]
+                described = {"mechanism": {"kind": arm["mechanism"]["kind"]}, "setting": setting}
             measures = rows.drop(columns=[*self.keys, "arm", "mechanism"]).to_dict("index")
             verdicts = runs["verdict"][runs["arm"] == name].tolist()
-            arms.append(
-                {
-                    "arm": name,
-                    **(setting if self.keys else arm),
-                    "verdicts": verdicts,
-                    "measures": measures,
-                }
-            )
+            arms.append({"arm": name, **described, "verdicts": verdicts, "measures": measures})
         return without_nan(
             {
                 "scenario": self.scenario["name"],
@@ -160,11 +154,16 @@ class Comparison(Replayable):
         leaders = [leader | {"arm": self._labels[leader["arm"]]} for leader in self._leaders]
         is_replay = all(bids_follow_a_log(run.scenario, self.keys) for run in examples.values())
         rest = examples, leaders, self.skipped, is_replay
-        compared = {}
+        scenario, compared = self.scenario, {}
+        if self.keys:  # the checks judge what ran: the first setting, and the longest run
+            ran = next(iter(examples.values())).scenario
+            varied = {key.partition(".")[0] for key in self.keys} & ran.keys()
+            scenario = scenario | {key: ran[key] for key in varied}
+            scenario["days"] = int(self.days["day"].max())
         for point, tables in self._points.items():
             summary, runs, advertisers, groups = map(self._labelled, tables.values())
             compared[point] = Compared(
-                self.scenario, self.warmup, with_relative(summary), runs, advertisers, groups, *rest
+                scenario, self.warmup, with_relative(summary), runs, advertisers, groups, *rest
             )
         return compared
 

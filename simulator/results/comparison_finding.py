@@ -26,14 +26,19 @@ _MOST_CLAUSES = 4
 _NEARLY_EQUAL = 100  # times the weight of the beta distribution, which is a tenth of its spread
 
 
-def headline_rows(summary: pd.DataFrame, runs: pd.DataFrame) -> pd.DataFrame:
+def budgets_count(summary: pd.DataFrame) -> bool:
+    """Say whether liquid welfare differs from welfare anywhere."""
+    means, measure = summary["mean"], summary["measure"]
+    return not np.array_equal(means[measure == "welfare"], means[measure == "liquid_welfare"])
+
+
+def headline_rows(summary: pd.DataFrame, runs: pd.DataFrame, with_liquid: bool) -> pd.DataFrame:
     """Give the later arms' rows for the headline measures, and what each has `shown`.
 
     That is "unknown" where more seeds would not help: a response is found only so nearly, and a
     difference from nothing is no share of it.
     """
-    means = {name: summary["mean"][summary["measure"] == name].to_numpy() for name in HEADLINES}
-    names = list(HEADLINES)[: 2 if np.array_equal(means["welfare"], means["liquid_welfare"]) else 3]
+    names = list(HEADLINES)[: 2 + with_liquid]
     rows = summary[summary["measure"].isin(names) & (summary["arm"] != summary["arm"].iloc[0])]
     rough = most_off_goal(runs)
 
@@ -73,26 +78,27 @@ def _clauses(scenario: Mapping[str, Any], rows: pd.DataFrame, verb: str) -> Iter
         yield f"there are {too_few(scenario)} for {listed(sizes)}"
 
 
-def open_questions(rows: pd.DataFrame, seeds: int, where: str = "") -> dict[str, int]:
-    """Name each of `headline_rows` that the seeds leave open, with how many would settle it."""
-    open_ones: list[Any] = list(rows[rows["shown"] == "open"].itertuples())
-    return {
-        f"{row.arm}'s {row.measure.replace('_', ' ')}{where}": seeds_to_settle(
-            row.relative, row.relative_high - row.relative, seeds
-        )
-        for row in open_ones
-    }
+def open_questions(rows: pd.DataFrame, seeds: int) -> dict[str, int]:
+    """Name each headline row that the seeds leave open, with how many would settle it."""
+    needed = {}
+    for row in rows[rows["shown"] == "open"].to_dict("records"):
+        name = f"{row['arm']}'s {row['measure'].replace('_', ' ')}"
+        name += f" with {row['setting']}" * bool(row["setting"])
+        margin = row["relative_high"] - row["relative"]
+        needed[name] = seeds_to_settle(row["relative"], margin, seeds)
+    return needed
 
 
-def how_sure(scenario: Mapping[str, Any], seeds: int) -> list[tuple[str, str]]:
+def how_sure(scenario: Mapping[str, Any], seeds: int, rows: pd.DataFrame) -> list[tuple[str, str]]:
     if seeds < 2:
         return []
     over = count(seeds, "generated market")
     if not checks.draws_markets(scenario):
         over = f"{count(seeds, 'seed')} of one {'log' if 'auction_log' in scenario else 'market'}"
-    return [
-        ("How sure", f"Each ± is a 95% interval over {over}. It covers chance, not assumptions.")
-    ]
+    told = f"each ± is a 95% interval over {over}"
+    if still_open := int((rows["shown"] == "open").sum()):
+        told += f", which are too few for {still_open:,} of the {count(len(rows), 'difference')}"
+    return [("How sure", f"{told}. It covers chance, not assumptions.")]
 
 
 def rests_on(examples: Mapping[str, Result]) -> list[tuple[str, str]]:
@@ -107,13 +113,16 @@ def rests_on(examples: Mapping[str, Result]) -> list[tuple[str, str]]:
     steers = any(len(run.periods) for run in examples.values())
     if len(wants_clicks) and wants_clicks.all() and not steers:
         assumed.append("budgets spent for clicks and not profit")
-    assumed += ["markets with no outsized advertiser"] * generate.get("stratify", False)
-    points = [("It assumes", f"{'; '.join(assumed)}.")]
+    assumed += ["no extremely large advertiser"] * generate.get("stratify", False)
     orders = any(run.scenario["mechanism"]["kind"] == "markov-vcg" for run in examples.values())
-    if orders and scenario["users"]["model"] == "markov":
-        told = "markov-vcg's gain depends on how ads differ in the chance that a user reads on"
-        points.insert(0, ("It rests on", f"{told}. {_continuations(generate, roster)}"))
-    return points
+    is_a_cascade = scenario["users"]["model"] == "markov" and first.slots["slot"].max() > 1
+    if not (orders and is_a_cascade and roster["continuation"].nunique() > 1):
+        return [("It rests on", f"{'; '.join(assumed)}.")]
+    told = "how ads differ in the chance that a user reads on, which decides markov-vcg's welfare"
+    return [
+        ("It rests on", f"{told}. {_continuations(generate, roster)}"),
+        ("Also assumed", f"{'; '.join(assumed[1:])}."),
+    ]
 
 
 def _continuations(generate: Mapping[str, Any], roster: pd.DataFrame) -> str:
@@ -126,6 +135,6 @@ def _continuations(generate: Mapping[str, Any], roster: pd.DataFrame) -> str:
     related = f", rank correlation with ctr {link:g}" if link else ""
     values = f"[{a:g},{b:g}],[{a * _NEARLY_EQUAL:g},{b * _NEARLY_EQUAL:g}]"
     return (
-        f"That is assumed, not measured (mean {mean:.2f}, standard deviation {spread:.2f}{related}). "
-        f"Test it: --vary {shlex.quote(f'generate.continuation_beta={values}')}"
+        f"That is a guess (mean {mean:.2f}, standard deviation {spread:.2f}{related}). To try "
+        f"nearly equal ads, add --vary {shlex.quote(f'generate.continuation_beta={values}')}"
     )

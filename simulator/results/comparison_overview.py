@@ -11,7 +11,14 @@ from ..reports.overview import Check, Overview
 from ..reports.wording import NEAR_EQUILIBRIUM, count, day_range, listed, percent
 from . import checks
 from .autobidders import steering_tables
-from .comparison_finding import differences_found, headline_rows, how_sure, open_questions, rests_on
+from .comparison_finding import (
+    budgets_count,
+    differences_found,
+    headline_rows,
+    how_sure,
+    open_questions,
+    rests_on,
+)
 from .comparison_tables import group_tables, market_table
 from .differences import clearly_differs
 from .result import Result, steered
@@ -46,10 +53,11 @@ def describe_comparison(it: Compared) -> Overview:
     ]
     trust = shared_checks({"": it})
     trust += _broad(it, next(check for check in trust if check.name == "Near equilibrium"))
-    points = [*how_sure(scenario, seeds), *who_gains(it.advertisers, seeds), *rests_on(examples)]
+    rows = headlines_at({"": it})
+    points = how_sure(scenario, seeds, rows) + who_gains(it.advertisers, seeds) + rests_on(examples)
     return Overview(
         *(scenario["name"], scenario["question"], facts_of(it), tables),
-        *(with_warning(_finding(it), {"": it}), trust, points if len(examples) > 1 else ()),
+        *(with_warning(_finding(it, rows), {"": it}), trust, points if len(examples) > 1 else ()),
     )
 
 
@@ -69,10 +77,17 @@ def facts_of(it: Compared) -> list[tuple[str, str]]:
     ]
 
 
-def _finding(it: Compared) -> str:
+def headlines_at(points: Mapping[str, Compared]) -> pd.DataFrame:
+    """Give the `headline_rows` of every `setting`, with the same measures at each."""
+    with_liquid = any(budgets_count(it.summary) for it in points.values())
+    found = {name: headline_rows(it.summary, it.runs, with_liquid) for name, it in points.items()}
+    return pd.concat(found, names=["setting", None]).reset_index("setting")
+
+
+def _finding(it: Compared, rows: pd.DataFrame) -> str:
     baseline, *others = it.examples
     if others:
-        return differences_found(it.scenario, baseline, headline_rows(it.summary, it.runs))
+        return differences_found(it.scenario, baseline, rows)
     means = it.summary.set_index("measure")["mean"]
     earns, worth = (wording.amount(means[name]) for name in ("revenue", "welfare"))
     return f"{baseline} earns {earns} a day, from clicks that are worth {worth} to advertisers."
@@ -103,10 +118,7 @@ def shared_checks(points: Mapping[str, Compared]) -> list[Check]:
     worst = max(variants.values(), key=_mean_gap)["arm"].iloc[0]
     example = first.examples[worst]
     remedy = checks.better_bidders(scenario, *worst_bidder(example.gaps, example.roster), worst)
-    unsettled: dict[str, int] = {}
-    for setting, it in points.items():
-        where = f" with {setting}" * bool(setting)
-        unsettled |= open_questions(headline_rows(it.summary, it.runs), seeds, where)
+    unsettled = open_questions(headlines_at(points), seeds)
     planning = {name: (rows["mechanism"].iloc[0], rows) for name, rows in variants.items()}
     return [
         *checks.of_bids(scenario, variants, remedy),

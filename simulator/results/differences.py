@@ -28,7 +28,7 @@ def clearly_differs(row: Any) -> bool:
 def change(row: Any, verb: str) -> str:
     """Like `earns 5.2% less (±1.9)`."""
     if np.isnan(row.relative):
-        more, size = row.difference > 0, amount(abs(row.difference))
+        more, size = row.difference > 0, f"{amount(abs(row.difference))} a day"
         margin = amount(row.difference_high - row.difference)
     else:
         more, size = row.relative > 0, percent(abs(row.relative))

@@ -111,10 +111,10 @@ def _behind_the_best(points: Points, measure: str) -> tuple[str, float, pd.DataF
     most = float(by_seed[best].mean())
     behind = by_seed.rsub(by_seed[best], axis=0).drop(columns=best) / (abs(most) or 1)
     change, margin = behind.mean(), margin_of(behind.sem(), behind.count() - 1)
-    rough = np.nanmax([0, *map(most_off_goal, points.values())])  # a response's error
+    rough = np.nanmax([-np.inf, *map(most_off_goal, points.values())])  # a response's error
     shown = [
-        "unknown" if rough and 0 < low <= rough else shown_by(mean, low, high)
-        for mean, low, high in zip(change, change - margin.fillna(0), change + margin, strict=True)
+        "unknown" if mean < rough or 0 < low < rough else shown_by(mean, low, high)
+        for mean, low, high in zip(change, change - margin, change + margin, strict=True)
     ]
     return best, most, pd.DataFrame({"change": change, "margin": margin, "shown": shown})
 

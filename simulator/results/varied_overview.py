@@ -1,5 +1,6 @@
 """The overview of a comparison that is repeated at several settings: which findings last."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
@@ -10,8 +11,8 @@ import pandas as pd
 from ..reports.overview import Overview, Table
 from ..reports.wording import MEASURES, count, listed, percent, signed
 from .certainty import NO_DIFFERENCE, too_few
-from .comparison_finding import headline_rows, how_sure
-from .comparison_overview import Compared, facts_of, shared_checks, with_warning
+from .comparison_finding import how_sure
+from .comparison_overview import Compared, facts_of, headlines_at, shared_checks, with_warning
 from .comparison_tables import group_tables
 from .differences import paired_cells, signed_change
 from .winners import who_gains
@@ -26,10 +27,10 @@ _FADED = 0.5  # of the largest difference
 def describe_varied(keys: list[str], points: Mapping[str, Compared]) -> Overview:
     first = next(iter(points.values()))
     scenario, seeds = first.scenario, first.runs["seed"].nunique()
-    found = {name: headline_rows(it.summary, it.runs) for name, it in points.items()}
-    rows = pd.concat(found, names=["setting", None]).reset_index("setting")
+    rows = headlines_at(points)
     finding = [f"Against {first.summary['arm'].iloc[0]}, at {count(len(points), 'setting')}:"]
     finding += list(_sentences(scenario, rows)) or ["There is no second arm to compare."]
+    finding += [f"{name} is left out. {reason}" for name, reason in first.skipped.items()]
     measures = rows["measure"].unique().tolist() or ["revenue", "welfare"]
     tables = [_measure_table(points, name) for name in measures]
     if len(rows):
@@ -48,13 +49,13 @@ def describe_varied(keys: list[str], points: Mapping[str, Compared]) -> Overview
         tables,
         with_warning("\n".join(finding), points),
         shared_checks(points),
-        how_sure(scenario, seeds),
+        how_sure(scenario, seeds, rows),
     )
 
 
 def _sentences(scenario: Mapping[str, Any], rows: pd.DataFrame) -> Iterator[str]:
     """What does not last comes first, with a sentence each. The rest is listed."""
-    fates: dict[str, list[str]] = {fate: [] for fate in (*_CHANGES, "holds", "small", "open")}
+    fates: defaultdict[str, list[str]] = defaultdict(list)
     for (measure, arm), its in rows.groupby(["measure", "arm"], sort=False):
         fate, detail = _fate(list(its.itertuples()))
         what = MEASURES[str(measure)].label.lower()
@@ -67,7 +68,8 @@ def _sentences(scenario: Mapping[str, Any], rows: pd.DataFrame) -> Iterator[str]
     openings = {
         "holds": "The difference holds at every setting for",
         "small": f"At every setting there is {NO_DIFFERENCE} for",
-        "open": f"No setting shows a clear difference, or there are {too_few(scenario)}, for",
+        "unknown": "No setting shows a clear difference for",
+        "open": f"There are {too_few(scenario)} for",
     }
     for fate, opening in openings.items():
         if fates[fate]:
@@ -78,15 +80,17 @@ def _fate(rows: list[Any]) -> tuple[str, str]:
     """Say what becomes of one arm's difference in one measure. There is a row for each setting."""
     clear = sorted((row for row in rows if row.shown == "clear"), key=_size)
     if not clear:
-        return "small" if all(row.shown == "small" for row in rows) else "open", ""
+        return min((row.shown for row in rows), key=("open", "unknown", "small").index), ""
     low, high = clear[0], clear[-1]
     if _size(low) < 0 < _size(high):
         return "reverses", f"changes sign: {_at(high)}, but {_at(low)}"
     largest, least = max(low, high, key=lambda row: abs(_size(row))), min(rows, key=_reach)
-    if _reach(least) < _FADED * abs(largest.relative):
+    if _reach(least) < _FADED * abs(_size(largest)):
         return "fades", f"fades: {_at(largest)}, but {_at(least)}"
     if rest := [f"“{row.setting}”" for row in rows if row.shown != "clear"]:
         return "is not always clear", f"is {_at(largest)}, but not clear with {listed(rest, 3)}"
+    if np.isnan(largest.relative):
+        return "holds", "(from nothing)"
     ends = dict.fromkeys(percent(row.relative, signed=True) for row in (low, high))
     return "holds", f"({' to '.join(ends)})"
 

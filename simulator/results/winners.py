@@ -1,6 +1,7 @@
 """Who clearly gains or loses surplus in each arm of a comparison."""
 
 from collections.abc import Iterator
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -24,7 +25,7 @@ def _by_arm(advertisers: pd.DataFrame, seeds: int) -> Iterator[tuple[str, pd.Dat
     `side` is 1 for a clear gain, −1 for a clear loss and 0 otherwise.
     """
     who = "advertiser" if "advertiser" in advertisers else "group"
-    for arm, rows in list(advertisers.groupby("arm", sort=False))[1 : 1 + _MOST_ARMS]:
+    for arm, rows in list(advertisers.groupby("arm", sort=False))[1:]:
         changes = rows.pivot(index=who, columns="measure", values="difference")
         surplus = rows[rows["measure"] == "surplus"].set_index(who).loc[changes.index]
         change, after, high = surplus[["difference", "mean", "difference_high"]].to_numpy().T
@@ -43,9 +44,15 @@ def who_gains(advertisers: pd.DataFrame, seeds: int) -> list[tuple[str, str]]:
             if len(rows):
                 name, size = _most(rows)
                 under.setdefault(name, []).append(f"{arm} ({size})")
-        named = "; ".join(f"{name}, under {listed(where)}" for name, where in under.items())
-        others = "; and others" * any(len(rows) > 1 for rows in clear.values())
-        told.append((heading, f"{named or 'nobody clearly'}{others}."))
+        named = [f"{name}, under {listed(where)}" for name, where in under.items()]
+        has_more = named[_MOST_ARMS:] or any(len(rows) > 1 for rows in clear.values())
+        text = "; ".join(named[:_MOST_ARMS]) or "nobody clearly"
+        text += "; other advertisers too." if has_more else "."
+        if side < 0:
+            spared = [arm for arm, rows in clear.items() if rows.empty]
+            text += f" Nobody clearly does under {listed(spared)}." * bool(named and spared)
+            text += " Surplus is value less cost."
+        told.append((heading, text))
     return told
 
 
@@ -63,7 +70,7 @@ def _most(rows: pd.DataFrame) -> tuple[str, str]:
 def winners_tables(advertisers: pd.DataFrame, summary: pd.DataFrame, seeds: int) -> Iterator[Table]:
     """For each later arm: those whose surplus rises and falls most, with clear changes first."""
     clear = {(row.arm, row.measure) for row in summary.itertuples() if clearly_differs(row)}
-    for arm, changes in _by_arm(advertisers, seeds):
+    for arm, changes in islice(_by_arm(advertisers, seeds), _MOST_ARMS):
         top, who = changes, str(changes.index.name)
         if len(top) > 2 * _EACH_END:
             top = top.sort_values("side", ascending=False, kind="stable")

@@ -67,6 +67,34 @@ def test_a_finding_that_holds_is_given_with_its_range():
     )
 
 
+def test_a_difference_from_nothing_can_fade():
+    alone = one_query("gsp", separable(1), 100, bid=[5])
+    found = compare(alone, ["gsp", "first-price"], vary={"mechanism.reserve": [0, 4]}, seeds=1)
+    assert "fades: +500 a day with reserve 0, but +25.0% with" in overview_of(found).finding
+
+
+def test_liquid_welfare_is_judged_also_where_no_budget_binds():
+    arms = [{"name": "usual"}, {"name": "alone", "set": {"advertisers.2.bid": 0}}]
+    market = one_query("gsp", separable(1), 100, {"arms": arms}, bid=[2, 1], budget=[1e6, 1e6])
+    found = compare(market, vary={"advertisers.1.budget": [1e6, 50]}, seeds=1)
+    assert "difference in liquid welfare fades: -50.0% with budget 50" in overview_of(found).finding
+
+
+def test_the_checks_judge_the_settings_that_ran():
+    vary = {"generate.seed": [1, 2], "days": [2, 4]}
+    found = compare("retail-many", ["gsp", "vcg"], vary=vary, seeds=2, overrides=TINY, workers=1)
+    assert "2 seeds of one market" in found.to_dict()["finding"]
+    checks = {check.name: check for check in overview_of(found).checks}
+    assert not checks["Tried on other markets"].passed
+    assert checks["Settled"].remedy.endswith("days=12")
+
+
+def test_a_key_that_every_arm_sets_is_refused():
+    arms = [{"name": name, "strategy": "fixed"} for name in "xy"]
+    with pytest.raises(InputError, match="every arm sets strategy itself"):
+        compare("cascade", vary={"strategy": ["uniform", "no-regret"]}, overrides={"arms": arms})
+
+
 def test_an_arm_that_one_setting_refuses_is_left_out_of_all():
     vary = {"value_noise": [0, 0.2]}
     found = compare("cascade", ["gsp", "price-setting", "vcg"], vary=vary, seeds=1, workers=1)

@@ -33,7 +33,8 @@ def test_a_difference_inside_its_interval_is_no_clear_difference():
     ]
     assert checks(found)["Enough seeds"].passed
     assert found.to_dict()["finding"].splitlines()[3:5] == [
-        "Who loses surplus: 1, under dear (-100.0%).",
+        "Who loses surplus: 1, under dear (-100.0%). Nobody clearly does under vcg. Surplus is "
+        "value less cost.",
         "Who gains surplus: nobody clearly.",
     ]
     assert [row[2] for row in overview_of(found).tables[-1].rows] == ["", "loses"]
@@ -85,6 +86,21 @@ def test_the_gap_is_given_as_a_mean_and_for_the_worst_run(few_markets):
     assert seen.startswith("Among uniform bids")
     assert f"{gaps.mean().max():.1%} under {gaps.mean().idxmax()}" in seen
     assert f"the worst of 8 measured has {gaps.max().max():.1%}" in seen
+
+
+def test_a_loser_is_named_in_the_last_of_many_arms():
+    arms = [*({"kind": "gsp", "squash": power} for power in range(6)), "first-price"]
+    found = compare(one_query("gsp", separable(1), 100, bid=[5]), arms, seeds=1).to_dict()[
+        "finding"
+    ]
+    assert "Who loses surplus: 1, under first-price (-100.0%)" in found
+    assert "earns 500.00 a day more" in found
+
+
+def test_continuations_are_named_only_where_they_can_matter():
+    for slots in (1, 2):
+        found = compare("cascade", seeds=1, overrides={"users.slots": slots, "days": 1})
+        assert ("reads on" in found.to_dict()["finding"]) == (slots > 1)
 
 
 def test_bids_that_cycle_have_not_settled():
