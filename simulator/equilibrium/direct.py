@@ -81,8 +81,11 @@ def solve(
 def _paced(day: FrozenDay, kind: str, most: int) -> pd.DataFrame:
     market, population, everywhere = day.market, day.population, slice(None)
     require(market.visibility[1:] == 0, "one slot: set users.visibility = [1]")
-    require(market.reserve_on(everywhere) == 0, "a reserve of 0")
-    require(market.weight_on(everywhere) == market.ctr_on(everywhere), "a squash of 1")
+    require(market.reserve_on(everywhere) == 0, "a reserve of 0: set mechanism.reserve = 0")
+    require(
+        market.weight_on(everywhere) == market.ctr_on(everywhere),
+        "a squash of 1: remove mechanism.squash",
+    )
     require(population.keyword_bid >= population.click_values, "no keyword bid under its value")
     goals = (entry.goal for entry in population.advertisers)
     require([goal.return_needed <= 1 for goal in goals], "no target that asks for more than value")

@@ -118,7 +118,7 @@ def rests_on(examples: Mapping[str, Result]) -> list[tuple[str, str]]:
     is_a_cascade = scenario["users"]["model"] == "markov" and first.slots["slot"].max() > 1
     if not (orders and is_a_cascade and roster["continuation"].nunique() > 1):
         return [("It rests on", f"{'; '.join(assumed)}.")]
-    told = "how ads differ in the chance that a user reads on, which decides markov-vcg's welfare"
+    told = "how ads differ in the chance that a user reads on, which only markov-vcg uses"
     return [
         ("It rests on", f"{told}. {_continuations(generate, roster)}"),
         ("Also assumed", f"{'; '.join(assumed[1:])}."),

@@ -64,7 +64,7 @@ def _sentences(scenario: Mapping[str, Any], rows: pd.DataFrame) -> Iterator[str]
     changes = [f"{told}." for fate in _CHANGES for told in fates[fate]]
     yield from changes[:_MOST_SENTENCES]
     if more := len(changes[_MOST_SENTENCES:]):
-        yield f"{more:,} more of them vary too: see the tables."
+        yield f"The tables have {more:,} more that did not last."
     openings = {
         "holds": "The difference holds at every setting for",
         "small": f"At every setting there is {NO_DIFFERENCE} for",

@@ -37,6 +37,8 @@ def _by_arm(advertisers: pd.DataFrame, seeds: int) -> Iterator[tuple[str, pd.Dat
 def who_gains(advertisers: pd.DataFrame, seeds: int) -> list[tuple[str, str]]:
     """Name in each arm the one whose clear change is the largest share of its surplus."""
     arms, told = dict(_by_arm(advertisers, seeds)), []
+    # Within a group that gains, single advertisers may still lose.
+    nobody = "nobody" if "advertiser" in advertisers else "no group"
     for heading, side in (("Who loses surplus", -1), ("Who gains surplus", 1)) if arms else ():
         clear = {arm: rows[rows["side"] == side] for arm, rows in arms.items()}
         under: dict[str, list[str]] = {}
@@ -46,11 +48,12 @@ def who_gains(advertisers: pd.DataFrame, seeds: int) -> list[tuple[str, str]]:
                 under.setdefault(name, []).append(f"{arm} ({size})")
         named = [f"{name}, under {listed(where)}" for name, where in under.items()]
         has_more = named[_MOST_ARMS:] or any(len(rows) > 1 for rows in clear.values())
-        text = "; ".join(named[:_MOST_ARMS]) or "nobody clearly"
+        text = "; ".join(named[:_MOST_ARMS]) or f"{nobody} clearly"
         text += "; other advertisers too." if has_more else "."
         if side < 0:
             spared = [arm for arm, rows in clear.items() if rows.empty]
-            text += f" Nobody clearly does under {listed(spared)}." * bool(named and spared)
+            if named and spared:
+                text += f" {nobody.capitalize()} clearly does under {listed(spared)}."
             text += " Surplus is value less cost."
         told.append((heading, text))
     return told

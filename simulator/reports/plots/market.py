@@ -39,7 +39,8 @@ def revenue(days: pd.DataFrame, references: pd.DataFrame, events: Events) -> Fig
         }
         for kind, spent in references.groupby("equilibrium")["spend"].sum().items():
             look: Any = {"color": style.colour(1), "lw": 1, "ls": _REFERENCE_LINES[str(kind)]}
-            shown[f"{kind} revenue"] = panel.plot([0.5, len(day) + 0.5], [spent] * 2, **look)[0]
+            name = str(kind).replace("second-price-", "")  # or the legend would cut it
+            shown[f"{name} revenue"] = panel.plot([0.5, len(day) + 0.5], [spent] * 2, **look)[0]
         style.daily(panel, "Revenue and welfare", events=events)
         style.key(panel, shown)
 
