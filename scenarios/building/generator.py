@@ -116,9 +116,8 @@ def _draw_budgets(
         )
         middles = np.median(np.sort(more, axis=None).reshape(count, -1), axis=1)
         budget[rising] = spec.budget_scale * _BUDGET_SHARE * middles
-        dice[rising] = (
-            dice[0] + np.arange(count) * constants.golden
-        ) % 1  # every size has its share
+        # Spread these evenly too, so that advertisers of every size have their share of budgets.
+        dice[rising] = (dice[0] + np.arange(count) * constants.golden) % 1
     has_one = (dice < spec.budgeted_share) & (searches > 0)
     return np.where(has_one, np.ceil(budget * 100) / 100, np.inf)
 

@@ -32,7 +32,7 @@ class Placements(NamedTuple):
         market, matches, population = day.market, day.market.matches, day.population
         require(day.settings.users.exactly == "separable", "separable users")
         require(not day.pacing.is_noisy, "the same values on every search")
-        seen = np.minimum(day.crowd.share @ day.crowd.visibility, 1)
+        seen = day.true_visibility
         clicks = population.volume[matches.query] * market.ctr_on(slice(None))
         gains = (clicks * population.click_values > 0) & (market.budget > 0)[matches.advertiser]
         slots = gains * np.minimum(market.lowest_position, (seen > 0).sum())[matches.advertiser]

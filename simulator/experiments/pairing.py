@@ -8,7 +8,7 @@ import pandas as pd
 
 from ...mechanisms.core.stages import tell_so_far
 from ...scenarios.keys.schema import Scenario
-from ..reports.wording import MEASURES, count, platform_measures, point_name
+from ..reports.wording import MEASURES, at_setting, count, platform_measures, point_name
 from ..results.comparison import Comparison
 from ..results.differences import signed_change
 from ..results.result import Result
@@ -31,16 +31,15 @@ class PairedRuns:
         self._parts = PairedBreakdowns(list(arms), not draws_markets, listed)
         self._runs: dict[str, list[dict[str, Any]]] = {name: [] for name in arms}
         self._days: dict[str, list[pd.DataFrame]] = {name: [] for name in arms}
-        self._so_far = Pairs()
+        self._so_far, self._setting = Pairs(), point_name(point.labels)
         self.examples: dict[str, Result] = {}
 
     def add(self, seed: int, outcomes: Iterable[Finished | Failed]) -> None:
         """Take one seed's run of each arm."""
-        breakdowns, labels = [], self._point.labels
+        breakdowns = []
         for (name, arm), done in zip(self._arms.items(), outcomes, strict=True):
             if isinstance(done, Failed):  # the pairs would no longer match
-                where = f" with {point_name(labels)}" * bool(labels)
-                raise failure(f"{name} on seed {seed}{where}", done)
+                raise failure(at_setting(f"{name} on seed {seed}", self._setting), done)
             assert done.days is not None
             who: dict[str, Any] = {"arm": name, "mechanism": arm.mechanism.kind, "seed": seed}
             self._runs[name].append(who | done.row)
@@ -71,9 +70,8 @@ class PairedRuns:
     def _tell_so_far(self) -> None:
         self._so_far.add(np.array([[arm[-1][n] for n in _SO_FAR] for arm in self._runs.values()]))
         (baseline, *others), columns = self._arms, self._so_far.columns()
-        seeds, labels = len(self._runs[baseline]), self._point.labels
-        where = f" with {point_name(labels)}" * bool(labels)
-        lines = [f"So far, over {count(seeds, self._unit)}{where}, against {baseline}:"]
+        over = at_setting(count(len(self._runs[baseline]), self._unit), self._setting)
+        lines = [f"So far, over {over}, against {baseline}:"]
         for place, name in enumerate(others[:_MOST_ARMS_SO_FAR], 1):
             changes = map(
                 signed_change, columns["relative"][place], columns["relative_high"][place]

@@ -167,6 +167,11 @@ def point_name(labels: Mapping[str, Any]) -> str:
     )
 
 
+def at_setting(text: str, setting: str) -> str:
+    """Like `gsp with reserve 0.5`. Where nothing is varied, the setting has no name."""
+    return f"{text} with {setting}" if setting else text
+
+
 def short_keys(keys: list[str]) -> list[str]:
     short = [key.removesuffix(".kind").rpartition(".")[2] for key in keys]
     return short if len(set(short)) == len(short) else keys

@@ -11,7 +11,7 @@ import pandas as pd
 from ..reports.display import without_nan
 from ..reports.overview import Overview
 from ..reports.trends import FEW
-from ..reports.wording import MEASURES
+from ..reports.wording import MEASURES, at_setting
 from ..storage.folder import package_versions
 from .answers import SIDE_BY_SIDE, Answer, Replayable, most_off_goal
 from .base import Chart, details_of, within
@@ -175,12 +175,14 @@ class Comparison(Replayable):
     def _answer(self) -> Answer:
         parts, reserves = [], dict[Any, float]()
         for point, it in self._compared.items():
-            where = f" with {point}" * bool(point)
-            reserves |= it.runs.groupby(it.runs["arm"] + where)["least_reserve"].min().to_dict()
+            variants = {arm: at_setting(arm, point) for arm in it.examples}
+            reserves |= (
+                it.runs["least_reserve"].groupby(it.runs["arm"].map(variants)).min().to_dict()
+            )
             for name in SIDE_BY_SIDE:
                 rows = it.summary[it.summary["measure"] == name]
                 figures = {end: rows[f"relative_{end}"] for end in ("low", "high")}
-                figures |= {"variant": rows["arm"] + where, "value": rows["relative"]}
+                figures |= {"variant": rows["arm"].map(variants), "value": rows["relative"]}
                 parts.append(rows.assign(cell=paired_cells(MEASURES[name], rows), **figures))
         title = f"a day, against {it.summary['arm'].iloc[0]}"
         off_goal = most_off_goal(self.runs)

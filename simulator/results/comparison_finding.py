@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..reports import wording
-from ..reports.wording import count, listed
+from ..reports.wording import at_setting, count, listed
 from . import checks
 from .answers import most_off_goal
 from .certainty import NO_DIFFERENCE, seeds_to_settle, shown_by, too_few
@@ -82,8 +82,7 @@ def open_questions(rows: pd.DataFrame, seeds: int) -> dict[str, int]:
     """Name each headline row that the seeds leave open, with how many would settle it."""
     needed = {}
     for row in rows[rows["shown"] == "open"].to_dict("records"):
-        name = f"{row['arm']}'s {row['measure'].replace('_', ' ')}"
-        name += f" with {row['setting']}" * bool(row["setting"])
+        name = at_setting(f"{row['arm']}'s {row['measure'].replace('_', ' ')}", row["setting"])
         margin = row["relative_high"] - row["relative"]
         needed[name] = seeds_to_settle(row["relative"], margin, seeds)
     return needed

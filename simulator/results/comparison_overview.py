@@ -51,9 +51,9 @@ def describe_comparison(it: Compared) -> Overview:
         *group_tables(scenario, it.groups),
         *winners_tables(it.advertisers, it.summary, seeds),
     ]
-    trust = shared_checks({"": it})
-    trust += _broad(it, next(check for check in trust if check.name == "Near equilibrium"))
     rows = headlines_at({"": it})
+    trust = shared_checks({"": it}, rows)
+    trust += _broad(it, next(check for check in trust if check.name == "Near equilibrium"))
     points = how_sure(scenario, seeds, rows) + who_gains(it.advertisers, seeds) + rests_on(examples)
     return Overview(
         *(scenario["name"], scenario["question"], facts_of(it), tables),
@@ -94,9 +94,9 @@ def _finding(it: Compared, rows: pd.DataFrame) -> str:
 
 
 def _variants(points: Mapping[str, Compared]) -> dict[str, pd.DataFrame]:
-    """Give each arm's runs at each setting. Where nothing is varied, the setting has no name."""
+    """Give each arm's runs at each setting."""
     return {
-        f"{arm} with {setting}" if setting else str(arm): rows
+        wording.at_setting(str(arm), setting): rows
         for setting, it in points.items()
         for arm, rows in it.runs.groupby("arm", sort=False)
     }
@@ -112,13 +112,13 @@ def with_warning(finding: str, points: Mapping[str, Compared]) -> str:
     return finding + warning * bool(far)
 
 
-def shared_checks(points: Mapping[str, Compared]) -> list[Check]:
+def shared_checks(points: Mapping[str, Compared], headlines: pd.DataFrame) -> list[Check]:
     first, variants = next(iter(points.values())), _variants(points)
     scenario, seeds = first.scenario, first.runs["seed"].nunique()
     worst = max(variants.values(), key=_mean_gap)["arm"].iloc[0]
     example = first.examples[worst]
     remedy = checks.better_bidders(scenario, *worst_bidder(example.gaps, example.roster), worst)
-    unsettled = open_questions(headlines_at(points), seeds)
+    unsettled = open_questions(headlines, seeds)
     planning = {name: (rows["mechanism"].iloc[0], rows) for name, rows in variants.items()}
     return [
         *checks.of_bids(scenario, variants, remedy),

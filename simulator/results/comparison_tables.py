@@ -25,9 +25,8 @@ _MOST_GROUPS = 12
 def market_table(summary: pd.DataFrame, runs: pd.DataFrame, has_verdicts: bool) -> Table:
     arms = dict(list(runs.groupby("arm", sort=False)))
     measures = {str(name): rows for name, rows in summary.groupby("measure", sort=False)}
-    shown = [name for name in measures if name not in OF_EQUILIBRIUM] + [
-        n for n in OF_EQUILIBRIUM if n in measures
-    ]
+    shown = [name for name in measures if name not in OF_EQUILIBRIUM]
+    shown += [name for name in OF_EQUILIBRIUM if name in measures]
     shown = [name for name in shown if measures[name]["mean"].notna().any()]
     rows = [[measure_named(name).label, *_cells(name, measures[name], arms)] for name in shown]
     rows += [["Verdict", *map(verdicts, arms.values())]] * has_verdicts

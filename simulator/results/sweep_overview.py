@@ -1,8 +1,8 @@
 """The overview of a sweep: which setting is best, and whether that can be trusted."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from itertools import repeat
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -76,14 +76,16 @@ def describe_sweep(
         ),
     ]
     subjects = sought(advertiser, tables["summary"])
-    sentences = [_best(scenario, points, *pair) for pair in subjects.items()]
+    if "reserve_check" in tables:
+        subjects = {"revenue": "Revenue is"}
+    leads = {measure: _lead(points, measure) for measure in subjects}
+    sentences = [_best(scenario, leads[measure], subject) for measure, subject in subjects.items()]
     shown = [_points_table(tables["summary"], keys, points, advertiser, not is_replay)]
     if "reserve_check" in tables:
         groups = tables["groups"]
         way = next(by for of, by in shown_ways(scenario, groups) if of == "queries")
         found = way, tables["best_reserves"], tables["reserve_check"], "auction_log" in scenario
-        subjects = {"revenue": "Revenue is"}
-        sentences = [_best(scenario, points, "revenue", "Revenue is"), reserves_finding(*found)]
+        sentences.append(reserves_finding(*found))
         shown += reserve_tables(*found)
     elif "groups" in tables:
         shown += _group_tables(scenario, keys, tables["groups"])
@@ -91,7 +93,7 @@ def describe_sweep(
         facts.append(("Failed", f"{count(len(failures), 'run')}; --resume tries only those again"))
         rows = [list(map(str, row)) for row in failures[:_MOST_ROWS].itertuples(index=False)]
         shown.append(Table("Failed runs", list(failures.columns), rows, text_columns=len(keys) + 2))
-    trust = _checks(scenario, points, seeds, subjects)
+    trust = _checks(scenario, points, seeds, leads)
     return Overview(
         scenario["name"], scenario["question"], facts, shown, " ".join(sentences), trust
     )
@@ -104,8 +106,13 @@ def at_each_point(table: pd.DataFrame, keys: list[str]) -> Points:
     }
 
 
-def _behind_the_best(points: Points, measure: str) -> tuple[str, float, pd.DataFrame]:
-    """Give where a measure is highest, its mean there, and the others' relative shortfalls."""
+class _Lead(NamedTuple):
+    best: str  # the point where a measure is highest
+    most: float  # its mean there
+    others: pd.DataFrame  # each one's relative shortfall, and what that has `shown`
+
+
+def _lead(points: Points, measure: str) -> _Lead:
     by_seed = pd.DataFrame({name: rows.set_index("seed")[measure] for name, rows in points.items()})
     best = str(by_seed.mean().idxmax())
     most = float(by_seed[best].mean())
@@ -116,12 +123,12 @@ def _behind_the_best(points: Points, measure: str) -> tuple[str, float, pd.DataF
         "unknown" if mean < rough or 0 < low < rough else shown_by(mean, low, high)
         for mean, low, high in zip(change, change - margin, change + margin, strict=True)
     ]
-    return best, most, pd.DataFrame({"change": change, "margin": margin, "shown": shown})
+    return _Lead(best, most, pd.DataFrame({"change": change, "margin": margin, "shown": shown}))
 
 
-def _best(scenario: Mapping[str, Any], points: Points, measure: str, subject: str) -> str:
+def _best(scenario: Mapping[str, Any], lead: _Lead, subject: str) -> str:
     """Where a measure is highest, and which settings the seeds do not tell from that."""
-    best, most, others = _behind_the_best(points, measure)
+    best, most, others = lead
     doubts = {
         "small": f"{NO_DIFFERENCE} from",
         "unknown": "no clear difference from",
@@ -140,11 +147,11 @@ def _best(scenario: Mapping[str, Any], points: Points, measure: str, subject: st
 
 
 def _checks(
-    scenario: Mapping[str, Any], points: Points, seeds: int, measures: Iterable[str]
+    scenario: Mapping[str, Any], points: Points, seeds: int, leads: Mapping[str, _Lead]
 ) -> list[Check]:
     remedy, unsettled = checks.better_bidders(scenario, scenario["strategy"]["kind"]), {}
-    for measure in measures:
-        others = _behind_the_best(points, measure)[2].query("shown == 'open'")
+    for measure, lead in leads.items():
+        others = lead.others.query("shown == 'open'")
         if len(others):
             needed = map(seeds_to_settle, others["change"], others["margin"], repeat(seeds))
             unsettled[f"the best setting for {measure.replace('own_', 'its ')}"] = max(needed)

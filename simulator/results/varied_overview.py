@@ -48,7 +48,7 @@ def describe_varied(keys: list[str], points: Mapping[str, Compared]) -> Overview
         [("Varied", f"{listed(keys)}. What follows is for the first setting."), *facts_of(first)],
         tables,
         with_warning("\n".join(finding), points),
-        shared_checks(points),
+        shared_checks(points, rows),
         how_sure(scenario, seeds, rows),
     )
 

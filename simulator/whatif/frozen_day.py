@@ -145,11 +145,15 @@ class FrozenDay:
         return bool(self.bids[2, advertiser]) or advertiser in self.steering.who
 
     @property
+    def true_visibility(self) -> Floats:
+        """The chance that a separable user of any kind reads each slot."""
+        return np.minimum(self.crowd.share @ self.crowd.visibility, 1)
+
+    @property
     def knows_visibility(self) -> bool:
         """Whether users are separable, and the mechanism has their visibility right."""
-        true = np.minimum(self.crowd.share @ self.crowd.visibility, 1)
         return self.settings.users.exactly == "separable" and np.allclose(
-            self.market.visibility, true, TIE, 0
+            self.market.visibility, self.true_visibility, TIE, 0
         )
 
     @property

@@ -28,10 +28,8 @@ def two_answers(answers: Mapping[str, pd.DataFrame], are_changes: bool) -> Figur
         for number, (name, figures) in enumerate(answers.items()):
             rows = figures[figures["measure"] == measure].set_index("variant").reindex(variants)
             places, colour = np.arange(len(rows)) + _APART * (2 * number - 1), style.colour(number)
-            panel.hlines(places, rows["low"], rows["high"], colour, lw=2)
-            marks[name] = panel.scatter(
-                rows["value"], places, 26, colour, marker="oD"[number], zorder=3
-            )
+            spans = rows["value"], rows["low"], rows["high"]
+            marks[name] = style.dots(panel, places, spans, colour, "oD"[number])
         style.numbers(panel.xaxis, is_share=are_changes)
         style.title(panel, MEASURES[measure].label)
         style.key(panel, marks)

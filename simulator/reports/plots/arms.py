@@ -57,9 +57,8 @@ def by_setting(summaries: Mapping[str, pd.DataFrame]) -> FigureLayout:
         for number, arm in enumerate(arms):
             rows = table[(table["measure"] == name) & (table["arm"] == arm)]
             places = np.arange(len(rows)) + (number - (len(arms) - 1) / 2) * 0.6 / len(arms)
-            colour = style.colour(number + 1)
-            panel.hlines(places, rows["relative_low"], rows["relative_high"], colour, lw=2)
-            marks[arm] = panel.scatter(rows["relative"], places, 26, colour, zorder=3)
+            spans = rows["relative"], rows["relative_low"], rows["relative_high"]
+            marks[arm] = style.dots(panel, places, spans, style.colour(number + 1))
         style.numbers(panel.xaxis, is_share=True)
         style.title(panel, MEASURES[name].label)
         style.key(panel, marks)

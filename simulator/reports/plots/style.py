@@ -165,6 +165,13 @@ def rows(panel: Axes, names: Sequence[Any], fewest: int = 1) -> None:
     panel.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
 
 
+def dots(panel: Axes, places: Any, figures: Any, colour: str, marker: str = "o") -> Any:
+    """Draw a value and its interval at each place. `figures` has the values, lows and highs."""
+    value, low, high = figures
+    panel.hlines(places, low, high, colour, lw=2)
+    return panel.scatter(value, places, 26, colour, marker=marker, zorder=3)
+
+
 def remark(panel: Axes, text: str) -> None:
     """Say why a panel is empty."""
     panel.set_axis_off()
