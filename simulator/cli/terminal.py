@@ -22,7 +22,7 @@ _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 _PIPED_WIDTH = 120
 _IN_ASCII = {
     **{"≥": ">=", "≤": "<=", "±": "+/-", "−": "-", "×": "x", "÷": "/", "·": "*", "∞": "inf"},
-    **{"–": "-", "—": "--", "…": "...", "“": '"', "”": '"', "ε": "epsilon"},
+    **{"–": "-", "—": "--", "…": "...", "“": '"', "”": '"', "ε": "epsilon", "†": "^"},
 }
 
 
@@ -145,7 +145,7 @@ def show_table(table: "Table") -> None:
     console.print(f"\n{_as_shown(table.title)}", style="bold")
     console.print(grid)
     meanings = [f"{label}: {meaning}." for label, meaning in table.meanings.items() if meaning]
-    if note := " ".join(filter(None, (table.note, *meanings))):
+    if note := " ".join(filter(None, (table.notes, *meanings))):
         console.print(f"\n{_as_shown(note)}", style="dim")
 
 

@@ -9,10 +9,12 @@ from typing import Any
 
 from ...mechanisms.core.errors import InputError, require_extra, require_number
 from ...scenarios.keys.schema import Scenario
-from .live import Offer
+from .offer import Offer
+from .player import halt_all
 
 _HOST = "127.0.0.1"
 _OWN_NAMES = (_HOST, "localhost")
+_SECONDS_TO_HALT = 3
 _ASSETS = "/_solara/cdn/"
 # Solara reads these once, when it is imported.
 _SOLARA = {
@@ -23,7 +25,7 @@ _SOLARA = {
     "SOLARA_THEME_SHOW_BANNER": "false",
     "SOLARA_KERNEL_CULL_TIMEOUT": "10m",
 }
-_FOR_APP_AUTHORS = ("Cookies with samesite", "Attempting to work in a virtualenv", ".*`use_state`")
+_FOR_APP_AUTHORS = ("Cookies with samesite", "Attempting to work in a virtualenv")
 
 Page: Any = None  # where Solara looks for it
 
@@ -32,7 +34,7 @@ def serve(settings: Scenario, port: int, ready: Callable[[str], None]) -> None:
     """Run until interrupted. Port 0 takes any free one, and `ready` is told the address."""
     global Page
     require_number("--port", port, 0, 65535, whole=True)
-    modules = ("solara", "solara_assets", "ipyvuetify", "uvicorn", "altair")
+    modules = ("solara", "solara_assets", "ipyvue", "uvicorn")
     require_extra("viz", "The dashboard", *modules)
     try:
         listener = socket.create_server((_HOST, port))
@@ -58,7 +60,12 @@ def serve(settings: Scenario, port: int, ready: Callable[[str], None]) -> None:
         guarded = _local_only(app, Path(solara_settings.assets.proxy_cache_dir))
         config = uvicorn.Config(guarded, log_level="error", timeout_graceful_shutdown=1)
         ready(f"http://{_HOST}:{listener.getsockname()[1]}")
-        uvicorn.Server(config).run([listener])
+        try:
+            uvicorn.Server(config).run([listener])
+        finally:
+            # Python aborts if it shuts down while a thread is in compiled code.
+            if not halt_all(_SECONDS_TO_HALT):
+                os._exit(0)
 
 
 def _local_only(app: Any, assets: Path) -> Any:

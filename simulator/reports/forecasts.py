@@ -43,10 +43,13 @@ def ranged_column(rows: Sequence[Any], name: str) -> list[str]:
     """Each row's figure, over its range."""
     numbers = [getattr(row, name) for row in rows]
     ranges = (getattr(row, f"{name}_range") for row in rows)
-    return [
-        f"{text}\n{span(ends, decimals_for(numbers))}" if ends else text
-        for text, ends in zip(column(numbers), ranges, strict=True)
-    ]
+    spans = (span(ends, decimals_for(numbers)) if ends else "" for ends in ranges)
+    return [over_range(*pair) for pair in zip(column(numbers), spans, strict=True)]
+
+
+def over_range(figure: str, between: str) -> str:
+    """A range that only repeats the figure is left out."""
+    return figure if between in ("", figure) else f"{figure}\n{between}"
 
 
 def forecast_columns(

@@ -4,6 +4,7 @@ import math
 import re
 import statistics
 from collections.abc import Iterable, Mapping, Sequence
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 NEAR_EQUILIBRIUM = 0.05  # a gap up to this
@@ -14,12 +15,15 @@ class Measure(NamedTuple):
     is_share: bool = False
     near_zero: bool = False  # so that a change means little as a percentage
     meaning: str = ""  # where the label does not say it
+    is_count: bool = False
 
     def show(self, number: float) -> str:
-        return percent(number) if self.is_share else amount(number)
+        return (percent if self.is_share else quantity if self.is_count else amount)(number)
 
     def show_all(self, numbers: Iterable[float]) -> list[str]:
-        return list(map(percent, numbers)) if self.is_share else amounts(numbers)
+        if self.is_share:
+            return list(map(percent, numbers))
+        return quantities(numbers) if self.is_count else amounts(numbers)
 
 
 # What summaries and comparisons show: means of daily columns, the gap, and the last day's regret.
@@ -44,10 +48,12 @@ MEASURES = {
     "liquid_welfare_share": Measure(
         "Liquid welfare, of the best", True, meaning="as a share of the most that any pages give"
     ),
-    "clicks": Measure("Clicks"),
-    "planned_clicks": Measure("Planned clicks", meaning="what the mechanism expected of users"),
+    "clicks": Measure("Clicks", is_count=True),
+    "planned_clicks": Measure(
+        "Planned clicks", meaning="what the mechanism expected of users", is_count=True
+    ),
     "price_per_click": Measure("Price per click"),
-    "conversions": Measure("Conversions"),
+    "conversions": Measure("Conversions", is_count=True),
     "price_per_conversion": Measure("Price per conversion"),
     "read_depth": Measure("Ads read a search"),
     "ran_out_share": Measure("Budgets run out", is_share=True),
@@ -66,7 +72,7 @@ VERDICTS = {
 }
 
 OWN_MEASURES = {
-    "own_clicks": Measure("Clicks"),
+    "own_clicks": Measure("Clicks", is_count=True),
     "own_spend": Measure("Spend"),
     "own_surplus": Measure("Surplus"),
     "own_bid": Measure("Bid"),
@@ -88,6 +94,12 @@ PLANS = {
 CLICK_MODELS = {"separable": "Separable", "markov": "Markov", "position_baseline": "Position alone"}
 
 NOTHING = "–"
+
+MEAN_OF_RATIOS = "†"  # a star would be read as significance
+FOOTNOTES = {
+    MEAN_OF_RATIOS: "This percentage does not follow from the two means shown. It is the mean of "
+    "each seed's own percentage, so that a seed with large totals counts no more than the others."
+}
 
 
 def platform_measures(names: Iterable[Any]) -> dict[str, Measure]:
@@ -126,6 +138,18 @@ def amounts(numbers: Iterable[float], sign: str = "") -> list[str]:
     usual = max(statistics.median(sizes), max(sizes) / 100) if sizes else 100
     decimals = 0 if usual >= 100 else max(2, 2 - math.floor(math.log10(usual)))
     return [f"{n:{sign}z,.{decimals}f}" if math.isfinite(n) else amount(n) for n in numbers]
+
+
+def quantity(number: float) -> str:
+    """A number of things, such as clicks. It has decimals only where it is a small mean."""
+    return quantities([number])[0]
+
+
+def quantities(numbers: Iterable[float]) -> list[str]:
+    numbers = list(numbers)
+    if all(float(number).is_integer() and abs(number) < 1e12 for number in numbers):
+        return [f"{number:z,.0f}" for number in numbers]
+    return amounts(numbers)
 
 
 def signed(numbers: Iterable[float]) -> list[str]:
@@ -205,6 +229,11 @@ def duration(seconds: float) -> str:
     return count(round(seconds / size), name)
 
 
+def clock(time: float) -> str:
+    """Like `18:30`, for a time of day from 0 to 1."""
+    return "{:02}:{:02}".format(*divmod(round(time * 24 * 60), 60))
+
+
 def day_range(first: int, last: int) -> str:
     return f"day {last}" if first == last else f"days {first}–{last}"
 
@@ -250,23 +279,28 @@ def users(settings: Mapping[str, Any]) -> str:
     return settings["model"].replace("markov", "Markov") + " users"
 
 
-def event_labels(events: Iterable[Mapping[str, Any]], last_day: int) -> dict[int, str]:
+def event_labels(scenario: Mapping[str, Any], last_day: int) -> dict[int, str]:
     """A few words for each day on which something begins or ends."""
     found: dict[int, list[str]] = {}
-    for each in events:
-        if "mechanism" in each:
-            text = each["mechanism"]["kind"]
-            text += (
-                f", reserve {reserve:g}" if (reserve := each["mechanism"].get("reserve")) else ""
-            )
+    before = scenario["mechanism"]
+    for each in sorted(scenario["events"], key=itemgetter("day")):
+        if "mechanism" in each and scenario.get("platforms"):  # each had a mechanism of its own
+            text = f"{each.get('platform', 'all')}: {mechanism(each['mechanism'])}"
+        elif "mechanism" in each:
+            text, before = _what_changed(before, each["mechanism"]), each["mechanism"]
         else:
             text = re.sub(r" (on|from) days? [\d–]+$", "", event(each))
         found.setdefault(each["day"], []).append(text)
         if "until" in each:
             found.setdefault(each["until"] + 1, []).append("back to usual")
-    return {
-        day: "; ".join(dict.fromkeys(found[day])) for day in sorted(found) if 1 < day <= last_day
-    }
+    days = (day for day in sorted(found) if 1 < day <= last_day)
+    return {day: "; ".join(dict.fromkeys(filter(None, found[day]))) for day in days}
+
+
+def _what_changed(before: Mapping[str, Any], after: Mapping[str, Any]) -> str:
+    """Like `vcg`, `reserve 0.4` or both. Options that only one of the two has go unsaid."""
+    changed = (key for key in after if before.get(key, after[key]) != after[key])
+    return ", ".join(after[k] if k == "kind" else f"{k} {label(after[k])}" for k in changed)
 
 
 def event(settings: Mapping[str, Any]) -> str:

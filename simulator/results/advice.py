@@ -32,6 +32,9 @@ class Sensitivity:
     bid: float
     at_that_bid: float  # profit, or else clicks
     at_advised_bid: float
+    # How long the budget lasts at each of the two. Results from before these were kept lack them.
+    day_share: float | None = None
+    advised_day_share: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,6 +53,7 @@ class Advice(Option):
     part_day: Option | None  # a bid that gains more, but runs out of budget
     sensitivity: list[Sensitivity]
     replayed: dict[str, list[float]] | None  # a whole day's clicks and cost: "landscape" and "day"
+    same_range: Range | None = None  # in a simulated market, the bids that get just what `bid` does
     left_out: dict[str, int] = field(default_factory=dict)  # rows not in the files, by the reason
     # For an account:
     profit_is: str = "profit"  # or `SALES_LESS_SPEND`

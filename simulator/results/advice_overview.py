@@ -5,11 +5,11 @@ from collections.abc import Mapping
 import pandas as pd
 
 from ...scenarios.tables.currencies import decimals_of
-from ..reports.forecasts import column, forecast_columns, money, rounded, span
+from ..reports.forecasts import column, forecast_columns, money, rounded, span, with_range
 from ..reports.overview import Check, Table
 from ..reports.wording import NOTHING, count
 from . import uploads
-from .advice import FEW_CLICKS, TESTED, Advice, Option
+from .advice import FEW_CLICKS, TESTED, Advice, Option, Sensitivity
 
 FITS, HEADERS_READ, ENOUGH_CLICKS = "Fits the report", "Headers understood", "Enough clicks"
 VALUE_KNOWN = "A click's value is known"
@@ -37,16 +37,26 @@ def finding(advice: Advice) -> str:
         return f"Do not bid: with a click worth {worth}, no bid makes a profit within the budget."
     first = f"Bid {money(bid_text(advice.bid, advice), advice.currency)} a click"
     if advice.day_share < 1:
-        first += f", which uses up the budget in {advice.day_share:.0%} of the day"
+        first += f", which uses up the budget in {_part(advice.day_share)} of the day"
     spend = money(rounded(advice.spend), advice.currency)
     if advice.profit is None or advice.profit_range is None:
-        gets = (
-            f"{rounded(advice.clicks)} clicks a day ({span(advice.clicks_range)}) costing {spend}"
-        )
+        gets = f"{with_range(advice, 'clicks')} clicks a day costing {spend}"
     else:
-        profit = f"{money(rounded(advice.profit), advice.currency)} ({span(advice.profit_range)})"
+        profit = with_range(advice, "profit", advice.currency)
         gets = f"{rounded(advice.clicks)} clicks a day costing {spend}, and a profit of {profit}"
     return f"{first}. Expect {gets}. {_against_today(advice) or _of_the_budget(advice)}".strip()
+
+
+def points(advice: Advice) -> list[tuple[str, str]]:
+    if not advice.same_range:
+        return []
+    low, high = (bid_text(bid, advice) for bid in advice.same_range)
+    told = (
+        f"while rivals' bids and spending stay as they are, any bid from {low} to {high} gets the "
+        f"same clicks at the same cost. Under {low} it loses clicks, so the advice leaves room "
+        "for rivals to bid a little more."
+    )
+    return [("Why this bid", told)]
 
 
 def _against_today(advice: Advice) -> str:
@@ -120,11 +130,15 @@ def _sturdiness(advice: Advice) -> Check:
         for case in advice.sensitivity
     ]
     loss, worst = max(0.0, *losses), advice.sensitivity[losses.index(max(losses))]
-    seen = f"In the cases below, keeping the bid loses at most {loss:z.0%} of the {advice.aim}"
-    seen += " that is forecast, or of that case's best if it is more."
+    best, kept = _sensitivity_figures(advice)[losses.index(max(losses))]
+    seen = f"In none of the cases below would other advice bring more {advice.aim}."
+    if loss > 0 and best != kept:
+        seen = (
+            f"The worst case below is {_case(worst).lower()}: this bid then brings {kept} in "
+            f"{advice.aim} a day, where {bid_text(worst.bid, advice)} would bring {best}."
+        )
     remedy = (
-        f"The worst is {_CHANGED[worst.changed].lower()} {worst.factor - 1:+.0%}. Compare the "
-        "first week's results with this forecast, and move the bid as the table says."
+        "Compare the first week's results with this forecast, and move the bid as the table says."
     )
     return Check("Holds if the inputs are off", loss <= _MOST_REGRET, seen, remedy)
 
@@ -197,7 +211,7 @@ def _options_table(advice: Advice) -> Table:
 
 
 def _bid_cell(option: Option, advice: Advice) -> str:
-    lasts = f"\nfor {option.day_share:.0%} of the day" * (option.day_share < 1)
+    lasts = _lasts(option.day_share)
     if option is advice.today:
         return f"{bid_text(option.bid, advice)}\non average" if option.bid else NOTHING
     return (
@@ -205,17 +219,38 @@ def _bid_cell(option: Option, advice: Advice) -> str:
     ) + lasts
 
 
+def _part(day_share: float) -> str:
+    return f"{min(day_share, 0.99):.0%}"  # never "100%" of a bid that runs out
+
+
+def _lasts(day_share: float | None) -> str:
+    return "" if day_share in (None, 1) else f"\nfor {_part(day_share or 0)} of the day"
+
+
+def _case(case: Sensitivity) -> str:
+    return f"{_CHANGED[case.changed]} {case.factor - 1:+.0%}"
+
+
+def _sensitivity_figures(advice: Advice) -> list[tuple[str, str]]:
+    """For each case: what its own advice brings, and what the advised bid does."""
+    pairs = ((case.at_that_bid, case.at_advised_bid) for case in advice.sensitivity)
+    figures = column([figure for pair in pairs for figure in pair])
+    return list(zip(figures[::2], figures[1::2], strict=True))
+
+
 def _sensitivity_table(advice: Advice) -> Table:
     cases, what = advice.sensitivity, advice.aim.capitalize()
-    figures = column(
-        [figure for case in cases for figure in (case.at_that_bid, case.at_advised_bid)]
-    )
     rows = [
-        [f"{_CHANGED[case.changed]} {case.factor - 1:+.0%}", bid_text(case.bid, advice), best, kept]
-        for case, best, kept in zip(cases, figures[::2], figures[1::2], strict=True)
+        [
+            _case(case),
+            bid_text(case.bid, advice),
+            best + _lasts(case.day_share),
+            kept + _lasts(case.advised_day_share),
+        ]
+        for case, (best, kept) in zip(cases, _sensitivity_figures(advice), strict=True)
     ]
-    header = ["If", "Best bid", f"{what} there", f"{what} at {bid_text(advice.bid, advice)}"]
-    note = "The best bid lasts all day. The advised one is kept even if the budget then runs out."
+    header = ["If", "Advice then", f"{what} there", f"{what} at {bid_text(advice.bid, advice)}"]
+    note = "Advice is for a bid whose budget lasts the day, unless no such bid gains anything."
     return Table("What changes the answer", header, rows, note)
 
 
@@ -229,8 +264,7 @@ def facts(
 ) -> list[tuple[str, str]]:
     lines = [of_budget(advice, budget, google=True)]
     if advice.unlimited:
-        worth = f"{rounded(advice.unlimited.spend)} ({span(advice.unlimited.spend_range)})"
-        lines.append(f"Profit is highest at a spend of {worth}.")
+        lines.append(f"Profit is highest at a spend of {with_range(advice.unlimited, 'spend')}.")
     if advice.extra_click is not None:
         lines.append(f"Further clicks cost at least {bid_text(advice.extra_click, advice)} each.")
     found = {

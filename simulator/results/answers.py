@@ -123,7 +123,7 @@ def most_off_goal(rows: pd.DataFrame) -> float:
 def _side_by_side(overviews: tuple[Overview, Overview], answers: tuple[Answer, Answer]) -> Overview:
     first, second = (each.figures.set_index(["variant", "measure"])["cell"] for each in answers)
     variants = answers[0].figures["variant"].unique().tolist()
-    header = [each for name in SIDE_BY_SIDE for each in (MEASURES[name].label, "responded")]
+    header = [MEASURES[name].label + end for name in SIDE_BY_SIDE for end in ("", ", responded")]
     columns = [(name, cells) for name in SIDE_BY_SIDE for cells in (first, second)]
     rows = [[it, *(cells.get((it, name), "") for name, cells in columns)] for it in variants]
     note = (

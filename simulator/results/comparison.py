@@ -193,27 +193,29 @@ class Comparison(Replayable):
 
         summaries = {point: it.summary for point, it in self._compared.items()}
         summary, charts = next(iter(summaries.values())), {}
+        kinds = dict(zip(summary["arm"], summary["mechanism"], strict=True))
         several = self.runs["seed"].nunique() > 1
         crossing = "Lines are 95% intervals: one that crosses zero is no clear difference."
         heading = f"Differences from {summary['arm'].iloc[0]}"
         caption = crossing if several else "On one seed, so without intervals."
         if self.keys and len(self.examples) > 1:
-            return {"differences": Chart(heading, caption, arms.by_setting(summaries))}
+            return {"differences": Chart(heading, caption, arms.by_setting(summaries, kinds))}
         if self.keys:
             each = pd.concat(rows.assign(arm=point) for point, rows in summaries.items())
-            return {"side-by-side": Chart("Side by side", "Daily means.", arms.side_by_side(each))}
+            drawn = arms.side_by_side(each, dict(zip(each["arm"], each["mechanism"], strict=True)))
+            return {"side-by-side": Chart("Side by side", "Daily means.", drawn)}
         if len(self.examples) > 1:
-            charts["differences"] = Chart(heading, caption, arms.differences(summary))
-            charts["gains"] = self._gains_chart()
+            charts["differences"] = Chart(heading, caption, arms.differences(summary, kinds))
+            charts["gains"] = self._gains_chart(kinds)
         charts["side-by-side"] = Chart(
             "Side by side",
             "Daily means after the warm-up" + ", with 95% intervals over the seeds" * several + ".",
-            arms.side_by_side(summary),
+            arms.side_by_side(summary, kinds),
         )
         charts["by-day"] = Chart(
             "Day by day",
             "Means over the seeds." + " The shaded days are the warm-up." * bool(self.warmup),
-            arms.by_day(self._labelled(self.days), self.warmup),
+            arms.by_day(self._labelled(self.days), self.warmup, kinds),
         )
         first = next(iter(self.examples.values()))
         for number, (name, example) in enumerate(self.examples.items(), 1):
@@ -222,7 +224,7 @@ class Comparison(Replayable):
             charts |= within(number, name, f"{self._labels[name]}, first seed", alike)
         return charts
 
-    def _gains_chart(self) -> Chart:
+    def _gains_chart(self, kinds: Mapping[str, str]) -> Chart:
         from ..reports.plots import arms
 
         table, where = self.advertisers, ""
@@ -233,7 +235,7 @@ class Comparison(Replayable):
             if table["advertiser"].nunique() <= FEW
             else "A dot is an advertiser, and its size is its amount. Changes stop at ±100%."
         )
-        return Chart(f"Who gains{where}", caption, arms.gains(self._labelled(table)))
+        return Chart(f"Who gains{where}", caption, arms.gains(self._labelled(table), kinds))
 
     def _first_seeds_advertisers(self) -> pd.DataFrame:
         parts: list[pd.DataFrame] = []

@@ -56,9 +56,16 @@ def describe_comparison(it: Compared) -> Overview:
     trust += _broad(it, next(check for check in trust if check.name == "Near equilibrium"))
     points = how_sure(scenario, seeds, rows) + who_gains(it.advertisers, seeds) + rests_on(examples)
     return Overview(
-        *(scenario["name"], scenario["question"], facts_of(it), tables),
+        *(title_of(it), scenario["question"], facts_of(it), tables),
         *(with_warning(_finding(it, rows), {"": it}), trust, points if len(examples) > 1 else ()),
     )
+
+
+def title_of(it: Compared) -> str:
+    kinds = [run.scenario["mechanism"]["kind"] for run in it.examples.values()]
+    arms = count(len(kinds), "mechanism" if len(set(kinds)) == len(kinds) else "variant")
+    what = f"Comparison of {arms}" if kinds[1:] else f"Runs of {kinds[0]}"
+    return f"{what}: {it.scenario['name']}"
 
 
 def facts_of(it: Compared) -> list[tuple[str, str]]:

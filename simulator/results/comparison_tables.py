@@ -30,7 +30,7 @@ def market_table(summary: pd.DataFrame, runs: pd.DataFrame, has_verdicts: bool) 
     shown = [name for name in shown if measures[name]["mean"].notna().any()]
     rows = [[measure_named(name).label, *_cells(name, measures[name], arms)] for name in shown]
     rows += [["Verdict", *map(verdicts, arms.values())]] * has_verdicts
-    note = f"Under each mean is its difference from {runs['arm'].iloc[0]}, averaged seed by seed"
+    note = f"Under each mean is its difference from {runs['arm'].iloc[0]}"
     note += ", ± the 95% interval." if runs["seed"].nunique() > 1 else "."
     note += " Shares differ in percentage points (pt), and ≥ marks a lower bound."
     meanings = {measure_named(name).label: measure_named(name).meaning for name in shown}

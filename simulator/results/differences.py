@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..reports.wording import Measure, amount, amounts, percent, signed
+from ...mechanisms.core.arrays import ratio
+from ..reports.wording import MEAN_OF_RATIOS, Measure, amount, amounts, percent, signed
 
 ROUNDING = 1e-9  # a relative difference this small is none
 
@@ -45,19 +46,26 @@ def signed_change(relative: float, high: float) -> str:
 
 def paired_cells(measure: Measure, rows: pd.DataFrame) -> list[str]:
     """One measure in each arm: its mean, and under that its difference from the first."""
+    marks = [""] * len(rows)
     if measure.is_share:
         changes = [f"{100 * each:+z.1f} pt" for each in rows["difference"]]
         margins = [f"{100 * each:.1f}" for each in rows["difference_high"] - rows["difference"]]
     elif rows["relative"].notna().all() and not measure.near_zero:
         changes = [percent(each, signed=True) for each in rows["relative"]]
         margins = [f"{100 * each:.1f}" for each in rows["relative_high"] - rows["relative"]]
+        of_means = ratio(rows["difference"].to_numpy(), abs(rows["mean"].iloc[0]))
+        marks = [
+            MEAN_OF_RATIOS * (percent(each, signed=True) != shown)
+            for each, shown in zip(of_means, changes, strict=True)
+        ]
     else:
         changes = signed(rows["difference"])
         margins = amounts(rows["difference_high"] - rows["difference"])
     cells = measure.show_all(rows["mean"])
     for place, (difference, high) in enumerate(rows[["difference", "difference_high"]].to_numpy()):
         if place and not np.isnan(difference):
-            cells[place] += f"\n{changes[place]}" + f" ±{margins[place]}" * (not np.isnan(high))
+            cells[place] += f"\n{changes[place]}{marks[place]}"
+            cells[place] += f" ±{margins[place]}" * (not np.isnan(high))
     return cells
 
 

@@ -79,7 +79,7 @@ def describe_experiment(
     if pd.notna(truth.lift):
         finding += f" {_advice(truth, designs, design_to_trust(summary), seeds, warmup, show)}"
     return Overview(
-        scenario["name"],
+        f"A/B test designs: {scenario['name']}",
         f"Which test would tell the truth about {change}?",
         facts,
         [

@@ -11,7 +11,7 @@ import pandas as pd
 
 from ...mechanisms.core.errors import InputError
 from ..reports.display import without_nan
-from ..reports.overview import Check, Overview, Table
+from ..reports.overview import Check, Overview, Table, selection
 from ..reports.wording import CLICK_MODELS, amount, count, margin, printable
 from ..storage.files import write_csv, write_text
 from ..storage.folder import package_versions
@@ -168,7 +168,11 @@ class Fit(StoredResult):
             "Log-likelihood is of a search's clicks together, and higher is better. Perplexity is "
             "of each click alone, averaged over positions, and 1 is perfect.",
         )
-        tables = [scores, self._positions_table(), self._ads_table()]
+        tables = [
+            scores,
+            self._positions_table(),
+            selection(self._ads_table, _MOST_ADS, len(self.ads)),
+        ]
         title = f"Click models for {self.name}"
         return Overview(title, "", facts, tables, self._finding(), self._checks())
 
@@ -217,14 +221,14 @@ class Fit(StoredResult):
         header = ["Position", "Impressions", "Click rate", "Separable", "Markov", "Visibility"]
         return Table("By position: held-out click rates, and the models'", header, rows)
 
-    def _ads_table(self) -> Table:
-        top = self.ads.nlargest(_MOST_ADS, "clicks")
+    def _ads_table(self, most: int) -> Table:
+        top = self.ads.nlargest(most, "clicks")
         rates = ("separable_ctr", "markov_ctr", "continuation")
         rows = [
             [row["ad"], f"{row['clicks']:,}", *(_with_error(row, name) for name in rates)]
             for row in top.to_dict("records")
         ]
-        title = "Ads" if len(top) == len(self.ads) else f"The {len(top)} most clicked ads"
+        title = "Ads" if len(top) == len(self.ads) else f"The {len(top):,} most clicked ads"
         header = ["", "Clicks", "Separable ctr", "Markov ctr", "Continuation"]
         note = "± is one standard error." * bool(np.isfinite(top["markov_ctr_error"]).any())
         return Table(title, header, rows, note)

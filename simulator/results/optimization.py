@@ -148,7 +148,7 @@ class Optimization(StoredResult):
 
     def _overview(self) -> Overview:
         best = self.two_bid
-        gets = f"{amount(best.clicks)} clicks for {amount(best.spend)}"
+        gets = f"{wording.quantity(best.clicks)} clicks for {amount(best.spend)}"
         facts = [("Budget", f"{amount(self.budget)} a day, on {count(self.queries, 'query')}")]
         if self.advice:
             facts = advice_overview.facts(self.advice, self.budget, self.editor_bids)
@@ -163,20 +163,32 @@ class Optimization(StoredResult):
                 )
             )
         tables = [self._plans_table(), *self._keyword_tables(), self._budgets_table()]
-        question = self.scenario["question"] if self.scenario else ""
+        title, question = self._heading()
         if not self.advice:
             finding = f"Bid {_bids(best)}: {gets}." if best.clicks else "No bid gets a click."
-            return Overview(self.name, question, facts, tables, finding)
+            return Overview(title, question, facts, tables, finding)
         if self.plan and self.by_keyword is not None:
             asked = len(self.plans) > len(_ALWAYS)
             tables = [replace(table, aside=not asked) for table in tables]
-            rest = Overview(self.name, question, facts[-1:], tables)
+            rest = Overview(title, question, facts[-1:], tables)
             return account_overview.with_the_plan(
                 rest, self.plan, self.by_keyword, self.advice, self.budget, self.editor_bids
             )
         finding, checks = advice_overview.finding(self.advice), advice_overview.checks(self.advice)
         tables = [*advice_overview.tables(self.advice), *tables]
-        return Overview(self.name, question, facts, tables, finding, checks)
+        points = advice_overview.points(self.advice)
+        return Overview(title, question, facts, tables, finding, checks, points)
+
+    def _heading(self) -> tuple[str, str]:
+        """A simulated market's own question is about the market, and not about this advertiser."""
+        if not self.scenario or "origin" in self.scenario:
+            what = "Plan of keyword bids" if self.plan else "Bid advice"
+            return f"{what}: {self.name}", self.scenario["question"] if self.scenario else ""
+        return (
+            f"Bid advice for {self.advertiser}",
+            f"What should {self.advertiser} bid in the simulated market {self.name!r}, with a "
+            f"budget of {wording.label(self.budget)} a day?",
+        )
 
     def _plans_table(self) -> Table:
         bound = self.query_bound.weighted_clicks
@@ -184,7 +196,8 @@ class Optimization(StoredResult):
             [
                 PLANS[kind],
                 _bids(plan) if kind in ("deterministic", "single_bid", "two_bid") else "",
-                *map(amount, [plan.clicks, *[plan.weighted_clicks] * self.weighted, plan.spend]),
+                *map(wording.quantity, [plan.clicks, *[plan.weighted_clicks] * self.weighted]),
+                amount(plan.spend),
                 percent(float(ratio(plan.weighted_clicks, bound))),
             ]
             for kind, plan in self.plans.items()
@@ -215,9 +228,8 @@ class Optimization(StoredResult):
         rows, before = [], BidPlan(0, 0, 0)
         for budget, plan in self.other_budgets.items():
             extra = float(ratio(plan.spend - before.spend, plan.clicks - before.clicks))
-            rows.append(
-                [amount(budget), _bids(plan), *map(amount, (plan.clicks, plan.spend, extra))]
-            )
+            gets = wording.quantity(plan.clicks), amount(plan.spend), amount(extra)
+            rows.append([amount(budget), _bids(plan), *gets])
             before = plan
         header = ["Budget", "Bid", "Clicks", "Spend", "An extra click"]
         return Table("What more budget buys, with two bids", header, rows, text_columns=2)

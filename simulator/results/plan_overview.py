@@ -1,6 +1,7 @@
 """The plan in words: what to do, what it should get, and what to do with more money."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 
 import pandas as pd
 
@@ -9,12 +10,13 @@ from ..reports.forecasts import (
     column,
     decimals_for,
     money,
+    over_range,
     ranged_column,
     rounded,
     span,
     with_range,
 )
-from ..reports.overview import Table
+from ..reports.overview import Table, selection
 from ..reports.wording import NOTHING, count, listed
 from .advice import SALES_LESS_SPEND
 from .keyword_plan import MORE_BUDGET, BiddingTarget, KeywordPlan, Outlook, forbidding
@@ -190,9 +192,10 @@ def tables(plan: KeywordPlan, keywords: pd.DataFrame, currency: str | None) -> l
     if forbidding(plan.checks):
         return found
     if plan.action == "change":
-        found.append(_keywords(plan, keywords, currency))
+        changes = partial(_keywords, plan, keywords, currency)
+        found.append(selection(changes, MOST_ROWS, int((keywords["factor"] != 1).sum())))
     if len(plan.campaigns) > 1 and plan.spend:
-        found.append(_campaigns(plan))
+        found.append(selection(partial(_campaigns, plan), MOST_ROWS, len(plan.campaigns)))
     if plan.targets:
         targets = {f"{t.name}\nbids {t.factor - 1:+.0%}": t for t in plan.targets[:MOST_ROWS]}
         names = ["conversions", "spend", "conversion_cost", "return_on_spend", "gain"]
@@ -221,14 +224,14 @@ def _table(title: str, columns: Mapping[str, list[str]], note: str, texts: int =
     return Table(title, list(columns), rows, note, texts)
 
 
-def largest_changes(keywords: pd.DataFrame) -> pd.DataFrame:
+def largest_changes(keywords: pd.DataFrame, most: int = MOST_ROWS) -> pd.DataFrame:
     changed = keywords[keywords["factor"] != 1]
     size = (changed["spend"] - changed["todays_spend"]).abs()
-    return changed.loc[size.sort_values(ascending=False, kind="stable").index[:MOST_ROWS]]
+    return changed.loc[size.sort_values(ascending=False, kind="stable").index[:most]]
 
 
-def _keywords(plan: KeywordPlan, keywords: pd.DataFrame, currency: str | None) -> Table:
-    rows, decimals = largest_changes(keywords), decimals_of(currency)
+def _keywords(plan: KeywordPlan, keywords: pd.DataFrame, currency: str | None, most: int) -> Table:
+    rows, decimals = largest_changes(keywords, most), decimals_of(currency)
 
     def bid(today: float, new: float, factor: float) -> str:
         amounts = " to ".join(rounded(each, decimals) for each in (today, new) if each >= 0)
@@ -238,7 +241,7 @@ def _keywords(plan: KeywordPlan, keywords: pd.DataFrame, currency: str | None) -
         figures = rows[name].fillna(0).tolist()
         ends = rows[[f"{name}_low", f"{name}_high"]].to_numpy().tolist()
         return [
-            f"{text}\n{span(pair, decimals_for(figures))}" if pair[0] >= 0 else NOTHING
+            over_range(text, span(pair, decimals_for(figures))) if pair[0] >= 0 else NOTHING
             for text, pair in zip(column(figures), ends, strict=True)
         ]
 
@@ -261,8 +264,8 @@ def _keywords(plan: KeywordPlan, keywords: pd.DataFrame, currency: str | None) -
     return _table("What to raise and cut", columns, note, texts=2)
 
 
-def _campaigns(plan: KeywordPlan) -> Table:
-    shown = plan.campaigns[:MOST_ROWS]
+def _campaigns(plan: KeywordPlan, most: int) -> Table:
+    shown = plan.campaigns[:most]
     budgets = column([each.budget for each in shown])
     extras = _columns([each.extra for each in shown], ["conversion_cost", "return_on_spend"])
     columns = {

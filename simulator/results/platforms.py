@@ -105,7 +105,7 @@ class PlatformsResult(Result):
     def _charts(self) -> dict[str, Chart]:
         from ..reports.plots import platforms
 
-        whole, events = super()._charts(), event_labels(self.scenario["events"], len(self.days))
+        whole, events = super()._charts(), event_labels(self.scenario, len(self.days))
         charts = {
             "platforms": Chart(
                 "Where the money goes",

@@ -1,22 +1,23 @@
 """The overview of a run on rival platforms."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import pandas as pd
 
 from ...scenarios.keys.changes import change_days
 from ..reports import wording
-from ..reports.overview import Check, Overview, Table
+from ..reports.overview import Check, Overview, Table, selection
 from ..reports.trends import Trends
 from ..reports.wording import MEASURES, amount, amounts, count, day_range, percent
+from .advertiser_table import MOST_ADVERTISERS
 from .checks import setting
 from .result import Result
 from .run_overview import event_facts, mean_day, strategies
 
 _STILL = 0.01  # of all budgets: a smaller move between platforms is none
 _SHOWN = ("revenue", "surplus", "welfare", "clicks", "price_per_click", "conversions")
-_MOST_ADVERTISERS = 10
 
 Days = tuple[int, int]
 
@@ -42,11 +43,13 @@ def describe_platforms(
         ("Verdict", f"{whole.equilibrium}. {whole.equilibrium.reason}"),
         ("Chance", "This is one run, with no intervals. A comparison or a sweep gives them."),
     ]
-    tables = [_platform_table(whole, platforms, by_platform, late), _placing(by_platform, trends)]
+    placing = selection(partial(_placing, by_platform, trends), MOST_ADVERTISERS, len(trends.late))
+    tables = [_platform_table(whole, platforms, by_platform, late), placing]
     finding = _finding(platforms, change_days(scenario["events"], len(whole.days)), late)
     checks = [*usual.checks, *_budgets_settled(platforms, late)]
     tables += usual.tables[1:]
-    return Overview(scenario["name"], scenario["question"], facts, tables, finding, checks)
+    title = f"Rival platforms: {scenario['name']}"
+    return Overview(title, scenario["question"], facts, tables, finding, checks)
 
 
 def _rules(scenario: Mapping[str, Any]) -> str:
@@ -120,8 +123,8 @@ def _platform_table(
     return Table(f"By platform, a day ({day_range(*late)})", ["", *by_platform, "All"], rows, note)
 
 
-def _placing(by_platform: Mapping[str, Result], trends: Trends) -> Table:
-    top = trends.late.sort_values("spend", ascending=False, kind="stable").head(_MOST_ADVERTISERS)
+def _placing(by_platform: Mapping[str, Result], trends: Trends, most: int) -> Table:
+    top = trends.late.sort_values("spend", ascending=False, kind="stable").head(most)
     each = [part._trends.late for part in by_platform.values()]  # noqa: SLF001
 
     def cells(part: pd.DataFrame) -> list[str]:
@@ -132,7 +135,7 @@ def _placing(by_platform: Mapping[str, Result], trends: Trends) -> Table:
 
     columns = (cells(late.loc[top.index]) for late in each)
     rows = list(map(list, zip(map(str, top.index), *columns, strict=True)))
-    who = "Advertisers" if len(top) == len(trends.late) else f"Top {len(top)} advertisers"
+    who = "Advertisers" if len(top) == len(trends.late) else f"Top {len(top):,} advertisers"
     return Table(f"{who}: spend, of the budget placed", ["", *by_platform], rows)
 
 

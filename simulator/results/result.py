@@ -14,7 +14,7 @@ from ..equilibrium.verdict import Equilibrium
 from ..reports.display import without_nan
 from ..reports.overview import Overview
 from ..reports.trends import Trends, days_in_a_block, gather_trends
-from ..reports.wording import amount
+from ..reports.wording import amount, event_labels
 from ..storage.folder import StoredTable, package_versions
 from .answers import SIDE_BY_SIDE, Answer, Replayable, most_off_goal
 from .autobidders import Steered
@@ -170,7 +170,13 @@ class Result(Replayable):
         return Answer("the market, a day", figures, False, reserves, off_goal, is_replay)
 
     def _own_charts(self) -> dict[str, Chart]:
-        return run_charts(self.scenario, self.equilibrium, self._tables_to_save(), self._trends)
+        return charts_marked(self, event_labels(self.scenario, len(self.days)))
+
+
+def charts_marked(result: Result, events: Mapping[int, str]) -> dict[str, Chart]:
+    """Its charts, with these words for what changed on some days."""
+    parts = result._tables_to_save(), result._trends  # noqa: SLF001
+    return run_charts(result.scenario, result.equilibrium, *parts, events)
 
 
 def steered(result: Result) -> Steered:

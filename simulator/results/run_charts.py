@@ -5,7 +5,6 @@ from typing import Any
 
 from ..equilibrium.verdict import Equilibrium
 from ..reports.trends import FEW, Trends
-from ..reports.wording import event_labels
 from .base import Chart
 from .checks import bids_follow_a_log
 from .run_overview import verdict_sentence
@@ -16,12 +15,15 @@ _OF_A_LOG = "Each is the mean of its logged bids, times any multiplier."
 
 
 def run_charts(
-    scenario: Mapping[str, Any], ending: Equilibrium, tables: Mapping[str, Any], trends: Trends
+    scenario: Mapping[str, Any],
+    ending: Equilibrium,
+    tables: Mapping[str, Any],
+    trends: Trends,
+    events: Mapping[int, str],
 ) -> dict[str, Chart]:
     from ..reports.plots import changes, equilibrium, market, periods, schedule
 
     days, references = tables["days"], tables["references"]
-    events = event_labels(scenario["events"], len(days))
     noisy = trends.bids_are_noisy and ending.verdict != "cycling"
     smooth_over = max(len(days) // _SMOOTHED_PARTS | 1, 5) if noisy else 1
     levels = " Level lines are known equilibria." * bool(len(references))
@@ -48,13 +50,13 @@ def run_charts(
             "Spend against budget",
             "At the dotted line the budget is spent. Under it, the advertiser's value or a jump in "
             "prices holds it back." * bool(budgets),
-            market.spend(trends),
+            market.spend(trends, events),
         ),
         "run-out": Chart(
             "When budgets run out",
             "The share of budgets that are gone. A curve that rises early means that advertisers "
             "miss the rest of the day." * bool(ran_out),
-            market.run_out(trends),
+            market.run_out(trends, events),
         ),
     }
     if len(tables["periods"]):

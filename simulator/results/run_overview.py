@@ -10,14 +10,14 @@ from ...mechanisms import MECHANISMS
 from ...mechanisms.core.arrays import ratio
 from ..equilibrium.verdict import Equilibrium, gain_clause
 from ..reports import wording
-from ..reports.overview import Check, Overview, Table
+from ..reports.overview import Check, Overview, Table, selection
 from ..reports.trends import Trends
 from ..reports.wording import MEASURES, VERDICTS, amount, amounts, count, day_range, percent
 from . import checks
+from .advertiser_table import MOST_ADVERTISERS, advertiser_table
 from .autobidders import Steered, steering_tables
 from .groups import SUMS, group_table, shown_ways
 
-_MOST_ADVERTISERS = 10
 _MOST_QUERIES = 5
 _MOST_EVENTS = 6
 
@@ -50,7 +50,7 @@ def describe_run(
         name: tables[name][tables[name]["day"] >= trends.late_days[0]]
         for name in ("days", "strategies")
     }
-    shown = [_market_table(days, late["days"]), _advertiser_table(trends)]
+    shown = [_market_table(days, late["days"]), advertiser_table(equilibrium, tables, trends)]
     if roster["strategy"].nunique() > 1:
         shown.insert(1, _strategy_table(late["strategies"]))
     shown[1:1] = steering_tables({"": Steered(roster, tables["gaps"], trends)})
@@ -58,24 +58,52 @@ def describe_run(
         shown.append(_query_table(queries, len(days)))
     if "groups" in tables:
         shown[1:1] = _group_tables(scenario, tables["groups"], len(days))
-    finding = _earnings(scenario, late["days"])
+    finding = _earnings(scenario, late["days"], trends.late["bid"].max())
     finding += f" {verdict_sentence(equilibrium)}" * (not checks.bids_follow_a_log(scenario))
     trust = run_checks(scenario, equilibrium, tables, late["days"])
-    return Overview(scenario["name"], scenario["question"], facts, shown, finding, trust)
-
-
-def _last_mechanism(scenario: Mapping[str, Any], day: int) -> str:
-    changes = [e for e in scenario["events"] if "mechanism" in e and e["day"] <= day]
-    return max(changes, key=itemgetter("day"), default=scenario)["mechanism"]["kind"]  # type: ignore[no-any-return]
-
-
-def _earnings(scenario: Mapping[str, Any], late: pd.DataFrame) -> str:
-    means, first, last = mean_day(late), late["day"].min(), late["day"].max()
-    revenue, clicks, welfare = (amount(means[name]) for name in ("revenue", "clicks", "welfare"))
-    return (
-        f"On {day_range(first, last)}, {_last_mechanism(scenario, last)} earns {revenue} a day "
-        f"from {clicks} clicks, which are worth {welfare} to advertisers."
+    what = "Replay of an auction log" if "auction_log" in scenario else "Simulated market"
+    return Overview(
+        f"{what}: {scenario['name']}", scenario["question"], facts, shown, finding, trust
     )
+
+
+def _last_mechanism(scenario: Mapping[str, Any], day: int) -> Mapping[str, Any]:
+    changes = [e for e in scenario["events"] if "mechanism" in e and e["day"] <= day]
+    return max(changes, key=itemgetter("day"), default=scenario)["mechanism"]  # type: ignore[no-any-return]
+
+
+def _earnings(scenario: Mapping[str, Any], late: pd.DataFrame, highest_bid: float) -> str:
+    mechanism = _last_mechanism(scenario, late["day"].max())
+    means, first, last = mean_day(late), late["day"].min(), late["day"].max()
+    revenue, clicks, welfare = (
+        MEASURES[name].show(means[name]) for name in ("revenue", "clicks", "welfare")
+    )
+    return (
+        f"On {day_range(first, last)}, {mechanism['kind']} earns {revenue} a day "
+        f"from {clicks} clicks, which are worth {welfare} to advertisers."
+        f" {why_no_revenue(late, mechanism['reserve'], highest_bid)}"
+    ).strip()
+
+
+def why_no_revenue(days: pd.DataFrame, reserve: float, highest_bid: float) -> str:
+    """A sentence, if these days earned nothing."""
+    if days["revenue"].any():
+        return ""
+    if not days["searches"].any():
+        return "Nobody searched."
+    if not days["impressions"].any() and highest_bid < reserve:
+        highest = f"the highest is {amount(highest_bid)}"
+        return f"Every page was empty, as the reserve, {reserve:g}, is above every bid: {highest}."
+    if not days["impressions"].any():
+        return (
+            "Every page was empty: on the queries searched, no advertiser with money to spend "
+            "bid as much as its reserve."
+        )
+    if not days["clicks"].any():
+        return "Ads were shown, but none was clicked."
+    if "conversions" in days and not days["conversions"].any():
+        return "No click converted, and no other was charged for."
+    return "Clicks were free, as neither a rival nor a reserve set a price."
 
 
 def verdict_sentence(equilibrium: Equilibrium) -> str:
@@ -91,7 +119,7 @@ def run_checks(
 ) -> list[Check]:
     remedy = checks.better_bidders(scenario, *worst_bidder(tables["gaps"], tables["roster"]))
     run = pd.DataFrame({"verdict": found.verdict, "gap": pd.Series([found.gap], dtype=float)})
-    kind = _last_mechanism(scenario, late["day"].max())
+    kind = _last_mechanism(scenario, late["day"].max())["kind"]
     return [
         *checks.of_bids(scenario, {"": run}, remedy),
         *checks.plans_delivered(scenario, {"": (kind, late)}),
@@ -122,13 +150,16 @@ def _gap_facts(found: Equilibrium, advertisers: int) -> list[tuple[str, str]]:
 
 
 def _query_table(queries: pd.DataFrame, days: int) -> Table:
-    top = queries.nlargest(_MOST_QUERIES, "revenue")
-    columns = ("searches", "clicks", "revenue", "welfare")
-    cells = [amounts(top[name] / days) for name in columns]
-    rows = list(map(list, zip(top["query"], *cells, strict=True)))
-    what = "Queries" if len(top) == len(queries) else f"The {len(top)} queries that earn most"
-    header = ["", *map(str.capitalize, columns)]
-    return Table(f"{what}, a day ({day_range(1, days)})", header, rows)
+    def first(most: int) -> Table:
+        top = queries.nlargest(most, "revenue")
+        cells = {name: wording.quantities(top[name] / days) for name in ("searches", "clicks")}
+        cells |= {name: amounts(top[name] / days) for name in ("revenue", "welfare")}
+        rows = list(map(list, zip(top["query"], *cells.values(), strict=True)))
+        what = "Queries" if len(top) == len(queries) else f"The {most:,} queries that earn most"
+        header = ["", *map(str.capitalize, cells)]
+        return Table(f"{what}, a day ({day_range(1, days)})", header, rows)
+
+    return selection(first, _MOST_QUERIES, len(queries))
 
 
 def _group_tables(scenario: Mapping[str, Any], groups: pd.DataFrame, days: int) -> list[Table]:
@@ -207,12 +238,12 @@ def _strategy_table(late: pd.DataFrame) -> Table:
 
 
 def describe_equilibrium(kind: str, bids: pd.DataFrame, shares: Mapping[str, float]) -> Table:
-    top = bids.nlargest(_MOST_ADVERTISERS, "spend")
+    top = bids.nlargest(MOST_ADVERTISERS, "spend")
     if "multiplier" in top:  # found to several places, so that a last digit means nothing
         cells = {"Multiplier": [f"{n:.5g}" for n in top["multiplier"]], "Bid": amounts(top["bid"])}
     else:
         cells = {"Bid": list(map(wording.exact_bid, top["bid"]))}
-    cells |= {"Clicks": amounts(top["clicks"]), "Spend": amounts(top["spend"])}
+    cells |= {"Clicks": wording.quantities(top["clicks"]), "Spend": amounts(top["spend"])}
     rows = list(map(list, zip(top["advertiser"], *cells.values(), strict=True)))
     title = f"{kind}: revenue {amount(bids['spend'].sum())}"
     for name, share in shares.items():
@@ -239,13 +270,3 @@ def _market_table(days: pd.DataFrame, late: pd.DataFrame) -> Table:
     ]
     meanings = {measure.label: measure.meaning for measure in shown.values()}
     return Table("The market, a day", ["", *columns], rows, meanings=meanings)
-
-
-def _advertiser_table(trends: Trends) -> Table:
-    means = trends.late
-    top = means.sort_values("spend", ascending=False, kind="stable").head(_MOST_ADVERTISERS)
-    columns = ["value", "bid", "budget", "spend", "clicks", "mean_position"]
-    rows = list(map(list, zip(top.index, *(amounts(top[name]) for name in columns), strict=True)))
-    who = "Advertisers" if len(top) == len(means) else f"Top {len(top)} advertisers by spend"
-    header = ["", "Value", "Bid", "Budget", "Spend", "Clicks", "Position"]
-    return Table(f"{who}, a day ({day_range(*trends.late_days)})", header, rows)

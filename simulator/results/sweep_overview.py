@@ -94,9 +94,8 @@ def describe_sweep(
         rows = [list(map(str, row)) for row in failures[:_MOST_ROWS].itertuples(index=False)]
         shown.append(Table("Failed runs", list(failures.columns), rows, text_columns=len(keys) + 2))
     trust = _checks(scenario, points, seeds, leads)
-    return Overview(
-        scenario["name"], scenario["question"], facts, shown, " ".join(sentences), trust
-    )
+    title = f"Sweep of {wording.listed(wording.short_keys(keys))}: {scenario['name']}"
+    return Overview(title, scenario["question"], facts, shown, " ".join(sentences), trust)
 
 
 def at_each_point(table: pd.DataFrame, keys: list[str]) -> Points:

@@ -12,7 +12,14 @@ from ..reports.overview import Overview, Table
 from ..reports.wording import MEASURES, count, listed, percent, signed
 from .certainty import NO_DIFFERENCE, too_few
 from .comparison_finding import how_sure
-from .comparison_overview import Compared, facts_of, headlines_at, shared_checks, with_warning
+from .comparison_overview import (
+    Compared,
+    facts_of,
+    headlines_at,
+    shared_checks,
+    title_of,
+    with_warning,
+)
 from .comparison_tables import group_tables
 from .differences import paired_cells, signed_change
 from .winners import who_gains
@@ -43,7 +50,7 @@ def describe_varied(keys: list[str], points: Mapping[str, Compared]) -> Overview
         grouped = group_tables(scenario, it.groups)
         tables += [replace(table, title=f"{table.title}, with {name}") for table in grouped]
     return Overview(
-        scenario["name"],
+        title_of(first),
         scenario["question"],
         [("Varied", f"{listed(keys)}. What follows is for the first setting."), *facts_of(first)],
         tables,

@@ -1,13 +1,14 @@
 """Who clearly gains or loses surplus in each arm of a comparison."""
 
 from collections.abc import Iterator
+from functools import partial
 from itertools import islice
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..reports.overview import Table
+from ..reports.overview import Table, selection
 from ..reports.wording import count, listed, percent, signed, with_margins
 from .certainty import clear_among
 from .differences import clearly_differs
@@ -16,6 +17,7 @@ from .groups import MEANINGS
 _EACH_END = 3  # winners, and losers
 _MOST_ARMS = 4
 _TRIFLING = 0.1  # of the largest change in money; a smaller one is not named, whatever its share
+_PARTS = {"revenue": "spend", "welfare": "welfare"}  # an advertiser's part of each
 _BUDGETS = {"budgeted": "with a budget", "no budget": "without a budget"}
 
 
@@ -74,30 +76,35 @@ def winners_tables(advertisers: pd.DataFrame, summary: pd.DataFrame, seeds: int)
     """For each later arm: those whose surplus rises and falls most, with clear changes first."""
     clear = {(row.arm, row.measure) for row in summary.itertuples() if clearly_differs(row)}
     for arm, changes in islice(_by_arm(advertisers, seeds), _MOST_ARMS):
-        top, who = changes, str(changes.index.name)
-        if len(top) > 2 * _EACH_END:
-            top = top.sort_values("side", ascending=False, kind="stable")
-            gain = top["surplus"]
-            top = pd.concat((top[gain > 0][:_EACH_END], top[gain < 0][-_EACH_END:]))
-        if not top[["surplus", "spend", "clicks", "impressions"]].any(axis=None):
-            continue
-        columns = {
-            "Surplus": with_margins(signed(top["surplus"]), top["margin"]),
-            "Clearly": top["side"].map({1: "gains", 0: "", -1: "loses"}).tolist(),
-            "Clicks": signed(top["clicks"]),
-            "Spend": signed(top["spend"]),
-        }
-        for measure, part in (("revenue", "spend"), ("welfare", "welfare")):
-            if (arm, measure) in clear:  # parts of a difference that may be nothing mean nothing
-                shares = top[part] / changes[part].sum()
-                columns[f"Part of {measure} change"] = [f"{share:z,.0%}" for share in shares]
-        winners, losers = (int((changes["side"] == side).sum()) for side in (1, -1))
-        note = (
-            f"Of {count(len(changes), who)}, {winners:,} clearly gain and {losers:,} clearly lose"
-        )
-        note += " surplus" + ", allowing for how many are looked at" * (seeds > 1) + "."
-        note += " A part under 0 goes against the whole market's change." * (len(columns) > 4)
-        note += f" Each seed has other advertisers. {MEANINGS['size']}" * (who == "group")
-        body = list(map(list, zip(top.index, *columns.values(), strict=True)))
-        title = f"Winners and losers under {arm}: the change in a day"
-        yield Table(title, ["", *columns], body, note)
+        if changes[["surplus", "spend", "clicks", "impressions"]].any(axis=None):
+            wholes = [name for name in _PARTS if (arm, name) in clear]
+            table = partial(_winners_table, arm, changes, wholes, seeds)
+            if (shown := selection(table, 2 * _EACH_END, len(changes))).rows:
+                yield shown
+
+
+def _winners_table(
+    arm: str, changes: pd.DataFrame, wholes: list[str], seeds: int, most: int
+) -> Table:
+    """`wholes` are the measures that clearly differ: parts of any other would mean nothing."""
+    top, who = changes, str(changes.index.name)
+    if len(top) > most:
+        top = top.sort_values("side", ascending=False, kind="stable")
+        gain = top["surplus"]
+        top = pd.concat((top[gain > 0][: most // 2], top[gain < 0][-(most // 2) :]))
+    columns = {
+        "Surplus": with_margins(signed(top["surplus"]), top["margin"]),
+        "Clearly": top["side"].map({1: "gains", 0: "", -1: "loses"}).tolist(),
+        "Clicks": signed(top["clicks"]),
+        "Spend": signed(top["spend"]),
+    }
+    for measure in wholes:
+        shares = top[_PARTS[measure]] / changes[_PARTS[measure]].sum()
+        columns[f"Part of {measure} change"] = [f"{share:z,.0%}" for share in shares]
+    winners, losers = (int((changes["side"] == side).sum()) for side in (1, -1))
+    note = f"Of {count(len(changes), who)}, {winners:,} clearly gain and {losers:,} clearly lose"
+    note += " surplus" + ", allowing for how many are looked at" * (seeds > 1) + "."
+    note += " A part under 0 goes against the whole market's change." * bool(wholes)
+    note += f" Each seed has other advertisers. {MEANINGS['size']}" * (who == "group")
+    body = list(map(list, zip(top.index, *columns.values(), strict=True)))
+    return Table(f"Winners and losers under {arm}: the change in a day", ["", *columns], body, note)

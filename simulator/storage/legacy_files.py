@@ -156,7 +156,7 @@ def _results(folder: Path) -> list[str]:
         facts = _parquet_facts(file := folder / table_file(name))
         if facts is not None and facts.num_rows == rows:
             files.append(file)
-    if '<body class="slotmarket">' in _start_of(folder / REPORT):
+    if " · slotmarket</title>" in _start_of(folder / REPORT):
         files.append(folder / REPORT)
     return _written_together(filter(is_plain_file, files), _SECONDS_APART)
 

@@ -67,10 +67,9 @@ class Explanation(Displayable):
         return f"<Explanation of {self.query!r}: {len(self.page)} of {len(self.bidders)} shown>"
 
     def _overview(self) -> Overview:
-        hours, minutes = divmod(round(self.time * 24 * 60), 60)
         facts = [
             ("Mechanism", wording.mechanism(self.mechanism)),
-            ("When", f"Day {self.day}, {hours:02}:{minutes:02}"),
+            ("When", f"Day {self.day}, {wording.clock(self.time)}"),
             *(("Note", note) for note in self.notes),
         ]
         title = f"The auction for {self.query!r}"
@@ -231,23 +230,28 @@ def _auctioned_page(
     mechanism = cast(PerQueryMechanism, day.mechanism)
     if not len(bidders := np.flatnonzero(entered)):
         return []
-    market, who = day.market, day.market.matches.advertiser[matches[bidders]]
-    auction = Auction(
-        bid[bidders],
-        market.ctr_on(matches[bidders]),
-        market.continuation[who],
-        market.reserve_on(matches[bidders]),
-        market.lowest_position[who],
-        market.visibility,
-        matches[bidders].astype(float),
-        day.context,
-        np.ones(len(bidders)),
-        np.random.default_rng(day.settings.seed) if day.pacing.random_rule else None,
-    )
+    auction = auction_among(day, matches[bidders], bid[bidders])
     winners, prices = mechanism.clear(auction)
     order, paid = np.asarray(winners, np.int64), np.asarray(prices, float)
     reasons = mechanism.explain_prices(auction, order, paid, [names[n] for n in bidders])
     return list(zip(range(len(order)), bidders[order], paid, reasons, strict=True))
+
+
+def auction_among(day: FrozenDay, matches: Integers, bid: Floats) -> Auction:
+    """The auction that these matches enter, with these bids."""
+    market, who = day.market, day.market.matches.advertiser[matches]
+    return Auction(
+        bid,
+        market.ctr_on(matches),
+        market.continuation[who],
+        market.reserve_on(matches),
+        market.lowest_position[who],
+        market.visibility,
+        matches.astype(float),
+        day.context,
+        np.ones(len(matches)),
+        np.random.default_rng(day.settings.seed) if day.pacing.random_rule else None,
+    )
 
 
 def _planned_page(

@@ -11,9 +11,9 @@ from ....mechanisms.core.arrays import Floats, ratio, thinned
 from ....mechanisms.market import TIE
 from ....scenarios.tables.currencies import decimals_of
 from ...results.advice import SALES_LESS_SPEND, TESTED, Advice, Option, Sensitivity
-from ...results.forecast import forecast_of, range_of, ranges_of, share_of_day
+from ...results.forecast import Range, forecast_of, range_of, ranges_of, share_of_day
 from .bidder import Bidder
-from .curve import Curve, round_down
+from .curve import Curve, round_down, round_up
 from .spread import BY_ASSUMPTIONS, BY_CHANCE, Spread
 from .standing import Standing
 
@@ -21,6 +21,7 @@ _CHANGES = {"ctr": (0.7, 1.3), "rivals": (0.8, 1.2), "value": (0.8, 1.2)}
 _FACTORS = np.arange(round(20 * TESTED[0]), round(20 * TESTED[1]) + 1) / 20
 _WORTH_A_MENTION = 0.02
 _CHART_POINTS = 120
+_ROOM = 1.25  # the most that a bid is raised above the least that does as well
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,7 @@ class Aim:
     week: Any
     decimals: int
     most: float  # the highest bid allowed
+    knows_rivals: bool  # only then does a flat stretch of the landscape mean that nothing changes
 
     def within_budget(self, days: Floats) -> Floats:
         return days * share_of_day(days[..., 1:2, :], self.budget, self.week)
@@ -47,11 +49,28 @@ class Aim:
             score = np.where(share_of_day(days[1], self.budget) == 1, score, -np.inf)
         return int(np.argmax(score >= score.max() - TIE * abs(score.max())))
 
-    def best_bid(self, curve: Curve, all_day: bool = True) -> float:
-        """One that runs out of budget only if none that lasts all day gains anything."""
+    def best_bids(self, curve: Curve, all_day: bool = True) -> Range:
+        """The least and the most of those that do equally well. None is raised past the value.
+
+        They run out of budget only if no bid that lasts all day gains anything.
+        """
         bids = curve.bids(self.decimals, self.most)
         days = curve.at(bids)
-        return float(bids[self.choose(days, all_day) or self.choose(days, all_day=False)])
+        least = float(bids[self.choose(days, all_day) or self.choose(days, all_day=False)])
+        if not (least and self.knows_rivals):
+            return least, least
+        worth = _ROOM**2 * least if self.value is None else self.value
+        cap = float(round_down(min(worth, self.most), self.decimals))
+        return least, max(least, min(curve.flat_until(least, self.decimals), cap))
+
+    def best_bid(self, curve: Curve, all_day: bool = True) -> float:
+        """The least of the best bids only just beats a rival, so this is toward their middle."""
+        least, most = self.best_bids(curve, all_day)
+        middle = round_up(round(min((least + most) / 2, _ROOM * least), 9), self.decimals)
+        return min(float(middle), most)
+
+    def lasts(self, curve: Curve, bid: float) -> float:
+        return float(share_of_day(curve.at(np.array([bid]))[1, 0], self.budget))
 
     def score_at(self, curve: Curve, bid: float) -> float:
         return float(self.score(self.within_budget(curve.at(np.array([bid]))))[0])
@@ -74,7 +93,8 @@ def advise(
     most: float,
 ) -> tuple[Advice, pd.DataFrame]:
     """With a table of what each bid gets. `landscape` is the bidder's, with any weights."""
-    aim = Aim(budget, value, bidder.week, decimals_of(bidder.currency), most)
+    knows_rivals = bool(bidder.entry and not bidder.origin)
+    aim = Aim(budget, value, bidder.week, decimals_of(bidder.currency), most, knows_rivals)
     curve, account, origin = Curve.of(landscape), bidder.account, bidder.origin
     spread = account.spread if account else BY_ASSUMPTIONS if origin else BY_CHANCE
     today = _today(account, landscape) if account else None
@@ -88,6 +108,7 @@ def advise(
     hurries = aim.score_at(curve, eager) > (1 + _WORTH_A_MENTION) * aim.score_at(curve, bid)
     free = replace(aim, budget=np.inf)
     unlimited = None if value is None else option(free, free.best_bid(curve))
+    same = aim.best_bids(curve)
     advice = Advice(
         **asdict(option(aim, bid)),
         goal="clicks" if value is None else "profit",
@@ -103,6 +124,7 @@ def advise(
         part_day=option(aim, eager) if hurries else None,
         sensitivity=_sensitivity(curve, aim, bid),
         replayed=_replayed(bidder, curve, bid),
+        same_range=same if same[1] > same[0] else None,
     )
     if account and today is not None:
         advice = _beside_today(advice, account, landscape, aim, today)
@@ -171,11 +193,9 @@ def _sensitivity(curve: Curve, aim: Aim, advised: float) -> list[Sensitivity]:
             other = replace(curve, ctr=ctr, prices=prices)
             other_aim = replace(aim, value=aim.value and aim.value * worth)
             bid = other_aim.best_bid(other)
-            found.append(
-                Sensitivity(
-                    what, factor, bid, *(other_aim.score_at(other, b) for b in (bid, advised))
-                )
-            )
+            scores = (other_aim.score_at(other, each) for each in (bid, advised))
+            shares = (other_aim.lasts(other, each) for each in (bid, advised))
+            found.append(Sensitivity(what, factor, bid, *scores, *shares))
     return found
 
 

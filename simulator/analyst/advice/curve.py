@@ -41,6 +41,17 @@ class Curve:
             bids = np.unique(round_up(self.total.bid * self.prices, decimals))
         return bids[bids <= most]
 
+    def flat_until(self, bid: float, decimals: int) -> float:
+        """The highest bid that can be entered, and gets the same clicks at the same cost."""
+        edges = round_up(self.total.bid * self.prices, decimals)
+        later, here = np.unique(edges[edges > bid]), self.at(np.array([bid]))
+        if not np.array_equal(self.at(np.array([bid + 0.5 / 10**decimals])), here):
+            return bid
+        changes = later[(self.at(later) != here).any(axis=0)]
+        return (
+            float(round_down(changes[0] - 0.5 / 10**decimals, decimals)) if len(changes) else np.inf
+        )
+
 
 def round_up(bids: Any, decimals: int) -> Floats:
     nearest = np.rint(bids * 10**decimals)

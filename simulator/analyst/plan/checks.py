@@ -58,7 +58,8 @@ def _value(prospects: Prospects, currency: str | None) -> Check:
     ends = range_of(np.average(prospects.values, axis=1, weights=model.at(1.0)[0, 0] + 1e-12))
     conversions = model.parts["conversions"].sum()
     basis = count(round(conversions), "conversion") if conversions else "sales alone"
-    seen = f"It is {mean} on average ({span(ends)}), from {basis}."
+    between = f" ({span(ends)})" * (" to " in span(ends))
+    seen = f"It is {mean} on average{between}, from {basis}."
     remedy = (
         f"That takes {_FEW_CONVERSIONS} conversions: download a longer period, with that column."
     )

@@ -20,11 +20,14 @@ _DIFFERENCES = ("revenue", "surplus", "welfare", "liquid_welfare")
 _WIDEST_CHANGE = 1.0
 _MOST_SETTINGS = 24
 
+Kinds = Mapping[str, str]  # each arm's mechanism
 
-def side_by_side(summary: pd.DataFrame) -> FigureLayout:
+
+def side_by_side(summary: pd.DataFrame, kinds: Kinds) -> FigureLayout:
     def draw(name: str, panel: Axes) -> None:
         rows, measure = summary[summary["measure"] == name], MEASURES[name]
-        _bars(panel, rows["arm"], rows[["mean", "low", "high"]], measure.show_all(rows["mean"]), 0)
+        labels = measure.show_all(rows["mean"])
+        _bars(panel, rows["arm"], rows[["mean", "low", "high"]], labels, kinds)
         style.numbers(panel.xaxis, measure.is_share)
         style.title(panel, measure.label)
 
@@ -32,13 +35,13 @@ def side_by_side(summary: pd.DataFrame) -> FigureLayout:
     return _of_rows(panels, summary["arm"].nunique())
 
 
-def differences(summary: pd.DataFrame) -> FigureLayout:
+def differences(summary: pd.DataFrame, kinds: Kinds) -> FigureLayout:
     def draw(name: str, panel: Axes) -> None:
         rows = summary[summary["measure"] == name][1:]
         in_percent = bool(rows["relative"].notna().all())
         kind = "relative" if in_percent else "difference"
         labels = [percent(x, True) for x in rows[kind]] if in_percent else signed(rows[kind])
-        _bars(panel, rows["arm"], rows[[kind, f"{kind}_low", f"{kind}_high"]], labels, 1)
+        _bars(panel, rows["arm"], rows[[kind, f"{kind}_low", f"{kind}_high"]], labels, kinds)
         style.numbers(panel.xaxis, in_percent)
         style.title(panel, MEASURES[name].label)
         panel.set_xlabel(f"Against {style.label(summary['arm'].iloc[0])}")
@@ -47,7 +50,7 @@ def differences(summary: pd.DataFrame) -> FigureLayout:
     return replace(_of_rows(panels, summary["arm"].nunique()), columns=len(panels))
 
 
-def by_setting(summaries: Mapping[str, pd.DataFrame]) -> FigureLayout:
+def by_setting(summaries: Mapping[str, pd.DataFrame], kinds: Kinds) -> FigureLayout:
     """Each setting has its own comparison's summary."""
 
     def draw(name: str, panel: Axes) -> None:
@@ -58,7 +61,7 @@ def by_setting(summaries: Mapping[str, pd.DataFrame]) -> FigureLayout:
             rows = table[(table["measure"] == name) & (table["arm"] == arm)]
             places = np.arange(len(rows)) + (number - (len(arms) - 1) / 2) * 0.6 / len(arms)
             spans = rows["relative"], rows["relative_low"], rows["relative_high"]
-            marks[arm] = style.dots(panel, places, spans, style.colour(number + 1))
+            marks[arm] = style.dots(panel, places, spans, _colours(kinds)[arm])
         style.numbers(panel.xaxis, is_share=True)
         style.title(panel, MEASURES[name].label)
         style.key(panel, marks)
@@ -73,12 +76,14 @@ def by_setting(summaries: Mapping[str, pd.DataFrame]) -> FigureLayout:
     return FigureLayout(panels, height=min(height, 9), same_rows=True)
 
 
-def by_day(days: pd.DataFrame, warmup: int) -> FigureLayout:
+def by_day(days: pd.DataFrame, warmup: int, kinds: Kinds) -> FigureLayout:
     def draw(name: str, panel: Axes) -> None:
         lines = {}
-        for number, (arm, rows) in enumerate(days.groupby("arm", sort=False)):
+        for arm, rows in days.groupby("arm", sort=False):
             mean = rows.groupby("day")[name].mean()
-            lines[arm] = style.line(panel, mean.index, mean, color=style.colour(number), lw=1.4)
+            lines[arm] = style.line(
+                panel, mean.index, mean, color=_colours(kinds)[str(arm)], lw=1.4
+            )
         style.daily(panel, MEASURES[name].label, MEASURES[name].is_share)
         if warmup:
             panel.axvspan(0.5, warmup + 0.5, color=style.GREY, alpha=0.1, lw=0)
@@ -87,7 +92,7 @@ def by_day(days: pd.DataFrame, warmup: int) -> FigureLayout:
     return FigureLayout({f"{panel_name(n)}-by-day": partial(draw, n) for n in _DAILY}, height=2.7)
 
 
-def gains(advertisers: pd.DataFrame) -> FigureLayout:
+def gains(advertisers: pd.DataFrame, kinds: Kinds) -> FigureLayout:
     """`advertisers` is the comparison's table of them, or one like it."""
 
     def spread(name: str, panel: Axes) -> None:
@@ -103,7 +108,7 @@ def gains(advertisers: pd.DataFrame) -> FigureLayout:
                 np.clip(share, -_WIDEST_CHANGE, _WIDEST_CHANGE),
                 place + scatter,
                 np.where(size > 0, 3 + 110 * ratio(size, size.max(), 0.0), 0),
-                style.colour(place + 1),
+                _colours(kinds)[arm],
                 alpha=0.55 if len(rows) < 1000 else 0.2,
                 lw=0,
                 rasterized=len(rows) > 500,
@@ -121,7 +126,7 @@ def gains(advertisers: pd.DataFrame) -> FigureLayout:
             margin = (rows["difference_high"] - x).fillna(0)
             look = {"ecolor": style.ink(), "lw": 1}
             shown[arm] = panel.barh(
-                y, x, height, xerr=margin, color=style.colour(place + 1), error_kw=look
+                y, x, height, xerr=margin, color=_colours(kinds)[arm], error_kw=look
             )[0]
         style.rows(panel, names)
         panel.axvline(0, color=style.GREY, lw=0.8)
@@ -136,18 +141,22 @@ def gains(advertisers: pd.DataFrame) -> FigureLayout:
     return FigureLayout(panels, height=min(height, 9), same_rows=True)
 
 
+def _colours(kinds: Kinds) -> dict[str, str]:
+    return dict(zip(kinds, style.mechanism_colours(list(kinds.values())), strict=True))
+
+
 def _of_rows(panels: dict[str, partial[None]], arms: int) -> FigureLayout:
     return FigureLayout(panels, height=0.85 + 0.32 * arms, same_rows=True)
 
 
 def _bars(
-    panel: Axes, arms: "pd.Series[str]", table: pd.DataFrame, labels: Sequence[str], first: int
+    panel: Axes, arms: "pd.Series[str]", table: pd.DataFrame, labels: Sequence[str], kinds: Kinds
 ) -> None:
     """Bars from zero with their intervals, and room on the right for their labels."""
     mean, low, high = table.to_numpy(float).T
     places = np.arange(len(mean))
     style.rows(panel, arms.tolist())
-    panel.barh(places, mean, 0.66, color=[style.colour(first + place) for place in places])
+    panel.barh(places, mean, 0.66, color=arms.map(_colours(kinds)).tolist())
     margins = np.abs([mean - low, high - mean])
     panel.errorbar(mean, places, xerr=margins, fmt="none", color=style.ink(), lw=1, capsize=3)
     panel.axvline(0, color=style.GREY, lw=0.8)

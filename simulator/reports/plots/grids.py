@@ -29,8 +29,8 @@ def lines(
         points = points.sort_values("x", kind="stable")
         groups: list[Any] = list(points.groupby(others, sort=False)) if others else [((), points)]
         shown: dict[str, Any] = {}
-        for shade, number in enumerate(thinned(np.arange(len(groups)), len(style.COLOURS))):
-            (point, rows), colour = groups[number], style.colour(shade)
+        groups = [groups[number] for number in thinned(np.arange(len(groups)), len(style.COLOURS))]
+        for (point, rows), colour in zip(groups, _colours(groups, others), strict=True):
             line = style.line(panel, rows["x"], rows["mean"], color=colour, lw=1.4)
             shown |= {", ".join(map(wording.label, point)): line} if others else {}
             panel.fill_between(rows["x"], rows["low"], rows["high"], color=colour, alpha=0.2, lw=0)
@@ -78,6 +78,13 @@ def heat_maps(
     across, rows = (summary[key].unique().tolist() for key in (along, down))
     panels = {f"{wording.panel_name(name)}-heat-map": partial(draw, name) for name in measures}
     return FigureLayout(panels, 2, height=min(1.5 + 0.4 * len(rows), 3.6))
+
+
+def _colours(groups: Sequence[Any], keys: list[str]) -> list[str]:
+    """A line for each mechanism has that mechanism's colour."""
+    if keys in (["mechanism"], ["mechanism.kind"]):
+        return style.mechanism_colours([kind for (kind,), _ in groups])
+    return list(map(style.colour, range(len(groups))))
 
 
 def has_too_many_lines(summary: pd.DataFrame, keys: list[str]) -> bool:

@@ -16,7 +16,7 @@ from . import style
 
 Panel = Callable[..., None]  # takes the axes, and any options
 
-_NARROW = 4.2  # inches
+_NARROW, _LOW = 4.2, 3.1  # inches
 
 
 @dataclass(frozen=True)
@@ -29,9 +29,13 @@ class FigureLayout:
     same_rows: bool = False  # the panels of a row have the same things down their sides
     width: float = style.WIDTH
 
-    def narrowed(self) -> Self:
-        """For a phone."""
-        return replace(self, columns=1, width=_NARROW, height=min(self.height, 2.8))
+    def apart(self) -> list[Self]:
+        """Each panel as a figure of its own, as wide as a phone."""
+        height = self.height if self.same_rows else min(self.height, _LOW)
+        return [
+            replace(self, panels={name: panel}, width=_NARROW, height=height)
+            for name, panel in self.panels.items()
+        ]
 
     def __call__(self, **options: Any) -> Figure:
         columns = min(self.columns, len(self.panels))

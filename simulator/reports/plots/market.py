@@ -83,14 +83,14 @@ def bids(
     return FigureLayout({"bids": absolute, "bid-share": relative})
 
 
-def spend(trends: Trends) -> FigureLayout:
+def spend(trends: Trends, events: Events) -> FigureLayout:
     def by_day(panel: Axes) -> None:
         if len(late) <= FEW:
             style.key(panel, _named_lines(panel, trends.spend_share, trends, trends.budgeted))
         else:
             _spread(panel, trends.spend_share)
         panel.axhline(1, color=style.GREY, lw=0.8, ls=":")
-        style.daily(panel, "Spend as a share of budget", is_share=True)
+        style.daily(panel, "Spend as a share of budget", True, events)
 
     def each(panel: Axes) -> None:
         x, y = late["budget"].replace(0, np.nan).to_numpy(), late["spend"].to_numpy()  # 0: it left
@@ -118,7 +118,7 @@ def spend(trends: Trends) -> FigureLayout:
     return FigureLayout({"spend": by_day, "spend-by-budget": each})
 
 
-def run_out(trends: Trends) -> FigureLayout:
+def run_out(trends: Trends, events: Events) -> FigureLayout:
     def within_day(panel: Axes) -> None:
         curves = {
             f"Day {day}": panel.step(TIMES, curve, where="post", **look)[0]
@@ -136,7 +136,7 @@ def run_out(trends: Trends) -> FigureLayout:
             name: style.line(panel, day, column, **look)
             for name, column, look in zip(RUN_OUT_MARKS, shares.T, looks(), strict=True)
         }
-        style.daily(panel, "Budgets run out, day by day", is_share=True)
+        style.daily(panel, "Budgets run out, day by day", True, events)
         panel.set_ylim(0, min(1.15, 1.25 * shares.max()))
         style.key(panel, lines, joins=False)
 

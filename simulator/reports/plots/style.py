@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Mapping, Sequence
 from io import BytesIO
+from itertools import cycle
 from pathlib import Path
 from typing import Any, SupportsInt
 
@@ -19,13 +20,33 @@ WIDTH = 9.6  # inches
 _LONGEST_LABEL = 28
 _CHARACTERS_AN_INCH = 12.5
 _MOST_EVENT_LABELS = 6
+_EVENT_LINE = 46  # characters
+# Each has the colour with its place here.
+_MECHANISMS = ("gsp", "price-setting", "greedy-first-price", "markov-vcg", "first-price", "vcg")
 _KEY = "key"  # marks a legend that a figure may join with the others
 
 
 def colour(number: SupportsInt) -> str:
-    cycle = _users_or("axes.prop_cycle", None)
-    colours = (cycle and cycle.by_key().get("color")) or COLOURS
+    theirs = _users_or("axes.prop_cycle", None)
+    colours = (theirs and theirs.by_key().get("color")) or COLOURS
     return to_hex(colours[int(number) % len(colours)])
+
+
+def mechanism_colours(kinds: Sequence[str]) -> list[str]:
+    """A colour for each arm, from its mechanism. A built-in one has the same in every figure.
+
+    Plug-ins, and further arms of a mechanism, get the colours that are left.
+    """
+    own = {
+        kinds.index(kind): colour(number)
+        for number, kind in enumerate(_MECHANISMS)
+        if kind in kinds
+    }
+    if len(set(own.values())) < len(own):  # the user's style has too few
+        return list(map(colour, range(len(kinds))))
+    every = [colour(len(_MECHANISMS) + number) for number in range(len(COLOURS))]
+    spare = cycle([each for each in dict.fromkeys(every) if each not in own.values()] or every)
+    return [own.get(place) or next(spare) for place in range(len(kinds))]
 
 
 def ink() -> str:
@@ -38,11 +59,11 @@ def _users_or(setting: Any, ours: Any) -> Any:
     return ours if size == matplotlib.rcParamsDefault[setting] else size
 
 
-def label(text: Any) -> str:
+def label(text: Any, longest: int = _LONGEST_LABEL) -> str:
     """Users' text, shortened to fit, with no `$` left to start a formula."""
     text = str(text)
-    if len(text) > _LONGEST_LABEL:
-        text = f"{text[: _LONGEST_LABEL - 9]}…{text[-8:]}"
+    if len(text) > longest:
+        text = f"{text[: longest - 9]}…{text[-8:]}"
     return text.replace("$", r"\$")
 
 
@@ -146,14 +167,19 @@ def _name(box: Any, names: Sequence[str]) -> None:
 
 
 def _mark(panel: Axes, labels: Mapping[int, str]) -> None:
-    """A line where each event begins or ends, and what it is."""
-    for day, text in labels.items():
-        panel.axvline(day - 0.5, color=ink(), lw=0.7, ls="-.")
-        if len(labels) <= _MOST_EVENT_LABELS:
-            spot: Any = {"xycoords": panel.get_xaxis_transform(), "textcoords": "offset points"}
-            look: Any = {"rotation": 90, "va": "top", "ha": "right", "size": "x-small"}
-            look["bbox"] = {"facecolor": panel.get_facecolor(), "alpha": 0.75, "lw": 0, "pad": 1}
-            panel.annotate(label(text), (day - 0.5, 1), xytext=(-1, -2), **spot, **look)
+    """A line where each event begins or ends. Its name goes below, where it hides no data."""
+    for day in labels:
+        panel.axvline(day - 0.5, color=GREY, lw=0.8, ls="-.", zorder=1.9)
+    told = [label(f"Day {day}: {text}", _EVENT_LINE) for day, text in labels.items() if text]
+    lines = [f"{earlier:,} earlier"] if (earlier := len(told[:-_MOST_EVENT_LABELS])) else []
+    for text in told[-_MOST_EVENT_LABELS:]:
+        if lines and len(lines[-1] + text) < _EVENT_LINE:
+            text = f"{lines.pop()}  ·  {text}"
+        lines.append(text)
+    if lines:
+        spot: Any = {"xycoords": panel.xaxis.label, "textcoords": "offset points"}
+        look: Any = {"va": "top", "ha": "center", "size": "x-small"}
+        panel.annotate("\n".join(lines), (0.5, 0), (0, -2), **spot, **look)
 
 
 def rows(panel: Axes, names: Sequence[Any], fewest: int = 1) -> None:

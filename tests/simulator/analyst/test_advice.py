@@ -324,3 +324,49 @@ def test_advice_from_a_handful_of_clicks_says_so():
     made = import_account(saved("Keyword,Clicks,Cost\ntent,9,5\n"), "m", days=1)
     for result in (made, optimize("m")):
         assert "Enough clicks" in [own.name for own in overview_of(result).checks if not own.passed]
+
+
+def against_two_rivals(**own):
+    """A bid from 0.80 gets the second slot at that price, and from 0.96 the dearer top one."""
+    ads = [{"name": "me", "value": 1.0, "budget": 1000, **own}]
+    ads += [{"name": "high", "value": 0.955}, {"name": "low", "value": 0.8}]
+    return {
+        "version": 1,
+        "name": "scenario",
+        "days": 1,
+        "engine": "expected",
+        "strategy": "fixed",
+        "users": {"model": "separable", "visibility": [1, 0.9]},
+        "defaults": {"ctr": 0.1},
+        "queries": [{"text": "tents", "volume": 1000}],
+        "advertisers": ads,
+    }
+
+
+def test_a_bid_stands_back_from_a_tie_where_that_costs_nothing():
+    found = optimize(against_two_rivals(), advertiser="me")
+    assert (found.advice.bid, found.advice.same_range) == (0.88, (0.8, 0.95))
+    profits = {}
+    for bid in (0.79, 0.8, 0.88, 0.95, 0.96):
+        me = run(against_two_rivals(bid=bid)).advertisers.iloc[0]
+        profits[bid] = me.clicks - me.spend
+    assert list(profits.values()) == approx([0, 18, 18, 18, 4.5])
+    assert found.advice.profit == approx(18)
+    assert optimize(against_two_rivals(), advertiser="me", max_bid=0.83).advice.bid == 0.82
+    first_price = against_two_rivals() | {"mechanism": "first-price"}
+    advice = optimize(first_price, advertiser="me").advice
+    assert (advice.bid, advice.same_range) == (0.8, None)
+
+
+def test_the_words_of_advice_agree_with_its_tables():
+    page = optimize(against_two_rivals(), advertiser="me")._repr_html_()
+    assert "<h1>Bid advice for me</h1>" in page
+    assert "any bid from 0.80 to 0.95" in page
+    assert "this bid then brings 0.0 in profit a day, where 0.98 would bring 3.6" in page
+
+    short = optimize(against_two_rivals(budget=54), advertiser="me")
+    assert short.advice.day_share == approx(0.75)
+    page = short._repr_html_()
+    assert "lasts all day" not in page
+    assert page.count("for 75% of the day") >= 3
+    assert not re.search(r"([\d.,]+) \(\1\)|>([\d.,]+)<br><small>\2<", page)

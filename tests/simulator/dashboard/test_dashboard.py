@@ -1,20 +1,20 @@
 import http.client
+import os
 import re
-import shutil
 import signal
 import socket
 import subprocess
 import sys
+from base64 import b64decode
 from contextlib import contextmanager
-from operator import attrgetter
+from xml.etree import ElementTree
 
 import pytest
 from typer.testing import CliRunner
 
-from slotmarket.scenarios import InputError, load_scenario
 from slotmarket.simulator import run
 from slotmarket.simulator.cli import app
-from slotmarket.simulator.dashboard.live import Choices, LiveMarket, Offer
+from support.browser import SCREENS, cut_off, watched_page
 
 # The server may reach nothing but loopback, and says so if it tries.
 WATCHED = """
@@ -30,59 +30,6 @@ main()
 """
 
 
-def test_a_change_holds_from_the_next_day_as_an_event_would():
-    market = LiveMarket(Offer(load_scenario("starter")))
-    for choices in [Choices("gsp", 0.05)] * 2 + [Choices("vcg", 0.3, 0.5)] * 2:
-        market.choose(choices)
-        market.step()
-    events = [{"day": 3, "mechanism": {"kind": "vcg", "reserve": 0.3}}]
-    events += [
-        {"day": 3, "advertiser": n, "budget": b} for n, b in (("acme", 750), ("stride", 350))
-    ]
-    expected = run("starter", {"days": 4, "events": events, "regret": "off"})
-    assert market.result().advertisers.equals(expected.advertisers)
-    ending = market.result().equilibrium
-    assert (ending.verdict, ending.reason) == attrgetter("verdict", "reason")(expected.equilibrium)
-
-
-def verdict_of(market):
-    return dict(market.overview(market.result()).facts)["Verdict"]
-
-
-def test_the_verdict_has_the_gap_since_the_last_change_but_no_regret_is_searched():
-    """Bidding their values, they forgo 392 of 1,990 under GSP, and nothing under VCG."""
-    changes = {"strategy": "fixed", "users.visibility": [1, 0.995], "days": 200}
-    market = LiveMarket(Offer(load_scenario("positions", changes)))
-    for _ in range(13):
-        market.step()
-    assert verdict_of(market) == (
-        "Bids have stopped moving (converged), but advertisers could gain 19.7%: "
-        "not an equilibrium."
-    )
-    assert market.result().regret.empty
-    market.choose(Choices("vcg", 0))
-    market.step()
-    assert market.result().equilibrium.gap == 0
-
-
-def test_the_verdict_says_when_the_gap_is_not_measured():
-    market = LiveMarket(Offer(load_scenario("starter", {"regret": "off"})))
-    market.step()
-    assert verdict_of(market).endswith("has not been measured.")
-
-
-def test_only_what_can_run_is_offered_and_the_slider_holds_the_reserve():
-    offer = Offer(load_scenario("positions", {"mechanism.reserve": 0.125}))
-    assert list(offer.mechanisms) == ["gsp", "vcg", "markov-vcg"]
-    assert offer.reserve_step == 0.001
-
-
-def test_a_later_mechanism_that_cannot_run_is_refused_at_the_start():
-    later = {"events": [{"day": 5, "mechanism": "first-price"}]}
-    with pytest.raises(InputError, match="balanced"):
-        Offer(load_scenario("positions", later))
-
-
 def test_a_missing_extra_gives_the_install_command(monkeypatch):
     monkeypatch.setitem(sys.modules, "solara", None)
     done = CliRunner().invoke(app, ["serve", "starter"], catch_exceptions=False)
@@ -91,9 +38,10 @@ def test_a_missing_extra_gives_the_install_command(monkeypatch):
 
 
 @contextmanager
-def serving(*arguments, folder):
+def serving(*arguments, folder, **environment):
     command = [sys.executable, "-c", WATCHED, "serve", *arguments, "--port", "0"]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, cwd=folder) as server:
+    options = {"text": True, "cwd": folder, "env": os.environ | environment}
+    with subprocess.Popen(command, stdout=subprocess.PIPE, **options) as server:
         try:
             yield int(re.search(r"http://127\.0\.0\.1:(\d+)", server.stdout.readline())[1])
         finally:
@@ -102,53 +50,100 @@ def serving(*arguments, folder):
     assert (server.returncode, said) == (0, "")
 
 
+@contextmanager
+def dashboard(*arguments, folder, **environment):
+    server = serving(*arguments, folder=folder, **environment)
+    with server as port, watched_page(address := f"http://127.0.0.1:{port}/") as page:
+        page.goto(address)
+        yield page
+
+
+def shows(page, text):
+    page.get_by_text(text).first.wait_for()
+
+
+def press(page, button, until):
+    page.get_by_role("button", name=button).click()
+    shows(page, until)
+
+
+def slider(page, name):
+    return page.get_by_role("slider", name=name, exact=True)
+
+
+def words_in(page, chart):
+    image = page.get_by_alt_text(chart, exact=True).get_attribute("src")
+    return " ".join(ElementTree.fromstring(b64decode(image.partition(",")[2])).itertext())
+
+
 @pytest.mark.slow
 def test_it_renders_and_steps_in_a_browser_with_no_network(tmp_path):
-    from playwright.sync_api import sync_playwright
-
-    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
-    assert chromium, "Install Chromium, as .ci/run does."
-    name, trouble = "<img src=x onerror=alert(1)>{{ 6 * 7 }}", []
+    name = "<img src=x onerror=alert(1)>{{ 6 * 7 }}"
     changes = "--set", f"advertisers.acme.name={name}", "--set", f"name={name}"
-    with serving("starter", *changes, folder=tmp_path) as port, sync_playwright() as driver:
-        address = f"http://127.0.0.1:{port}/"
-        quiet = ["--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
-        page = driver.chromium.launch(executable_path=chromium, args=quiet).new_page()
-        page.set_default_timeout(90_000)
-        page.on("request", lambda r: r.url.startswith((address, "data:")) or trouble.append(r.url))
-        page.on("response", lambda r: r.status < 400 or trouble.append(r.url))
-        for event in ("pageerror", "dialog"):
-            page.on(event, lambda what: trouble.append(what))
-        page.goto(address)
-
-        def press(button, until):
-            page.get_by_role("button", name=button).click()
-            page.get_by_text(until).first.wait_for()
-
-        page.get_by_text("Day 10 of 60").wait_for()
-        press("Step", "Day 11 of 60")
-        page.get_by_role("rowheader", name=name, exact=True).first.wait_for()
+    with dashboard("starter", *changes, folder=tmp_path) as page:
+        shows(page, "Day 10 of 60")
+        press(page, "Step", "Day 11 of 60")
+        page.get_by_role("rowheader", name=name).first.wait_for()
         today = run("starter", {"days": 11}).days.iloc[-1]
-        assert f"Revenue {today.revenue:,.0f}" in page.locator("dl").first.inner_text()
+        facts = page.locator("dl").first.inner_text()
+        assert f"Revenue {today.revenue:,.0f}" in facts
+        assert f"clicks {today.clicks:,.0f}," in facts
         assert page.locator(".slotmarket img").count() == 3
-        for width, height in ((390, 844), (1280, 720)):
+        page.get_by_label("Why is an advertiser not shown?").fill(name)
+        shows(page, f"{name} is ")
+
+        page.get_by_label("Mechanism").select_option("markov-vcg")
+        slider(page, "Budgets").press("ArrowRight")
+        shows(page, "Budgets: × 1.1")
+        press(page, "Step", "markov-vcg (reserve 0.05), with budgets × 1.1")
+        press(page, "Play", re.compile(r"Day (1[4-9]|[2-6]\d) of"))
+        page.get_by_role("button", name="Pause").click()
+        press(page, "Reset", "Day 10 of 60")
+        slider(page, "Days a step").press("End")
+        shows(page, "Days a step: 50")
+        press(page, "Step", "Day 60 of 60")
+        shows(page, "That was the scenario's last day")
+
+
+@pytest.mark.slow
+def test_the_mechanism_changes_during_play_on_a_server_that_has_compiled_nothing(tmp_path):
+    nothing = {"NUMBA_CACHE_DIR": str(tmp_path / "compiled")}
+    with dashboard("starter", "--set", "days=9000", folder=tmp_path, **nothing) as page:
+
+        def day():
+            return int(page.get_by_role("heading", level=1).inner_text().split()[1])
+
+        shows(page, re.compile(r"Day \d+ of"))
+        page.get_by_role("button", name="Play").click()
+        for kind in ("first-price", "markov-vcg"):
+            page.get_by_label("Mechanism").select_option(kind)
+            shows(page, f"Compiling {kind}")
+            slider(page, "Time of day").press("ArrowRight")  # controls answer meanwhile
+            shows(page, f"{kind} (reserve 0.05)")
+            later = f"() => document.querySelector('h1').innerText.split(' ')[1] > {day() + 3}"
+            page.wait_for_function(later)
+            assert f": {kind}" in words_in(page, "Revenue and welfare")
+        shows(page, "Time: 14:00")
+
+
+@pytest.mark.slow
+def test_the_controls_follow_events_and_the_page_fits_any_screen(tmp_path):
+    event = "events=[{day=12, mechanism={kind='vcg', reserve=0.4}}]"
+    with dashboard("retail", "--set", event, "--set", "regret=off", folder=tmp_path) as page:
+        shows(page, "next change is on day 12: vcg, reserve 0.4")
+        slider(page, "Days a step").fill("12")
+        press(page, "Step", "Reserve: 0.4")
+        assert page.get_by_label("Mechanism").input_value() == "vcg"
+        slider(page, "Budgets").fill("0.5")
+        press(page, "Step", "vcg (reserve 0.4), with budgets × 0.5")
+        for chart in ("Revenue and welfare", "Bids", "Spend against budget"):
+            assert re.search(r"Day \d+: budgets × 0.5", words_in(page, chart))
+        for width, height in SCREENS:
             page.set_viewport_size({"width": width, "height": height})
             top_ad = page.get_by_role("rowheader", name=re.compile(r"^1\. ")).bounding_box()
             assert top_ad["y"] < height
-            assert page.evaluate("document.documentElement.scrollWidth") <= width
-
-        page.get_by_label("Mechanism").click(force=True)
-        page.get_by_role("option", name="markov-vcg").click()
-        page.get_by_role("slider").nth(1).press("ArrowRight")
-        page.get_by_text("Budgets: × 1.1").wait_for()
-        press("Step", "markov-vcg (reserve 0.05), with budgets × 1.1")
-        press("▶", re.compile(r"Day (1[4-9]|[2-6]\d) of"))
-        page.get_by_role("button", name="❚❚").click()
-        press("Reset", "Day 10 of 60")
-        page.get_by_role("slider").nth(2).press("End")
-        page.get_by_text("Days a step: 50").wait_for()
-        press("Step", "Day 60 of 60")
-    assert trouble == []
+            assert cut_off(page) == []
+        press(page, "Reset", "gsp (reserve 0.1), with budgets × 0.5")
 
 
 @pytest.mark.slow

@@ -42,7 +42,7 @@ def test_a_comparison_comes_back_whole(tmp_path):
 
 def test_names_stay_text_in_the_report_and_its_figures(saved):
     page = (saved / "report.html").read_text("utf-8")
-    assert "<script" not in page
+    assert "<script" not in page  # only a table that can be searched needs one
     assert "&lt;script&gt;alert(1)" in page
     sources = re.findall(r'(?:src|href)="([^"]*)"', page)
     assert all(source.startswith("data:") for source in sources)
