@@ -129,14 +129,18 @@ def _sturdiness(advice: Advice) -> Check:
         (case.at_that_bid - case.at_advised_bid) / max(case.at_that_bid, scale, 1e-300)
         for case in advice.sensitivity
     ]
-    loss, worst = max(0.0, *losses), advice.sensitivity[losses.index(max(losses))]
-    best, kept = _sensitivity_figures(advice)[losses.index(max(losses))]
+    cases, figures = advice.sensitivity, _sensitivity_figures(advice)
+    loss, worst = max(losses), losses.index(max(losses))
+    least = min(range(len(cases)), key=lambda case: cases[case].at_advised_bid)
+    best, kept = figures[worst]
     seen = f"In none of the cases below would other advice bring more {advice.aim}."
     if loss > 0 and best != kept:
         seen = (
-            f"The worst case below is {_case(worst).lower()}: this bid then brings {kept} in "
-            f"{advice.aim} a day, where {bid_text(worst.bid, advice)} would bring {best}."
+            f"With {_case(cases[worst]).lower()}, this bid brings {kept} in {advice.aim} a day, "
+            f"where {bid_text(cases[worst].bid, advice)} would bring {best}."
         )
+    if figures[least][1] != kept or best == kept:
+        seen += f" This bid brings least, {figures[least][1]}, with {_case(cases[least]).lower()}."
     remedy = (
         "Compare the first week's results with this forecast, and move the bid as the table says."
     )

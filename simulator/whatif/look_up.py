@@ -105,7 +105,7 @@ def _least_bid_to_be_shown(
     def is_shown(offer: float) -> bool:
         offers = np.where(np.arange(len(bid)) == place, offer, bid)
         mechanism = cast(PerQueryMechanism, day.mechanism)
-        return place in mechanism.clear(auction_among(day, matches, offers))[0]
+        return place in np.asarray(mechanism.clear(auction_among(day, matches, offers))[0])
 
     low, high = bid[place], bid[place] * _HIGHEST_RAISE
     if not is_shown(high):

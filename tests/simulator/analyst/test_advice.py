@@ -100,7 +100,7 @@ def test_the_advice_is_what_a_run_at_that_bid_gives(kind):
     scenario = one_query(kind, separable(1, 0.6), 100, **ads)
     advice = optimize(scenario, advertiser="1", max_bid=2).advice
     day = run(scenario, {"advertisers.1.bid": advice.bid}).advertisers.iloc[0]
-    assert advice.bid == 0.34
+    assert advice.bid == {"gsp": 0.43, "first-price": 0.34}[kind]  # under GSP, room is free
     assert (advice.clicks, advice.spend, advice.profit) == approx(
         (day.clicks, day.spend, day.welfare - day.spend)
     )
@@ -204,7 +204,7 @@ def test_a_scenarios_own_keywords_and_caps_are_exported():
     with pytest.warns(ScenarioWarning, match="unmatched"):
         best = optimize(scenario, advertiser="1")
     assert best.editor_bids["editor_bids"].iloc[:, 2:].fillna(0).to_numpy().tolist() == [
-        ["q", "Broad", 0.5],
+        ["q", "Broad", 0.63],
         ["q", "Phrase", 0.2],
         ["free q", "Negative Exact", 0],
         ["unmatched", "Exact", 0.1],
@@ -362,7 +362,8 @@ def test_the_words_of_advice_agree_with_its_tables():
     page = optimize(against_two_rivals(), advertiser="me")._repr_html_()
     assert "<h1>Bid advice for me</h1>" in page
     assert "any bid from 0.80 to 0.95" in page
-    assert "this bid then brings 0.0 in profit a day, where 0.98 would bring 3.6" in page
+    assert "-20%, this bid brings 23.6 in profit a day, where 0.71 would bring 32.4." in page
+    assert "brings least, 0.0, with a click&#39;s value -20%." in page
 
     short = optimize(against_two_rivals(budget=54), advertiser="me")
     assert short.advice.day_share == approx(0.75)

@@ -54,7 +54,7 @@ def test_a_figure_is_a_picture_in_a_fresh_notebook(result):
 
 def test_events_are_labelled(result):
     labels = [text.get_text() for text in result.figure("revenue").axes[0].texts]
-    assert labels == ["volume ×2", "back to usual"]
+    assert labels == ["Day 3: volume ×2  ·  Day 5: back to usual"]
 
 
 def test_an_advertiser_has_one_colour_in_every_panel_and_arm():
