@@ -1,4 +1,5 @@
 import json
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -21,6 +22,24 @@ def slotmarket(*arguments, status=0):
     done = CliRunner().invoke(app, arguments, catch_exceptions=False)
     assert done.exit_code == status, done.output
     return done
+
+
+@pytest.mark.parametrize("columns", [50, 80])
+def test_help_lists_every_command_whole_under_its_reader(columns):
+    text = CliRunner().invoke(app, ["--help"], terminal_width=columns).stdout
+    groups = dict(re.findall(r"(?m)^For (.*):\n((?:  .*\n)+)", text))
+    listed = {reader: re.findall(r"(?m)^  ([a-z-]+)  ", rows) for reader, rows in groups.items()}
+    assert [(reader, names[0]) for reader, names in listed.items()] == [
+        ("researchers", "compare"),
+        ("marketplace engineers", "import-auctions"),
+        ("advertisers", "import-account"),
+        ("everyone", "run"),
+    ]
+    for reader, names in listed.items():
+        assert f"Try first: slotmarket {names[0]} " in groups[reader]
+    for command in app.registered_commands:
+        summary = command.callback.__doc__.splitlines()[0]
+        assert " ".join(text.split()).count(f" {command.name} {summary}") == 1
 
 
 def test_from_init_to_figures_and_csv():
