@@ -154,7 +154,7 @@ def generated_market():
 
 
 def traffic():
-    page = (DOCS / "change-the-traffic.md").read_text("utf-8")
+    page = (DOCS / "researcher" / "change-the-traffic.md").read_text("utf-8")
     result = run(tomllib.loads(re.search(r"<<'END'\n(.*?)\nEND", page, re.DOTALL)[1]))
     result.plot("traffic", ax=panels(size=(8, 3.8)))
     save("traffic")
@@ -202,7 +202,7 @@ def study(page):
 _DRAWN_HERE = (gsp, markov_vcg, price_setting, greedy_first_price, users, generated_market)
 _DRAWN_HERE += (traffic, periods, tutorial_run, retail, dashboard)
 MAKERS = {make.__name__.replace("_", "-"): make for make in _DRAWN_HERE}
-MAKERS |= {page.stem: partial(study, page) for page in sorted(DOCS.glob("studies/*.md"))}
+MAKERS |= {page.stem: partial(study, page) for page in sorted(DOCS.glob("*/studies/*.md"))}
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(MAKERS):

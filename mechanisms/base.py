@@ -111,8 +111,8 @@ class Rules:
 class Mechanism(Plugin):
     """A rule for which ads are shown and what they pay.
 
-    To write one, extend `PerQueryMechanism`. docs/mechanisms.md explains the built-in ones, with
-    examples.
+    To write one, extend `PerQueryMechanism`. docs/reference/mechanisms.md explains the built-in
+    ones, with examples.
     """
 
     entry_points = "slotmarket.mechanisms"

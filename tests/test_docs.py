@@ -58,7 +58,7 @@ def test_the_notebook_runs_and_shows_the_studys_figures_and_numbers(tmp_path, mo
 def test_the_script_draws_the_pictures(tmp_path):
     """The studies' own figures are drawn by their examples, and `retail` takes a minute."""
     script = runpy.run_path(str(ROOT / "docs" / "make_pictures.py"))
-    studies = list((ROOT / "docs" / "studies").glob("*.md"))
+    studies = list((ROOT / "docs").glob("*/studies/*.md"))
     drawn = set(script["MAKERS"]) - {page.stem for page in studies} - {"retail"}
     script["save"].__globals__["PICTURES"] = tmp_path
     for name in drawn:
@@ -71,7 +71,9 @@ def test_the_script_draws_the_pictures(tmp_path):
 
 def missing_from(page, names):
     quoted = " ".join(
-        re.findall("`[^`]+`", (ROOT / "docs" / page).read_text("utf-8").replace("```", ""))
+        re.findall(
+            "`[^`]+`", (ROOT / "docs" / "reference" / page).read_text("utf-8").replace("```", "")
+        )
     )
     return set(names) - set(re.findall(r"[\w-]+", quoted))
 
@@ -104,7 +106,7 @@ def test_links_lead_to_pages_and_headings():
 
 def test_the_manuals_learner_beats_every_fixed_bid():
     names = {}
-    exec(examples(ROOT / "docs" / "train-a-bidder.md")[0][1], names)
+    exec(examples(ROOT / "docs" / "researcher" / "train-a-bidder.md")[0][1], names)
     assert names["learnt"] > 1.05 * max(names["fixed"])
 
 

@@ -93,6 +93,6 @@ def test_the_simulator_has_no_loose_files():
 
 
 def test_the_manual_lists_the_rooms_in_order():
-    page = (ROOT / "docs" / "architecture.md").read_text("utf-8")
+    page = (ROOT / "docs" / "reference" / "architecture.md").read_text("utf-8")
     listed = re.findall(r"^\| `([\w/]+)/` \|", page, re.MULTILINE)
     assert [room.replace("/", ".") for room in listed] == ROOMS

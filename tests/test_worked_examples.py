@@ -1,4 +1,4 @@
-"""The numbers in docs/mechanisms.md are those that the product gives."""
+"""The numbers in docs/reference/mechanisms.md are those that the product gives."""
 
 import re
 from pathlib import Path
@@ -18,7 +18,7 @@ HEADINGS = {
 
 
 def section(heading):
-    page = (DOCS / "mechanisms.md").read_text("utf-8")
+    page = (DOCS / "reference" / "mechanisms.md").read_text("utf-8")
     return page.split(f"\n## {heading}\n")[1].split("\n## ")[0]
 
 

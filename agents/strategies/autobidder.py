@@ -31,7 +31,7 @@ class PeriodReport:
     """What an autobidder is told before each period. Arrays have a number for each of its users.
 
     `today` and `last` each have `traffic`, `impressions`, `clicks`, `conversions`, `spend` and
-    `value`. docs/autobidding.md has an example.
+    `value`. docs/researcher/autobidding.md has an example.
     """
 
     day: int
@@ -62,7 +62,8 @@ class Autobidder(Strategy):
     """A strategy that changes its bids through the day. To write one, define `multipliers`.
 
     It is called once a period for all who use it with the same options, whatever their targets.
-    Each then bids its multiplier times its value, on every keyword. docs/autobidding.md explains.
+    Each then bids its multiplier times its value, on every keyword.
+    docs/researcher/autobidding.md explains.
     """
 
     scales_keywords = True

@@ -46,7 +46,7 @@ class Report:
     """What an advertiser is told each night: its settings, and how its day went.
 
     A strategy gets one in `next_bid`. `rivals` can replay the day at other bids.
-    docs/write-a-plug-in.md has examples.
+    docs/researcher/write-a-plug-in.md has examples.
     """
 
     day: int
@@ -90,7 +90,7 @@ class Strategy(Plugin):
     """A rule for the next day's bid. To write one, extend this class and define `next_bid`.
 
     Annotated fields become its options. One object serves many advertisers, so what it learns must
-    go in `memory`. docs/write-a-plug-in.md has examples.
+    go in `memory`. docs/researcher/write-a-plug-in.md has examples.
     """
 
     entry_points = "slotmarket.strategies"

@@ -36,7 +36,7 @@ class Equilibrium:
 
     It is a result's `equilibrium`, and prints as one line. `verdict` says what the bids did. `gap`
     is what all advertisers together could gain, as a share of their best, and `epsilon` is the most
-    that one could gain in a day. docs/equilibrium.md explains them.
+    that one could gain in a day. docs/reference/equilibrium.md explains them.
     """
 
     verdict: Verdict

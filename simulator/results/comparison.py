@@ -44,7 +44,8 @@ class Comparison(Replayable):
 
     A variant is called an arm, and usually differs in its mechanism. Start with `summary`, which
     has each arm's daily means and its differences from the first arm, with 95% intervals. With
-    `vary`, every table has a column for each varied key. docs/experiments.md describes the columns.
+    `vary`, every table has a column for each varied key. docs/reference/experiments.md
+    describes the columns.
     """
 
     kind = "comparison"

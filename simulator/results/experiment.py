@@ -24,7 +24,7 @@ class Experiment(Replayable):
     """What `experiment` returns: A/B tests of one change, beside what launching it would do.
 
     The launch is called the truth, and a lift is the relative change in a measure.
-    docs/test-a-change.md describes every column.
+    docs/marketplace/test-a-change.md describes every column.
     """
 
     kind = "experiment"

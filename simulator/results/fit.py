@@ -47,7 +47,8 @@ defaults = {{ value = 1.0 }}
 class Fit(StoredResult):
     """What `fit` returns: the separable and the Markov model of users, fitted to a click log.
 
-    Each is scored on searches that it was not fitted to. docs/fit-a-click-log.md has an example.
+    Each is scored on searches that it was not fitted to. docs/marketplace/fit-a-click-log.md has
+    an example.
     """
 
     kind = "fit"

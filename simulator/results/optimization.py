@@ -28,7 +28,7 @@ _ALWAYS = ("deterministic", "single_bid", "two_bid", "query_bound")
 class Optimization(StoredResult):
     """What `optimize` returns: the bids to enter, and those that buy most clicks with a budget.
 
-    docs/landscapes.md explains the plans that it compares.
+    docs/advertiser/landscapes.md explains the plans that it compares.
     """
 
     kind = "optimization"

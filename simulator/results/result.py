@@ -52,7 +52,7 @@ class Result(Replayable):
     """What `run` returns: the tables of one run, and a verdict on where its bids ended up.
 
     Start with `days` for the market's totals, `advertisers` for each advertiser's, and
-    `equilibrium`. docs/results.md describes every column.
+    `equilibrium`. docs/reference/results.md describes every column.
     """
 
     kind = "run"

@@ -26,7 +26,7 @@ class Sweep(Replayable):
     """What `sweep` returns: a scenario run at every combination of some settings.
 
     Each varied key is a column of the tables. Start with `summary`, which has the daily means with
-    95% intervals. docs/experiments.md describes the columns.
+    95% intervals. docs/reference/experiments.md describes the columns.
     """
 
     kind = "sweep"

@@ -17,7 +17,7 @@ class AdvertiserEnv(gymnasium.Env):
     An action is a bid, held between 0 and `max_bid`, which is by default the advertiser's value.
     Keyword bids cap it, unless `keyword_bids` is "scale". With `step="period"`, a step is one of
     the day's periods, and the action is a multiplier on all of its values.
-    The reward is clicks, value or profit. docs/train-a-bidder.md has examples.
+    The reward is clicks, value or profit. docs/researcher/train-a-bidder.md has examples.
     """
 
     def __init__(

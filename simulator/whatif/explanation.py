@@ -42,7 +42,7 @@ class When(NamedTuple):
 class Explanation(Displayable):
     """One auction, step by step: who matched the query, who is shown, what they pay and why.
 
-    `explain` returns it. docs/results.md describes the columns of `bidders`.
+    `explain` returns it. docs/reference/results.md describes the columns of `bidders`.
     """
 
     query: str

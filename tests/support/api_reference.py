@@ -1,8 +1,9 @@
-"""Writes docs/api.md from the docstrings. A test fails while that page is out of date."""
+"""Writes docs/reference/api.md from the docstrings. A test fails while that page is out of date."""
 
 import ast
 import dataclasses
 import inspect
+import os
 import re
 import textwrap
 from functools import cached_property
@@ -13,7 +14,7 @@ from slotmarket.mechanisms.core.options import Options, Plugin
 from slotmarket.simulator.results.base import StoredResult
 from support.key_reference import SECTIONS, row
 
-PAGE = Path(__file__).parents[2] / "docs" / "api.md"
+PAGE = Path(__file__).parents[2] / "docs" / "reference" / "api.md"
 
 INTRODUCTION = """\
 # API reference
@@ -57,12 +58,18 @@ class _Bare(str):
     __repr__ = str.__str__
 
 
+def page_link(path):
+    target = PAGE.parents[2] / path[0]
+    title = target.read_text("utf-8").splitlines()[0].removeprefix("# ")
+    return f"[{title}]({Path(os.path.relpath(target, PAGE.parent)).as_posix()})"
+
+
 def prose(thing):
     """Its own docstring, with examples as code and pages of the manual as links."""
     text = inspect.cleandoc(thing.__doc__ or "")
     assert text, f"{thing} needs a docstring"
     assert not text.startswith(f"{thing.__name__}("), f"{thing} needs a docstring"
-    text = re.sub(r"docs/([\w-]+\.md)", r"[\1](\1)", text)
+    text = re.sub(r"docs/[\w/-]+\.md", page_link, text)
     return re.sub(r"^>>> .*(\n.+)*", r"```pycon\n\g<0>\n```", text, flags=re.MULTILINE)
 
 

@@ -1,4 +1,4 @@
-"""Writes docs/scenario-keys.md from the schema. A test fails while that page is out of date."""
+"""Writes docs/reference/scenario-keys.md from the schema. A test fails while it is out of date."""
 
 import json
 from pathlib import Path
@@ -18,7 +18,7 @@ from slotmarket.scenarios.keys import (
     schema,
 )
 
-PAGE = Path(__file__).parents[2] / "docs" / "scenario-keys.md"
+PAGE = Path(__file__).parents[2] / "docs" / "reference" / "scenario-keys.md"
 
 INTRODUCTION = """\
 # Scenario keys

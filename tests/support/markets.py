@@ -21,7 +21,7 @@ __all__ = ["column", "markov", "one_query", "outcome", "random_market", "separab
 _BESIDE_THE_CHECKOUT = Path(__file__).parents[3] / "shared" / "data"
 SHARED = Path(os.environ.get("SLOTMARKET_TEST_DATA") or _BESIDE_THE_CHECKOUT).resolve()
 needs_shared_data = pytest.mark.skipif(
-    not SHARED.is_dir(), reason="set SLOTMARKET_TEST_DATA: see docs/verification.md"
+    not SHARED.is_dir(), reason="set SLOTMARKET_TEST_DATA: see docs/reference/verification.md"
 )
 
 

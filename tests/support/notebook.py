@@ -4,7 +4,7 @@ import json
 import re
 from pathlib import Path
 
-STUDY = Path(__file__).parents[2] / "docs" / "studies" / "reserves-and-squashing.md"
+STUDY = Path(__file__).parents[2] / "docs/researcher/studies/reserves-and-squashing.md"
 NOTEBOOK = STUDY.with_suffix(".ipynb")
 
 # The cells make their own output and figures.

@@ -300,7 +300,7 @@ def test_todays_bids_are_among_the_scaled_ones():
 
 
 def test_the_manual_shows_real_output():
-    text = (Path(__file__).parents[3] / "docs" / "what-to-bid.md").read_text("utf-8")
+    text = (Path(__file__).parents[3] / "docs/advertiser/what-to-bid.md").read_text("utf-8")
     put(*re.search(r"cat > (\S+) <<END\n(.*?)END", text, re.DOTALL).groups())
     commands = re.findall("^slotmarket (.*)", text, re.MULTILINE)
     printed = " ".join(word for own in commands for word in slotmarket(own).stdout.split())
