@@ -1,6 +1,7 @@
 """`slotmarket compare retail` with nothing compiled and then again, beside an earlier release.
 
-Give it the Python of an environment where that release is installed.
+Give it the Python of an environment with the first build of 0.1.0, from commit deed3be. There
+`retail` runs 60 days and not 200, and measures no gap.
 """
 
 import os

@@ -83,7 +83,23 @@ class PerQueryMechanism(Mechanism):
 
 
 class CompiledMechanism(PerQueryMechanism):
-    """A per-query mechanism whose `rule` the engines call without leaving machine code."""
+    """A per-query mechanism whose `rule` the engines call without leaving machine code.
+
+    To add one, of which `first_price.py` is the shortest example:
+
+    1. In a new file, write `rule(entrants, options, page)`. It fills `page` from the top with each
+       winner's `entrant`, `price` and `planned`, and returns how many ads it shows. `planned` is
+       the chance of a click that the rule counts on, or NaN if it has none. `auction.py` lists the
+       fields. The rule needs no decorator, but a function of yours that it calls needs `@helper`.
+    2. Extend this class, or `PositionAuction` to rank by score, and set `kind` and `rule`. Numbers
+       that the rule needs come from `rule_options`. Set `rule_allocates` if it makes arrays, and
+       `keeps_lowest_position` if it obeys each entrant's `lowest_position`.
+    3. Set `declaration` from the choices in `declaration.py`, if they describe the rule exactly.
+       Without one it is still right, only slower. A subclass that changes the rule does not
+       inherit its parent's.
+    4. Add the class to `MECHANISMS`, and the back end that it should get to `BACK_END` in
+       tests/simulator/test_short_ways.py. That test fails if the declaration is false.
+    """
 
     rule: ClassVar[Callable[[Records, Floats, Records], int]]
     rule_allocates: ClassVar[bool] = False

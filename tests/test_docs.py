@@ -3,31 +3,89 @@
 import doctest
 import re
 import runpy
+import tomllib
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 from slotmarket import simulator
 from slotmarket.agents import STRATEGIES
 from slotmarket.mechanisms import MECHANISMS
-from slotmarket.simulator import run
+from slotmarket.simulator import load, run
 from slotmarket.simulator.cli import app
 from support import api_reference, key_reference, notebook
 from support.examples import ON_ANY_MACHINE, examples, with_real_output
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+STARTS = {
+    reader: ROOT / "docs" / reader / "start.md"
+    for reader in ("researcher", "marketplace", "advertiser")
+}
+# The readers' paths have tests of their own below, and one study is run as its notebook.
+WITH_EXAMPLES = [
+    page for page in PAGES if examples(page) and page not in (*STARTS.values(), notebook.STUDY)
+]
 
 
-# One study is run as its notebook, below.
-WITH_EXAMPLES = [page for page in PAGES if examples(page) and page != notebook.STUDY]
+def follow(page, folder):
+    fix = f"If the new output is right, run: python tests/support/examples.py {page}"
+    assert page.read_text("utf-8") == with_real_output(page, folder), fix
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.name)
 def test_examples_run(page, tmp_path):
-    fix = f"If the new output is right, run: python tests/support/examples.py {page}"
-    assert page.read_text("utf-8") == with_real_output(page, tmp_path), fix
+    follow(page, tmp_path)
+
+
+def revenue(result):
+    return result.summary.query("measure == 'revenue'")
+
+
+@pytest.mark.slow
+def test_the_researchers_path_ends_in_a_lead_that_does_not_last(tmp_path):
+    follow(STARTS["researcher"], tmp_path)
+    naive, learnt = (
+        revenue(load(tmp_path / folder)).set_index("arm").relative.drop("gsp")
+        for folder in ("results/scenario-compared", "learnt")
+    )
+    assert list(naive.index) == list(learnt.index) == ["first-price", "price-setting"]
+    assert naive.min() > 0.15
+    assert learnt.abs().max() < 0.05
+
+
+@pytest.mark.slow
+def test_the_engineers_path_ends_in_keeping_the_reserve(tmp_path):
+    follow(STARTS["marketplace"], tmp_path)
+    logged = load(tmp_path / "reserves")
+    for answer in (logged, logged.responded):
+        means = answer.summary.pivot(index="mechanism.reserve", columns="measure", values="mean")
+        assert means.revenue.max() < 1.001 * means.revenue[0.1]
+        assert means.welfare.idxmax() == means.clicks.idxmax() == 0.1
+    tests = revenue(load(tmp_path / "test")).set_index("design")
+    assert tests.trusted["budget-split"]
+
+
+@pytest.mark.slow
+def test_the_advertisers_path_ends_in_bids_to_upload(tmp_path):
+    follow(STARTS["advertiser"], tmp_path)
+    before, after = (
+        pd.read_csv(tmp_path / file, skiprows=title).set_index("Keyword")
+        for file, title in (("keywords.csv", 2), ("advice/editor_bids.csv", 0))
+    )
+    raised = after["Max CPC"] > before["Max. CPC"][after.index]
+    assert dict(raised) == {"family tent": False, "ultralight tent": True, "tent repair kit": True}
+    plan = load(tmp_path / "advice").plan
+    assert plan.spend <= 80
+    assert plan.gain_range[0] > 0
+
+
+def test_the_site_lists_every_page_once():
+    nav = tomllib.loads((ROOT / "zensical.toml").read_text("utf-8"))["project"]["nav"]
+    listed = [ROOT / "docs" / page for page in re.findall(r"[\w/-]+\.md", str(nav))]
+    assert sorted(listed) == PAGES[1:]
 
 
 def test_the_notebook_is_the_study():

@@ -1,4 +1,12 @@
-"""The Numba decorators that all compiled code uses."""
+"""The Numba decorators that all compiled code uses.
+
+Python calls a `kernel`, and kernels call helpers. Reference counting is off, so compiled code takes
+scratch arrays from its caller.
+
+A helper that is called from Python runs as plain Python, which helps in debugging; give it its
+records as `array.view(np.recarray)`. One that uses vectors raises an error instead. For that reason
+a market is refused under `NUMBA_DISABLE_JIT=1`.
+"""
 
 from collections.abc import Callable
 from typing import Any, TypeVar

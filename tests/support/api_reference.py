@@ -10,9 +10,11 @@ from functools import cached_property
 from importlib import import_module
 from pathlib import Path
 
-from slotmarket.mechanisms.core.options import Options, Plugin
+from slotmarket.agents import STRATEGIES
+from slotmarket.mechanisms import MECHANISMS
+from slotmarket.mechanisms.core.options import Options
 from slotmarket.simulator.results.base import StoredResult
-from support.key_reference import SECTIONS, row
+from support.key_reference import SECTIONS
 
 PAGE = Path(__file__).parents[2] / "docs" / "reference" / "api.md"
 
@@ -21,22 +23,35 @@ INTRODUCTION = """\
 
 Everything that slotmarket exports, and that will keep working in later releases. Most programs need
 only [`run`](#run), [`compare`](#compare) and [`sweep`](#sweep). This page is written from the
-docstrings, by `python -m support.api_reference` in the folder `tests`.
+docstrings.
 """
 MODULES = ("simulator", "scenarios", "mechanisms", "agents", "simulator.rl")
 FIRST = ("run", "compare", "sweep", "experiment", "load")
+# Each built-in class is described once, with its options, on the page of its registry.
+REGISTRIES = {
+    "MECHANISMS": (MECHANISMS, "[mechanisms](mechanisms.md)"),
+    "STRATEGIES": (STRATEGIES, "[strategies](strategies.md)"),
+}
+BUILT_IN = {kind.__name__ for kind in (*MECHANISMS.values(), *STRATEGIES.values())}
+# So are the fields of these.
+DESCRIBED_IN = {
+    "Auction": "researcher/write-a-plug-in.md#a-mechanism",
+    "Report": "researcher/write-a-plug-in.md#a-strategy",
+    "PeriodReport": "researcher/autobidding.md#write-your-own",
+}
 CONSTANTS = {
-    "MECHANISMS": "The built-in mechanisms' classes, by kind",
-    "STRATEGIES": "The built-in strategies' classes, by kind",
     "OBSERVATION": "The names of the numbers in an observation, in order",
     "PERIOD_OBSERVATION": "The same, where a step is a period",
 }
 # The other members of these classes are the model's business.
 ONLY = {
+    "Auction": ("of",),
     "Auctioneer": (),
     "Landscape": ("at", "table"),
     "Mechanism": (),
     "Mixed": (),
+    "PeriodReport": (),
+    "Report": (),
     "Scenario": ("to_dict",),
     "User": (),
 }
@@ -60,8 +75,7 @@ class _Bare(str):
 
 def page_link(path):
     target = PAGE.parents[2] / path[0]
-    title = target.read_text("utf-8").splitlines()[0].removeprefix("# ")
-    return f"[{title}]({Path(os.path.relpath(target, PAGE.parent)).as_posix()})"
+    return f"[{target.name}]({Path(os.path.relpath(target, PAGE.parent)).as_posix()})"
 
 
 def prose(thing):
@@ -99,16 +113,13 @@ def fields(kind):
     if kind in SECTIONS.values():
         return "Its fields are [scenario keys](scenario-keys.md).\n"
     if issubclass(kind, Options):
-        own = [
-            (key, field)
-            for key, field in kind.model_fields.items()
-            if issubclass(kind, Plugin) and key in inspect.get_annotations(kind)
-        ]
-        others = [f"`{key}`" for key in kind.model_fields if key not in dict(own)]
-        parts = [f'In a scenario it is `"{kind.kind}"`.'] * (kind.kind not in ("", kind.__name__))
-        parts += [f"It takes the options {', '.join(others)}."] * bool(others)
-        table = "\n| Option | Default | Meaning |\n|---|---|---|\n" * bool(own)
-        return f"{' '.join(parts)}\n{table}" + "".join(row(*each) for each in own)
+        return f"Its options are {', '.join(f'`{key}`' for key in kind.model_fields)}.\n"
+    if place := DESCRIBED_IN.get(kind.__name__):
+        text = (PAGE.parents[1] / place.partition("#")[0]).read_text("utf-8")
+        values = (k for k, v in vars(kind).items() if isinstance(v, property | cached_property))
+        for name in (*dict(attributes(kind)), *values):
+            assert name[0] == "_" or re.search(f"`{name}[`.]", text), f"{place} lacks {name}"
+        return f"[A table](../{place}) describes its fields.\n\n"
     if dataclasses.is_dataclass(kind) or issubclass(kind, tuple):
         found = list(attributes(kind))
         plain = ", ".join(f"`{name}`" for name, comment in found if not comment)
@@ -119,6 +130,10 @@ def fields(kind):
 
 def entry(name, thing):
     parts = [f"### {'class ' * inspect.isclass(thing)}`{name}`"]
+    if name in REGISTRIES:
+        known, where = REGISTRIES[name]
+        listed = ", ".join(f"`{kind.__name__}` (`{key}`)" for key, kind in known.items())
+        return f"{parts[0]}\n\nThe built-in {where} by kind. Each class is exported too: {listed}."
     if name in CONSTANTS:
         return f"{parts[0]}\n\n{CONSTANTS[name]}: {', '.join(f'`{key}`' for key in thing)}."
     if name in MADE_BY_USERS or not inspect.isclass(thing):
@@ -133,19 +148,16 @@ def entry(name, thing):
     return "\n\n".join(filter(None, map(str.strip, parts)))
 
 
-def link(name, thing):
-    return f"[`{name}`](#{'class-' * inspect.isclass(thing)}{name.lower()})"
-
-
 def page():
-    parts = [INTRODUCTION.strip()]
+    parts, seen = [INTRODUCTION.strip()], set()
     for short in MODULES:
         module = import_module(f"slotmarket.{short}")
         names = [name for name in FIRST if name in module.__all__]
         names += sorted(set(module.__all__) - set(names), key=lambda n: (n[0].isupper(), n))
-        index = ", ".join(link(name, getattr(module, name)) for name in names)
-        parts += [f"## `{module.__name__}`", prose(module), index]
-        parts += [entry(name, getattr(module, name)) for name in names]
+        parts += [f"## `{module.__name__}`", prose(module)]
+        parts += [f"It also exports `{name}`, as above." for name in names if name in seen]
+        parts += [entry(n, getattr(module, n)) for n in names if n not in seen | BUILT_IN]
+        seen.update(names)
         if short == "simulator":
             parts += ["### What every result has", "".join(members(StoredResult)).strip()]
     return "\n\n".join(parts) + "\n"

@@ -23,8 +23,8 @@ PAGE = Path(__file__).parents[2] / "docs" / "reference" / "scenario-keys.md"
 INTRODUCTION = """\
 # Scenario keys
 
-This page is written from the schema by `python tests/support/key_reference.py`.
-[Scenarios](scenarios.md) has the rules behind the keys. The options of
+This page is written from the schema. [Scenarios](scenarios.md) has the rules behind the keys.
+The options of
 [mechanisms](mechanisms.md#options) and [strategies](strategies.md) are on their own pages.
 """
 SECTIONS = {
@@ -83,15 +83,34 @@ def row(key, field):
         )
     choices = [f'`"{c}"`' for part in inside if get_origin(part) is Literal for c in get_args(part)]
     meaning = field.description + f" One of {', '.join(choices)}." * bool(choices)
-    return f"| `{key}` | {default(field)} | {meaning} |\n"
+    return f"`{key}`", default(field), meaning
+
+
+def table(rows):
+    """Without the column of defaults, where it would be empty."""
+    columns = (0, 1, 2) if any(row[1] for row in rows) else (0, 2)
+    head, *body = (
+        f"| {' | '.join(cells[n] for n in columns)} |\n"
+        for cells in [("Key", "Default", "Meaning"), *rows]
+    )
+    return f"{head}{'|---' * len(columns)}|\n{''.join(body)}"
 
 
 def page():
-    text = INTRODUCTION
+    text, seen = INTRODUCTION, set()
     for title, section in SECTIONS.items():
         fields = sorted(section.model_fields.items(), key=lambda item: not item[1].is_required())
-        text += f"\n## {title}\n\n| Key | Default | Meaning |\n|---|---|---|\n"
-        text += "".join(row(*field) for field in fields)
+        rows = [row(*field) for field in fields]
+        text += f"\n## {title}\n\n"
+        if section is market_keys.Adjustment:
+            assert set(section.model_fields) <= set(market_keys.AdvertiserSpec.model_fields)
+            keys = ", ".join(key for key, _, _ in rows)
+            text += f"It takes these keys of [an advertiser](#advertisers-and-defaults): {keys}.\n"
+            continue
+        text += table([each for each in rows if each not in seen])
+        if repeated := [each[0] for each in rows if each in seen]:
+            text += f"\nIt also takes {' and '.join(repeated)}, as above.\n"
+        seen.update(rows)
     return text
 
 

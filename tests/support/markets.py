@@ -1,4 +1,40 @@
-"""Small scenarios for tests."""
+"""Small scenarios for tests, and where they find other people's data, which is not shipped.
+
+docs/reference/verification.md lists the files behind the manual's figures. The tests of the imports
+also read those below. Each comes from a repository on GitHub, where it has another name.
+
+planner/google_2026_usd_polymailers.csv
+    A Keyword Planner export. From iamzeeshaikh/The-Poly-Mailers.
+planner/google_2025_es_locale.csv
+    Another, partly in Spanish. From victorguz/glowskinweb.
+planner/google_2026_inr_docsign.csv
+    Another, in rupees. From simplegithubs/DocTransfer3949.
+planner/google_2021_usd_oilchange.csv
+    Another, with no bids. From paisadallas/untitledMightySoftware.
+accounts/google_keywords_91_days.csv
+    A Google Ads keyword report. From vsetchinfc/beliefs-in-wreaths-google-ads.
+accounts/google_keywords_2016.csv
+    A Google keyword report in the old layout. From LiudmylaN/test-git.
+accounts/google_keywords_by_device.csv
+    Another, with a row for each device. From shihengdaicoding/KW08.
+accounts/google_keywords_pt.csv, accounts/google_keywords_card_pt.csv
+    Two in Portuguese. From imnotlopes/M1-Relat-rios, hikoguedes/Estudo_certa.
+accounts/google_keywords_all_time.csv
+    One with no dates. From htmlwebdev/xcarz.
+accounts/google_terms.csv
+    A search terms report. From DevCadbury/towing-no-1.
+accounts/google_terms_de.csv
+    Another, in German. From orangize-digital/sleek-page-fabricator.
+accounts/google_campaigns.csv, accounts/google_campaign_by_click_type.csv
+    Campaign reports. From intragoinc/cp-mktg-google-ads-i,
+    vsetchinfc/beliefs-in-wreaths-google-ads.
+accounts/google_day_and_hour.csv, accounts/google_auction_insights.csv
+    Reports of hours and of rivals. From RakeshManjunatha21/g4googleAnalytics.
+accounts/amazon_targeting_daily.xlsx
+    An Amazon Ads report. From umairnsr87/amazon_product_optimiztion.
+accounts/semrush_list.csv, accounts/ahrefs_list.csv
+    Keyword lists from two other tools. From DanielTheC/internal-lnking-tool.
+"""
 
 import os
 from pathlib import Path

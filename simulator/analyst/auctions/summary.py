@@ -21,7 +21,8 @@ _REVENUE_OFF, _BY_CHANCE = 0.05, 3  # as a share, and in standard deviations
 class AuctionImport(Displayable):
     """What `import_auctions` returns: what it read, the rule that it found, and how well it fits.
 
-    A share is NaN where the log lacks the columns to check it. docs/marketplace/start.md explains.
+    A share is NaN where the log lacks the columns to check it.
+    docs/marketplace/auction-logs.md explains.
     """
 
     scenario: str  # the path of the file written

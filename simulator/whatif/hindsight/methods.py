@@ -1,4 +1,10 @@
-"""Which back end answers for a mechanism. The choice follows from what it declares."""
+"""Which back end answers for a mechanism. The choice follows from what it declares.
+
+Where steps cannot describe the day, the whole day is run again for each bid, and the engine applies
+the budget. That is so for a replay under a scheduler, and for the gap's table under `msvv` or a
+paced plug-in. `cascaded.py` and `planned.py` serve only the gap's table, since they can differ from
+the rule. Where no budget can bind, a plan's steps are read from the ranking, by `ranked.py`.
+"""
 
 from enum import Enum
 
