@@ -183,7 +183,7 @@ def dashboard():
                 browser = driver.chromium.launch(executable_path=chromium)
                 page = browser.new_page(viewport={"width": 1366, "height": 720})
                 page.goto(address, timeout=90_000)
-                page.get_by_alt_text("Bids").wait_for(timeout=90_000)
+                page.get_by_alt_text("Bids", exact=True).wait_for(timeout=90_000)
                 page.wait_for_timeout(2000)  # for the controls to come to rest
                 page.screenshot(path=PICTURES / "dashboard.png")
         finally:

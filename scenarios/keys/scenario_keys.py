@@ -140,7 +140,7 @@ class ScenarioKeys(Options):
         FORMAT_VERSION, "The version of the file format. A file from a later slotmarket is refused."
     )
     name: Name = described(
-        "scenario", "The report's title. A scenario file is named after itself by default."
+        "scenario", "Its name in a report's title. A file is named after itself by default."
     )
     question: str = described(
         "", "What the scenario is meant to find out. The report shows it under the title."

@@ -6,8 +6,9 @@ from ..market.model import MarketModel, backstage
 from ..reports import wording
 from ..reports.overview import Overview
 from ..reports.wording import MEASURES, count
+from ..results.no_revenue import why_no_revenue
 from ..results.result import Result
-from ..results.run_overview import verdict_sentence, why_no_revenue
+from ..results.run_overview import verdict_sentence
 from ..whatif.explanation import Explanation
 from ..whatif.look_up import look_up
 from .offer import Choices, Offer
@@ -76,7 +77,7 @@ class LiveMarket(MarketModel):
             for name in ("revenue", "welfare", "clicks", "ran_out_share")
         )
         highest = backstage(self).observer.last_day.frozen.market.bid.max(initial=0)
-        why = why_no_revenue(result.days[-1:], mechanism.reserve, highest)
+        why = why_no_revenue(result.scenario, mechanism.describe(), result.days[-1:], highest)
         running = wording.mechanism(mechanism.describe())
         running += f", with budgets × {self.choices.budget_scale:g}" * self._offer.has_budgets
         later = [(day, text) for day, text in self.marks(result).items() if day > self.day and text]

@@ -34,7 +34,8 @@ class Player:
         self.orders: SimpleQueue[str] = SimpleQueue()
         self._offer, self._board = offer, board
         self._market: LiveMarket | None = None
-        self._set_by_events: dict[str, Any] = {}
+        # The controls as they were last seen, and as the user last set each, whatever events did.
+        self._seen = self._own = offer.first
 
     def run(self) -> None:
         orders = [RESET]
@@ -54,7 +55,7 @@ class Player:
     def follow(self, orders: list[str]) -> None:
         board = self._board
         try:
-            self._compile(board.mechanism)
+            self._compile(self._read_controls().mechanism)
             if RESET in orders:
                 self._start()
             elif board.failure:
@@ -72,12 +73,8 @@ class Player:
         return self._market.day if self._market else 0
 
     def _start(self) -> None:
-        """The user's own choices stay, but not those that the scenario's events made."""
-        board = self._board
-        for name, value in self._set_by_events.items():
-            if getattr(board, name) == value:
-                setattr(board, name, getattr(self._offer.first, name))
-        self._set_by_events, board.failure = {}, ""
+        self._move_controls(self._own)
+        self._board.failure = ""
         if self._market:
             self._market.release()
         self._market = None
@@ -96,15 +93,24 @@ class Player:
                 self._run_a_day(market)
 
     def _run_a_day(self, market: LiveMarket) -> None:
-        board = self._board
-        wanted = Choices(*(getattr(board, name) for name in Choices._fields))
-        self._compile(market.choose(wanted))
+        self._compile(market.choose(self._read_controls()))
         with _one_at_a_time:
             market.step()
-        for name, asked, now in zip(Choices._fields, wanted, market.choices, strict=True):
-            if now != asked and getattr(board, name) == asked:  # unless the user has just moved it
-                self._set_by_events[name] = now
-                setattr(board, name, now)
+        self._move_controls(market.choices)
+
+    def _read_controls(self) -> Choices:
+        now = Choices(*(getattr(self._board, name) for name in Choices._fields))
+        moved = {name: it for name, it in now._asdict().items() if it != getattr(self._seen, name)}
+        self._seen, self._own = now, self._own._replace(**moved)
+        return now
+
+    def _move_controls(self, to: Choices) -> None:
+        """But for any that the user has moved since they were last read."""
+        for name, wanted in to._asdict().items():
+            was = getattr(self._seen, name)
+            if wanted != was and getattr(self._board, name) == was:
+                setattr(self._board, name, wanted)
+                self._seen = self._seen._replace(**{name: wanted})
 
     def _compile(self, kind: str) -> None:
         if kind not in self._offer.compiled:

@@ -24,10 +24,11 @@ function rowOf(cells, whole) {
   }));
 }
 
-// Names sort upward at first and figures downward. Cells without a figure always come last.
+// Names sort upward at first and figures downward. Empty cells always come last.
 function sorted(rows, column, isText, direction) {
   const alphabet = new Intl.Collator(undefined, { numeric: true });
-  if (isText) return [...rows].sort((a, b) => direction * alphabet.compare(a[column], b[column]));
+  const byText = (a, b) => !a - !b || direction * alphabet.compare(a, b);
+  if (isText) return [...rows].sort((a, b) => byText(a[column], b[column]));
   const keyed = rows.map((row) => [figureIn(row[column]), row]);
   keyed.sort(([a], [b]) => isNaN(a) - isNaN(b) || direction * ((a > b) - (a < b)));
   return keyed.map(([, row]) => row);

@@ -48,15 +48,23 @@ def finding(advice: Advice) -> str:
 
 
 def points(advice: Advice) -> list[tuple[str, str]]:
-    if not advice.same_range:
-        return []
-    low, high = (bid_text(bid, advice) for bid in advice.same_range)
-    told = (
-        f"while rivals' bids and spending stay as they are, any bid from {low} to {high} gets the "
-        f"same clicks at the same cost. Under {low} it loses clicks, so the advice leaves room "
-        "for rivals to bid a little more."
-    )
-    return [("Why this bid", told)]
+    found = []
+    if advice.same_range:
+        low, high = (bid_text(bid, advice) for bid in advice.same_range)
+        told = (
+            f"any bid from {low} to {high} gets the same clicks at the same cost, except as it "
+            f"makes a rival run out of budget sooner. Under {low} it loses clicks, so the advice "
+            "leaves room for rivals to bid a little more."
+        )
+        found.append(("Why this bid", told))
+    if (eager := advice.part_day) and eager.bid:
+        gets = rounded(eager.clicks if eager.profit is None else eager.profit)
+        told = (
+            f"a bid of {bid_text(eager.bid, advice)} brings {gets} in {advice.aim} a day, but "
+            f"uses up the budget in {_part(eager.day_share)} of it."
+        )
+        found.append(("If ads may stop early", told))
+    return found
 
 
 def _against_today(advice: Advice) -> str:

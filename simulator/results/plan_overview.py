@@ -245,8 +245,9 @@ def _keywords(plan: KeywordPlan, keywords: pd.DataFrame, currency: str | None, m
             for text, pair in zip(column(figures), ends, strict=True)
         ]
 
+    names = (rows["keyword"] + "\n" + rows["campaign"]).str.strip()
     columns = {
-        "Keyword": (rows["keyword"] + "\n" + rows["campaign"]).str.strip().tolist(),
+        "Keyword, and its campaign" if rows["campaign"].any() else "Keyword": names.tolist(),
         "Why": rows["why"].tolist(),
         "Bid": list(map(bid, rows["todays_bid"], rows["bid"], rows["factor"])),
         **{

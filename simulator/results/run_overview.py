@@ -17,6 +17,7 @@ from . import checks
 from .advertiser_table import MOST_ADVERTISERS, advertiser_table
 from .autobidders import Steered, steering_tables
 from .groups import SUMS, group_table, shown_ways
+from .no_revenue import why_no_revenue
 
 _MOST_QUERIES = 5
 _MOST_EVENTS = 6
@@ -81,29 +82,8 @@ def _earnings(scenario: Mapping[str, Any], late: pd.DataFrame, highest_bid: floa
     return (
         f"On {day_range(first, last)}, {mechanism['kind']} earns {revenue} a day "
         f"from {clicks} clicks, which are worth {welfare} to advertisers."
-        f" {why_no_revenue(late, mechanism['reserve'], highest_bid)}"
+        f" {why_no_revenue(scenario, mechanism, late, highest_bid)}"
     ).strip()
-
-
-def why_no_revenue(days: pd.DataFrame, reserve: float, highest_bid: float) -> str:
-    """A sentence, if these days earned nothing."""
-    if days["revenue"].any():
-        return ""
-    if not days["searches"].any():
-        return "Nobody searched."
-    if not days["impressions"].any() and highest_bid < reserve:
-        highest = f"the highest is {amount(highest_bid)}"
-        return f"Every page was empty, as the reserve, {reserve:g}, is above every bid: {highest}."
-    if not days["impressions"].any():
-        return (
-            "Every page was empty: on the queries searched, no advertiser with money to spend "
-            "bid as much as its reserve."
-        )
-    if not days["clicks"].any():
-        return "Ads were shown, but none was clicked."
-    if "conversions" in days and not days["conversions"].any():
-        return "No click converted, and no other was charged for."
-    return "Clicks were free, as neither a rival nor a reserve set a price."
 
 
 def verdict_sentence(equilibrium: Equilibrium) -> str:

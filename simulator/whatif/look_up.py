@@ -7,7 +7,10 @@ import numpy as np
 import pandas as pd
 
 from ...mechanisms import PerQueryMechanism
-from ...mechanisms.base import Plan
+from ...mechanisms.base import NO_PACING, Plan
+from ...mechanisms.core.arrays import Floats
+from ...mechanisms.declaration import SLATE_VCG
+from ...mechanisms.market import TIE
 from ..engines.outcome import Outcome
 from ..engines.periods import on_the_clock
 from ..reports.wording import amount, clock, count, listed, quantity
@@ -16,6 +19,7 @@ from .frozen_day import FrozenDay
 
 _HIGHEST_RAISE = 1e9  # times its bid
 _HALVINGS = 40
+_NEARLY = 1e-6
 _SUGGESTED_FROM = 20_000  # names
 
 
@@ -40,7 +44,8 @@ def look_up(day: FrozenDay, outcome: Outcome, auction: Explanation, name: str) -
         reason = _unplanned(day, outcome.plan, auction, query, number, row)
     else:
         reason = _outbid(day, auction, query, number, row)
-    return f"{name} is not shown: {reason}"
+    differs = " Other searches may differ." * (day.pacing != NO_PACING)
+    return f"{name} is not shown: {reason}{differs}"
 
 
 def _unmatched(day: FrozenDay, number: int, text: str) -> str:
@@ -58,18 +63,27 @@ def _unmatched(day: FrozenDay, number: int, text: str) -> str:
 def _kept_out(day: FrozenDay, outcome: Outcome, number: int, row: Any) -> str:
     if row["why"] == "under the reserve":
         return f"its bid, {amount(row['bid'])}, is under the reserve, {amount(row['reserve'])}."
+    budget = day.market.budget[number]
+    if row["why"] == "it bids nothing":
+        return "it bids nothing on this query at this time."
+    if row["why"] == "out of budget" and not budget:
+        return "its budget is 0."
+    if row["why"] == "out of budget" and day.settings.budget_rule == "cover-bid":
+        return f"what is left of its budget of {amount(budget)} does not cover its bid."
     if row["why"] == "out of budget":
         when = clock(float(on_the_clock(day.engine.periods, outcome.ran_out_at[number])))
-        return f"its budget of {amount(day.market.budget[number])} ran out at {when}."
+        return f"its budget of {amount(budget)} ran out at {when}."
     return f"{row['why']}."
 
 
 def _rank(auction: Explanation, row: Any) -> str:
     entrants = auction.bidders[auction.bidders["entered"]]
-    place = int((entrants["score"] > row["score"]).sum()) + 1
+    level = np.isclose(entrants["score"], row["score"], rtol=TIE, atol=0)
+    place = int((~level & (entrants["score"] > row["score"])).sum()) + 1
+    tied = entrants["advertiser"][level & (entrants["advertiser"] != row["advertiser"])].tolist()
     return (
         f"it enters with a bid of {amount(row['bid'])}, and its score, {row['score']:.3g}, is "
-        f"number {place:,} of {len(entrants):,}."
+        f"number {place:,} of {len(entrants):,}{f', in a tie with {listed(tied)}' * bool(tied)}."
     )
 
 
@@ -78,16 +92,20 @@ def _outbid(day: FrozenDay, auction: Explanation, query: int, number: int, row: 
     told.append(f"The page has {count(slots, 'slot')}.")
     if (lowest := day.market.lowest_position[number]) < slots:
         told.append(f"It accepts no position below {lowest}.")
-    if day.mechanism.kind == "markov-vcg":
+    if day.mechanism.declaration == SLATE_VCG:
         told.append(
-            "markov-vcg shows the page that is worth most, and no page with this ad is worth more; "
+            "The page that is worth most is shown, and none with this ad is worth more; "
             f"after it, {row['continuation']:.0%} of users would read on."
         )
     least = _least_bid_to_be_shown(day, auction, query, number)
     if least is None:
         return " ".join([*told, "A higher bid would not get it a place."])
+    if least <= row["bid"] * (1 + _NEARLY):
+        return " ".join([*told, "It loses only by a tie, so any higher bid would get it a place."])
     value = day.population.advertisers[number].value
-    beyond = f", which is more than a click is worth to it, {amount(value)}" * (least > value)
+    beyond = f", which is more than a click is worth to it, {amount(value)}" * (
+        least > value * (1 + _NEARLY)
+    )
     return " ".join([*told, f"It would need to bid over {amount(least)}{beyond}."])
 
 
@@ -120,19 +138,35 @@ def _unplanned(
     day: FrozenDay, plan: Plan, auction: Explanation, query: int, number: int, row: Any
 ) -> str:
     table, graph, kind = plan.timetable, day.market.matches, day.mechanism.kind
-    here = (graph.advertiser[table.match] == number) & (graph.query[table.match] == query)
-    if here.any():
-        ends = (on_the_clock(day.engine.periods, each[here]) for each in (table.start, table.end))
-        turns = [f"{clock(start)}–{clock(end)}" for start, end in sorted(zip(*ends, strict=True))]
-        return f"ads take turns under {kind}, and its turn on this query is {listed(turns)}."
+    on_query = graph.query[table.match] == query
+    if (its := on_query & (graph.advertiser[table.match] == number)).any():
+        ends = (on_the_clock(day.engine.periods, each[its]) for each in (table.start, table.end))
+        return f"ads take turns under {kind}, and its turn on this query is {_turns(*ends)}."
     if plan.clicks[number] > 0:
         return (
             f"{kind} plans {quantity(plan.clicks[number])} clicks for it today, at "
             f"{amount(plan.price[number])} each, and all of them on its other queries."
         )
     if not day.market.budget[number]:
-        return "it has no budget today."
+        return "its budget is 0."
+    if not row["ctr"]:
+        return "its ad is never clicked."
+    if not day.market.volume[query]:
+        return f"{kind} expected no searches for this query today."
+    taken = (table.end - table.start)[on_query].sum() / len(day.market.visibility)
     return (
-        f"{_rank(auction, row)} {kind.capitalize()} plans no clicks for it today: rivals who score "
-        "as much or more have the budgets to buy every slot on its queries."
+        f"{_rank(auction, row)} {kind.capitalize()} serves higher scores first, and plans no "
+        f"clicks for it today. Others are planned {taken:.0%} of this query's slots, and a slot "
+        "stays empty if its holder runs out of budget."
     )
+
+
+def _turns(starts: Floats, ends: Floats) -> str:
+    """Turns that follow each other in different slots are told as one."""
+    turns: list[list[str]] = []
+    for start, end in sorted(zip(map(clock, starts), map(clock, ends), strict=True)):
+        if turns and turns[-1][1] >= start:
+            turns[-1][1] = end
+        else:
+            turns.append([start, end])
+    return listed([f"{a}–{b}" if a != b else f"a moment at {a}" for a, b in turns])

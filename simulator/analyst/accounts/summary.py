@@ -95,7 +95,8 @@ class AccountImport(Displayable):
         if failed := [repr(check.name) for check in checks if not check.passed]:
             return f"{seen} Before you rely on a forecast, see what failed: {listed(failed)}."
         return (
-            f"{seen} Bids {factor - 1:.0%} higher would get {span(higher.clicks_range)} clicks for "
+            f"{seen} For scale, bids {factor - 1:.0%} higher would get "
+            f"{span(higher.clicks_range)} clicks for "
             f"{money(span(higher.spend_range), self.currency)}."
         )
 

@@ -371,3 +371,10 @@ def test_the_words_of_advice_agree_with_its_tables():
     assert "lasts all day" not in page
     assert page.count("for 75% of the day") >= 3
     assert not re.search(r"([\d.,]+) \(\1\)|>([\d.,]+)<br><small>\2<", page)
+
+
+def test_a_better_bid_that_runs_out_early_is_named_with_the_finding():
+    found = optimize("starter", advertiser="stride", overrides={"mechanism": "first-price"})
+    early = found.advice.part_day
+    assert early.profit > 10 * found.advice.profit
+    assert f"a bid of {early.bid:.2f} brings {early.profit:,.0f}" in found.to_dict()["finding"]

@@ -98,8 +98,10 @@ def test_a_control_changes_only_itself_whatever_events_did_or_will_do():
 @pytest.mark.parametrize(
     ("changes", "reason"),
     [
-        ({"mechanism.reserve": 9}, "the reserve, 9, is above every bid"),
-        ({"defaults.reserve": 9}, "no advertiser with money to spend bid as much as its reserve"),
+        ({"mechanism.reserve": 9}, "the highest bid is 1.60 and no reserve is under 9."),
+        ({"defaults.reserve": 9}, "under its reserve, out of budget, or given no slot"),
+        ({"mechanism.reserve": 9, "defaults.reserve": 0, "advertisers.*.budget": 0}, "no slot"),
+        ({"strategy": "fixed", "advertisers.*.bid": 0}, "as nobody bid."),
         ({"events": [{"day": 1, "surge": 0}]}, "Nobody searched."),
     ],
 )
@@ -126,7 +128,10 @@ def test_the_controls_follow_the_scenario_and_a_reset_keeps_only_the_users_choic
     assert (board.day["number"], board.mechanism, board.reserve) == (190, "gsp", 0.05)
     board.budget_scale = 2
     player.follow([RESET])
-    assert (board.mechanism, board.budget_scale, board.failure) == ("first-price", 2, "")
+    assert (board.mechanism, board.reserve, board.budget_scale) == ("first-price", 0.1, 2)
+    board.mechanism = "gsp"  # as the event chose before, but now by hand
+    player.follow([RESET])
+    assert (board.mechanism, board.failure) == ("gsp", "")
 
 
 def test_play_ends_on_the_last_day():

@@ -86,3 +86,19 @@ def test_a_scheduler_says_when_an_ad_has_its_turn_or_that_it_has_none():
     assert "50 clicks for it today, at 0.4000 each, and all of them on its other" in asked(
         scenario, "elsewhere"
     )
+
+
+@pytest.mark.parametrize("kind", ["gsp", "markov-vcg"])
+def test_a_tie_is_named(kind):
+    ads = [{"name": name, "value": 1} for name in "abc"]
+    answer = asked(market(kind, ads), "c")
+    assert "number 1 of 3, in a tie with a and b." in answer
+    assert answer.endswith("any higher bid would get it a place.")
+    drawn = market({"kind": kind, "ties": "random"}, ads)
+    assert "Other searches may differ" in asked(drawn, "c")
+
+
+def test_a_scheduler_blames_no_rival_where_there_is_none():
+    alone = market("price-setting", [{"name": "alone", "value": 2, "budget": 10}])
+    alone["queries"][0]["volume"] = alone["queries"][1]["volume"] = 0
+    assert "expected no searches" in asked(alone, "alone")
