@@ -4,6 +4,7 @@ Widths are in rem, and allow for a wide font: a table that is thought too wide i
 as blocks a little sooner.
 """
 
+from itertools import zip_longest
 from math import ceil
 from typing import NamedTuple
 
@@ -23,7 +24,7 @@ class Widths(NamedTuple):
 
 def widths_of(table: Table) -> Widths:
     across, labels, figures = 0.0, 0.0, []
-    for place, (name, *cells) in enumerate(zip(table.header, *table.rows, strict=True)):
+    for place, (name, *cells) in enumerate(zip_longest(table.header, *table.rows, fillvalue="")):
         longest, heading = _longest_line(cells), _longest_word([name.replace("-", "- ")])
         if place < table.text_columns:
             longest = _WRAPPED if table.meanings else min(longest, _WRAPPED)
