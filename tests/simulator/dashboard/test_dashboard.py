@@ -28,6 +28,12 @@ sys.addaudithook(watch)
 from slotmarket.simulator.cli import main
 main()
 """
+# A notice can come and go between two looks at the page.
+KEEP_NOTICES = """status => {
+  window.notices = "";
+  const watch = {subtree: true, childList: true, characterData: true};
+  new MutationObserver(() => notices += status.textContent).observe(status, watch);
+}"""
 
 
 def test_a_missing_extra_gives_the_install_command(monkeypatch):
@@ -114,12 +120,13 @@ def test_the_mechanism_changes_during_play_on_a_server_that_has_compiled_nothing
             return int(page.get_by_role("heading", level=1).inner_text().split()[1])
 
         shows(page, re.compile(r"Day \d+ of"))
+        page.get_by_role("status").evaluate(KEEP_NOTICES)
         page.get_by_role("button", name="Play").click()
         for kind in ("first-price", "markov-vcg"):
             page.get_by_label("Mechanism").select_option(kind)
-            shows(page, f"Compiling {kind}")
             slider(page, "Time of day").press("ArrowRight")  # controls answer meanwhile
             shows(page, f"{kind} (reserve 0.05)")
+            assert f"Compiling {kind}" in page.evaluate("notices")
             later = f"() => document.querySelector('h1').innerText.split(' ')[1] > {day() + 3}"
             page.wait_for_function(later)
             assert f": {kind}" in words_in(page, "Revenue and welfare")
