@@ -63,17 +63,16 @@ def _unmatched(day: FrozenDay, number: int, text: str) -> str:
 def _kept_out(day: FrozenDay, outcome: Outcome, number: int, row: Any) -> str:
     if row["why"] == "under the reserve":
         return f"its bid, {amount(row['bid'])}, is under the reserve, {amount(row['reserve'])}."
-    budget = day.market.budget[number]
     if row["why"] == "it bids nothing":
         return "it bids nothing on this query at this time."
-    if row["why"] == "out of budget" and not budget:
+    if row["why"] != "out of budget":
+        return f"{row['why']}."
+    if not (budget := day.market.budget[number]):
         return "its budget is 0."
-    if row["why"] == "out of budget" and day.settings.budget_rule == "cover-bid":
+    if day.settings.budget_rule == "cover-bid":
         return f"what is left of its budget of {amount(budget)} does not cover its bid."
-    if row["why"] == "out of budget":
-        when = clock(float(on_the_clock(day.engine.periods, outcome.ran_out_at[number])))
-        return f"its budget of {amount(budget)} ran out at {when}."
-    return f"{row['why']}."
+    when = clock(float(on_the_clock(day.engine.periods, outcome.ran_out_at[number])))
+    return f"its budget of {amount(budget)} ran out at {when}."
 
 
 def _rank(auction: Explanation, row: Any) -> str:

@@ -100,9 +100,8 @@ def advise(
     today = _today(account, landscape) if account else None
 
     def option(wanted: Aim, bid: float) -> Option:
-        days = spread.at(curve, np.array([bid]))
-        lasts = float(share_of_day(days[0, 1, 0], wanted.budget))
-        return wanted.option(wanted.within_budget(days), today, bid=bid, day_share=lasts)
+        days = wanted.within_budget(spread.at(curve, np.array([bid])))
+        return wanted.option(days, today, bid=bid, day_share=wanted.lasts(curve, bid))
 
     bid, eager = aim.best_bid(curve), aim.best_bid(curve, all_day=False)
     hurries = aim.score_at(curve, eager) > (1 + _WORTH_A_MENTION) * aim.score_at(curve, bid)
